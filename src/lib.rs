@@ -1,0 +1,1 @@
+//! Spindle, a Redis-compatible server.
