@@ -1,1 +1,4 @@
 //! Spindle, a Redis-compatible server.
+
+mod base;
+mod collections;

@@ -1,0 +1,5 @@
+//! Small tools that every layer may use.
+
+pub mod clock;
+pub mod hash;
+pub mod prefetch;

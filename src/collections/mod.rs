@@ -1,0 +1,4 @@
+//! Data structures that know nothing of Redis's commands.
+
+pub mod record;
+pub mod table;

@@ -1,0 +1,394 @@
+//! The hash table behind the keyspace and behind large hashes, sets and sorted sets.
+//!
+//! A directory maps the leading bits of a hash to a [`Segment`]. The table grows by splitting one
+//! segment and shrinks by merging two, so no operation moves more than 2048 records. It costs 8 to
+//! 16 bytes a record. Each segment knows its earliest deadline, which is all the index that expiry needs.
+
+mod bucket;
+mod segment;
+#[cfg(test)]
+mod tests;
+
+use std::convert::Infallible;
+
+use self::bucket::{Bucket, SLOTS, tag_of};
+use self::segment::{MAX_BUCKETS, Segment};
+use super::record::{Record, RecordMut, RecordRef};
+use crate::base::clock::UnixMs;
+use crate::base::hash::{Key, hash};
+use crate::base::prefetch::prefetch;
+
+/// Where a record lies, until the next insertion or removal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    segment: u32,
+    bucket: u16,
+    slot: u16,
+}
+
+impl Position {
+    #[inline]
+    fn new(segment: usize, (bucket, slot): (usize, usize)) -> Self {
+        Self { segment: segment as u32, bucket: bucket as u16, slot: slot as u16 }
+    }
+}
+
+/// The work that one [`Table::sweep`] did.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Swept {
+    pub examined: usize,
+    pub removed: usize,
+}
+
+pub struct Table<M: Copy = (), O = Infallible> {
+    /// An index into `segments` for each hash prefix. Its length is a power of two, or 0 if unused.
+    directory: Vec<u32>,
+    /// Either one segment of any size, or several of the largest size.
+    segments: Vec<Segment<M, O>>,
+    len: usize,
+    deadlines: Deadlines,
+    next_to_sweep: usize,
+}
+
+/// The number and the sum of a table's deadlines.
+#[derive(Default)]
+struct Deadlines {
+    count: usize,
+    sum_ms: i128,
+}
+
+impl Deadlines {
+    #[inline]
+    fn add(&mut self, deadline: Option<UnixMs>) {
+        if let Some(deadline) = deadline {
+            self.count += 1;
+            self.sum_ms += i128::from(deadline.0);
+        }
+    }
+
+    #[inline]
+    fn subtract(&mut self, deadline: Option<UnixMs>) {
+        if let Some(deadline) = deadline {
+            self.count -= 1;
+            self.sum_ms -= i128::from(deadline.0);
+        }
+    }
+}
+
+impl<M: Copy, O> Default for Table<M, O> {
+    fn default() -> Self {
+        Self {
+            directory: Vec::new(),
+            segments: Vec::new(),
+            len: 0,
+            deadlines: Deadlines::default(),
+            next_to_sweep: 0,
+        }
+    }
+}
+
+impl<M: Copy, O: Clone> Clone for Table<M, O> {
+    fn clone(&self) -> Self {
+        let mut table = Self::with_capacity(self.len);
+        for record in self.iter() {
+            table.insert(hash(record.key()), record.to_record());
+        }
+        table
+    }
+}
+
+/// Lookups and changes.
+impl<M: Copy, O> Table<M, O> {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The memory of the table itself, without its records.
+    pub fn overhead_bytes(&self) -> usize {
+        let buckets =
+            self.segments.first().map_or(0, |segment| segment.buckets.len() * self.segments.len());
+        buckets * size_of::<Bucket<M, O>>()
+            + self.segments.capacity() * size_of::<Segment<M, O>>()
+            + self.directory.capacity() * size_of::<u32>()
+    }
+
+    #[inline]
+    fn segment_index(&self, hash: u64) -> Option<usize> {
+        let prefix = (u128::from(hash) * self.directory.len() as u128) >> 64;
+        self.directory.get(prefix as usize).map(|&index| index as usize)
+    }
+
+    #[inline]
+    fn segment(&self, hash: u64) -> Option<&Segment<M, O>> {
+        self.segments.get(self.segment_index(hash)?)
+    }
+
+    #[inline]
+    pub fn find(&self, key: Key) -> Option<Position> {
+        let segment = self.segment_index(key.hash)?;
+        Some(Position::new(segment, self.segments[segment].find(key)?))
+    }
+
+    #[inline]
+    pub fn get(&self, key: Key) -> Option<RecordRef<'_, M, O>> {
+        self.find(key).map(|position| self.at(position))
+    }
+
+    #[inline]
+    pub fn at(&self, at: Position) -> RecordRef<'_, M, O> {
+        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get(at.slot.into())
+    }
+
+    #[inline]
+    pub fn at_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
+        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get_mut(at.slot.into())
+    }
+
+    /// Adds a record whose key has this `hash` and is not in the table.
+    #[inline]
+    pub fn insert(&mut self, hash: u64, record: Record<M, O>) -> Position {
+        let segment = loop {
+            match self.segment_index(hash) {
+                Some(index) if self.segments[index].len() < self.segments[index].capacity() => {
+                    break index;
+                }
+                Some(full) => self.grow(full),
+                None => *self = Self::with_capacity(1),
+            }
+        };
+        self.len += 1;
+        self.deadlines.add(record.view().deadline());
+        Position::new(segment, self.segments[segment].insert(hash, record))
+    }
+
+    /// Replaces a record by what `change` makes of it, which must have the same key. Positions stay valid.
+    #[inline]
+    pub fn update(&mut self, at: Position, change: impl FnOnce(Record<M, O>) -> Record<M, O>) {
+        self.segments[at.segment as usize].update(at.bucket.into(), at.slot.into(), |record| {
+            self.deadlines.subtract(record.view().deadline());
+            let record = change(record);
+            self.deadlines.add(record.view().deadline());
+            record
+        });
+    }
+
+    pub fn remove(&mut self, at: Position) -> Record<M, O> {
+        let record = self.segments[at.segment as usize].remove(at.bucket.into(), at.slot.into());
+        self.len -= 1;
+        self.deadlines.subtract(record.view().deadline());
+        self.shrink(at.segment as usize);
+        record
+    }
+
+    /// The first step of a lookup to come: asks for the bucket.
+    #[inline]
+    pub fn prefetch_bucket(&self, hash: u64) {
+        if let Some(segment) = self.segment(hash) {
+            prefetch(segment.buckets.as_ptr().wrapping_add(segment.home(hash)));
+        }
+    }
+
+    /// The second step, once the bucket has had time to arrive: asks for the record.
+    #[inline]
+    pub fn prefetch_record(&self, hash: u64) {
+        let Some(segment) = self.segment(hash) else { return };
+        for (_, bucket) in segment.probe(segment.home(hash)) {
+            if bucket.tagged(tag_of(hash)).next().is_some() {
+                return bucket.prefetch_records(bucket.tagged(tag_of(hash)));
+            }
+        }
+    }
+}
+
+/// Walking and sampling.
+impl<M: Copy, O> Table<M, O> {
+    pub fn iter(&self) -> impl Iterator<Item = RecordRef<'_, M, O>> {
+        self.segments.iter().flat_map(Segment::records)
+    }
+
+    /// Visits the records of one bucket and returns the next cursor. A walk starts and ends with 0.
+    ///
+    /// A cursor is a point in the order of hashes, its bits reversed to keep the number short. A walk
+    /// therefore meets every record that is present throughout, however the table grows or shrinks.
+    pub fn scan(&self, cursor: u64, mut visit: impl FnMut(Position)) -> u64 {
+        let start = cursor.reverse_bits();
+        let Some(index) = self.segment_index(start) else { return 0 };
+        let segment = &self.segments[index];
+        segment.residents(segment.home(start)).for_each(|place| visit(Position::new(index, place)));
+        let prefix_bits = u32::from(segment.depth) + segment.buckets.len().ilog2();
+        (start | (u64::MAX >> prefix_bits)).wrapping_add(1).reverse_bits()
+    }
+
+    /// Scans until about `count` records are visited, as the `COUNT` of a `SCAN` asks.
+    pub fn scan_about<'a>(
+        &'a self,
+        mut cursor: u64,
+        count: usize,
+        mut visit: impl FnMut(RecordRef<'a, M, O>),
+    ) -> u64 {
+        let mut visited = 0;
+        for _ in 0..count.saturating_mul(10) {
+            cursor = self.scan(cursor, |position| {
+                visited += 1;
+                visit(self.at(position));
+            });
+            if cursor == 0 || visited >= count {
+                break;
+            }
+        }
+        cursor
+    }
+
+    /// Picks a record, each with the same chance.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Position> {
+        while !self.is_empty() {
+            let index = rng.usize(..self.segments.len());
+            let buckets = &self.segments[index].buckets;
+            let (bucket, slot) = (rng.usize(..buckets.len()), rng.usize(..SLOTS));
+            if buckets[bucket].is_occupied(slot) {
+                return Some(Position::new(index, (bucket, slot)));
+            }
+        }
+        None
+    }
+}
+
+/// Deadlines.
+impl<M: Copy, O> Table<M, O> {
+    /// The number of records with a deadline.
+    pub fn expiring_len(&self) -> usize {
+        self.deadlines.count
+    }
+
+    pub fn mean_deadline(&self) -> Option<UnixMs> {
+        self.deadlines
+            .sum_ms
+            .checked_div(self.deadlines.count as i128)
+            .map(|mean| UnixMs(mean as i64))
+    }
+
+    /// Removes the expired records of the next segment that may have any; `None` if there is no such segment.
+    pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(Record<M, O>)) -> Option<Swept> {
+        let index = starting_at(self.next_to_sweep, self.segments.len())
+            .find(|&index| self.segments[index].earliest_deadline < now)?;
+        let mut swept = Swept { examined: self.segments[index].expiring_len(), removed: 0 };
+        self.segments[index].sweep(now, |record| {
+            swept.removed += 1;
+            self.deadlines.subtract(record.view().deadline());
+            receive(record);
+        });
+        self.len -= swept.removed;
+        self.next_to_sweep = index + 1;
+        self.shrink(index);
+        Some(swept)
+    }
+}
+
+/// Every index below `len`, going round from `start`.
+fn starting_at(start: usize, len: usize) -> impl Iterator<Item = usize> {
+    (start.min(len)..len).chain(0..start.min(len))
+}
+
+/// Growing and shrinking.
+impl<M: Copy, O> Table<M, O> {
+    /// A table with room for about `len` records. `len` must be a count of data at hand, not a claim.
+    pub fn with_capacity(len: usize) -> Self {
+        let buckets = len.div_ceil(SLOTS - 1).next_power_of_two();
+        let count = buckets.div_ceil(MAX_BUCKETS) as u32;
+        let segment = |prefix| Segment::new(prefix, count.ilog2() as u8, buckets.min(MAX_BUCKETS));
+        Self {
+            directory: (0..count).collect(),
+            segments: (0..count).map(segment).collect(),
+            ..Self::default()
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, index: usize) {
+        let Segment { prefix, depth, ref buckets, .. } = self.segments[index];
+        if buckets.len() < MAX_BUCKETS {
+            return self.resize_only_segment(buckets.len() * 2);
+        }
+        if self.directory.len() == 1 << depth {
+            self.directory = self.directory.iter().flat_map(|&index| [index; 2]).collect();
+        }
+        let [mut lower, mut upper] =
+            [0, 1].map(|bit| Segment::new(prefix * 2 + bit, depth + 1, MAX_BUCKETS));
+        self.segments.swap_remove(index).drain(|hash, record| {
+            let half = if (hash << depth) >> 63 == 0 { &mut lower } else { &mut upper };
+            half.insert(hash, record);
+        });
+        self.enter(index);
+        self.add_segment(lower);
+        self.add_segment(upper);
+    }
+
+    fn resize_only_segment(&mut self, buckets: usize) {
+        let old = std::mem::replace(&mut self.segments[0], Segment::new(0, 0, buckets));
+        old.drain(|hash, record| _ = self.segments[0].insert(hash, record));
+    }
+
+    /// Gives back memory if the segment has become sparse.
+    fn shrink(&mut self, mut index: usize) {
+        while self.segments[index].len() < self.segments[index].capacity() / 4 {
+            let segment = &self.segments[index];
+            if self.is_empty() {
+                return *self = Self::default();
+            }
+            if segment.depth == 0 {
+                let buckets = (self.len * 2).div_ceil(SLOTS - 1).next_power_of_two();
+                if buckets < segment.buckets.len() {
+                    self.resize_only_segment(buckets);
+                }
+                return;
+            }
+            let buddy =
+                self.directory[self.entries_of(segment.prefix ^ 1, segment.depth).start] as usize;
+            let together = segment.len() + self.segments[buddy].len();
+            if self.segments[buddy].depth != segment.depth || together > segment.capacity() * 3 / 4
+            {
+                return;
+            }
+            index = self.merge(index.min(buddy), index.max(buddy));
+        }
+    }
+
+    /// Joins two segments whose prefixes differ in the last bit, and returns the index of the result.
+    fn merge(&mut self, first: usize, second: usize) -> usize {
+        let Segment { prefix, depth, .. } = self.segments[first];
+        let mut merged = Segment::new(prefix / 2, depth - 1, MAX_BUCKETS);
+        for index in [second, first] {
+            self.segments.swap_remove(index).drain(|hash, record| _ = merged.insert(hash, record));
+            self.enter(index);
+        }
+        self.add_segment(merged);
+        if self.directory.chunks_exact(2).all(|pair| pair[0] == pair[1]) {
+            self.directory = self.directory.iter().copied().step_by(2).collect();
+            self.segments.shrink_to_fit();
+        }
+        self.segments.len() - 1
+    }
+
+    fn add_segment(&mut self, segment: Segment<M, O>) {
+        self.segments.push(segment);
+        self.enter(self.segments.len() - 1);
+    }
+
+    /// Points the directory at the segment that has come to lie at `index`, if any has.
+    fn enter(&mut self, index: usize) {
+        if let Some(segment) = self.segments.get(index) {
+            let entries = self.entries_of(segment.prefix, segment.depth);
+            self.directory[entries].fill(index as u32);
+        }
+    }
+
+    /// The directory's entries for the hashes that start with `prefix`, which is `depth` bits long.
+    fn entries_of(&self, prefix: u32, depth: u8) -> std::ops::Range<usize> {
+        let width = self.directory.len() >> depth;
+        prefix as usize * width..(prefix as usize + 1) * width
+    }
+}

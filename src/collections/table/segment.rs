@@ -1,0 +1,229 @@
+//! A run of buckets that holds all records whose hashes share a prefix.
+//!
+//! The bits after the prefix name a record's home bucket, so buckets are in the order of their hashes.
+//! A record lies in its home or after it, with only full buckets in between. A removal closes the
+//! gap that it leaves, so that there are no tombstones and churn never slows a segment down.
+
+use super::bucket::{Bucket, FAR, Occupant, SLOTS, tag_of};
+use crate::base::clock::UnixMs;
+use crate::base::hash::{Key, hash};
+use crate::collections::record::{Record, RecordRef};
+
+/// The size at which a segment splits rather than doubles: 16 KiB, for up to 2048 records.
+pub const MAX_BUCKETS: usize = 256;
+
+/// One slot in nine stays free, which keeps probes short and lets every probe end.
+const RECORDS_PER_BUCKET: usize = SLOTS - 1;
+
+/// How many buckets ahead a walk over all records asks for them.
+const PREFETCH_BUCKETS: usize = 2;
+
+pub struct Segment<M: Copy, O> {
+    pub buckets: Box<[Bucket<M, O>]>,
+    /// No record here expires before this; it may be earlier than the true first deadline.
+    pub earliest_deadline: UnixMs,
+    /// The leading `depth` bits of every hash here.
+    pub prefix: u32,
+    pub depth: u8,
+    len: u16,
+    expiring_len: u16,
+}
+
+impl<M: Copy, O> Segment<M, O> {
+    pub fn new(prefix: u32, depth: u8, buckets: usize) -> Self {
+        let buckets = std::iter::repeat_with(Bucket::new).take(buckets).collect();
+        Self { buckets, earliest_deadline: UnixMs::NEVER, prefix, depth, len: 0, expiring_len: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len.into()
+    }
+
+    pub fn expiring_len(&self) -> usize {
+        self.expiring_len.into()
+    }
+
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.buckets.len() * RECORDS_PER_BUCKET
+    }
+
+    #[inline]
+    pub fn home(&self, hash: u64) -> usize {
+        ((u128::from(hash << self.depth) * self.buckets.len() as u128) >> 64) as usize
+    }
+
+    #[inline]
+    fn wrap(&self, bucket: usize) -> usize {
+        bucket & (self.buckets.len() - 1)
+    }
+
+    /// The buckets in which a record of this home may lie, with their indexes.
+    #[inline]
+    pub fn probe(&self, home: usize) -> impl Iterator<Item = (usize, &Bucket<M, O>)> {
+        let mut next = Some(home);
+        std::iter::from_fn(move || {
+            let (index, bucket) = next.map(|index| (index, &self.buckets[index]))?;
+            next = bucket.is_full().then(|| self.wrap(index + 1));
+            Some((index, bucket))
+        })
+    }
+
+    #[inline]
+    pub fn find(&self, key: Key) -> Option<(usize, usize)> {
+        for (index, bucket) in self.probe(self.home(key.hash)) {
+            for slot in bucket.tagged(tag_of(key.hash)) {
+                if bucket.get(slot).key() == key.bytes {
+                    return Some((index, slot));
+                }
+            }
+        }
+        None
+    }
+
+    /// Adds a record to a segment that is below its capacity.
+    #[inline]
+    pub fn insert(&mut self, hash: u64, record: Record<M, O>) -> (usize, usize) {
+        let home = self.home(hash);
+        let free = self.probe(home).find_map(|(index, bucket)| Some((index, bucket.free_slot()?)));
+        let (bucket, slot) = free.expect("a probe ends at a bucket with room");
+        self.place(bucket, slot, tag_of(hash), self.wrap(bucket.wrapping_sub(home)), record);
+        (bucket, slot)
+    }
+
+    #[inline]
+    fn place(
+        &mut self,
+        bucket: usize,
+        slot: usize,
+        tag: u8,
+        distance: usize,
+        record: Record<M, O>,
+    ) {
+        let deadline = record.view().deadline();
+        if let Some(deadline) = deadline {
+            self.expiring_len += 1;
+            self.earliest_deadline = self.earliest_deadline.min(deadline);
+        }
+        self.len += 1;
+        self.buckets[bucket].put(
+            slot,
+            Occupant { record, tag, expires: deadline.is_some() },
+            distance,
+        );
+    }
+
+    #[inline]
+    fn lift(&mut self, bucket: usize, slot: usize) -> Occupant<M, O> {
+        let occupant = self.buckets[bucket].take(slot);
+        self.len -= 1;
+        self.expiring_len -= u16::from(occupant.expires);
+        occupant
+    }
+
+    /// Replaces a record by what `change` makes of it, which must have the same key.
+    #[inline]
+    pub fn update(
+        &mut self,
+        bucket: usize,
+        slot: usize,
+        change: impl FnOnce(Record<M, O>) -> Record<M, O>,
+    ) {
+        let distance = self.buckets[bucket].noted_distance(slot);
+        let Occupant { record, tag, .. } = self.lift(bucket, slot);
+        self.place(bucket, slot, tag, distance, change(record));
+    }
+
+    pub fn remove(&mut self, bucket: usize, slot: usize) -> Record<M, O> {
+        let was_full = self.buckets[bucket].is_full();
+        let record = self.lift(bucket, slot).record;
+        if was_full {
+            self.close_gap((bucket, slot));
+        }
+        record
+    }
+
+    /// Moves back records that had to pass the bucket of `gap` while it was full.
+    fn close_gap(&mut self, mut gap: (usize, usize)) {
+        let mut bucket = gap.0;
+        loop {
+            bucket = self.wrap(bucket + 1);
+            let steps = self.wrap(bucket.wrapping_sub(gap.0));
+            let was_full = self.buckets[bucket].is_full();
+            let mut distances =
+                self.buckets[bucket].occupied().map(|slot| (slot, self.distance(bucket, slot)));
+            if let Some((slot, distance)) = distances.find(|&(_, distance)| distance >= steps) {
+                let occupant = self.buckets[bucket].take(slot);
+                self.buckets[gap.0].put(gap.1, occupant, distance - steps);
+                gap = (bucket, slot);
+            }
+            if !was_full {
+                return;
+            }
+        }
+    }
+
+    /// How many buckets a record lies from its home.
+    fn distance(&self, bucket: usize, slot: usize) -> usize {
+        match self.buckets[bucket].noted_distance(slot) {
+            FAR => self
+                .wrap(bucket.wrapping_sub(self.home(hash(self.buckets[bucket].get(slot).key())))),
+            near => near,
+        }
+    }
+
+    /// The places of the records whose home is `home`.
+    pub fn residents(&self, home: usize) -> impl Iterator<Item = (usize, usize)> {
+        self.probe(home).enumerate().flat_map(move |(distance, (index, bucket))| {
+            let residents =
+                bucket.occupied().filter(move |&slot| self.distance(index, slot) == distance);
+            residents.map(move |slot| (index, slot))
+        })
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = RecordRef<'_, M, O>> {
+        self.buckets.iter().enumerate().flat_map(|(index, bucket)| {
+            self.prefetch_after(index);
+            bucket.occupied().map(|slot| bucket.get(slot))
+        })
+    }
+
+    fn prefetch_after(&self, bucket: usize) {
+        if let Some(ahead) = self.buckets.get(bucket + PREFETCH_BUCKETS) {
+            ahead.prefetch_records(ahead.occupied());
+        }
+    }
+
+    /// Hands every record, with its hash, to `receive`.
+    pub fn drain(mut self, mut receive: impl FnMut(u64, Record<M, O>)) {
+        for bucket in 0..self.buckets.len() {
+            self.prefetch_after(bucket);
+            for slot in self.buckets[bucket].occupied() {
+                let record = self.buckets[bucket].take(slot).record;
+                receive(hash(record.view().key()), record);
+            }
+        }
+    }
+
+    /// Removes the records that have expired, touching only those with a deadline.
+    pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(Record<M, O>)) {
+        let mut earliest = UnixMs::NEVER;
+        for bucket in 0..self.buckets.len() {
+            if let Some(ahead) = self.buckets.get(bucket + PREFETCH_BUCKETS) {
+                ahead.prefetch_records(ahead.occupied().filter(|&slot| ahead.expires(slot)));
+            }
+            for slot in self.buckets[bucket].occupied() {
+                // A removal may move another record into the same slot.
+                while self.buckets[bucket].expires(slot) {
+                    let record = self.buckets[bucket].get(slot);
+                    if !record.is_expired(now) {
+                        earliest = earliest.min(record.deadline().unwrap_or(UnixMs::NEVER));
+                        break;
+                    }
+                    receive(self.remove(bucket, slot));
+                }
+            }
+        }
+        self.earliest_deadline = earliest;
+    }
+}
