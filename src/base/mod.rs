@@ -2,4 +2,6 @@
 
 pub mod clock;
 pub mod hash;
+pub mod long_double;
+pub mod number;
 pub mod prefetch;
