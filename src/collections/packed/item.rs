@@ -1,0 +1,174 @@
+//! One item of a packed sequence, and its encoding as a tag byte and a body.
+//!
+//! | tag | item | body |
+//! | --- | --- | --- |
+//! | 0 to 223 | that many bytes | the bytes |
+//! | 224 to 231 | an integer of 1 to 8 bytes | big-endian two's complement |
+//! | 232 to 254 | an integer from 0 to 22 | none |
+//! | 255 | longer bytes | the bytes between two copies of their 32-bit length |
+
+use std::ops::Deref;
+
+use crate::base::number::parse_i64;
+
+const MAX_SHORT_LEN: u8 = 223;
+const FIRST_INT_TAG: u8 = 224;
+const FIRST_TINY_TAG: u8 = 232;
+const LONG_TAG: u8 = 255;
+const FRAME_BYTES: usize = size_of::<u32>();
+
+/// The length of the body for each tag but [`LONG_TAG`].
+const BODY_LEN: [u8; 256] = {
+    let mut lens = [0; 256];
+    let mut tag = 0;
+    while tag < FIRST_TINY_TAG {
+        lens[tag as usize] = if tag <= MAX_SHORT_LEN { tag } else { tag - MAX_SHORT_LEN };
+        tag += 1;
+    }
+    lens
+};
+
+/// A string, or an integer that stands for its decimal digits.
+///
+/// An item is stored and compared as it is: `Bytes(b"1")` is not `Int(1)`. Make items from users'
+/// text with [`Item::new`], which picks the one compact form.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Item<'a> {
+    Bytes(&'a [u8]),
+    Int(i64),
+}
+
+/// The bytes that an [`Item`] stands for.
+#[derive(Clone, Copy)]
+pub enum Text<'a> {
+    Borrowed(&'a [u8]),
+    Digits { digits: [u8; 20], len: u8 },
+}
+
+impl Deref for Text<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Digits { digits, len } => &digits[..usize::from(*len)],
+        }
+    }
+}
+
+impl<'a> Item<'a> {
+    #[inline]
+    pub fn new(text: &'a [u8]) -> Self {
+        parse_i64(text).map_or(Self::Bytes(text), Self::Int)
+    }
+
+    /// The form that [`Item::new`] gives to the same text.
+    #[inline]
+    pub fn compact(self) -> Self {
+        match self {
+            Self::Bytes(text) => Self::new(text),
+            Self::Int(_) => self,
+        }
+    }
+
+    #[inline]
+    pub fn text(self) -> Text<'a> {
+        match self {
+            Self::Bytes(bytes) => Text::Borrowed(bytes),
+            Self::Int(value) => {
+                let (mut buffer, mut digits) = (itoa::Buffer::new(), [0; 20]);
+                let printed = buffer.format(value).as_bytes();
+                digits[..printed.len()].copy_from_slice(printed);
+                Text::Digits { digits, len: printed.len() as u8 }
+            }
+        }
+    }
+
+    /// The length of [`text`](Self::text), without printing it.
+    #[inline]
+    pub fn text_len(self) -> usize {
+        match self {
+            Self::Bytes(bytes) => bytes.len(),
+            Self::Int(value) => {
+                let digits = value.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1;
+                digits + usize::from(value < 0)
+            }
+        }
+    }
+
+    #[inline]
+    pub(in crate::collections) fn tag(self) -> u8 {
+        match self {
+            Self::Bytes(bytes) if bytes.len() <= MAX_SHORT_LEN.into() => bytes.len() as u8,
+            Self::Bytes(_) => LONG_TAG,
+            Self::Int(value) if (0..(LONG_TAG - FIRST_TINY_TAG).into()).contains(&value) => {
+                FIRST_TINY_TAG + value as u8
+            }
+            Self::Int(value) => MAX_SHORT_LEN + int_width(value) as u8,
+        }
+    }
+
+    #[inline]
+    pub(in crate::collections) fn body_len(self) -> usize {
+        match (self.tag(), self) {
+            (LONG_TAG, Self::Bytes(bytes)) => bytes.len() + 2 * FRAME_BYTES,
+            (tag, _) => BODY_LEN[usize::from(tag)].into(),
+        }
+    }
+
+    /// Fills `body`, which is [`body_len`](Self::body_len) long.
+    #[inline]
+    pub(in crate::collections) fn write_body(self, body: &mut [u8]) {
+        match self {
+            Self::Int(value) => write_int(value, body),
+            Self::Bytes(bytes) if bytes.len() == body.len() => body.copy_from_slice(bytes),
+            Self::Bytes(bytes) => {
+                let len = u32::try_from(bytes.len()).expect("strings are capped below 4 GiB");
+                let (framed, last) = body.split_at_mut(FRAME_BYTES + bytes.len());
+                framed[..FRAME_BYTES].copy_from_slice(&len.to_le_bytes());
+                framed[FRAME_BYTES..].copy_from_slice(bytes);
+                last.copy_from_slice(&len.to_le_bytes());
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn read(tag: u8, body: &'a [u8]) -> Self {
+        match tag {
+            ..FIRST_INT_TAG => Self::Bytes(body),
+            FIRST_INT_TAG..FIRST_TINY_TAG => Self::Int(read_int(body)),
+            FIRST_TINY_TAG..LONG_TAG => Self::Int((tag - FIRST_TINY_TAG).into()),
+            LONG_TAG => Self::Bytes(&body[FRAME_BYTES..body.len() - FRAME_BYTES]),
+        }
+    }
+}
+
+/// The length of the body that has this tag. `frame` fetches a long body's length from either end.
+#[inline]
+pub(super) fn body_len<'a>(
+    tag: u8,
+    frame: impl FnOnce() -> Option<&'a [u8; FRAME_BYTES]>,
+) -> usize {
+    if tag != LONG_TAG {
+        return BODY_LEN[usize::from(tag)].into();
+    }
+    u32::from_le_bytes(*frame().expect("a long body is framed")) as usize + 2 * FRAME_BYTES
+}
+
+/// The fewest bytes that hold `value` with its sign.
+#[inline]
+pub fn int_width(value: i64) -> usize {
+    let magnitude_bits = 64 - (value ^ (value >> 63)).leading_zeros() as usize;
+    magnitude_bits / 8 + 1
+}
+
+#[inline]
+pub fn write_int(value: i64, bytes: &mut [u8]) {
+    bytes.copy_from_slice(&value.to_be_bytes()[8 - bytes.len()..]);
+}
+
+#[inline]
+pub fn read_int(bytes: &[u8]) -> i64 {
+    bytes[1..].iter().fold((bytes[0] as i8).into(), |value, &byte| value << 8 | i64::from(byte))
+}
