@@ -1,0 +1,226 @@
+//! Where two correct servers may answer differently. Every other reply must be the same bytes.
+
+use std::mem::discriminant;
+
+use super::request::{Request, Role};
+use crate::harness::Frame;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Leeway {
+    /// The same items, in runs of this many, in any order.
+    AnyOrder(usize),
+    /// A scan: two that ended in one step found the same items, in runs of this many.
+    AnyCursor(usize),
+    /// The same type and number of items.
+    AnyItems,
+    /// Any reply that is not an error.
+    AnySuccess,
+    /// Large integers may be this far apart.
+    Drift(i64),
+    /// Streams' idle times, delivery times and node counts are left out.
+    StreamInsides,
+    /// Numbers of many digits may be this far apart.
+    Digits(f64),
+}
+
+struct Rule {
+    commands: &'static str,
+    when: fn(&Request) -> bool,
+    leeway: Leeway,
+}
+
+const fn rule(commands: &'static str, leeway: Leeway) -> Rule {
+    Rule { commands, when: |_| true, leeway }
+}
+
+/// A trailing `*` matches any ending. Every rule that matches applies.
+const RULES: &[Rule] = &[
+    // The order of a hash table is its own.
+    rule("keys hkeys hvals smembers sinter sunion sdiff", Leeway::AnyOrder(1)),
+    rule("hgetall", Leeway::AnyOrder(2)),
+    // So are its cursors.
+    rule("scan sscan", Leeway::AnyCursor(1)),
+    Rule { when: |r| r.has("NOVALUES"), ..rule("hscan", Leeway::AnyCursor(1)) },
+    Rule { when: |r| !r.has("NOVALUES"), ..rule("hscan zscan", Leeway::AnyCursor(2)) },
+    // A search that asks for no order has none.
+    Rule { when: is_unsorted_search, ..rule("georadius* geosearch", Leeway::AnyOrder(1)) },
+    // Random picks.
+    rule("randomkey spop srandmember hrandfield zrandmember", Leeway::AnyItems),
+    // Elements with equal text weights, or with none, stay in the order of the hash table.
+    Rule { when: may_sort_with_ties, ..rule("sort sort_ro", Leeway::AnyItems) },
+    // The servers run a command at different moments.
+    rule("ttl expiretime httl hexpiretime", Leeway::Drift(60)),
+    rule("pttl pexpiretime hpttl hpexpiretime", Leeway::Drift(60_000)),
+    Rule { when: has_short_idle_time, ..rule("xclaim xautoclaim xpending", Leeway::AnySuccess) },
+    rule("xpending xinfo|*", Leeway::StreamInsides),
+    // Spindle prints the shortest digits of a score, which Redis sometimes misses.
+    rule("z* bz*", Leeway::Digits(0.0)),
+    // Redis 7.2 prints coordinates to 17 places, and Redis 8 in their shortest form.
+    rule("geopos georadius* geosearch", Leeway::Digits(1e-15)),
+];
+
+fn is_unsorted_search(request: &Request) -> bool {
+    !["ASC", "DESC", "COUNT"].iter().any(|token| request.has(token))
+}
+
+fn may_sort_with_ties(request: &Request) -> bool {
+    let mut patterns = request.args().windows(2).filter(|pair| pair[0].eq_ignore_ascii_case("BY"));
+    patterns.any(|pair| request.has("ALPHA") || !pair[1].contains('*'))
+}
+
+/// Only a spoiled command has one.
+fn has_short_idle_time(request: &Request) -> bool {
+    let takes_one = request.name != "xpending" || request.has("IDLE");
+    let idle_ms = request.args().get(3).and_then(|arg| arg.parse::<i64>().ok());
+    takes_one && idle_ms.is_some_and(|idle_ms| (1..1_000_000).contains(&idle_ms))
+}
+
+fn leeways(request: &Request) -> impl Iterator<Item = Leeway> {
+    let names = |pattern: &str| match pattern.strip_suffix('*') {
+        Some(prefix) => request.name.starts_with(prefix),
+        None => request.name == pattern,
+    };
+    RULES
+        .iter()
+        .filter(move |rule| rule.commands.split(' ').any(names) && (rule.when)(request))
+        .map(|rule| rule.leeway)
+}
+
+/// Whether the request may leave the servers with different data, which must then be deleted.
+pub fn lets_data_differ(request: &Request) -> bool {
+    let writes = request.role == Role::Write && (request.name != "sort" || request.has("STORE"));
+    writes && leeways(request).any(|leeway| matches!(leeway, Leeway::AnyItems | Leeway::AnySuccess))
+}
+
+pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
+    if ours == theirs || request.role == Role::Upkeep {
+        return true;
+    }
+    if ours.is_error() || theirs.is_error() {
+        return false;
+    }
+    let mut replies = [ours.clone(), theirs.clone()];
+    let mut tolerance = None;
+    for leeway in leeways(request) {
+        match leeway {
+            Leeway::AnyOrder(run) => replies.iter_mut().for_each(|reply| sort(reply, run)),
+            Leeway::AnyCursor(run) => settle_scans(request, &mut replies, run),
+            Leeway::AnyItems => return have_same_shape(ours, theirs),
+            Leeway::AnySuccess => return true,
+            Leeway::StreamInsides => replies.iter_mut().for_each(|r| mask_stream(request, r)),
+            Leeway::Drift(_) | Leeway::Digits(_) => tolerance = Some(leeway),
+        }
+    }
+    are_close(&replies[0], &replies[1], tolerance)
+}
+
+fn items_mut(frame: &mut Frame) -> &mut [Frame] {
+    match frame {
+        Frame::Array(items) | Frame::Set(items) | Frame::Map(items) => items,
+        _ => &mut [],
+    }
+}
+
+fn sort(reply: &mut Frame, run: usize) {
+    let items = items_mut(reply);
+    let mut runs: Vec<&[Frame]> = items.chunks(run).collect();
+    runs.sort();
+    let sorted = runs.concat();
+    items.clone_from_slice(&sorted);
+}
+
+fn settle_scans(request: &Request, replies: &mut [Frame; 2], run: usize) {
+    let cursor = &request.args()[usize::from(request.name != "scan")];
+    let has_ended = |reply: &Frame| {
+        reply.try_items().and_then(<[_]>::first) == Some(&Frame::Bulk(b"0".to_vec()))
+    };
+    let is_complete = cursor == "0" && replies.iter().all(has_ended);
+    for reply in replies {
+        match items_mut(reply) {
+            [_, found] if is_complete => sort(found, run),
+            [Frame::Bulk(cursor), Frame::Array(found)] => {
+                cursor.clear();
+                found.clear();
+            }
+            _ => {}
+        }
+    }
+}
+
+fn have_same_shape(ours: &Frame, theirs: &Frame) -> bool {
+    match (ours, theirs) {
+        (Frame::Int(_), _) => ours == theirs,
+        _ => {
+            let len = |frame: &Frame| frame.try_items().map(<[_]>::len);
+            discriminant(ours) == discriminant(theirs) && len(ours) == len(theirs)
+        }
+    }
+}
+
+fn mask_stream(request: &Request, reply: &mut Frame) {
+    const FIELDS: [&str; 6] =
+        ["idle", "inactive", "seen-time", "active-time", "radix-tree-keys", "radix-tree-nodes"];
+    let items = items_mut(reply);
+    match items {
+        // A pending entry: id, maybe consumer, time and delivery count.
+        [Frame::Bulk(_), Frame::Bulk(_), Frame::Int(time), Frame::Int(_)]
+        | [Frame::Bulk(_), Frame::Int(time), Frame::Int(_)] => *time = 0,
+        _ if request.name == "xpending" => {}
+        _ => {
+            for pair in items.chunks_mut(2) {
+                if let [Frame::Bulk(name), Frame::Int(value @ 0..)] = pair
+                    && FIELDS.iter().any(|field| field.as_bytes() == name)
+                {
+                    *value = 0;
+                }
+            }
+        }
+    }
+    items.iter_mut().for_each(|item| mask_stream(request, item));
+}
+
+fn are_close(ours: &Frame, theirs: &Frame, tolerance: Option<Leeway>) -> bool {
+    if let (Some(left), Some(right)) = (ours.try_items(), theirs.try_items()) {
+        return have_same_shape(ours, theirs)
+            && left.iter().zip(right).all(|(left, right)| are_close(left, right, tolerance));
+    }
+    match (ours, theirs, tolerance) {
+        _ if ours == theirs => true,
+        (Frame::Int(left), Frame::Int(right), Some(Leeway::Drift(limit))) => {
+            *left.min(right) > limit && (left - right).abs() <= limit
+        }
+        (Frame::Bulk(left), Frame::Bulk(right), Some(Leeway::Digits(limit)))
+        | (Frame::Double(left), Frame::Double(right), Some(Leeway::Digits(limit))) => {
+            let [ours, theirs] = [ours, theirs].map(|n| n.text().parse().unwrap_or(f64::NAN));
+            left.len().max(right.len()) >= 16 && (ours - theirs).abs() <= limit
+        }
+        _ => false,
+    }
+}
+
+#[test]
+fn leeway_hides_only_what_may_differ() {
+    for (name, ours, theirs, should_agree) in [
+        ("smembers", "*2 +a +b", "*2 +b +a", true),
+        ("smembers", "*2 +a +b", "~2 +b +a", false),
+        ("lrange", "*2 +a +b", "*2 +b +a", false),
+        ("hgetall", "%2 +a +1 +b +2", "%2 +b +2 +a +1", true),
+        ("hgetall", "%2 +a +1 +b +2", "%2 +b +1 +a +2", false),
+        ("scan", "*2 $1 0 *1 +a", "*2 $1 7 *0", true),
+        ("scan", "*2 $1 0 *1 +a", "*2 $1 0 *0", false),
+        ("spop", "*1 +a", "*1 +b", true),
+        ("spop", "*1 +a", "*0", false),
+        ("ttl", ":100000", ":99999", true),
+        ("ttl", ":-1", ":-2", false),
+        ("xpending", "*4 $1 i $1 c :5 :1", "*4 $1 i $1 c :6 :1", true),
+        ("xpending", "*4 $1 i $1 c :5 :1", "*4 $1 i $1 c :5 :2", false),
+        ("zscore", ",0.955706", ",0.9557060000000001", true),
+        ("zscore", ",1", ",1.0", false),
+    ] {
+        let [left, right] = [ours, theirs].map(|words| {
+            Frame::read(&mut format!("{words} ").replace(' ', "\r\n").as_bytes()).unwrap()
+        });
+        let request = Request::new(name, &["0"], Role::Read);
+        assert_eq!(replies_agree(&request, &left, &right), should_agree, "{name} {ours} {theirs}");
+    }
+}
