@@ -1,5 +1,13 @@
 //! Data structures that know nothing of Redis's commands.
 
+pub mod deque;
+mod end;
+pub mod intset;
 pub mod packed;
+pub mod ranked;
 pub mod record;
+mod sample;
 pub mod table;
+
+pub use self::end::End;
+pub use self::sample::extrapolate;

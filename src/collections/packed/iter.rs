@@ -38,6 +38,12 @@ impl<'a> Iter<'a> {
         Self { tags: &self.tags[front.index..], bodies: &self.bodies[front.offset..], front }
     }
 
+    /// The encoded size of the items that are left.
+    #[inline]
+    pub fn size_bytes(&self) -> usize {
+        self.tags.len() + self.bodies.len()
+    }
+
     /// The encoded tags and bodies of the items that are left.
     #[inline]
     pub(in crate::collections) fn parts(&self) -> (&'a [u8], &'a [u8]) {

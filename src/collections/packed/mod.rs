@@ -17,6 +17,7 @@ use std::ops::Range;
 
 pub use self::item::{Item, Text, int_width, read_int, write_int};
 pub use self::iter::{Cursor, Iter};
+use super::End;
 
 const LONG_COUNT: u8 = u8::MAX;
 const MAX_BYTES: usize = 1 << 30;
@@ -106,6 +107,21 @@ impl Packed {
         write_items(items, tags, &mut bodies[at.offset..]);
         bytes.truncate(tags_start + len);
         *self = Self::finish(bytes, len);
+    }
+
+    /// A copy of `items` without the `most` that equal `item` and are nearest to `end`, if any does.
+    pub fn without(items: Iter, end: End, item: Item, most: usize) -> Option<Self> {
+        items.locate(item, 1)?;
+        let spared = match end {
+            End::Front => 0,
+            End::Back => items.clone().filter(|&other| other == item).count().saturating_sub(most),
+        };
+        let (mut met, removed) = (0, spared..spared.saturating_add(most));
+        let is_kept = |&other: &Item| {
+            met += usize::from(other == item);
+            other != item || !removed.contains(&(met - 1))
+        };
+        Some(items.filter(is_kept).collect())
     }
 
     /// Appends the count to bodies and tags.

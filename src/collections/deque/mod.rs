@@ -1,0 +1,242 @@
+//! A long sequence of strings and integers, as a spine of packed nodes.
+//!
+//! Pushes and pops at either end move no other item, and an index is found by binary search.
+//! Nodes are shared and copied on write, so a clone costs one pointer a node.
+
+mod node;
+mod run;
+#[cfg(test)]
+mod tests;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use self::node::Node;
+pub use self::node::NodeLimit;
+use super::End;
+use super::packed::{Item, Iter, Packed};
+
+#[derive(Clone, Default)]
+pub struct Deque {
+    /// No node is empty.
+    spine: VecDeque<Slot>,
+    len: usize,
+}
+
+#[derive(Clone)]
+struct Slot {
+    /// The number of the node's first item. Items are numbered in sequence from an arbitrary origin,
+    /// so that a change at one end renumbers nothing else.
+    first: i64,
+    node: Arc<Node>,
+}
+
+/// Reading.
+impl Deque {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// All the items, if they lie in at most one node.
+    pub fn only_node(&self) -> Option<Iter<'_>> {
+        match self.spine.len() {
+            0 => Some(Iter::default()),
+            1 => Some(self.spine[0].node.iter()),
+            _ => None,
+        }
+    }
+
+    /// An estimate of the memory in use, from the first `samples` nodes.
+    pub fn memory_bytes(&self, samples: usize) -> usize {
+        let nodes = self.spine.iter().map(|slot| slot.node.memory_bytes());
+        size_of::<Self>()
+            + self.spine.capacity() * size_of::<Slot>()
+            + super::extrapolate(nodes, samples, self.spine.len())
+    }
+
+    /// The index of the first item of a slot.
+    #[inline]
+    fn start_of(&self, slot: &Slot) -> usize {
+        (slot.first - self.spine[0].first) as usize
+    }
+
+    /// The number of slots that start before `index`.
+    #[inline]
+    fn slots_before(&self, index: usize) -> usize {
+        match self.spine.get(1) {
+            Some(second) if index <= self.start_of(second) => index.min(1),
+            _ => self.spine.partition_point(|slot| self.start_of(slot) < index),
+        }
+    }
+
+    /// The items in `range`, which lies within the deque.
+    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {
+        let slots = match range.is_empty() {
+            true => 0..0,
+            false => self.slots_before(range.start + 1) - 1..self.slots_before(range.end),
+        };
+        self.spine.range(slots).flat_map(move |slot| {
+            let start = self.start_of(slot);
+            let end = (range.end - start).min(slot.node.len());
+            slot.node.iter().slice(range.start.saturating_sub(start)..end)
+        })
+    }
+}
+
+/// Changes at the ends.
+impl Deque {
+    #[inline]
+    fn slot_at(&mut self, end: End) -> Option<&mut Slot> {
+        match end {
+            End::Front => self.spine.front_mut(),
+            End::Back => self.spine.back_mut(),
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, end: End, item: Item, limit: NodeLimit) {
+        match self.slot_at(end) {
+            Some(slot) if slot.node.takes(end, item, limit) => {
+                Arc::make_mut(&mut slot.node).push(end, item, limit.bytes);
+                slot.first -= i64::from(end == End::Front);
+                self.len += 1;
+            }
+            full => {
+                if let Some(slot) = full.filter(|slot| slot.node.is_loose()) {
+                    slot.node = Arc::new(Node::copy_of(slot.node.iter()));
+                }
+                self.attach(end, Arc::new(Node::of(item)));
+            }
+        }
+    }
+
+    /// Removes up to `count` items at one end and shows each to `receive`, the outermost first.
+    #[inline]
+    pub fn pop(&mut self, end: End, mut count: usize, mut receive: impl FnMut(Item)) {
+        while count > 0
+            && let Some(slot) = self.slot_at(end)
+        {
+            let taken = count.min(slot.node.len());
+            end.walk(slot.node.iter()).take(taken).for_each(&mut receive);
+            self.discard(end, taken);
+            count -= taken;
+        }
+    }
+
+    /// Removes up to `count` items at one end.
+    #[inline]
+    pub fn discard(&mut self, end: End, mut count: usize) {
+        while count > 0
+            && let Some(slot) = self.slot_at(end)
+        {
+            if count < slot.node.len() {
+                Arc::make_mut(&mut slot.node).discard(end, count);
+                slot.first += if end == End::Front { count as i64 } else { 0 };
+                self.len -= count;
+                return;
+            }
+            count -= slot.node.len();
+            self.detach(end);
+            self.shrink_spine();
+        }
+    }
+
+    fn attach(&mut self, end: End, node: Arc<Node>) {
+        let origin = self.spine.front().map_or(0, |slot| slot.first);
+        let (old_len, added) = (self.len, node.len());
+        match end {
+            End::Front => self.spine.push_front(Slot { first: origin - added as i64, node }),
+            End::Back => self.spine.push_back(Slot { first: origin + old_len as i64, node }),
+        }
+        self.len += added;
+    }
+
+    fn detach(&mut self, end: End) -> Option<Arc<Node>> {
+        let slot = match end {
+            End::Front => self.spine.pop_front(),
+            End::Back => self.spine.pop_back(),
+        }?;
+        self.len -= slot.node.len();
+        Some(slot.node)
+    }
+
+    fn shrink_spine(&mut self) {
+        if self.spine.len() < self.spine.capacity() / 4 {
+            self.spine.shrink_to(self.spine.len() * 2);
+        }
+    }
+}
+
+/// Changes in the middle. They take nodes off one end and put them back, which renumbers them.
+impl Deque {
+    /// Puts `item` in place of `range`, which is one item or the empty range before or after one.
+    pub fn splice(&mut self, range: Range<usize>, item: Item, limit: NodeLimit) {
+        let Some(index) = self.slots_before(range.start + 1).checked_sub(1) else {
+            return self.push(End::Back, item, limit);
+        };
+        let start = self.start_of(&self.spine[index]);
+        let range = range.start - start..range.end - start;
+        let node = &mut self.spine[index].node;
+        let fits = node.fits(range.clone(), item, limit);
+        if fits && range.len() == 1 {
+            return Arc::make_mut(node).splice(range, item);
+        }
+        let (end, outer) = match self.spine.len() - 1 - index {
+            after if after < index => (End::Back, after),
+            _ => (End::Front, index),
+        };
+        let mut detached: Vec<_> = (0..outer).filter_map(|_| self.detach(end)).collect();
+        let mut node = self.detach(end).expect("the slot at the index is left");
+        if fits {
+            Arc::make_mut(&mut node).splice(range, item);
+            detached.push(node);
+        } else {
+            let part = |range| Node::copy_of(node.iter().slice(range));
+            let parts = [part(0..range.start), Node::of(item), part(range.end..node.len())];
+            detached.extend(end.walk(parts.into_iter()).map(Arc::new));
+        }
+        self.reattach(end, detached, limit);
+    }
+
+    /// Removes the `most` items that equal `item` and are nearest to `end`.
+    pub fn remove_equal(&mut self, end: End, item: Item, most: usize, limit: NodeLimit) {
+        let (mut detached, mut removed) = (Vec::new(), 0);
+        while removed < most
+            && let Some(mut node) = self.detach(end)
+        {
+            if let Some(rest) = Packed::without(node.iter(), end, item, most - removed) {
+                removed += node.len() - rest.len();
+                node = Arc::new(Node::copy_of(rest.iter()));
+            }
+            detached.push(node);
+        }
+        self.reattach(end, detached, limit);
+    }
+
+    /// Puts back nodes, listed outermost first, and merges those that fit together.
+    fn reattach(&mut self, end: End, detached: Vec<Arc<Node>>, limit: NodeLimit) {
+        for mut node in detached.into_iter().rev().filter(|node| node.len() > 0) {
+            if self.slot_at(end).is_some_and(|slot| limit.joins(slot.node.extent(), node.extent()))
+                && let Some(inner) = self.detach(end)
+            {
+                node = Arc::new(match end {
+                    End::Front => Node::concat(node.iter(), inner.iter()),
+                    End::Back => Node::concat(inner.iter(), node.iter()),
+                });
+            }
+            self.attach(end, node);
+        }
+        self.shrink_spine();
+    }
+}
+
+impl From<&Packed> for Deque {
+    fn from(packed: &Packed) -> Self {
+        let mut deque = Self::default();
+        if !packed.is_empty() {
+            deque.attach(End::Back, Arc::new(Node::copy_of(packed.iter())));
+        }
+        deque
+    }
+}

@@ -1,0 +1,149 @@
+//! Members with scores, found by name in O(1) and by order or rank in O(log n).
+//!
+//! A table owns one record for each member, with the score as its meta. A counted B+tree keeps the
+//! order, by score and then by bytes, as pairs of a score and the address of a record. It reads a
+//! record only to break a tie.
+#![allow(unsafe_code)]
+
+mod tree;
+
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use self::tree::Tree;
+use super::record::{Payload, Record, RecordRef};
+use super::table::Table;
+use crate::base::hash::Key;
+use crate::base::prefetch::prefetch;
+
+/// Every entry of `order` points to a record of `members`, and every record has one entry.
+/// Records are never resized, so they never move. No score is NaN.
+#[derive(Default)]
+pub struct Ranked {
+    members: Table<f64>,
+    order: Tree<Entry>,
+}
+
+// SAFETY: the entries point only to records that the same value owns.
+unsafe impl Send for Ranked {}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    score: f64,
+    record: NonNull<u8>,
+}
+
+impl Entry {
+    #[inline]
+    fn of(record: RecordRef<f64>) -> Self {
+        Self { score: record.meta(), record: record.address() }
+    }
+
+    /// Entries are lent only by the tree, or made from a record that is in the table.
+    #[inline]
+    fn member(&self) -> &[u8] {
+        // SAFETY: a record is freed only after its entry has left the tree, and its key never changes.
+        unsafe { RecordRef::<f64>::from_raw(self.record) }.key()
+    }
+
+    #[inline]
+    fn is_up_to(&self, other: &Self) -> bool {
+        self.score < other.score
+            || self.score == other.score
+                && (self.record == other.record || self.member() < other.member())
+    }
+}
+
+impl Ranked {
+    pub fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    /// An estimate of the memory in use, from `samples` members.
+    pub fn memory_bytes(&self, samples: usize) -> usize {
+        let records = self.members.iter().map(RecordRef::size_bytes);
+        size_of::<Self>()
+            + self.members.overhead_bytes()
+            + self.order.memory_bytes()
+            + super::extrapolate(records, samples, self.len())
+    }
+
+    /// The members in no order, for lookups, scans and random picks. A record's meta is its score.
+    pub fn members(&self) -> &Table<f64> {
+        &self.members
+    }
+
+    /// The number of members before `member`, and its score.
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
+        let entry = Entry::of(self.members.get(Key::new(member))?);
+        Some((self.order.partition_point(|other| other.is_up_to(&entry)) - 1, entry.score))
+    }
+
+    /// The number of leading members whose score satisfies `is_before`.
+    pub fn partition_by_score(&self, is_before: impl Fn(f64) -> bool) -> usize {
+        self.order.partition_point(|entry| is_before(entry.score))
+    }
+
+    /// The number of leading members whose bytes satisfy `is_before`.
+    pub fn partition_by_member(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
+        self.order.partition_point(|entry| is_before(entry.member()))
+    }
+
+    /// The members with these ranks, and their scores.
+    pub fn range(&self, ranks: Range<usize>) -> impl DoubleEndedIterator<Item = (&[u8], f64)> {
+        self.order.runs(ranks).flat_map(|run| {
+            run.iter().for_each(|entry| prefetch(entry.record.as_ptr()));
+            run.iter().map(|entry| (entry.member(), entry.score))
+        })
+    }
+
+    /// Shows `decide` the member's score, if it has one, and gives it the score that is returned.
+    /// `None` changes nothing.
+    #[inline]
+    pub fn upsert(&mut self, member: &[u8], decide: impl FnOnce(Option<f64>) -> Option<f64>) {
+        let key = Key::new(member);
+        let found = self.members.find(key);
+        let old = found.map(|position| Entry::of(self.members.at(position)));
+        let Some(score) = decide(old.map(|entry| entry.score)) else { return };
+        assert!(!score.is_nan(), "NaN has no place in the order");
+        let position = match found.zip(old) {
+            Some((position, old)) => {
+                self.order.remove_last(|other| other.is_up_to(&old));
+                self.members.at_mut(position).set_meta(score);
+                position
+            }
+            None => {
+                let record = Record::new(member, Payload::Inline(&[]), None, score);
+                self.members.insert(key.hash, record)
+            }
+        };
+        let entry = Entry::of(self.members.at(position));
+        self.order.insert(entry, |other| other.is_up_to(&entry));
+    }
+
+    /// Returns whether the member was there.
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        let Some(position) = self.members.find(Key::new(member)) else { return false };
+        let entry = Entry::of(self.members.at(position));
+        self.order.remove_last(|other| other.is_up_to(&entry));
+        self.members.remove(position);
+        true
+    }
+
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        self.order.drain(ranks, |entry| {
+            let position = self.members.find(Key::new(entry.member()));
+            self.members.remove(position.expect("every entry has its record"));
+        });
+    }
+}
+
+impl Clone for Ranked {
+    fn clone(&self) -> Self {
+        let mut clone = Self { members: Table::with_capacity(self.len()), order: Tree::default() };
+        for (member, score) in self.range(0..self.len()) {
+            clone.upsert(member, |_| Some(score));
+        }
+        clone
+    }
+}

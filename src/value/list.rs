@@ -1,0 +1,232 @@
+//! A list: one packed sequence while it fits a node, and a deque of nodes beyond that.
+
+use std::ops::Range;
+
+use either::Either;
+
+use crate::collections::End;
+use crate::collections::deque::{Deque, NodeLimit};
+use crate::collections::packed::{Item, Packed};
+
+/// The size of a node whose limit is given as a number of items.
+const COUNTED_NODE_BYTES: usize = 8192;
+
+#[derive(Clone, Copy, Debug)]
+pub struct ListLimits(NodeLimit);
+
+impl ListLimits {
+    /// `max_listpack_size` is the directive: a number of items, or -1 to -5 for 4 to 64 KB.
+    /// An element of `lone_item_bytes` or more gets a node of its own.
+    #[inline]
+    pub fn new(max_listpack_size: i32, lone_item_bytes: usize) -> Self {
+        let (items, bytes) = match usize::try_from(max_listpack_size) {
+            Ok(items) => (items.max(1), COUNTED_NODE_BYTES),
+            Err(_) => (usize::MAX, 2048 << max_listpack_size.unsigned_abs().min(5)),
+        };
+        Self(NodeLimit { items, bytes, lone_item_bytes })
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct List(Form);
+
+/// Items are stored in their compact form, so that equal elements are equal items.
+#[derive(Clone)]
+enum Form {
+    Packed(Packed),
+    Nodes(Box<Deque>),
+}
+
+impl Default for Form {
+    fn default() -> Self {
+        Self::Packed(Packed::default())
+    }
+}
+
+/// Reading. Ranges and indices lie within the list.
+impl List {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Form::Packed(packed) => packed.len(),
+            Form::Nodes(deque) => deque.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn encoding(&self) -> &'static str {
+        match self.0 {
+            Form::Packed(_) => "listpack",
+            Form::Nodes(_) => "quicklist",
+        }
+    }
+
+    /// The memory that the list owns, estimated from `samples` nodes, or from all for 0.
+    pub fn memory_bytes(&self, samples: usize) -> usize {
+        match &self.0 {
+            Form::Packed(packed) => packed.size_bytes(),
+            Form::Nodes(deque) => deque.memory_bytes(samples),
+        }
+    }
+
+    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {
+        match &self.0 {
+            Form::Packed(packed) => Either::Left(packed.iter().slice(range)),
+            Form::Nodes(deque) => Either::Right(deque.range(range)),
+        }
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Item<'_>> {
+        self.range(0..self.len())
+    }
+}
+
+/// Changing.
+impl List {
+    #[inline]
+    pub fn push(&mut self, end: End, element: &[u8], limits: ListLimits) {
+        self.make_room(1, element.len(), limits);
+        let item = Item::new(element);
+        match &mut self.0 {
+            Form::Packed(packed) => {
+                packed.splice(packed.cursor(end.span(0, packed.len()).start), 0, &[item]);
+            }
+            Form::Nodes(deque) => deque.push(end, item, limits.0),
+        }
+    }
+
+    /// Puts `element` before the one at `index`, or at the back if `index` is the length.
+    pub fn insert(&mut self, index: usize, element: &[u8], limits: ListLimits) {
+        self.splice(index..index, element, limits);
+    }
+
+    pub fn set(&mut self, index: usize, element: &[u8], limits: ListLimits) {
+        self.splice(index..index + 1, element, limits);
+        self.pack_if_small(limits);
+    }
+
+    fn splice(&mut self, range: Range<usize>, element: &[u8], limits: ListLimits) {
+        self.make_room(1 - range.len(), element.len(), limits);
+        let item = Item::new(element);
+        match &mut self.0 {
+            Form::Packed(packed) => packed.splice(packed.cursor(range.start), range.len(), &[item]),
+            Form::Nodes(deque) => deque.splice(range, item, limits.0),
+        }
+    }
+
+    /// Removes up to `count` elements at one end and shows each to `receive`, the outermost first.
+    #[inline]
+    pub fn pop(&mut self, end: End, count: usize, limits: ListLimits, receive: impl FnMut(Item)) {
+        match &mut self.0 {
+            Form::Packed(packed) => {
+                end.walk(packed.iter()).take(count).for_each(receive);
+                packed.remove_range(end.span(count, packed.len()));
+            }
+            Form::Nodes(deque) => deque.pop(end, count, receive),
+        }
+        self.pack_if_small(limits);
+    }
+
+    /// Keeps only the elements in `kept`.
+    pub fn trim(&mut self, kept: Range<usize>, limits: ListLimits) {
+        for (end, count) in [(End::Back, self.len() - kept.end), (End::Front, kept.start)] {
+            match &mut self.0 {
+                _ if count == 0 => {}
+                Form::Packed(packed) => packed.remove_range(end.span(count, packed.len())),
+                Form::Nodes(deque) => deque.discard(end, count),
+            }
+        }
+        self.pack_if_small(limits);
+    }
+
+    /// Removes the `most` occurrences of `element` that are nearest to `end`. Returns their number.
+    pub fn remove(&mut self, end: End, element: &[u8], most: usize, limits: ListLimits) -> usize {
+        let (item, old_len) = (Item::new(element), self.len());
+        match &mut self.0 {
+            Form::Packed(packed) => {
+                if let Some(rest) = Packed::without(packed.iter(), end, item, most) {
+                    *packed = rest;
+                }
+            }
+            Form::Nodes(deque) => deque.remove_equal(end, item, most, limits.0),
+        }
+        self.pack_if_small(limits);
+        old_len - self.len()
+    }
+
+    /// Leaves the packed form if it cannot take so much more.
+    #[inline]
+    fn make_room(&mut self, items: usize, bytes: usize, ListLimits(limit): ListLimits) {
+        if let Form::Packed(packed) = &self.0
+            && (packed.len() + items > limit.items || packed.size_bytes() + bytes >= limit.bytes)
+        {
+            self.0 = Form::Nodes(Box::new(Deque::from(packed)));
+        }
+    }
+
+    /// Returns to the packed form at half of the limit, so that a list near it does not flip back and forth.
+    #[inline]
+    fn pack_if_small(&mut self, ListLimits(limit): ListLimits) {
+        if let Form::Nodes(deque) = &self.0
+            && let Some(items) = deque.only_node()
+            && items.len() <= limit.items / 2
+            && items.size_bytes() <= limit.bytes / 2
+        {
+            self.0 = Form::Packed(items.collect());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::collections::packed::tests::{random_range, random_text, texts};
+
+    #[test]
+    fn random_changes_match_a_vec_in_both_forms() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut list, mut model) = (List::default(), Vec::<Vec<u8>>::new());
+        let (limits, mut conversions) = (ListLimits::new(6, usize::MAX), 0);
+        for _ in 0..5000 {
+            let (end, text) =
+                (if rng.bool() { End::Front } else { End::Back }, random_text(&mut rng));
+            let (range, encoding) = (random_range(&mut rng, model.len(), 20), list.encoding());
+            match rng.u8(..16) {
+                0 => {
+                    list.trim(range.clone(), limits);
+                    model = model[range].to_vec();
+                }
+                1 | 2 => {
+                    let mut popped = Vec::new();
+                    list.pop(end, 2, limits, |item| popped.push(item.text().to_vec()));
+                    assert!(end.walk(model.drain(end.span(2, model.len()))).eq(popped));
+                }
+                3 | 4 if !range.is_empty() => {
+                    let text = model[range.start].clone();
+                    let nearest = end.walk(0..model.len()).find(|&index| model[index] == text);
+                    assert_eq!(list.remove(end, &text, 1, limits), 1);
+                    model.remove(nearest.unwrap());
+                }
+                5 if !range.is_empty() => {
+                    list.set(range.start, &text, limits);
+                    model[range.start] = text;
+                }
+                6..9 => {
+                    list.insert(range.start, &text, limits);
+                    model.insert(range.start, text);
+                }
+                _ => {
+                    list.push(end, &text, limits);
+                    model.insert(end.span(0, model.len()).start, text);
+                }
+            }
+            assert_eq!((list.len(), &texts(list.iter())), (model.len(), &model));
+            assert!(list.len() <= 6 || list.encoding() == "quicklist");
+            conversions += usize::from(list.encoding() != encoding);
+        }
+        assert!(conversions > 100);
+    }
+}

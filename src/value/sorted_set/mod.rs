@@ -1,0 +1,236 @@
+//! A sorted set: members and scores packed in order while it is small, and ranked beyond that.
+//!
+//! Every range is a range of ranks. A range of scores or of names is turned into one first.
+
+mod score;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use either::Either;
+
+use crate::base::hash::Key;
+use crate::collections::packed::{Cursor, Item, Packed};
+use crate::collections::ranked::Ranked;
+use crate::collections::record::RecordRef;
+
+/// The `zset-max-listpack-*` directives.
+#[derive(Clone, Copy, Debug)]
+pub struct SortedSetLimits {
+    pub listpack_entries: usize,
+    pub listpack_value_bytes: usize,
+}
+
+/// A member and its score, which is never NaN.
+pub type Scored<'a> = (Item<'a>, f64);
+
+#[derive(Clone, Default)]
+pub struct SortedSet(Form);
+
+#[derive(Clone)]
+enum Form {
+    /// Each member is followed by its score.
+    Packed(Packed),
+    Ranked(Box<Ranked>),
+}
+
+impl Default for Form {
+    fn default() -> Self {
+        Self::Packed(Packed::default())
+    }
+}
+
+/// Reading. Ranges lie within the set.
+impl SortedSet {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Form::Packed(packed) => packed.len() / 2,
+            Form::Ranked(ranked) => ranked.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn encoding(&self) -> &'static str {
+        match self.0 {
+            Form::Packed(_) => "listpack",
+            Form::Ranked(_) => "skiplist",
+        }
+    }
+
+    /// The memory that the set owns, estimated from `samples` members, or from all for 0.
+    pub fn memory_bytes(&self, samples: usize) -> usize {
+        match &self.0 {
+            Form::Packed(packed) => packed.size_bytes(),
+            Form::Ranked(ranked) => ranked.memory_bytes(samples),
+        }
+    }
+
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        match &self.0 {
+            Form::Packed(packed) => find(packed, Item::new(member)).map(|(_, score)| score),
+            Form::Ranked(ranked) => ranked.members().get(Key::new(member)).map(RecordRef::meta),
+        }
+    }
+
+    /// The number of members before `member`, and its score.
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
+        match &self.0 {
+            Form::Packed(packed) => {
+                find(packed, Item::new(member)).map(|(at, score)| (at.index() / 2, score))
+            }
+            Form::Ranked(ranked) => ranked.rank(member),
+        }
+    }
+
+    /// The number of leading members whose score satisfies `is_before`.
+    pub fn partition_by_score(&self, is_before: impl Fn(f64) -> bool) -> usize {
+        match &self.0 {
+            Form::Packed(_) => self.iter().take_while(|&(_, score)| is_before(score)).count(),
+            Form::Ranked(ranked) => ranked.partition_by_score(is_before),
+        }
+    }
+
+    /// The number of leading members whose bytes satisfy `is_before`. It has a meaning only if
+    /// the order of the scores is also the order of the bytes.
+    pub fn partition_by_member(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
+        match &self.0 {
+            Form::Packed(_) => {
+                self.iter().take_while(|(member, _)| is_before(&member.text())).count()
+            }
+            Form::Ranked(ranked) => ranked.partition_by_member(is_before),
+        }
+    }
+
+    pub fn range(&self, ranks: Range<usize>) -> impl DoubleEndedIterator<Item = Scored<'_>> {
+        match &self.0 {
+            Form::Packed(packed) => {
+                let pairs = packed.iter().slice(2 * ranks.start..2 * ranks.end).pairs();
+                Either::Left(pairs.map(|(member, score)| (member, score::decode(score))))
+            }
+            Form::Ranked(ranked) => Either::Right(
+                ranked.range(ranks).map(|(member, score)| (Item::Bytes(member), score)),
+            ),
+        }
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Scored<'_>> {
+        self.range(0..self.len())
+    }
+
+    /// Visits about `count` members and returns the next cursor. A small set is visited whole.
+    pub fn scan<'a>(&'a self, cursor: u64, count: usize, mut visit: impl FnMut(Scored<'a>)) -> u64 {
+        if let Form::Ranked(ranked) = &self.0 {
+            let visit =
+                |record: RecordRef<'a, f64>| visit((Item::Bytes(record.key()), record.meta()));
+            return ranked.members().scan_about(cursor, count, visit);
+        }
+        self.iter().for_each(visit);
+        0
+    }
+
+    /// Picks a member, each with the same chance.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
+        let rank = rng.choice(0..self.len())?;
+        self.range(rank..rank + 1).next()
+    }
+}
+
+/// Changing.
+impl SortedSet {
+    /// Chooses the form for `count` members that are about to be added.
+    #[inline]
+    pub fn prepare(&mut self, count: usize, limits: SortedSetLimits) {
+        if count > limits.listpack_entries && matches!(self.0, Form::Packed(_)) {
+            self.0 = Form::Ranked(self.to_ranked());
+        }
+    }
+
+    /// Adds the member, or changes its score.
+    pub fn insert(&mut self, member: &[u8], score: f64, limits: SortedSetLimits) {
+        self.upsert(member, limits, |_| Some(score));
+    }
+
+    /// Shows `decide` the member's score, if it has one, and gives it the score that is returned.
+    /// `None` changes nothing.
+    #[inline]
+    pub fn upsert(
+        &mut self,
+        member: &[u8],
+        limits: SortedSetLimits,
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) {
+        let packed = match &mut self.0 {
+            Form::Ranked(ranked) => return ranked.upsert(member, decide),
+            Form::Packed(packed) => packed,
+        };
+        let found = find(packed, Item::new(member));
+        let Some(score) = decide(found.map(|(_, score)| score)) else { return };
+        if found.is_some()
+            || packed.len() / 2 < limits.listpack_entries
+                && member.len() <= limits.listpack_value_bytes
+                && packed.has_room_for(member.len())
+        {
+            return place(packed, found.map(|(at, _)| at), member, score);
+        }
+        let mut ranked = self.to_ranked();
+        ranked.upsert(member, |_| Some(score));
+        self.0 = Form::Ranked(ranked);
+    }
+
+    /// Returns whether the member was there.
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        match &mut self.0 {
+            Form::Packed(packed) => {
+                find(packed, Item::new(member)).map(|(at, _)| packed.splice(at, 2, &[])).is_some()
+            }
+            Form::Ranked(ranked) => ranked.remove(member),
+        }
+    }
+
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        match &mut self.0 {
+            Form::Packed(packed) => packed.remove_range(2 * ranks.start..2 * ranks.end),
+            Form::Ranked(ranked) => ranked.remove_range(ranks),
+        }
+    }
+
+    #[cold]
+    fn to_ranked(&self) -> Box<Ranked> {
+        let mut ranked = Box::<Ranked>::default();
+        self.iter().for_each(|(member, score)| ranked.upsert(&member.text(), |_| Some(score)));
+        ranked
+    }
+}
+
+/// The place and the score of a member of the packed form.
+#[inline]
+fn find(packed: &Packed, member: Item) -> Option<(Cursor, f64)> {
+    let at = packed.iter().locate(member, 2)?;
+    packed.iter_from(at).pairs().next().map(|(_, score)| (at, score::decode(score)))
+}
+
+/// Puts a member where its score belongs, and takes it from its `old` place.
+fn place(packed: &mut Packed, old: Option<Cursor>, member: &[u8], score: f64) {
+    let is_before = |(other, other_score): &(Item, Item)| {
+        let other_score = score::decode(*other_score);
+        other_score < score || other_score == score && *other.text() < *member
+    };
+    // Scores tend to rise, as timestamps do, so the search starts at the back.
+    let after = packed.iter().pairs().rev().take_while(|pair| !is_before(pair)).count();
+    let mut index = packed.len() - 2 * after;
+    let mut buffer = [0; 8];
+    let pair = [Item::new(member), score::encode(score, &mut buffer)];
+    if let Some(old) = old {
+        index -= if old.index() < index { 2 } else { 0 };
+        if old.index() == index {
+            return packed.splice(old, 2, &pair);
+        }
+        packed.splice(old, 2, &[]);
+    }
+    packed.splice(packed.cursor(index), 0, &pair);
+}
