@@ -1,0 +1,123 @@
+//! A running server, and what the kernel says about it.
+
+use std::fs;
+use std::io;
+use std::time::Duration;
+
+use nix::time::clock_getcpuclockid;
+use nix::unistd::Pid;
+use rustix::process::Signal;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+use crate::options::Contender;
+use crate::wire::{Connection, Frame, Process, StartFailure, encode_command, wait_until};
+
+/// Why a server has no figure: it answered with an error, or not at all.
+#[derive(Clone)]
+pub struct Refusal(pub String);
+
+impl Refusal {
+    /// A program that fails gives the reason last.
+    pub fn from_output(output: &str) -> Self {
+        Self(output.trim().lines().next_back().unwrap_or("it ended without a word").into())
+    }
+}
+
+impl From<io::Error> for Refusal {
+    fn from(error: io::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl From<StartFailure> for Refusal {
+    fn from(failure: StartFailure) -> Self {
+        Self::from_output(&failure.output)
+    }
+}
+
+pub struct Server {
+    process: Process,
+}
+
+impl Server {
+    pub fn start(contender: &Contender) -> Result<Self, Refusal> {
+        Ok(Self { process: Process::start(&contender.program, &[])? })
+    }
+
+    pub fn start_with_threads(contender: &Contender, threads: u32) -> Result<Self, Refusal> {
+        let args = ["--io-threads", &threads.to_string(), "--io-threads-do-reads", "yes"];
+        Ok(Self { process: Process::start(&contender.program, &args)? })
+    }
+
+    pub fn port(&self) -> u16 {
+        self.process.port
+    }
+
+    pub fn connect(&self) -> io::Result<Connection> {
+        Connection::to_port(self.port())
+    }
+
+    /// Over all its threads, to the nanosecond.
+    pub fn cpu_time(&self) -> io::Result<Duration> {
+        let clock = clock_getcpuclockid(Pid::from_raw(self.process.pid().cast_signed()))?;
+        Ok(clock.now()?.into())
+    }
+
+    pub fn pss_bytes(&self) -> io::Result<u64> {
+        let rollup = fs::read_to_string(format!("/proc/{}/smaps_rollup", self.process.pid()))?;
+        let kibibytes = number_after("Pss:", &rollup).ok_or(io::ErrorKind::InvalidData)?;
+        Ok(kibibytes * 1024)
+    }
+
+    /// Returns once the server has stopped.
+    pub fn suspend(&self) {
+        self.process.signal(Signal::STOP);
+        let path = format!("/proc/{}/status", self.process.pid());
+        let is_stopped = || fs::read_to_string(&path).is_ok_and(|text| text.contains("(stopped)"));
+        wait_until("the server is stopped", is_stopped);
+    }
+
+    pub fn resume(&self) {
+        self.process.signal(Signal::CONT);
+    }
+}
+
+pub fn call(connection: &mut Connection, command: &[&str]) -> Result<Frame, Refusal> {
+    let mut request = Vec::new();
+    encode_command(command, &mut request);
+    connection.write(&request)?;
+    read_success(connection)
+}
+
+pub fn read_success(connection: &mut Connection) -> Result<Frame, Refusal> {
+    match connection.read()? {
+        Frame::Error(text) => Err(Refusal(String::from_utf8_lossy(&text).into_owned())),
+        reply => Ok(reply),
+    }
+}
+
+/// The number on the line that starts with `label`, as in `INFO` and in `/proc`.
+pub fn number_after(label: &str, text: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The first two cores that this program may use.
+#[derive(Clone, Copy)]
+pub enum Core {
+    Server,
+    Client,
+}
+
+impl Core {
+    /// Runs `work` on this core alone. The processes that it starts stay there.
+    pub fn pin<T>(self, work: impl FnOnce() -> T) -> T {
+        let allowed = sched_getaffinity(None).expect("the usable cores");
+        let core = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).nth(self as usize);
+        let mut only = CpuSet::new();
+        only.set(core.expect("the benchmark needs two cores"));
+        sched_setaffinity(None, &only).expect("a move to one core");
+        let outcome = work();
+        sched_setaffinity(None, &allowed).expect("a move back to all cores");
+        outcome
+    }
+}
