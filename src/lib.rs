@@ -2,4 +2,6 @@
 
 mod base;
 mod collections;
+mod config;
+mod server;
 mod value;

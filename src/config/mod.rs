@@ -1,0 +1,146 @@
+//! The server's settings: their table, the config file, and `CONFIG GET`, `SET` and `REWRITE`.
+//!
+//! A [`Config`] is only a value. Acting on it, such as binding a port, is the server's job.
+
+mod directive;
+mod encoding;
+mod include;
+mod reader;
+mod rewrite;
+mod syntax;
+mod table;
+#[cfg(test)]
+mod tests;
+mod values;
+
+use std::fmt::{self, Display};
+use std::path::PathBuf;
+
+pub use reader::{LoadError, Reader};
+pub use table::Config;
+pub use values::*;
+
+use crate::base::glob;
+use directive::{Directive, Standing};
+use table::DIRECTIVES;
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::starting_in(std::env::current_dir().unwrap_or_else(|_| ".".into()))
+    }
+}
+
+impl Config {
+    /// The defaults of a server that was started in `dir`.
+    fn starting_in(dir: PathBuf) -> Self {
+        let mut config = Self::blank();
+        for directive in DIRECTIVES {
+            if let Some(default) = directive.default {
+                directive.set(&mut config, default.as_bytes()).expect("defaults are valid");
+            }
+        }
+        config.dir.clone_from(&dir);
+        config.start_dir = dir;
+        config
+    }
+
+    /// `CONFIG GET`: the names that match any of the patterns, with their values.
+    pub fn get(&self, patterns: &[&[u8]]) -> Vec<(&'static str, Vec<u8>)> {
+        let mut found = Vec::new();
+        for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
+            for name in directive.names() {
+                let is_listed = !directive.is_hidden && directive.hidden_alias != Some(name);
+                let is_asked_for = |pattern: &&[u8]| {
+                    pattern.eq_ignore_ascii_case(name.as_bytes())
+                        || is_listed && glob::matches_ignoring_case(pattern, name.as_bytes())
+                };
+                if patterns.iter().any(is_asked_for) {
+                    found.push((name, directive.show(self)));
+                }
+            }
+        }
+        found
+    }
+
+    /// `CONFIG SET`: a copy with all of the changes. Every name is checked before any value.
+    pub fn with_changes(
+        &self,
+        pairs: &[(&[u8], &[u8])],
+        protected_allowed: bool,
+    ) -> Result<Config, SetError> {
+        let mut changes: Vec<(&Directive, &str, &[u8])> = Vec::new();
+        for &(spelling, value) in pairs {
+            let spelled = || String::from_utf8_lossy(spelling).into_owned();
+            let (directive, name) = Directive::find(spelling)
+                .filter(|(directive, _)| !directive.is_file_only)
+                .ok_or_else(|| SetError::Unknown { name: spelled() })?;
+            let cause = if directive.is_fixed {
+                "can't set immutable config"
+            } else if directive.is_protected && !protected_allowed {
+                "can't set protected config"
+            } else if changes.iter().any(|&(_, earlier, _)| earlier == name) {
+                "duplicate parameter"
+            } else {
+                changes.push((directive, name, value));
+                continue;
+            };
+            return Err(SetError::not_applied(&spelled(), cause));
+        }
+        let mut changed = self.clone();
+        for (directive, name, value) in changes {
+            let outcome = directive.set(&mut changed, value);
+            outcome
+                .and_then(|()| directive.check_supported(&changed))
+                .map_err(|cause| SetError::not_applied(name, cause))?;
+        }
+        Ok(changed)
+    }
+
+    /// What the operator should hear at start.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.reader_warnings.clone();
+        if !self.save.is_empty() {
+            warnings.push(
+                "Snapshots are not supported yet: despite 'save', all data is lost when the \
+                 server stops. Set save \"\" to silence this warning."
+                    .into(),
+            );
+        }
+        let ignored: Vec<_> = DIRECTIVES
+            .iter()
+            .filter(|directive| matches!(directive.standing, Standing::NotBuilt { .. }))
+            .filter(|directive| directive.name != "save" && !directive.is_default(self))
+            .map(|directive| directive.name)
+            .collect();
+        if !ignored.is_empty() {
+            warnings.push(format!("Not supported yet, and ignored: {}", ignored.join(", ")));
+        }
+        warnings
+    }
+}
+
+/// Why `CONFIG SET` changed nothing. It displays as Redis's error, without the `ERR`.
+#[derive(Debug, PartialEq, Eq)]
+pub enum SetError {
+    Unknown { name: String },
+    NotApplied { name: String, cause: String },
+}
+
+impl SetError {
+    pub fn not_applied(name: &str, cause: impl Display) -> Self {
+        Self::NotApplied { name: name.into(), cause: cause.to_string() }
+    }
+}
+
+impl Display for SetError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Unknown { name } => {
+                write!(f, "Unknown option or number of arguments for CONFIG SET - '{name}'")
+            }
+            Self::NotApplied { name, cause } => {
+                write!(f, "CONFIG SET failed (possibly related to argument '{name}') - {cause}")
+            }
+        }
+    }
+}

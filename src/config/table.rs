@@ -1,0 +1,357 @@
+//! Every directive of Redis 5 to 8.2 and Valkey 8 and 9, one row each.
+//!
+//! To make a directive work, move its row up to `fields`, put a field in front, drop `refused`,
+//! and move its name in `docs/configuration.md`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::directive::Standing::{self, NoEffect, NotBuilt};
+use super::directive::{Access, Directive, directives};
+use super::syntax::*;
+use super::values::*;
+
+// Redis's bounds, which show in its error texts.
+const INT_MAX: u32 = i32::MAX as u32;
+const LONG_MAX: usize = isize::MAX as usize;
+const MB: usize = 1 << 20;
+
+const PORT: Int<u16> = Int(0, u16::MAX);
+const NATURAL: Int<u32> = Int(0, INT_MAX);
+const POSITIVE: Int<u32> = Int(1, INT_MAX);
+const SIGNED: Int<i32> = Int(i32::MIN, i32::MAX);
+const SECONDS: Int<u64> = Int(0, INT_MAX as u64);
+const COUNT: Int<usize> = Int(0, LONG_MAX);
+const COUNT_OR_MINUS_ONE: Int<i64> = Int(-1, i64::MAX);
+const BYTES: Memory = Memory(0, LONG_MAX);
+const PERMISSION: Enum<Permission> = Enum::NAMES;
+
+/// The lines that Redis's `CONFIG REWRITE` writes for a default user who may do anything.
+const UNRESTRICTED_USER: &[&str] = &[
+    "default on nopass ~* +@all",
+    "default on nopass ~* &* +@all",
+    "default on nopass sanitize-payload ~* &* +@all",
+];
+
+directives! {
+    fields {
+        /// 0 for no TCP.
+        port: u16 = "port", PORT, "6379";
+        /// `*` and `::*` stand for all interfaces; a leading `-` marks one that may be missing.
+        bind: Vec<String> = "bind", Addresses, "* -::*";
+        unixsocket: Option<PathBuf> = "unixsocket", OptionalPath, "", fixed;
+        /// 0 leaves it to the umask.
+        unixsocketperm: u32 = "unixsocketperm", Mode, "0", fixed;
+        tcp_backlog: u32 = "tcp-backlog", NATURAL, "511", fixed;
+        tcp_keepalive_secs: u64 = "tcp-keepalive", SECONDS, "300";
+        timeout_secs: u64 = "timeout", SECONDS, "0";
+        maxclients: usize = "maxclients", Int(1, u32::MAX as usize), "10000";
+        proto_max_bulk_len_bytes: usize = "proto-max-bulk-len", Memory(MB, LONG_MAX), "536870912";
+        client_query_buffer_limit_bytes: usize =
+            "client-query-buffer-limit", Memory(MB, LONG_MAX), "1073741824";
+        client_output_buffer_limit: OutputLimits = "client-output-buffer-limit", BufferLimits,
+            "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60";
+
+        protected_mode: bool = "protected-mode", Bool, "yes";
+        /// Empty for no password.
+        requirepass: Vec<u8> = "requirepass", Text, "";
+        enable_debug_command: Permission = "enable-debug-command", PERMISSION, "no", fixed;
+        enable_protected_configs: Permission = "enable-protected-configs", PERMISSION, "no", fixed;
+
+        io_threads: IoThreads = "io-threads", ThreadCount, "1";
+        io_threads_do_reads: bool = "io-threads-do-reads", Bool, "yes";
+        io_threads_force: bool = "io-threads-force", Bool, "no";
+        hz: u32 = "hz", Clamped(1, 500), "10";
+
+        daemonize: bool = "daemonize", Bool, "no", fixed;
+        pidfile: Option<PathBuf> = "pidfile", OptionalPath, "", fixed;
+        loglevel: LogLevel = "loglevel", Enum::<LogLevel>::NAMES, "notice";
+        logfile: Option<PathBuf> = "logfile", OptionalPath, "", fixed;
+        /// Absolute. The other paths may be relative to it.
+        dir: PathBuf = "dir", Directory, ".", defaults_to_start_dir, protected;
+        dbfilename: String = "dbfilename", FileName("dbfilename can't be a path, just a filename"),
+            "dump.rdb", protected, not_built("snapshots");
+        save: Vec<SavePoint> = "save", SavePoints, "3600 1 300 100 60 10000", not_built("snapshots");
+
+        databases: usize = "databases", Int(1, INT_MAX as usize), "16", fixed;
+        active_expire_effort: u32 = "active-expire-effort", Int(1, 10), "1";
+        notify_keyspace_events: EventClasses = "notify-keyspace-events", EventLetters, "";
+        /// 0 for no limit.
+        maxmemory_bytes: usize = "maxmemory", Memory(0, usize::MAX), "0";
+        maxmemory_policy: EvictionPolicy =
+            "maxmemory-policy", Enum::<EvictionPolicy>::NAMES, "noeviction";
+        maxmemory_samples: usize = "maxmemory-samples", Int(1, INT_MAX as usize), "5";
+        lfu_log_factor: u32 = "lfu-log-factor", NATURAL, "10";
+        lfu_decay_time_mins: u32 = "lfu-decay-time", NATURAL, "1";
+        lazyfree_lazy_eviction: bool = "lazyfree-lazy-eviction", Bool, "no";
+        lazyfree_lazy_expire: bool = "lazyfree-lazy-expire", Bool, "no";
+        lazyfree_lazy_server_del: bool = "lazyfree-lazy-server-del", Bool, "no";
+        lazyfree_lazy_user_del: bool = "lazyfree-lazy-user-del", Bool, "no";
+        lazyfree_lazy_user_flush: bool = "lazyfree-lazy-user-flush", Bool, "no";
+
+        hash_max_listpack_entries: usize =
+            "hash-max-listpack-entries", COUNT, "512", alias("hash-max-ziplist-entries");
+        hash_max_listpack_value: usize =
+            "hash-max-listpack-value", BYTES, "64", alias("hash-max-ziplist-value");
+        set_max_intset_entries: usize = "set-max-intset-entries", COUNT, "512";
+        set_max_listpack_entries: usize = "set-max-listpack-entries", COUNT, "128";
+        set_max_listpack_value: usize = "set-max-listpack-value", COUNT, "64";
+        zset_max_listpack_entries: usize =
+            "zset-max-listpack-entries", COUNT, "128", alias("zset-max-ziplist-entries");
+        zset_max_listpack_value: usize =
+            "zset-max-listpack-value", BYTES, "64", alias("zset-max-ziplist-value");
+        /// Items in a node, or if negative its size: -1 is 4 KB, and so on to -5 for 64 KB.
+        list_max_listpack_size: i32 =
+            "list-max-listpack-size", SIGNED, "-2", alias("list-max-ziplist-size");
+        hll_sparse_max_bytes: usize = "hll-sparse-max-bytes", BYTES, "3000";
+        stream_node_max_bytes: usize = "stream-node-max-bytes", BYTES, "4096";
+        stream_node_max_entries: usize = "stream-node-max-entries", COUNT, "100";
+    }
+
+    NoEffect => {
+        "active-defrag-cycle-max", Int(1, 99), "25";
+        "active-defrag-cycle-min", Int(1, 99), "1";
+        "active-defrag-cycle-us", Int(0, 100_000), "500", hidden;
+        "active-defrag-ignore-bytes", Memory(1, LONG_MAX), "104857600";
+        "active-defrag-max-scan-fields", Int(1, LONG_MAX), "1000";
+        "active-defrag-threshold-lower", Int(0, 1000), "10";
+        "active-defrag-threshold-upper", Int(0, 1000), "100";
+        "activedefrag", Bool, "no";
+        "activerehashing", Bool, "yes";
+        "always-show-logo", Bool, "no", fixed;
+        "aof_rewrite_cpulist", Text, "", fixed, hidden_alias("aof-rewrite-cpulist");
+        "bgsave_cpulist", Text, "", fixed, hidden_alias("bgsave-cpulist");
+        "bio_cpulist", Text, "", fixed, hidden_alias("bio-cpulist");
+        "crash-log-enabled", Bool, "yes";
+        "crash-memcheck-enabled", Bool, "yes";
+        "debug-context", Text, "", hidden;
+        "disable-thp", Bool, "yes", fixed;
+        "dynamic-hz", Bool, "yes";
+        "enable-debug-assert", Bool, "no", fixed, hidden;
+        "events-per-io-thread", NATURAL, "2", hidden;
+        "extended-redis-compatibility", Bool, "no", hidden;
+        "hash-seed", Text, "", fixed, hidden;
+        "ignore-warnings", Text, "";
+        "io-threads-always-active", Bool, "no", hidden;
+        "jemalloc-bg-thread", Bool, "yes";
+        "lazyexpire-nested-arbitrary-keys", Bool, "yes", hidden;
+        "list-compress-depth", NATURAL, "0";
+        "list-max-ziplist-entries", Text, "", file_only;
+        "list-max-ziplist-value", Text, "", file_only;
+        "locale-collate", Text, "";
+        "lua-replicate-commands", Bool, "yes", file_only;
+        "max-new-connections-per-cycle", Int(1, 1000), "10", hidden;
+        "max-new-tls-connections-per-cycle", Int(1, 1000), "1", hidden;
+        "maxmemory-eviction-tenacity", Int(0, 100), "10";
+        "min-io-threads-avoid-copy-reply", NATURAL, "7", hidden;
+        "min-string-size-avoid-copy-reply", NATURAL, "16384", hidden;
+        "min-string-size-avoid-copy-reply-threaded", NATURAL, "65536", hidden;
+        "prefetch-batch-max-size", Int(0, 128), "16", hidden;
+        "proc-title-template", Text, "{title} {listen-addr} {server-mode}";
+        "server_cpulist", Text, "", fixed, hidden_alias("server-cpulist");
+        "set-proc-title", Bool, "yes", fixed;
+        "use-exit-on-panic", Bool, "no", hidden;
+        "vset-force-single-threaded-execution", Bool, "no", hidden;
+        "watchdog-period", NATURAL, "0", hidden;
+    }
+
+    NotBuilt { feature: "snapshots" } => {
+        "key-load-delay", SIGNED, "0", hidden;
+        "loading-process-events-interval-bytes", Int(1024, INT_MAX), "2097152", hidden;
+        "rdb-del-sync-files", Bool, "no";
+        "rdb-key-save-delay", SIGNED, "0", hidden;
+        "rdb-save-incremental-fsync", Bool, "yes";
+        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", hidden;
+        "rdbchecksum", Bool, "yes", fixed;
+        "rdbcompression", Bool, "yes";
+        "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
+        "shutdown-on-sigint", SHUTDOWN_FLAGS, "default";
+        "shutdown-on-sigterm", SHUTDOWN_FLAGS, "default";
+        "stop-writes-on-bgsave-error", Bool, "yes";
+    }
+
+    NotBuilt { feature: "the append-only file" } => {
+        "aof-disable-auto-gc", Bool, "no", hidden;
+        "aof-load-truncated", Bool, "yes";
+        "aof-rewrite-incremental-fsync", Bool, "yes";
+        "aof-timestamp-enabled", Bool, "no";
+        "aof-use-rdb-preamble", Bool, "yes";
+        "appenddirname", FileName("appenddirname can't be a path, just a dirname"),
+            "appendonlydir", fixed;
+        "appendfilename", FileName("appendfilename can't be a path, just a filename"),
+            "appendonly.aof", fixed;
+        "appendfsync", OneOf(&["everysec", "always", "no"]), "everysec";
+        "appendonly", Bool, "no", refused;
+        "auto-aof-rewrite-min-size", BYTES, "67108864";
+        "auto-aof-rewrite-percentage", NATURAL, "100";
+        "no-appendfsync-on-rewrite", Bool, "no";
+    }
+
+    NotBuilt { feature: "replication" } => {
+        "bind-source-addr", Text, "";
+        "dual-channel-replication-enabled", Bool, "no", hidden;
+        "import-mode", Bool, "no", hidden, refused;
+        "masterauth", Text, "", hidden_alias("primaryauth");
+        "masteruser", Text, "", hidden_alias("primaryuser");
+        "min-replicas-max-lag", NATURAL, "10", alias("min-slaves-max-lag");
+        "min-replicas-to-write", NATURAL, "0", alias("min-slaves-to-write"), refused;
+        "propagation-error-behavior", OneOf(&["ignore", "panic", "panic-on-replicas"]), "ignore";
+        "repl-backlog-size", Memory(1, LONG_MAX), "1048576";
+        "repl-backlog-ttl", COUNT, "3600";
+        "repl-disable-tcp-nodelay", Bool, "no";
+        "repl-diskless-load", OneOf(&["disabled", "on-empty-db", "swapdb", "flush-before-load"]),
+            "disabled";
+        "repl-diskless-sync", Bool, "yes";
+        "repl-diskless-sync-delay", SECONDS, "5";
+        "repl-diskless-sync-max-replicas", NATURAL, "0";
+        "repl-mptcp", Bool, "no", fixed, hidden;
+        "repl-ping-replica-period", POSITIVE, "10", alias("repl-ping-slave-period");
+        "repl-rdb-channel", Bool, "yes", hidden;
+        "repl-timeout", POSITIVE, "60";
+        "replica-announce-ip", Text, "", alias("slave-announce-ip");
+        "replica-announce-port", PORT, "0", alias("slave-announce-port");
+        "replica-announced", Bool, "yes";
+        "replica-full-sync-buffer-limit", BYTES, "0", hidden;
+        "replica-ignore-disk-write-errors", Bool, "no";
+        "replica-ignore-maxmemory", Bool, "yes", alias("slave-ignore-maxmemory");
+        "replica-lazy-flush", Bool, "no", alias("slave-lazy-flush");
+        "replica-priority", NATURAL, "100", alias("slave-priority");
+        "replica-read-only", Bool, "yes", alias("slave-read-only");
+        "replica-serve-stale-data", Bool, "yes", alias("slave-serve-stale-data");
+        "replicaof", HOST_AND_PORT, "", alias("slaveof"), fixed, refused;
+        "shutdown-timeout", SECONDS, "10";
+    }
+
+    NotBuilt { feature: "access control lists" } => {
+        "acl-pubsub-default", OneOf(&["allchannels", "resetchannels"]), "resetchannels";
+        "aclfile", Text, "", fixed, refused;
+        "acllog-max-len", COUNT, "128";
+        "user", WORDS, "", file_only, refused_unless(UNRESTRICTED_USER);
+    }
+
+    NotBuilt { feature: "renaming commands" } => {
+        "rename-command", WORDS, "", file_only, refused;
+    }
+
+    NotBuilt { feature: "TLS" } => {
+        "tls-auth-clients", OneOf(&["no", "yes", "optional"]), "yes";
+        "tls-auth-clients-user", OneOf(&["CN", "URI", "off"]), "off", hidden;
+        "tls-auto-reload-interval", SECONDS, "0", hidden;
+        "tls-ca-cert-dir", OptionalPath, "";
+        "tls-ca-cert-file", OptionalPath, "";
+        "tls-cert-file", OptionalPath, "";
+        "tls-ciphers", Text, "";
+        "tls-ciphersuites", Text, "";
+        "tls-client-cert-file", OptionalPath, "";
+        "tls-client-key-file", OptionalPath, "";
+        "tls-client-key-file-pass", Text, "";
+        "tls-cluster", Bool, "no";
+        "tls-dh-params-file", OptionalPath, "";
+        "tls-key-file", OptionalPath, "";
+        "tls-key-file-pass", Text, "";
+        "tls-port", PORT, "0", refused;
+        "tls-prefer-server-ciphers", Bool, "no";
+        "tls-protocols", Text, "";
+        "tls-replication", Bool, "no";
+        "tls-session-cache-size", NATURAL, "20480";
+        "tls-session-cache-timeout", SECONDS, "300";
+        "tls-session-caching", Bool, "yes";
+    }
+
+    NotBuilt { feature: "scripts" } => {
+        "busy-reply-threshold", COUNT, "5000", alias("lua-time-limit");
+        "lua-enable-insecure-api", Bool, "no", alias("lua-enable-deprecated-api"), protected, hidden;
+    }
+
+    NotBuilt { feature: "slow logs and latency tracking" } => {
+        "commandlog-large-reply-max-len", COUNT, "128", hidden;
+        "commandlog-large-request-max-len", COUNT, "128", hidden;
+        "commandlog-reply-larger-than", COUNT_OR_MINUS_ONE, "1048576", hidden;
+        "commandlog-request-larger-than", COUNT_OR_MINUS_ONE, "1048576", hidden;
+        "latency-monitor-threshold", COUNT, "0";
+        "latency-tracking", Bool, "yes";
+        "latency-tracking-info-percentiles", PERCENTILES, "50 99 99.9";
+        "slowlog-log-slower-than", COUNT_OR_MINUS_ONE, "10000",
+            hidden_alias("commandlog-execution-slower-than");
+        "slowlog-max-len", COUNT, "128", hidden_alias("commandlog-slow-execution-max-len");
+    }
+
+    NotBuilt { feature: "client tracking and eviction" } => {
+        "maxmemory-clients", MEMORY_OR_PERCENT, "0";
+        "tracking-table-max-keys", COUNT, "1000000";
+    }
+
+    NotBuilt { feature: "other kinds of log" } => {
+        "hide-user-data-from-log", Bool, "no", hidden;
+        "log-format", OneOf(&["legacy", "logfmt", "json"]), "legacy", hidden;
+        "log-timestamp-format", OneOf(&["legacy", "iso8601", "milliseconds"]), "legacy", hidden;
+        "syslog-enabled", Bool, "no", fixed;
+        "syslog-facility", OneOf(&[
+            "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7",
+        ]), "local0", fixed;
+        "syslog-ident", Text, "redis", fixed;
+    }
+
+    NotBuilt { feature: "process supervision" } => {
+        "oom-score-adj", OneOf(&["no", "yes", "relative", "absolute"]), "no";
+        "oom-score-adj-values", OOM_SCORES, "0 200 800";
+        "supervised", OneOf(&["upstart", "systemd", "auto", "no"]), "no", fixed;
+    }
+
+    NotBuilt { feature: "this way to connect" } => {
+        "gopher-enabled", Bool, "no", hidden, refused;
+        "mptcp", Bool, "no", fixed, hidden;
+        "rdma-bind", WORDS, "", hidden;
+        "rdma-completion-vector", Int(-1, 1024), "-1", fixed, hidden;
+        "rdma-port", PORT, "0", hidden, refused;
+        "rdma-rx-size", BYTES, "1048576", fixed, hidden;
+        "socket-mark-id", Int(0, u32::MAX), "0", fixed;
+        "unixsocketgroup", Text, "", fixed, hidden, refused;
+    }
+
+    NotBuilt { feature: "modules" } => {
+        "enable-module-command", PERMISSION, "no", fixed;
+        "loadmodule", WORDS, "", file_only, refused;
+    }
+
+    NotBuilt { feature: "Sentinel" } => {
+        "sentinel", WORDS, "", file_only, refused;
+    }
+
+    NotBuilt { feature: "cluster mode" } => {
+        "availability-zone", Text, "", hidden;
+        "cluster-allow-pubsubshard-when-down", Bool, "yes";
+        "cluster-allow-reads-when-down", Bool, "no";
+        "cluster-allow-replica-migration", Bool, "yes";
+        "cluster-announce-bus-port", PORT, "0";
+        "cluster-announce-client-ipv4", Text, "", hidden;
+        "cluster-announce-client-ipv6", Text, "", hidden;
+        "cluster-announce-client-port", PORT, "0", hidden;
+        "cluster-announce-client-tls-port", PORT, "0", hidden;
+        "cluster-announce-hostname", Text, "";
+        "cluster-announce-human-nodename", Text, "";
+        "cluster-announce-ip", Text, "";
+        "cluster-announce-port", PORT, "0";
+        "cluster-announce-tls-port", PORT, "0";
+        "cluster-blacklist-ttl", COUNT, "60", hidden;
+        "cluster-compatibility-sample-ratio", Int(0, 100), "0", hidden;
+        "cluster-config-file", Text, "nodes.conf", fixed;
+        "cluster-config-save-behavior", OneOf(&["sync", "best-effort"]), "sync", hidden;
+        "cluster-databases", POSITIVE, "1", fixed, hidden;
+        "cluster-enabled", Bool, "no", fixed, refused;
+        "cluster-link-sendbuf-limit", Memory(0, usize::MAX), "0";
+        "cluster-manual-failover-timeout", POSITIVE, "5000", hidden;
+        "cluster-message-gossip-perc", Int(1, 100), "10", hidden;
+        "cluster-migration-barrier", NATURAL, "1";
+        "cluster-node-timeout", COUNT, "15000";
+        "cluster-ping-interval", COUNT, "0", hidden;
+        "cluster-port", PORT, "0", fixed;
+        "cluster-preferred-endpoint-type", OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
+        "cluster-replica-no-failover", Bool, "no", alias("cluster-slave-no-failover");
+        "cluster-replica-validity-factor", NATURAL, "10", alias("cluster-slave-validity-factor");
+        "cluster-require-full-coverage", Bool, "yes";
+        "cluster-slot-migration-log-max-len", COUNT, "1000", hidden;
+        "cluster-slot-stats-enabled", Bool, "no", hidden;
+        "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0", hidden;
+    }
+}

@@ -1,0 +1,148 @@
+//! Writes `tracing` events as Redis's log lines: `4242:M 21 Dec 2026 15:04:59.123 * text`.
+//!
+//! Redis's levels debug, verbose, notice and warning are `trace!`, `debug!`, `info!` and `warn!`.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::{Registry, reload};
+
+use crate::config::{Config, LogLevel};
+
+type LevelHandle = reload::Handle<LevelFilter, Registry>;
+
+static LEVEL: OnceLock<LevelHandle> = OnceLock::new();
+
+/// Starts logging for the whole process. Fails if the log file cannot be opened.
+pub fn init(config: &Config) -> io::Result<()> {
+    let (subscriber, level) = subscriber(config)?;
+    tracing::subscriber::set_global_default(subscriber).map_err(io::Error::other)?;
+    LEVEL.get_or_init(|| level);
+    Ok(())
+}
+
+pub fn set_level(level: LogLevel) {
+    if let Some(handle) = LEVEL.get() {
+        // This fails only once the subscriber is gone, and a global one never is.
+        let _ = handle.reload(filter(level));
+    }
+}
+
+fn subscriber(config: &Config) -> io::Result<(impl Subscriber + use<>, LevelHandle)> {
+    let path = config.logfile.as_ref().map(|path| config.dir.join(path));
+    if let Some(path) = &path {
+        open(path).map_err(|error| {
+            let text = format!("Can't open the log file '{}': {error}", path.display());
+            io::Error::new(error.kind(), text)
+        })?;
+    }
+    let (level, handle) = reload::Layer::new(filter(config.loglevel));
+    let lines = tracing_subscriber::fmt::layer()
+        .log_internal_errors(false)
+        .event_format(RedisFormat)
+        .with_writer(move || destination(&path));
+    Ok((Registry::default().with(level).with(lines), handle))
+}
+
+fn filter(level: LogLevel) -> LevelFilter {
+    match level {
+        LogLevel::Debug => LevelFilter::TRACE,
+        LogLevel::Verbose => LevelFilter::DEBUG,
+        LogLevel::Notice => LevelFilter::INFO,
+        LogLevel::Warning => LevelFilter::WARN,
+        LogLevel::Nothing => LevelFilter::OFF,
+    }
+}
+
+/// The file is opened anew for each line, so that it can be rotated without a signal. While it
+/// cannot be opened, as when descriptors have run out, lines go to standard output.
+fn destination(path: &Option<PathBuf>) -> Box<dyn Write> {
+    match path.as_deref().map(open) {
+        Some(Ok(file)) => Box::new(file),
+        _ => Box::new(io::stdout()),
+    }
+}
+
+fn open(path: &Path) -> io::Result<File> {
+    File::options().append(true).create(true).open(path)
+}
+
+struct RedisFormat;
+
+impl<S, N> FormatEvent<S, N> for RedisFormat
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(&self, ctx: &FmtContext<S, N>, mut line: Writer, event: &Event) -> fmt::Result {
+        let mark = match *event.metadata().level() {
+            Level::TRACE => '.',
+            Level::DEBUG => '-',
+            Level::INFO => '*',
+            _ => '#',
+        };
+        let time = chrono::Local::now().format("%d %b %Y %H:%M:%S%.3f");
+        // The process id changes when the server becomes a daemon.
+        write!(line, "{}:M {time} {mark} ", std::process::id())?;
+
+        let mut message = String::new();
+        ctx.format_fields(Writer::new(&mut message), event)?;
+        for char in message.chars() {
+            // A client's text must not forge a line or steer a terminal.
+            if char.is_control() {
+                write!(line, "{}", char.escape_default())?;
+            } else {
+                line.write_char(char)?;
+            }
+        }
+        writeln!(line)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::glob;
+
+    fn logging_to(path: &Path) -> Config {
+        let mut config = Config::default();
+        config.logfile = Some(path.into());
+        config
+    }
+
+    #[test]
+    fn lines_have_the_format_of_redis_and_follow_the_level_and_a_rotation() {
+        let dir = tempfile::tempdir().unwrap();
+        let (current, rotated) = (dir.path().join("log"), dir.path().join("log.1"));
+        let (subscriber, level) = subscriber(&logging_to(&current)).unwrap();
+        tracing::subscriber::with_default(subscriber, || {
+            tracing::debug!("too quiet");
+            tracing::info!("two\nlines");
+            std::fs::rename(&current, &rotated).unwrap();
+            level.reload(filter(LogLevel::Verbose)).unwrap();
+            tracing::debug!("heard");
+            level.reload(filter(LogLevel::Nothing)).unwrap();
+            tracing::error!("silenced");
+        });
+        for (path, end) in [(rotated, r"\* two\\nlines"), (current, "- heard")] {
+            let pattern = format!("{}:M ?? ??? 2??? ??:??:??.??? {end}\n", std::process::id());
+            let log = std::fs::read_to_string(path).unwrap();
+            assert!(glob::matches(pattern.as_bytes(), log.as_bytes()), "{log}");
+        }
+    }
+
+    #[test]
+    fn a_log_file_that_cannot_be_opened_is_an_error() {
+        let error = init(&logging_to(Path::new("/missing/log"))).unwrap_err();
+        assert!(error.to_string().starts_with("Can't open the log file '/missing/log'"));
+    }
+}
