@@ -38,7 +38,6 @@ impl Display for LoadError {
     }
 }
 
-#[derive(Clone)]
 struct Line {
     place: String,
     text: Vec<u8>,
@@ -99,6 +98,12 @@ impl Reader {
         }
         let (directive, _) = Directive::find(name).ok_or_else(|| line.error(unknown(name)))?;
         self.apply(directive, arguments).map_err(|cause| line.error(cause + hint(arguments)))?;
+        if str::from_utf8(&line.text).is_err() {
+            // A password in a legacy code page will not match what a client sends.
+            let warning =
+                format!("In {}: the value is not UTF-8, and is taken byte for byte", line.place);
+            self.config.reader_warnings.push(warning);
+        }
         self.last_lines.insert(directive.name, line);
         Ok(())
     }
@@ -111,11 +116,6 @@ impl Reader {
             }
         }
         Ok(self.config)
-    }
-
-    /// The values as they were read, supported or not.
-    pub(super) fn into_unchecked(self) -> Config {
-        self.config
     }
 
     pub(super) fn read_file_text(&mut self, path: &Path, text: &[u8]) -> Result<(), LoadError> {

@@ -43,26 +43,38 @@ impl Config {
         let path = path.canonicalize().unwrap_or_else(|_| path.clone());
         let text = read_if_present(&path).map_err(RewriteError::Io)?;
 
-        let mut reader = Reader::starting_in(self.start_dir.clone());
-        reader.read_file_text(&path, &text).map_err(RewriteError::Invalid)?;
-        let on_disk = reader.into_unchecked();
-
+        // The file may not load as it is: a flag overrode a refused value, or its `dir` was left
+        // and removed. Then no line is trusted, and every directive in it is written anew.
+        let on_disk = self.read_again(&path, &text).ok();
         let Lines { mut lines, ending } = encoding::decode(&text);
-        for directive in DIRECTIVES {
+        for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
             let value = directive.show(self);
-            if value != directive.show(&on_disk) {
+            let is_current = match &on_disk {
+                Some(on_disk) => directive.show(on_disk) == value,
+                None => {
+                    directive.is_default(self) && !lines.iter().any(|line| sets(line, directive))
+                }
+            };
+            if !is_current {
                 put(&mut lines, directive, &value);
             }
         }
         let text: Vec<u8> =
             lines.iter().flat_map(|line| line.iter().chain(ending)).copied().collect();
+        self.read_again(&path, &text).map_err(RewriteError::Invalid)?;
         replace_file(&path, &text).map_err(RewriteError::Io)
+    }
+
+    /// What a restart would make of `text` as the content of `path`.
+    fn read_again(&self, path: &Path, text: &[u8]) -> Result<Config, LoadError> {
+        let mut reader = Reader::starting_in(self.start_dir.clone());
+        reader.read_file_text(path, text)?;
+        reader.finish()
     }
 }
 
 /// Replaces the lines that set `directive`, at a place where no `include` can override them.
 fn put(lines: &mut Vec<Vec<u8>>, directive: &Directive, value: &[u8]) {
-    let is_own = |line: &[u8]| directive.names().any(|name| starts_with_word(line, name));
     let last_include = lines.iter().rposition(|line| starts_with_word(line, INCLUDE));
     let after_includes = last_include.map_or(0, |at| at + 1);
 
@@ -72,7 +84,7 @@ fn put(lines: &mut Vec<Vec<u8>>, directive: &Directive, value: &[u8]) {
     }
     for (at, line) in std::mem::take(lines).into_iter().enumerate() {
         // An earlier `dir` tells where a relative include is.
-        if !is_own(&line) || (at < after_includes && directive.name == "dir") {
+        if !sets(&line, directive) || (at < after_includes && directive.name == "dir") {
             lines.push(line);
         } else if at >= after_includes {
             lines.append(&mut new_lines);
@@ -82,6 +94,10 @@ fn put(lines: &mut Vec<Vec<u8>>, directive: &Directive, value: &[u8]) {
         lines.push(MARKER.into());
     }
     lines.append(&mut new_lines);
+}
+
+fn sets(line: &[u8], directive: &Directive) -> bool {
+    directive.names().any(|name| starts_with_word(line, name))
 }
 
 fn starts_with_word(line: &[u8], word: &str) -> bool {
