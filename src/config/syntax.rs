@@ -389,7 +389,9 @@ impl Syntax for EventLetters {
 }
 
 /// Text that a function checks and puts in its shown form, for a directive that nothing reads.
-pub struct Checked<const MANY_WORDS: bool>(fn(&[&[u8]]) -> Result<Vec<u8>, Cause>);
+pub struct Checked<const MANY_WORDS: bool>(Normalize);
+
+type Normalize = fn(&[&[u8]]) -> Result<Vec<u8>, Cause>;
 
 impl<const MANY_WORDS: bool> Syntax for Checked<MANY_WORDS> {
     type Value = Vec<u8>;

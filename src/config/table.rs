@@ -71,7 +71,8 @@ directives! {
         dir: PathBuf = "dir", Directory, ".", defaults_to_start_dir, protected;
         dbfilename: String = "dbfilename", FileName("dbfilename can't be a path, just a filename"),
             "dump.rdb", protected, not_built("snapshots");
-        save: Vec<SavePoint> = "save", SavePoints, "3600 1 300 100 60 10000", not_built("snapshots");
+        save: Vec<SavePoint> =
+            "save", SavePoints, "3600 1 300 100 60 10000", not_built("snapshots");
 
         databases: usize = "databases", Int(1, INT_MAX as usize), "16", fixed;
         active_expire_effort: u32 = "active-expire-effort", Int(1, 10), "1";
@@ -260,7 +261,8 @@ directives! {
 
     NotBuilt { feature: "scripts" } => {
         "busy-reply-threshold", COUNT, "5000", alias("lua-time-limit");
-        "lua-enable-insecure-api", Bool, "no", alias("lua-enable-deprecated-api"), protected, hidden;
+        "lua-enable-insecure-api", Bool, "no",
+            alias("lua-enable-deprecated-api"), protected, hidden;
     }
 
     NotBuilt { feature: "slow logs and latency tracking" } => {

@@ -202,7 +202,8 @@ fn set_fails_with_the_texts_of_redis() {
     );
     assert_eq!(
         set(&config, &[("hz", "1"), ("MAXMEMORY", "x")]).unwrap_err().to_string(),
-        "CONFIG SET failed (possibly related to argument 'maxmemory') - argument must be a memory value"
+        "CONFIG SET failed (possibly related to argument 'maxmemory') - \
+         argument must be a memory value"
     );
     assert_eq!(set(&config, &[("hz", "1"), ("HZ", "2")]), failed("HZ", "duplicate parameter"));
     assert_eq!(

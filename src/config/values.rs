@@ -10,7 +10,10 @@ pub(super) trait Keyword: Copy + Default + 'static {
 }
 
 macro_rules! keyword_enum {
-    ($(#[$doc:meta])* $enum:ident { $($(#[$attribute:meta])* $variant:ident = $name:literal,)* }) => {
+    (
+        $(#[$doc:meta])*
+        $enum:ident { $($(#[$attribute:meta])* $variant:ident = $name:literal,)* }
+    ) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         pub enum $enum {
