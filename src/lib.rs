@@ -1,7 +1,21 @@
 //! Spindle, a Redis-compatible server.
+//!
+//! Its interface is commands, directives, flags and files. The library exists for the binary alone.
 
 mod base;
+mod blocking;
 mod collections;
+mod commands;
 mod config;
+mod exec;
+mod keyspace;
+mod net;
+mod pubsub;
+mod resp;
 mod server;
+mod spec;
+mod state;
 mod value;
+mod watch;
+
+pub use server::main;

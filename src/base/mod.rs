@@ -1,9 +1,13 @@
 //! Small tools that every layer may use.
 
+pub mod alloc;
 pub mod clock;
+pub mod decimal;
 pub mod glob;
 pub mod hash;
+pub mod ids;
 pub mod long_double;
 pub mod number;
 pub mod prefetch;
+pub mod process;
 pub mod words;

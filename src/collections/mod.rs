@@ -3,6 +3,7 @@
 pub mod deque;
 mod end;
 pub mod intset;
+pub mod name_map;
 pub mod packed;
 pub mod ranked;
 pub mod record;

@@ -5,6 +5,7 @@
 mod directive;
 mod encoding;
 mod include;
+pub mod logging;
 mod reader;
 mod rewrite;
 mod syntax;

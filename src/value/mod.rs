@@ -1,9 +1,130 @@
 //! The types of value that a key can hold.
 
+mod digest;
 mod list;
 mod set;
 mod sorted_set;
+mod string;
 
+use bytes::Bytes;
+
+pub use self::digest::Digest;
 pub use self::list::{List, ListLimits};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
+pub use self::string::Str;
+
+/// A type, with the number that Redis has for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    String = 0,
+    List = 1,
+    Set = 2,
+    SortedSet = 3,
+    Hash = 4,
+    Stream = 6,
+}
+
+impl Kind {
+    /// As `TYPE` gives it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::List => "list",
+            Self::Set => "set",
+            Self::SortedSet => "zset",
+            Self::Hash => "hash",
+            Self::Stream => "stream",
+        }
+    }
+
+    /// Whether a key of this type lives on without members.
+    pub fn may_be_empty(self) -> bool {
+        matches!(self, Self::String | Self::Stream)
+    }
+}
+
+/// A type of [`Value`] other than a string.
+pub trait Collection: Default + Into<Value> {
+    const KIND: Kind;
+
+    fn of(value: &Value) -> Option<&Self>;
+    fn of_mut(value: &mut Value) -> Option<&mut Self>;
+}
+
+/// Declares [`Value`]. Each type has `len`, `encoding`, `memory_bytes`, and a [`Digest`] in `digest.rs`.
+macro_rules! collections {
+    ($($name:ident),*) => {
+        /// What a key holds, unless that is a string short enough to lie in the key's own record.
+        #[derive(Clone)]
+        pub enum Value {
+            String(Box<Bytes>),
+            $($name($name),)*
+        }
+
+        impl Value {
+            pub fn kind(&self) -> Kind {
+                match self {
+                    Self::String(_) => Kind::String,
+                    $(Self::$name(_) => Kind::$name,)*
+                }
+            }
+
+            /// The number of members; 1 for a string.
+            pub fn len(&self) -> usize {
+                match self {
+                    Self::String(_) => 1,
+                    $(Self::$name(value) => value.len(),)*
+                }
+            }
+
+            /// As `OBJECT ENCODING` gives it.
+            pub fn encoding(&self) -> &'static str {
+                match self {
+                    Self::String(_) => "raw",
+                    $(Self::$name(value) => value.encoding(),)*
+                }
+            }
+
+            /// The memory that the value owns, judged by this many of its parts; 0 stands for all.
+            pub fn memory_bytes(&self, samples: usize) -> usize {
+                match self {
+                    Self::String(bytes) => size_of::<Bytes>() + bytes.len(),
+                    $(Self::$name(value) => value.memory_bytes(samples),)*
+                }
+            }
+        }
+
+        $(
+            impl From<$name> for Value {
+                fn from(value: $name) -> Self {
+                    Self::$name(value)
+                }
+            }
+
+            impl Collection for $name {
+                const KIND: Kind = Kind::$name;
+
+                #[inline]
+                fn of(value: &Value) -> Option<&Self> {
+                    if let Value::$name(value) = value { Some(value) } else { None }
+                }
+
+                #[inline]
+                fn of_mut(value: &mut Value) -> Option<&mut Self> {
+                    if let Value::$name(value) = value { Some(value) } else { None }
+                }
+            }
+        )*
+    };
+}
+
+collections!(List, Set, SortedSet);
+
+impl Value {
+    /// Whether a key with this value must cease to exist.
+    #[inline]
+    pub fn is_void(&self) -> bool {
+        self.len() == 0 && !self.kind().may_be_empty()
+    }
+}

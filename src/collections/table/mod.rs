@@ -271,6 +271,17 @@ impl<M: Copy, O> Table<M, O> {
             .map(|mean| UnixMs(mean as i64))
     }
 
+    /// Picks a record with a deadline: the first after a random place, which is fair enough to sample by.
+    pub fn random_expiring(&self, rng: &mut fastrand::Rng) -> Option<Position> {
+        let mut round = |len: usize| starting_at(rng.usize(..=len), len);
+        let index = round(self.segments.len()).find(|&at| self.segments[at].expiring_len() > 0)?;
+        let buckets = &self.segments[index].buckets;
+        round(buckets.len()).find_map(|bucket| {
+            let slot = round(SLOTS).find(|&slot| buckets[bucket].expires(slot))?;
+            Some(Position::new(index, (bucket, slot)))
+        })
+    }
+
     /// Removes the expired records of the next segment that may have any; `None` if there is no such segment.
     pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(Record<M, O>)) -> Option<Swept> {
         let index = starting_at(self.next_to_sweep, self.segments.len())

@@ -1,0 +1,116 @@
+//! The allocator: jemalloc, with a count of the bytes in use that is cheap enough to read before every write.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::cell::Cell;
+use std::ffi::CStr;
+use std::ptr;
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+
+use tikv_jemallocator::Jemalloc;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// How far a thread's own count may run ahead of the shared one.
+const UNREPORTED_LIMIT_BYTES: isize = 16 * 1024;
+
+static USED_BYTES: AtomicIsize = AtomicIsize::new(0);
+
+thread_local! {
+    static UNREPORTED_BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+/// The bytes in use: exact for the calling thread, and to within 16 KiB for each other one.
+#[inline]
+pub fn used_bytes() -> usize {
+    (USED_BYTES.load(Relaxed) + UNREPORTED_BYTES.get()).max(0) as usize
+}
+
+/// Brings the shared count up to date with this thread. A thread calls this before it rests or ends.
+pub fn report_usage() {
+    USED_BYTES.fetch_add(UNREPORTED_BYTES.take(), Relaxed);
+}
+
+/// What an allocation of `bytes` takes: steps of 8 bytes, then four sizes to each doubling.
+#[inline]
+pub fn size_class(bytes: usize) -> usize {
+    let step_less_one = (usize::MAX >> (bytes.saturating_sub(1) | 63).leading_zeros()) >> 3;
+    (bytes + step_less_one) & !step_less_one
+}
+
+/// Returns to the system the pages that have lain unused for some seconds.
+pub fn release_stale_pages() {
+    control(c"arena.4096.decay");
+}
+
+/// Runs one of jemalloc's controls that take no value. Arena 4096 stands for all of them.
+fn control(name: &CStr) {
+    let null = ptr::null_mut();
+    // SAFETY: the name is a C string, and nothing is read or written through the null pointers.
+    unsafe { tikv_jemalloc_sys::mallctl(name.as_ptr(), null, ptr::null_mut(), null, 0) };
+}
+
+struct Counting;
+
+#[inline]
+fn count(change_bytes: isize) {
+    let unreported = UNREPORTED_BYTES.get() + change_bytes;
+    UNREPORTED_BYTES.set(unreported);
+    if unreported.abs() > UNREPORTED_LIMIT_BYTES {
+        report_usage();
+    }
+}
+
+/// Sizes are padded because, with size classes 8 bytes apart, only a multiple of 16 is aligned to 16.
+#[inline]
+fn counted(layout: Layout, sign: isize) -> Layout {
+    let layout = layout.pad_to_align();
+    count(sign * size_class(layout.size()) as isize);
+    layout
+}
+
+// SAFETY: every call goes to jemalloc, and a block is always named by the same padded layout.
+unsafe impl GlobalAlloc for Counting {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promise holds for the padded layout too.
+        unsafe { Jemalloc.alloc(counted(layout, 1)) }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as in `alloc`.
+        unsafe { Jemalloc.alloc_zeroed(counted(layout, 1)) }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the block was allocated with this layout, padded.
+        unsafe { Jemalloc.dealloc(block, counted(layout, -1)) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        // SAFETY: the caller promises that the new size makes a valid layout, and as in `dealloc`.
+        unsafe {
+            let new = Layout::from_size_align_unchecked(new_size, layout.align());
+            Jemalloc.realloc(block, counted(layout, -1), counted(new, 1).size())
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn size_classes_are_jemallocs() {
+        for bytes in (1..5000).chain((12..30).flat_map(|bit| [(1 << bit) - 1, (1 << bit) + 1])) {
+            // SAFETY: `nallocx` only computes, and the size is not 0.
+            let real = unsafe { tikv_jemalloc_sys::nallocx(bytes, 0) };
+            // A build outside the checkout has steps of 16 bytes, which the count ignores.
+            assert!([real, real - 8].contains(&size_class(bytes)), "{bytes} takes {real}");
+        }
+    }
+}

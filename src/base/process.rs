@@ -1,0 +1,86 @@
+//! What the operating system knows about this process.
+#![allow(unsafe_code)]
+
+use std::fs::{self, File};
+use std::io;
+use std::time::Duration;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+/// The cores that this process may use, by its affinity mask and its cgroup's quota (v1 or v2).
+pub fn usable_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+pub fn resident_bytes() -> Option<usize> {
+    let pages = fs::read_to_string("/proc/self/statm").ok()?;
+    Some(pages.split(' ').nth(1)?.parse::<usize>().ok()? * rustix::param::page_size())
+}
+
+pub fn system_memory_bytes() -> Option<usize> {
+    let report = fs::read_to_string("/proc/meminfo").ok()?;
+    let kib = report.strip_prefix("MemTotal:")?.split_whitespace().next()?;
+    Some(kib.parse::<usize>().ok()? * 1024)
+}
+
+pub struct CpuTime {
+    pub user: Duration,
+    pub system: Duration,
+}
+
+impl CpuTime {
+    pub fn of_process() -> Self {
+        Self::of(libc::RUSAGE_SELF)
+    }
+
+    pub fn of_children() -> Self {
+        Self::of(libc::RUSAGE_CHILDREN)
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn of_thread() -> Self {
+        Self::of(libc::RUSAGE_THREAD)
+    }
+
+    fn of(who: libc::c_int) -> Self {
+        // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
+        let usage = unsafe {
+            let mut usage = std::mem::zeroed::<libc::rusage>();
+            libc::getrusage(who, &raw mut usage);
+            usage
+        };
+        let duration = |time: libc::timeval| {
+            Duration::from_secs(time.tv_sec as u64) + Duration::from_micros(time.tv_usec as u64)
+        };
+        Self { user: duration(usage.ru_utime), system: duration(usage.ru_stime) }
+    }
+}
+
+/// Raises the limit on open files towards `wanted`, and returns the limit that then holds.
+pub fn raise_open_files_limit(wanted: u64) -> u64 {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let current = current.unwrap_or(u64::MAX);
+    let raise = |to: u64| {
+        let limit = Rlimit { current: Some(to), maximum: maximum.map(|maximum| maximum.max(to)) };
+        to > current && setrlimit(Resource::Nofile, limit).is_ok()
+    };
+    [wanted, wanted.min(maximum.unwrap_or(wanted))]
+        .into_iter()
+        .find(|&to| raise(to))
+        .unwrap_or(current)
+}
+
+/// Goes on in the background, detached from the terminal. No other thread may have been started.
+pub fn daemonize() -> io::Result<()> {
+    // SAFETY: the process has one thread, so the child inherits no lock that is held.
+    match unsafe { libc::fork() } {
+        -1 => return Err(io::Error::last_os_error()),
+        0 => {}
+        _ => std::process::exit(0),
+    }
+    rustix::process::setsid()?;
+    let null = File::options().read(true).write(true).open("/dev/null")?;
+    rustix::stdio::dup2_stdin(&null)?;
+    rustix::stdio::dup2_stdout(&null)?;
+    Ok(rustix::stdio::dup2_stderr(&null)?)
+}

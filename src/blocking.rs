@@ -1,0 +1,150 @@
+//! The clients that wait for keys: in order of arrival for each key, and in order of their timeouts.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::time::Instant;
+
+use crate::base::hash::Key;
+use crate::base::ids::{CommandId, ConnId};
+use crate::keyspace::KeyMap;
+use crate::resp::Request;
+use crate::value::Kind;
+
+/// What a command that cannot answer yet waits for.
+pub struct Wait {
+    pub keys: Vec<Box<[u8]>>,
+    /// The command runs again when one of the keys has changed and holds this type.
+    pub kind: Kind,
+    /// It runs again also when a key is deleted or gets another type.
+    pub needs_keys: bool,
+    pub until: Option<Instant>,
+    /// The request to run again.
+    pub request: Request,
+}
+
+pub struct Waiter {
+    pub wait: Wait,
+    pub command: CommandId,
+    pub database: usize,
+    ticket: Ticket,
+}
+
+/// A place in the order of arrival.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket(u64);
+
+#[derive(Default)]
+struct Queue {
+    clients: BTreeMap<Ticket, ConnId>,
+    /// How many of them need the key to exist.
+    dependants: usize,
+    is_ready: bool,
+}
+
+#[derive(Default)]
+pub struct Blocking {
+    waiters: HashMap<ConnId, Waiter>,
+    queues: KeyMap<Queue>,
+    timeouts: BTreeSet<(Instant, ConnId)>,
+    ready: VecDeque<(usize, Box<[u8]>)>,
+    last_ticket: Ticket,
+}
+
+impl Blocking {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.waiters.is_empty()
+    }
+
+    /// The number of clients that wait, of those with a timeout, and of keys waited for.
+    pub fn totals(&self) -> (usize, usize, usize) {
+        (self.waiters.len(), self.timeouts.len(), self.queues.len())
+    }
+
+    /// The number of keys whose deletion wakes a client.
+    pub fn needed_keys(&self, databases: usize) -> usize {
+        let queues = (0..databases).flat_map(|database| self.queues.in_database(database));
+        queues.filter(|(_, queue)| queue.dependants > 0).count()
+    }
+
+    #[inline]
+    pub fn waiter(&self, client: ConnId) -> Option<&Waiter> {
+        self.waiters.get(&client)
+    }
+
+    pub fn block(&mut self, client: ConnId, command: CommandId, database: usize, wait: Wait) {
+        self.last_ticket.0 += 1;
+        let ticket = self.last_ticket;
+        for key in &wait.keys {
+            let queue = self.queues.get_or_default(database, Key::new(key));
+            let is_new = queue.clients.insert(ticket, client).is_none();
+            queue.dependants += usize::from(is_new && wait.needs_keys);
+        }
+        self.timeouts.extend(wait.until.map(|until| (until, client)));
+        self.waiters.insert(client, Waiter { wait, command, database, ticket });
+    }
+
+    pub fn unblock(&mut self, client: ConnId) -> Option<Waiter> {
+        let waiter = self.waiters.remove(&client)?;
+        for key in &waiter.wait.keys {
+            self.queues.reduce(waiter.database, Key::new(key), |queue| {
+                let was_there = queue.clients.remove(&waiter.ticket).is_some();
+                queue.dependants -= usize::from(was_there && waiter.wait.needs_keys);
+                queue.clients.is_empty()
+            });
+        }
+        if let Some(until) = waiter.wait.until {
+            self.timeouts.remove(&(until, client));
+        }
+        Some(waiter)
+    }
+
+    pub fn key_changed(&mut self, database: usize, key: Key) {
+        if let Some(queue) = self.queues.get_mut(database, key)
+            && !std::mem::replace(&mut queue.is_ready, true)
+        {
+            self.ready.push_back((database, key.bytes.into()));
+        }
+    }
+
+    pub fn database_replaced(&mut self, database: usize) {
+        let keys = self.queues.in_database(database);
+        self.ready.extend(keys.map(|(key, _)| (database, key.into())));
+    }
+
+    #[inline]
+    pub fn has_ready_keys(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn pop_ready_key(&mut self) -> Option<(usize, Box<[u8]>)> {
+        let (database, key) = self.ready.pop_front()?;
+        if let Some(queue) = self.queues.get_mut(database, Key::new(&key)) {
+            queue.is_ready = false;
+        }
+        Some((database, key))
+    }
+
+    /// The first client after `served` for which a key that now holds `kind` is worth another try.
+    pub fn next_to_serve(
+        &self,
+        database: usize,
+        key: Key,
+        kind: Option<Kind>,
+        served: Ticket,
+    ) -> Option<(Ticket, ConnId)> {
+        let queue = self
+            .queues
+            .get(database, key)
+            .filter(|queue| kind.is_some() || queue.dependants > 0)?;
+        let mut later =
+            queue.clients.range(Ticket(served.0 + 1)..).map(|(&ticket, &client)| (ticket, client));
+        later.find(|(_, client)| {
+            self.waiter(*client)
+                .is_some_and(|Waiter { wait, .. }| wait.needs_keys || Some(wait.kind) == kind)
+        })
+    }
+
+    pub fn next_timeout(&self) -> Option<(Instant, ConnId)> {
+        self.timeouts.first().copied()
+    }
+}

@@ -1,0 +1,107 @@
+//! One client, as `CLIENT LIST` and `INFO` see it.
+
+use std::fmt;
+
+use crate::base::ids::ConnId;
+use crate::commands::{self, Ctx};
+use crate::net::{Conn, Peer};
+use crate::pubsub::Topic;
+use crate::resp::{Reply, Requests};
+use crate::state::Session;
+
+pub struct ClientView<'a> {
+    pub session: &'a Session,
+    pub input: &'a Requests,
+    pub output: &'a Reply,
+    ctx: &'a Ctx<'a>,
+}
+
+impl<'a> ClientView<'a> {
+    pub fn own(ctx: &'a Ctx) -> Self {
+        Self { session: ctx.session, input: ctx.input, output: ctx.reply, ctx }
+    }
+
+    pub fn of(ctx: &'a Ctx, id: ConnId) -> Option<Self> {
+        if id == ctx.session.conn {
+            return Some(Self::own(ctx));
+        }
+        let (session, conn) = (ctx.server.sessions.get(id)?, ctx.server.net.get(id)?);
+        Some(Self { session, input: &conn.requests, output: &conn.reply, ctx })
+    }
+
+    pub fn all(ctx: &'a Ctx) -> impl Iterator<Item = Self> {
+        ctx.server.sessions.conns().filter_map(|id| Self::of(ctx, id))
+    }
+
+    pub fn age_secs(&self) -> u64 {
+        self.ctx.db.now().secs_since(self.session.created_at)
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let fixed = size_of::<Conn>() + size_of::<Session>();
+        fixed + self.input.size_bytes() + self.output.size_bytes() + self.queued_bytes()
+    }
+
+    fn queued_bytes(&self) -> usize {
+        self.session.transaction.as_ref().map_or(0, |transaction| transaction.size_bytes)
+    }
+
+    fn flags(&self) -> String {
+        let Self { session, ctx, .. } = self;
+        let flags = [
+            ('P', !session.subscriptions.is_empty()),
+            ('x', session.transaction.is_some()),
+            ('b', ctx.server.is_blocked(session.conn)),
+            ('d', ctx.server.watches.is_broken(session.conn, ctx.db)),
+            ('U', matches!(session.peer, Peer::Unix(_))),
+            ('T', !session.notes_usage),
+        ];
+        let flags: String =
+            flags.iter().filter(|(_, is_set)| *is_set).map(|(letter, _)| letter).collect();
+        if flags.is_empty() { "N".into() } else { flags }
+    }
+}
+
+impl fmt::Display for ClientView<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { session, input, output, ctx } = *self;
+        let Session { id, fd, name, database, library_name, library_version, .. } = session;
+        let [address, local_address] = session.peer.addresses();
+        let (age, idle) = (self.age_secs(), ctx.db.now().secs_since(session.active_at));
+        write!(
+            out,
+            "id={id} addr={address} laddr={local_address} fd={fd} name={name} age={age} idle={idle} "
+        )?;
+
+        let topics = [Topic::Channel, Topic::Pattern, Topic::ShardChannel];
+        let [sub, psub, ssub] = topics.map(|topic| session.subscriptions.of(topic).len());
+        let queued = session.transaction.as_ref().map_or(-1, |queue| queue.commands.len() as i64);
+        let (flags, watched) = (self.flags(), ctx.server.watches.count_of(session.conn));
+        write!(
+            out,
+            "flags={flags} db={database} sub={sub} psub={psub} ssub={ssub} multi={queued} watch={watched} "
+        )?;
+
+        let (pending, spare, queue_bytes) =
+            (input.pending_bytes(), input.spare_bytes(), self.queued_bytes());
+        let running: usize =
+            input.front().map_or(0, |(_, request)| request.iter().map(<[u8]>::len).sum());
+        write!(
+            out,
+            "qbuf={pending} qbuf-free={spare} argv-mem={running} multi-mem={queue_bytes} "
+        )?;
+
+        let (chunks, chunk_bytes) = output.backlog();
+        let (capacity, used) = (output.size_bytes() - chunk_bytes, output.len() - chunk_bytes);
+        write!(out, "rbs={capacity} rbp={used} obl={used} oll={chunks} omem={chunk_bytes} ")?;
+
+        let events = if chunks == 0 { "r" } else { "rw" };
+        let command = session.last_command.map_or("NULL", |id| &commands::get(id).spec.name);
+        let (memory, protocol) = (self.memory_bytes(), output.protocol as u8);
+        write!(
+            out,
+            "tot-mem={memory} events={events} cmd={command} user=default redir=-1 resp={protocol} "
+        )?;
+        writeln!(out, "lib-name={library_name} lib-ver={library_version}")
+    }
+}

@@ -1,0 +1,138 @@
+//! One row of the command table, and the way to write it.
+
+use super::context::{CommandResult, Ctx, Outcome};
+use super::errors;
+use crate::base::ids::CommandId;
+use crate::resp::Args;
+use crate::spec::{Flags, FoundKeys, Group, KeySpec, Spec};
+
+/// It gets the words after the command's name, whose number the arity has been checked against.
+pub type Handler = fn(&mut Ctx, Args) -> CommandResult;
+
+pub struct Command {
+    pub id: CommandId,
+    pub spec: Spec,
+    pub handler: Handler,
+    /// 2 for a subcommand, else 1.
+    pub name_words: usize,
+    pub subcommands: Vec<Command>,
+}
+
+pub struct Family {
+    pub group: Group,
+    pub commands: Vec<Command>,
+}
+
+impl Family {
+    pub fn new(name: &'static str, category: Option<&'static str>, commands: Vec<Command>) -> Self {
+        Self { group: Group { name, category }, commands }
+    }
+}
+
+impl Command {
+    pub(super) fn new(name: &str, arity: i32, handler: Handler) -> Self {
+        let spec = Spec {
+            name: name.into(),
+            arity,
+            flags: Flags::empty(),
+            keys: Vec::new(),
+            group: Group { name: "", category: None },
+            tips: "",
+            since: "",
+            syntax: "",
+            summary: "",
+            deprecated: None,
+            find_keys: None,
+        };
+        Self { id: CommandId(0), spec, handler, name_words: 1, subcommands: Vec::new() }
+    }
+
+    /// A command that does nothing without a subcommand.
+    pub(super) fn container(name: &str) -> Self {
+        Self::new(name, -2, |_, _| Err(errors::SYNTAX))
+    }
+
+    pub(super) fn flags(mut self, flags: Flags) -> Self {
+        self.spec.flags |= flags;
+        self
+    }
+
+    pub(super) fn dangerous(self) -> Self {
+        self.flags(Flags::DANGEROUS)
+    }
+
+    pub(super) fn keys(mut self, keys: KeySpec) -> Self {
+        self.spec.keys.push(keys);
+        self
+    }
+
+    pub(super) fn find_keys(mut self, find_keys: fn(Args) -> FoundKeys) -> Self {
+        self.spec.find_keys = Some(find_keys);
+        self
+    }
+
+    pub(super) fn tips(mut self, tips: &'static str) -> Self {
+        self.spec.tips = tips;
+        self
+    }
+
+    pub(super) fn deprecated(mut self, since: &'static str, replacement: &'static str) -> Self {
+        self.spec.deprecated = Some((since, replacement));
+        self
+    }
+
+    pub(super) fn doc(
+        mut self,
+        since: &'static str,
+        syntax: &'static str,
+        summary: &'static str,
+    ) -> Self {
+        (self.spec.since, self.spec.syntax, self.spec.summary) = (since, syntax, summary);
+        self
+    }
+
+    /// Adds the subcommands, and a `HELP` that lists them. It follows [`doc`](Self::doc).
+    pub(super) fn subcommands(mut self, subcommands: impl IntoIterator<Item = Self>) -> Self {
+        let help = Self::new("help", 2, help).flags(Flags::LOADING | Flags::STALE);
+        let help = help.doc(self.spec.since, "", "Lists the subcommands.");
+        for mut subcommand in subcommands.into_iter().chain([help]) {
+            subcommand.spec.name = format!("{}|{}", self.spec.name, subcommand.spec.name);
+            subcommand.name_words = 2;
+            self.subcommands.push(subcommand);
+        }
+        self
+    }
+
+    #[inline]
+    pub fn subcommand(&self, name: &[u8]) -> Option<&Self> {
+        self.subcommands
+            .iter()
+            .find(|command| name.eq_ignore_ascii_case(command.spec.own_name().as_bytes()))
+    }
+}
+
+fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
+    let parent = ctx.request.get(0).and_then(super::table::find).ok_or(errors::SYNTAX)?;
+    let specs = parent.subcommands.iter().map(|command| &command.spec);
+    let entries = specs
+        .map(|spec| (format!("{} {}", spec.own_name().to_uppercase(), spec.usage()), spec.summary));
+    reply_with_help(ctx, &parent.spec.name, entries)
+}
+
+/// Each entry is a subcommand's usage and what it does.
+pub(super) fn reply_with_help<'a>(
+    ctx: &mut Ctx,
+    parent: &str,
+    entries: impl ExactSizeIterator<Item = (String, &'a str)>,
+) -> CommandResult {
+    ctx.reply.array(1 + 2 * entries.len());
+    ctx.reply.status(format!(
+        "{} <subcommand> [<arg> [value] [opt] ...]. Subcommands are:",
+        parent.to_uppercase()
+    ));
+    for (usage, summary) in entries {
+        ctx.reply.status(usage.trim_end());
+        ctx.reply.status(format!("    {summary}"));
+    }
+    Ok(Outcome::Done)
+}

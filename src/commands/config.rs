@@ -1,0 +1,75 @@
+//! `CONFIG`: the settings of the running server.
+
+use super::prelude::*;
+use crate::state::Stats;
+
+const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
+
+pub fn commands() -> Vec<Command> {
+    let row = |name, arity, handler| {
+        Command::new(name, arity, handler).flags(ADMIN | NO_SCRIPT | LOADING | STALE)
+    };
+    vec![
+        Command::container("config")
+            .doc("2.0.0", "", "Reads and changes the settings.")
+            .subcommands([
+                row("get", -3, get).doc(
+                    "2.0.0",
+                    "parameter...",
+                    "Shows the directives that match, with their values.",
+                ),
+                row("set", -4, set).tips(EVERY_NODE).doc(
+                    "2.0.0",
+                    "<parameter value>...",
+                    "Changes directives: all of them, or none.",
+                ),
+                row("rewrite", 2, rewrite).tips(EVERY_NODE).doc(
+                    "2.8.0",
+                    "",
+                    "Writes the settings to the config file, keeping its comments.",
+                ),
+                row("resetstat", 2, resetstat).tips(EVERY_NODE).doc(
+                    "2.0.0",
+                    "",
+                    "Sets the counters of INFO to zero.",
+                ),
+            ]),
+    ]
+}
+
+fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
+    let found = ctx.server.config.get(&args.iter().collect::<Vec<_>>());
+    ctx.reply.map(found.len());
+    for (name, value) in found {
+        ctx.reply.bulk(name);
+        ctx.reply.bulk(value);
+    }
+    Ok(Done)
+}
+
+fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
+    args.skip(args.len() / 2 * 2).finish()?;
+    let (config, pairs) = (&ctx.server.config, args.pairs().collect::<Vec<_>>());
+    let changed = config.with_changes(&pairs, ctx.session.has(config.enable_protected_configs));
+    changed
+        .and_then(|config| ctx.server.reconfigure(config))
+        .map_err(|error| format!("ERR {error}"))?;
+    ctx.db.configure(&ctx.server.config);
+    ctx.server.is_evicting = true;
+    ctx.ok()
+}
+
+fn rewrite(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.server.config.rewrite().map_err(|error| format!("ERR {error}"))?;
+    tracing::info!("CONFIG REWRITE executed with success.");
+    ctx.ok()
+}
+
+fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.server.stats = Stats::new(super::all().len());
+    ctx.server.net.stats = Default::default();
+    ctx.server.net.pool.reset_stats();
+    ctx.db.stats = Default::default();
+    ctx.db.lazy_free.reset_stats();
+    ctx.ok()
+}

@@ -1,0 +1,170 @@
+//! Greeting, authenticating and leaving.
+
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+use super::prelude::*;
+use super::{REDIS_VERSION, client, database};
+use crate::resp::Protocol;
+use crate::state::ReplyMode;
+
+pub const DEFAULT_USER: &[u8] = b"default";
+
+pub fn commands() -> Vec<Command> {
+    let anytime = LOADING | STALE | FAST;
+    let before_auth = anytime | NO_SCRIPT | NO_AUTH | ALLOW_BUSY;
+    let ending = before_auth | NOT_QUEUED | WHILE_SUBSCRIBED;
+    vec![
+        Command::new("ping", -1, ping)
+            .flags(FAST | WHILE_SUBSCRIBED)
+            .tips("request_policy:all_shards response_policy:all_succeeded")
+            .doc("1.0.0", "[message]", "Answers PONG, or the message."),
+        Command::new("echo", 2, echo).flags(anytime).doc(
+            "1.0.0",
+            "message",
+            "Answers with the message.",
+        ),
+        Command::new("select", 2, select).flags(anytime).doc(
+            "1.0.0",
+            "index:int",
+            "Switches to another database.",
+        ),
+        Command::new("auth", -2, auth).flags(before_auth).doc(
+            "1.0.0",
+            "[username] password",
+            "Logs in.",
+        ),
+        Command::new("hello", -1, hello).flags(before_auth).doc(
+            "6.0.0",
+            "[protover:int [AUTH username password] [SETNAME clientname]]",
+            "Chooses the protocol, and describes the server.",
+        ),
+        Command::new("reset", 1, reset).flags(ending).doc(
+            "6.2.0",
+            "",
+            "Makes the connection as good as new.",
+        ),
+        Command::new("quit", -1, quit)
+            .flags(ending)
+            .deprecated("7.2.0", "closing the connection")
+            .doc("1.0.0", "", "Closes the connection."),
+    ]
+}
+
+fn ping(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let message = args.next_word();
+    args.finish().map_err(|_| errors::wrong_arity("ping"))?;
+    match message {
+        _ if !ctx.session.subscriptions.is_empty() && !ctx.reply.is_resp3() => {
+            ctx.reply.bulks([b"pong", message.unwrap_or_default()]);
+        }
+        Some(message) => ctx.reply.bulk(message),
+        None => ctx.reply.status("PONG"),
+    }
+    Ok(Done)
+}
+
+fn echo(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.reply.bulk(args.bytes()?);
+    Ok(Done)
+}
+
+fn select(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.session.database = database::index(ctx, &mut args)?;
+    ctx.ok()
+}
+
+fn auth(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    match args.len() {
+        1 if ctx.server.config.requirepass.is_empty() => {
+            return Err(Error::new(
+                "ERR AUTH <password> called without any password configured for the default user. Are you \
+                 sure your configuration is correct?",
+            ));
+        }
+        1 => log_in(ctx, DEFAULT_USER, args.bytes()?)?,
+        2 => log_in(ctx, args.bytes()?, args.bytes()?)?,
+        _ => return Err(errors::SYNTAX),
+    }
+    ctx.ok()
+}
+
+/// Digests are compared, so that the time taken tells neither the password's bytes nor its length.
+fn log_in(ctx: &mut Ctx, user: &[u8], password: &[u8]) -> Result<(), Error> {
+    let required = &ctx.server.config.requirepass;
+    let is_right =
+        required.is_empty() || Sha256::digest(required)[..].ct_eq(&Sha256::digest(password)).into();
+    if user != DEFAULT_USER || !is_right {
+        return Err(Error::new("WRONGPASS invalid username-password pair or user is disabled."));
+    }
+    ctx.session.is_authenticated = true;
+    Ok(())
+}
+
+fn hello(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let protocol = match args.is_empty() {
+        true => ctx.reply.protocol,
+        false => match args
+            .int_or(Error::new("ERR Protocol version is not an integer or out of range"))?
+        {
+            2 => Protocol::Resp2,
+            3 => Protocol::Resp3,
+            _ => return Err(Error::new("NOPROTO unsupported protocol version")),
+        },
+    };
+    let (mut credentials, mut name) = (None, None);
+    while let Some(option) = args.keyword() {
+        match (&*option, args.len()) {
+            (b"AUTH", 2..) => credentials = Some((args.bytes()?, args.bytes()?)),
+            (b"SETNAME", 1..) => name = Some(client::label(args.bytes()?, b"Client names")?),
+            _ => return Err(errors::about("ERR Syntax error in HELLO option '", option.word, "'")),
+        }
+    }
+    if let Some((user, password)) = credentials {
+        log_in(ctx, user, password)?;
+    }
+    if ctx.session.needs_auth(&ctx.server.config) {
+        return Err(Error::new(
+            "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> \
+             AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol \
+             version at the same time",
+        ));
+    }
+    if let Some(name) = name {
+        ctx.session.name = name;
+    }
+    ctx.reply.protocol = protocol;
+    greet(ctx.reply, ctx.session.id);
+    Ok(Done)
+}
+
+fn greet(reply: &mut Reply, client_id: u64) {
+    reply.map(7);
+    ["server", "redis", "version", REDIS_VERSION, "proto"]
+        .into_iter()
+        .for_each(|word| reply.bulk(word));
+    reply.int(reply.protocol as u8);
+    reply.bulk("id");
+    reply.int(client_id);
+    ["mode", "standalone", "role", "master", "modules"]
+        .into_iter()
+        .for_each(|word| reply.bulk(word));
+    reply.array(0);
+}
+
+fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.end_transaction();
+    let session = &mut *ctx.session;
+    ctx.server.pubsub.forget(session.conn, &mut session.subscriptions);
+    session.is_authenticated = ctx.server.config.requirepass.is_empty();
+    (session.database, session.reply_mode, session.notes_usage) = (0, ReplyMode::On, true);
+    session.name.clear();
+    ctx.reply.protocol = Protocol::Resp2;
+    ctx.reply.status("RESET");
+    Ok(Done)
+}
+
+fn quit(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.session.is_leaving = true;
+    ctx.ok()
+}

@@ -1,0 +1,72 @@
+//! What a handler works with, and what it can ask `exec` to do next.
+
+use std::time::{Duration, Instant};
+
+use crate::blocking::Wait;
+use crate::keyspace::Keyspace;
+use crate::resp::{Args, Error, Reply, Requests};
+use crate::state::{Server, Session, Transaction};
+use crate::value::Kind;
+
+/// On an error, whatever the handler has replied so far is taken back.
+pub type CommandResult = Result<Outcome, Error>;
+
+pub enum Outcome {
+    Done,
+    /// Nothing has been replied or changed. The command is run again when a key is ready.
+    Block(Box<Wait>),
+    Run(Box<Transaction>),
+}
+
+pub struct Ctx<'a> {
+    /// With the client's database selected.
+    pub db: &'a mut Keyspace,
+    pub reply: &'a mut Reply,
+    pub session: &'a mut Session,
+    pub server: &'a mut Server,
+    /// All words of the request, the command's name first.
+    pub request: Args<'a>,
+    pub input: &'a Requests,
+    /// False inside a transaction.
+    pub may_block: bool,
+}
+
+impl Ctx<'_> {
+    /// The context of a command that runs inside this one.
+    pub fn nested<'a>(&'a mut self, request: Args<'a>) -> Ctx<'a> {
+        let Self { db, reply, session, server, input, .. } = self;
+        Ctx { db, reply, session, server, request, input, may_block: false }
+    }
+
+    #[inline]
+    pub fn ok(&mut self) -> CommandResult {
+        self.reply.ok();
+        Ok(Outcome::Done)
+    }
+
+    /// A wait for one of `keys` to hold `kind`, after which this request runs again. `None` waits for ever.
+    pub fn wait_for(&self, keys: Args, kind: Kind, timeout: Option<Duration>) -> Wait {
+        Wait {
+            keys: keys.iter().map(Box::from).collect(),
+            kind,
+            needs_keys: false,
+            until: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
+            request: self.request.into(),
+        }
+    }
+
+    /// Blocks the client. Where that is not allowed, the wait times out at once: with a null array.
+    pub fn block(&mut self, wait: Wait) -> CommandResult {
+        if self.may_block {
+            return Ok(Outcome::Block(Box::new(wait)));
+        }
+        self.reply.null_array();
+        Ok(Outcome::Done)
+    }
+
+    /// Leaves `MULTI`, and ends all watches.
+    pub fn end_transaction(&mut self) {
+        self.server.watches.forget(self.session.conn);
+        self.session.transaction = None;
+    }
+}

@@ -1,0 +1,72 @@
+//! Whole databases.
+
+use std::ops::Range;
+
+use super::prelude::*;
+use crate::keyspace::Freeing;
+
+const EVERYWHERE: &str = "request_policy:all_shards response_policy:all_succeeded";
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("dbsize", 1, dbsize)
+            .flags(READONLY | FAST)
+            .tips("request_policy:all_shards response_policy:agg_sum")
+            .doc("1.0.0", "", "Counts the keys of this database."),
+        Command::new("flushdb", -1, |ctx, args| {
+            flush(ctx, args, ctx.session.database..ctx.session.database + 1)
+        })
+        .flags(WRITE)
+        .dangerous()
+        .tips(EVERYWHERE)
+        .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of this database."),
+        Command::new("flushall", -1, |ctx, args| flush(ctx, args, 0..ctx.db.database_count()))
+            .flags(WRITE)
+            .dangerous()
+            .tips(EVERYWHERE)
+            .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of every database."),
+        Command::new("swapdb", 3, swapdb).flags(WRITE | FAST).dangerous().doc(
+            "4.0.0",
+            "index1:int index2:int",
+            "Exchanges the contents of two databases.",
+        ),
+    ]
+}
+
+/// Reads the number of a database.
+pub fn index(ctx: &Ctx, args: &mut Args) -> Result<usize, Error> {
+    existing(ctx, number(args)?)
+}
+
+fn number(args: &mut Args) -> Result<i64, Error> {
+    args.int_within(i32::MIN.into()..=i32::MAX.into())
+}
+
+fn existing(ctx: &Ctx, number: i64) -> Result<usize, Error> {
+    let index = usize::try_from(number).ok().filter(|&index| index < ctx.db.database_count());
+    index.ok_or(Error::new("ERR DB index is out of range"))
+}
+
+fn dbsize(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.reply.int(ctx.db.len());
+    Ok(Done)
+}
+
+fn flush(ctx: &mut Ctx, mut args: Args, databases: Range<usize>) -> CommandResult {
+    let freeing = match args.is_empty() {
+        true => Freeing::lazy_if(ctx.server.config.lazyfree_lazy_user_flush),
+        false => args.choice(&[("ASYNC", Freeing::Lazily), ("SYNC", Freeing::AtOnce)])?,
+    };
+    args.finish()?;
+    databases.for_each(|database| ctx.db.in_database(database, |db| db.flush(freeing)));
+    // A replica may have keys where this server has none.
+    ctx.db.propagate(&ctx.request.iter().collect::<Vec<_>>());
+    ctx.ok()
+}
+
+fn swapdb(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let first = number(&mut args).or(Err(Error::new("ERR invalid first DB index")))?;
+    let second = number(&mut args).or(Err(Error::new("ERR invalid second DB index")))?;
+    ctx.db.swap(existing(ctx, first)?, existing(ctx, second)?);
+    ctx.ok()
+}

@@ -1,0 +1,96 @@
+//! The ways in which commands name a deadline.
+
+use super::prelude::*;
+use crate::base::clock::UnixMs;
+use crate::base::number::parse_i64;
+use crate::keyspace::Ttl;
+
+/// How a number stands for a moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeForm {
+    Secs,
+    Ms,
+    UnixSecs,
+    UnixMs,
+}
+
+impl TimeForm {
+    fn of_option(option: &[u8]) -> Option<Self> {
+        match option {
+            b"EX" => Some(Self::Secs),
+            b"PX" => Some(Self::Ms),
+            b"EXAT" => Some(Self::UnixSecs),
+            b"PXAT" => Some(Self::UnixMs),
+            _ => None,
+        }
+    }
+
+    fn unit_ms(self) -> i64 {
+        if matches!(self, Self::Secs | Self::UnixSecs) { 1000 } else { 1 }
+    }
+
+    fn origin(self, now: UnixMs) -> UnixMs {
+        if matches!(self, Self::Secs | Self::Ms) { now } else { UnixMs(0) }
+    }
+
+    /// `None` if the moment does not fit 64 bits.
+    pub fn deadline(self, amount: i64, now: UnixMs) -> Option<UnixMs> {
+        amount.checked_mul(self.unit_ms())?.checked_add(self.origin(now).0).map(UnixMs)
+    }
+
+    /// The other way round, to the nearest unit.
+    pub fn amount(self, deadline: UnixMs, now: UnixMs) -> u64 {
+        let (ms, unit_ms) = (deadline.ms_since(self.origin(now)) as u64, self.unit_ms() as u64);
+        (ms + unit_ms / 2) / unit_ms
+    }
+}
+
+pub fn invalid_time(ctx: &Ctx) -> Error {
+    let command = ctx.request.get(0).unwrap_or_default().to_ascii_lowercase();
+    errors::about("ERR invalid expire time in '", &command, "' command")
+}
+
+/// The expiry option of `SET` and its kin. Its number is judged only after all options have been read.
+#[derive(Clone, Copy, Default)]
+pub enum TtlOption<'a> {
+    #[default]
+    Absent,
+    /// `KEEPTTL` or `PERSIST`.
+    Named(Ttl),
+    Timed(TimeForm, &'a [u8]),
+}
+
+impl<'a> TtlOption<'a> {
+    /// Takes `option`, and its number from `args`. It may repeat an earlier option but not contradict it.
+    pub fn read(
+        &mut self,
+        option: &[u8],
+        args: &mut Args<'a>,
+        named: (&str, Ttl),
+    ) -> Result<(), Error> {
+        *self = match (*self, TimeForm::of_option(option)) {
+            (Self::Absent | Self::Named(_), None) if option == named.0.as_bytes() => {
+                Self::Named(named.1)
+            }
+            (Self::Absent, Some(form)) => Self::Timed(form, args.bytes()?),
+            (Self::Timed(earlier, _), Some(form)) if earlier == form => {
+                Self::Timed(form, args.bytes()?)
+            }
+            _ => return Err(errors::SYNTAX),
+        };
+        Ok(())
+    }
+
+    #[inline]
+    pub fn resolve(self, ctx: &Ctx, default: Ttl) -> Result<Ttl, Error> {
+        match self {
+            Self::Absent => Ok(default),
+            Self::Named(ttl) => Ok(ttl),
+            Self::Timed(form, amount) => {
+                let amount = parse_i64(amount).ok_or(errors::NOT_AN_INTEGER)?;
+                let deadline = form.deadline(amount, ctx.db.now()).filter(|_| amount > 0);
+                deadline.map(Ttl::Until).ok_or_else(|| invalid_time(ctx))
+            }
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! `DEBUG`: ways in for tests. As in Redis, its subcommands are not rows of the command table.
+
+use std::time::Duration;
+
+use super::command::{Handler, reply_with_help};
+use super::prelude::*;
+use crate::keyspace::Ttl;
+use crate::value::{Digest, Str};
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("debug", -2, debug)
+            .flags(ADMIN | NO_SCRIPT | LOADING | STALE | PROTECTED)
+            .doc(
+                "1.0.0",
+                "subcommand [arg...]",
+                "Reaches into the server, for tests. DEBUG HELP lists the ways.",
+            ),
+    ]
+}
+
+/// Usage, summary and handler. The usage starts with the name, and brackets mark what is optional.
+const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
+    ("DIGEST", "Fingerprints all data.", digest),
+    ("DIGEST-VALUE [key...]", "Fingerprints the value of each key.", digest_value),
+    ("ERROR text", "Answers with this error.", |_, mut args| Err(Error::join(&[args.bytes()?]))),
+    ("LOG message", "Writes to the log.", log),
+    ("OBJECT key", "Describes how a key is stored.", object),
+    ("PAUSE-CRON 0|1", "Holds up the periodic chores.", pause_cron),
+    (
+        "POPULATE count [prefix] [size]",
+        "Creates the strings prefix:0, prefix:1 and so on.",
+        populate,
+    ),
+    ("PROTOCOL type", "Answers with a sample of a RESP3 type.", protocol),
+    (
+        "REPLYBUFFER RESIZING 0|1",
+        "Decides whether idle clients give up their buffers.",
+        reply_buffer,
+    ),
+    ("SET-ACTIVE-EXPIRE 0|1", "Decides whether expired keys are looked for.", set_active_expire),
+    ("SLEEP seconds", "Stalls the server.", sleep),
+    ("HELP", "Lists the subcommands.", help),
+];
+
+fn debug(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let found = SUBCOMMANDS.iter().find(|(usage, ..)| {
+        let words: Vec<&str> = usage.split(' ').collect();
+        let required = words.iter().filter(|word| !word.starts_with('[')).count();
+        let most = if usage.contains("...") { usize::MAX } else { words.len() };
+        (required..=most).contains(&args.len()) && args.take_token(words[0])
+    });
+    let (.., handler) = found.ok_or_else(|| errors::bad_subcommand(ctx.request))?;
+    handler(ctx, args)
+}
+
+fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
+    reply_with_help(
+        ctx,
+        "debug",
+        SUBCOMMANDS.iter().map(|&(usage, summary, _)| (usage.into(), summary)),
+    )
+}
+
+fn digest(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.reply.status(ctx.db.digest().to_string());
+    Ok(Done)
+}
+
+fn digest_value(ctx: &mut Ctx, args: Args) -> CommandResult {
+    ctx.reply.array(args.len());
+    for key in args.keys() {
+        let mut digest = Digest::default();
+        if let Some(entry) = ctx.db.peek_even_if_expired(key) {
+            entry.digest_into(&mut digest);
+        }
+        ctx.reply.status(digest.to_string());
+    }
+    Ok(Done)
+}
+
+fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    tracing::warn!("DEBUG LOG: {}", String::from_utf8_lossy(args.bytes()?));
+    ctx.ok()
+}
+
+fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let entry = ctx.db.peek_even_if_expired(args.key()?).ok_or(errors::NO_SUCH_KEY)?;
+    let (address, encoding) = (entry.address(), entry.encoding());
+    let idle =
+        ctx.db.idle_secs(entry).map(|secs| format!(" lru_seconds_idle:{secs}")).unwrap_or_default();
+    ctx.reply.status(format!("Value at:{address:#x} refcount:1 encoding:{encoding}{idle}"));
+    Ok(Done)
+}
+
+fn pause_cron(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.server.switches.runs_cron = args.int()? == 0;
+    ctx.ok()
+}
+
+fn reply_buffer(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    args.choice(&[("RESIZING", ())]).map_err(|_| errors::bad_subcommand(ctx.request))?;
+    ctx.server.switches.trims_buffers = args.int()? != 0;
+    ctx.ok()
+}
+
+fn set_active_expire(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.server.switches.sweeps_expired_keys = args.int()? != 0;
+    ctx.ok()
+}
+
+fn sleep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    std::thread::sleep(
+        Duration::try_from_secs_f64(args.float_or(errors::NOT_A_FLOAT)?).unwrap_or_default(),
+    );
+    ctx.ok()
+}
+
+fn populate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let count = args.int_within(0..=i64::MAX)?;
+    let prefix = args.next_word().unwrap_or(b"key");
+    let max_bytes = ctx.server.config.proto_max_bulk_len_bytes.min(i32::MAX as usize);
+    let size = if args.is_empty() { 0 } else { args.int_within(0..=max_bytes as i64)? as usize };
+    for number in (0..count).map(Decimal::new) {
+        let (name, mut value) = ([prefix, b":", &number].concat(), [b"value:", &*number].concat());
+        if size > 0 {
+            value.resize(size, 0);
+        }
+        let key = Key::new(&name);
+        if ctx.db.find(key).is_none() {
+            ctx.db.set_string(key, Str::Plain(&value), Ttl::Clear, Event::string("set"));
+            ctx.db.propagate(&[b"SET", &name, &value]);
+        }
+    }
+    ctx.ok()
+}
+
+/// Client libraries test their decoders against these exact values.
+fn protocol(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let reply = &mut *ctx.reply;
+    let three = |reply: &mut Reply, header: fn(&mut Reply, usize), item: fn(&mut Reply, usize)| {
+        header(reply, 3);
+        (0..3).for_each(|index| item(reply, index));
+    };
+    match args.keyword().as_deref().unwrap_or_default() {
+        b"STRING" => reply.bulk("Hello World"),
+        b"INTEGER" => reply.int(12345),
+        b"DOUBLE" => reply.double(3141.0 / 1000.0),
+        b"BIGNUM" => reply.big_number(b"1234567999999999999999999999999999999"),
+        b"NULL" => reply.null(),
+        b"TRUE" => reply.boolean(true),
+        b"FALSE" => reply.boolean(false),
+        b"VERBATIM" => reply.verbatim("This is a verbatim\nstring"),
+        b"ARRAY" => three(reply, Reply::array, |reply, index| reply.int(index)),
+        b"SET" => three(reply, Reply::set, |reply, index| reply.int(index)),
+        b"MAP" => three(reply, Reply::map, |reply, index| {
+            reply.int(index);
+            reply.boolean(index == 1);
+        }),
+        b"ATTRIB" => {
+            if reply.is_resp3() {
+                reply.attributes(1);
+                reply.bulk("key-popularity");
+                reply.array(2);
+                reply.bulk("key:123");
+                reply.int(90);
+            }
+            reply.bulk("Some real reply following the attribute");
+        }
+        b"PUSH" if !reply.is_resp3() => {
+            return Err(Error::new("ERR RESP2 is not supported by this command"));
+        }
+        b"PUSH" => {
+            reply.bulk("Some real reply following the push reply");
+            reply.push(2);
+            reply.bulk("server-cpu-usage");
+            reply.int(42);
+        }
+        _ => {
+            return Err(Error::new(
+                "ERR Wrong protocol type name. Please use one of the following: \
+                 string|integer|double|bignum|null|array|set|map|attrib|push|verbatim|true|false",
+            ));
+        }
+    }
+    Ok(Done)
+}

@@ -1,0 +1,32 @@
+//! The error texts that several families share.
+
+use crate::resp::{Args, Error};
+
+pub const SYNTAX: Error = Error::new("ERR syntax error");
+pub const NOT_AN_INTEGER: Error = Error::new("ERR value is not an integer or out of range");
+pub const NOT_A_FLOAT: Error = Error::new("ERR value is not a valid float");
+pub const OUT_OF_RANGE: Error = Error::new("ERR value is out of range");
+pub const NO_SUCH_KEY: Error = Error::new("ERR no such key");
+pub const OVERFLOW: Error = Error::new("ERR increment or decrement would overflow");
+pub const NOT_FINITE: Error = Error::new("ERR increment would produce NaN or Infinity");
+
+pub fn wrong_arity(command: &str) -> Error {
+    format!("ERR wrong number of arguments for '{command}' command").into()
+}
+
+/// For a subcommand that cannot make sense of its words. It takes the whole request.
+pub fn bad_subcommand(request: Args) -> Error {
+    let [parent, name] = [0, 1].map(|index| request.get(index).unwrap_or_default());
+    let start = b"ERR unknown subcommand or wrong number of arguments for '";
+    Error::join(&[start, clip(name, 128), b"'. Try ", &parent.to_ascii_uppercase(), b" HELP."])
+}
+
+/// A text that quotes one of the user's words.
+pub fn about(before: &str, word: &[u8], after: &str) -> Error {
+    Error::join(&[before.as_bytes(), clip(word, usize::MAX), after.as_bytes()])
+}
+
+/// As much of a word as Redis repeats in an error: up to a NUL, and at most `max_bytes`.
+pub fn clip(word: &[u8], max_bytes: usize) -> &[u8] {
+    &word[..memchr::memchr(0, word).unwrap_or(word.len()).min(max_bytes)]
+}

@@ -1,0 +1,91 @@
+//! The sections of `INFO` about clients, commands and keys.
+
+use super::Report;
+use crate::commands::client::ClientView;
+use crate::commands::{self, Ctx};
+use crate::pubsub::Topic;
+use crate::state::Rate;
+
+pub fn clients(report: &mut Report, ctx: &Ctx) {
+    let server = &ctx.server;
+    let largest = |size: fn(ClientView) -> usize| ClientView::all(ctx).map(size).max().unwrap_or(0);
+    let subscribers =
+        ClientView::all(ctx).filter(|client| !client.session.subscriptions.is_empty());
+    let (blocked, with_timeout, awaited_keys) = server.blocking.totals();
+    let (watchers, watched_keys) = server.watches.totals();
+    report.field("connected_clients", server.sessions.len());
+    report.field("maxclients", server.config.maxclients);
+    report.field("client_recent_max_input_buffer", largest(|client| client.input.size_bytes()));
+    report.field("client_recent_max_output_buffer", largest(|client| client.output.backlog().1));
+    report.field("blocked_clients", blocked);
+    report.field("pubsub_clients", subscribers.count());
+    report.field("watching_clients", watchers);
+    report.field("clients_in_timeout_table", with_timeout);
+    report.field("total_watched_keys", watched_keys);
+    report.field("total_blocking_keys", awaited_keys);
+    report.field(
+        "total_blocking_keys_on_nokey",
+        server.blocking.needed_keys(ctx.db.database_count()),
+    );
+}
+
+pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
+    let (stats, net) = (&server.stats, &server.net);
+    let kbps = |rate: &Rate| format!("{:.2}", rate.per_sec() / 1024.0);
+    report.field("total_connections_received", stats.connections_received);
+    report.field("total_commands_processed", stats.commands_processed);
+    report.field("instantaneous_ops_per_sec", stats.command_rate.per_sec() as u64);
+    report.field("total_net_input_bytes", net.stats.input_bytes);
+    report.field("total_net_output_bytes", net.stats.output_bytes);
+    report.field("instantaneous_input_kbps", kbps(&stats.input_rate));
+    report.field("instantaneous_output_kbps", kbps(&stats.output_rate));
+    report.field("rejected_connections", stats.connections_rejected);
+    report.field("expired_keys", db.stats.expired_keys);
+    report.field("evicted_keys", db.stats.evicted_keys);
+    report.field("keyspace_hits", db.stats.hits);
+    report.field("keyspace_misses", db.stats.misses);
+    report.field("pubsub_channels", server.pubsub.of(Topic::Channel).len());
+    report.field("pubsub_patterns", server.pubsub.of(Topic::Pattern).len());
+    report.field("pubsubshard_channels", server.pubsub.of(Topic::ShardChannel).len());
+    report.field("total_error_replies", stats.error_replies);
+    report.field("total_reads_processed", net.stats.reads);
+    report.field("total_writes_processed", net.stats.writes);
+    report.field("io_threaded_reads_processed", net.pool.threaded.reads);
+    report.field("io_threaded_writes_processed", net.pool.threaded.writes);
+    report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
+    report
+        .field("client_output_buffer_limit_disconnections", net.stats.output_limit_disconnections);
+    report.field("eventloop_cycles", stats.loop_turns);
+}
+
+pub fn commands(report: &mut Report, ctx: &Ctx) {
+    let all = commands::all().iter().zip(&ctx.server.stats.commands);
+    for (command, stats) in all.filter(|(_, stats)| stats.calls + stats.rejected_calls > 0) {
+        let (calls, usec) = (stats.calls, stats.duration_ns / 1000);
+        let (mean, rejected, failed) =
+            (usec as f64 / calls.max(1) as f64, stats.rejected_calls, stats.failed_calls);
+        report.field(
+            format_args!("cmdstat_{}", command.spec.name),
+            format_args!("calls={calls},usec={usec},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}"),
+        );
+    }
+}
+
+pub fn errors(report: &mut Report, ctx: &Ctx) {
+    for (code, count) in &ctx.server.stats.errors {
+        report.field(
+            format_args!("errorstat_{}", code.replace([':', '#'], "_")),
+            format_args!("count={count}"),
+        );
+    }
+}
+
+pub fn keyspace(report: &mut Report, ctx: &Ctx) {
+    for census in ctx.db.census() {
+        let (keys, expiring, ttl) = (census.keys, census.expiring_keys, census.mean_ttl_ms);
+        report.field(
+            format_args!("db{}", census.database),
+            format_args!("keys={keys},expires={expiring},avg_ttl={ttl}"),
+        );
+    }
+}

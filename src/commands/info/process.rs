@@ -1,0 +1,108 @@
+//! The sections of `INFO` about the process and its resources.
+
+use std::path::PathBuf;
+
+use super::Report;
+use crate::base::alloc;
+use crate::base::process::{self, CpuTime};
+use crate::commands::client::ClientView;
+use crate::commands::{Ctx, REDIS_VERSION};
+
+pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
+    let system = rustix::system::uname();
+    let os =
+        [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
+    let uptime_secs = server.started_at.elapsed().as_secs();
+    let path = |path: Option<PathBuf>| path.unwrap_or_default().display().to_string();
+    report.field("redis_version", REDIS_VERSION);
+    report.field("spindle_version", env!("CARGO_PKG_VERSION"));
+    report.field("redis_mode", "standalone");
+    report.field("os", os.join(" "));
+    report.field("arch_bits", usize::BITS);
+    report.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
+    report.field("process_id", std::process::id());
+    report.field("process_supervised", "no");
+    report.field("run_id", &server.run_id);
+    report.field("tcp_port", server.config.port);
+    report.field("server_time_usec", server.clock.since_epoch().as_micros());
+    report.field("uptime_in_seconds", uptime_secs);
+    report.field("uptime_in_days", uptime_secs / 86_400);
+    report.field("hz", server.config.hz);
+    report.field("configured_hz", server.config.hz);
+    report.field("lru_clock", server.clock.now().secs() & 0xFF_FFFF);
+    report.field("executable", path(std::env::current_exe().ok()));
+    report.field("config_file", path(server.config.file.clone()));
+    report.field("io_threads_active", u8::from(server.net.pool.active_threads() > 1));
+}
+
+pub fn memory(report: &mut Report, ctx: &Ctx) {
+    let (used, config) = (alloc::used_bytes(), &ctx.server.config);
+    let (resident, peak) =
+        (process::resident_bytes().unwrap_or(0), ctx.server.stats.peak_memory_bytes.max(used));
+    let clients: usize = ClientView::all(ctx).map(|client| client.memory_bytes()).sum();
+    let overhead = ctx.server.startup_memory_bytes + clients + ctx.db.overhead_bytes();
+    report.size("used_memory", used);
+    report.size("used_memory_rss", resident);
+    report.size("used_memory_peak", peak);
+    report
+        .field("used_memory_peak_perc", format_args!("{:.2}%", 100.0 * used as f64 / peak as f64));
+    report.field("used_memory_overhead", overhead);
+    report.field("used_memory_startup", ctx.server.startup_memory_bytes);
+    report.field("used_memory_dataset", used.saturating_sub(overhead));
+    report.size("total_system_memory", process::system_memory_bytes().unwrap_or(0));
+    report.size("maxmemory", config.maxmemory_bytes);
+    report.field("maxmemory_policy", config.maxmemory_policy.name());
+    report.field("mem_fragmentation_ratio", format_args!("{:.2}", resident as f64 / used as f64));
+    report.field("mem_fragmentation_bytes", resident as i64 - used as i64);
+    report.field("mem_clients_normal", clients);
+    report.field("mem_allocator", "jemalloc");
+    report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
+    report.field("lazyfreed_objects", ctx.db.lazy_free.freed());
+}
+
+pub fn persistence(report: &mut Report, ctx: &Ctx) {
+    report.field("loading", 0);
+    report.field("async_loading", 0);
+    report.field("rdb_changes_since_last_save", ctx.db.changes());
+    report.field("rdb_bgsave_in_progress", 0);
+    report.field("aof_enabled", 0);
+    report.field("aof_rewrite_in_progress", 0);
+}
+
+pub fn threads(report: &mut Report, ctx: &Ctx) {
+    let pool = &ctx.server.net.pool;
+    report.field("threads_configured", pool.configured_threads);
+    report.field("threads_usable", pool.usable_threads());
+    report.field("threads_active", pool.active_threads());
+    report.field("cores_usable", pool.usable_cores);
+    for (number, stats) in pool.thread_stats().enumerate() {
+        let [busy, spinning, parked] =
+            [stats.busy, stats.spinning, stats.parked].map(|time| time.as_micros());
+        let counts = format!("reads={},writes={}", stats.reads, stats.writes);
+        let times = format!("busy_usec={busy},spinning_usec={spinning},parked_usec={parked}");
+        report.field(format_args!("io_thread_{number}"), format_args!("{counts},{times}"));
+    }
+}
+
+pub fn replication(report: &mut Report, _: &Ctx) {
+    report.field("role", "master");
+    report.field("connected_slaves", 0);
+    report.field("master_repl_offset", 0);
+}
+
+pub fn cpu(report: &mut Report, _: &Ctx) {
+    let times = [
+        ("", CpuTime::of_process()),
+        ("_children", CpuTime::of_children()),
+        #[cfg(target_os = "linux")]
+        ("_main_thread", CpuTime::of_thread()),
+    ];
+    for (whose, CpuTime { system, user }) in times {
+        report.field(
+            format_args!("used_cpu_sys{whose}"),
+            format_args!("{:.6}", system.as_secs_f64()),
+        );
+        report
+            .field(format_args!("used_cpu_user{whose}"), format_args!("{:.6}", user.as_secs_f64()));
+    }
+}

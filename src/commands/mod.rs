@@ -1,0 +1,77 @@
+//! The command table. Each family has a file or folder with its rows and their handlers.
+
+mod args;
+mod command;
+mod context;
+mod deadline;
+pub mod errors;
+mod members;
+mod scan;
+mod table;
+
+mod client;
+mod config;
+mod connection;
+mod database;
+mod debug;
+mod expire;
+mod info;
+mod introspection;
+mod keys;
+mod memory;
+mod object;
+mod pubsub;
+mod server;
+mod string;
+mod transaction;
+
+pub use self::command::Command;
+pub use self::context::{Ctx, Outcome};
+pub use self::table::{all, get, resolve};
+
+/// The version that `INFO` and `HELLO` report, because libraries gate features on it.
+pub const REDIS_VERSION: &str = "7.2.6";
+
+/// Each family with its group and its ACL category.
+fn families() -> Vec<command::Family> {
+    use command::Family;
+    vec![
+        Family::new("string", Some("string"), string::commands()),
+        Family::new("generic", Some("keyspace"), keys::commands()),
+        Family::new("generic", Some("keyspace"), expire::commands()),
+        Family::new("generic", Some("keyspace"), object::commands()),
+        Family::new("server", Some("keyspace"), database::commands()),
+        Family::new("transactions", Some("transaction"), transaction::commands()),
+        Family::new("pubsub", None, pubsub::commands()),
+        Family::new("connection", Some("connection"), connection::commands()),
+        Family::new("connection", Some("connection"), client::commands()),
+        Family::new("server", Some("connection"), introspection::commands()),
+        Family::new("server", None, config::commands()),
+        Family::new("server", None, info::commands()),
+        Family::new("server", None, memory::commands()),
+        Family::new("server", None, server::commands()),
+        Family::new("server", None, debug::commands()),
+    ]
+}
+
+/// What every family needs to write its rows and handlers.
+mod prelude {
+    pub use super::command::Command;
+    pub use super::context::Outcome::Done;
+    pub use super::context::{CommandResult, Ctx};
+    pub use super::errors;
+    pub use crate::base::decimal::Decimal;
+    pub use crate::base::hash::Key;
+    pub use crate::keyspace::Event;
+    pub use crate::resp::{Args, Error, Reply};
+    pub use crate::spec::KeySpec;
+    use crate::spec::{Flags, KeyFlags};
+
+    macro_rules! short_names {
+        ($type:ident: $($name:ident)*) => { $(pub const $name: $type = $type::$name;)* };
+    }
+
+    short_names!(Flags: WRITE READONLY DENY_OOM ADMIN PUBSUB NO_SCRIPT BLOCKING LOADING STALE SKIP_MONITOR
+        SKIP_SLOWLOG FAST NO_AUTH NO_MULTI ALLOW_BUSY MAY_REPLICATE PROTECTED NOT_QUEUED WHILE_SUBSCRIBED);
+    short_names!(KeyFlags: RO RW OW RM ACCESS UPDATE INSERT DELETE NOT_KEY VARIABLE_FLAGS);
+}

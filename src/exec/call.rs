@@ -1,0 +1,111 @@
+//! Takes one request from its checks to its reply.
+
+use super::{checks, effects};
+use crate::base::ids::CommandId;
+use crate::blocking::Wait;
+use crate::commands::{self, Command, Ctx, Outcome};
+use crate::resp::{Error, Request};
+use crate::spec::Flags;
+use crate::state::{ReplyMode, Transaction};
+
+/// Refuses, queues or runs the request in `ctx`. Returns whether the client is blocked now.
+#[inline]
+pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> bool {
+    let (start, command) = (ctx.reply.mark(), id.map(commands::get));
+    ctx.session.last_command = id;
+    effects::prepare(ctx.db, ctx.server);
+    let mut is_blocked = false;
+    match checks::admit(ctx, command) {
+        Err(error) => refuse(ctx, command, error),
+        Ok(command) => match &mut ctx.session.transaction {
+            Some(transaction) if !command.spec.flags.contains(Flags::NOT_QUEUED) => {
+                queue(transaction, command, ctx.request.into());
+                ctx.reply.status("QUEUED");
+            }
+            _ => {
+                if let Some(wait) = call(ctx, command) {
+                    ctx.server.blocking.block(
+                        ctx.session.conn,
+                        command.id,
+                        ctx.session.database,
+                        *wait,
+                    );
+                    is_blocked = true;
+                }
+                ctx.db.journal.finish_unit();
+            }
+        },
+    }
+    if ctx.session.reply_mode != ReplyMode::On {
+        // Confirmations of subscriptions are messages rather than replies.
+        if !command.is_some_and(|command| command.spec.name.ends_with("subscribe")) {
+            ctx.reply.truncate(start);
+        }
+        ctx.session.reply_mode = match ctx.session.reply_mode {
+            ReplyMode::SkipNext => ReplyMode::Skip,
+            ReplyMode::Skip => ReplyMode::On,
+            mode => mode,
+        };
+    }
+    is_blocked
+}
+
+/// Runs a command that has passed its checks. Returns what it waits for, if it cannot answer yet.
+#[inline]
+pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
+    let (start, changes, database) = (ctx.reply.mark(), ctx.db.changes(), ctx.session.database);
+    ctx.db.enter(database, ctx.session.notes_usage);
+    let result = (command.handler)(ctx, ctx.request.skip(command.name_words));
+    ctx.db.journal.finish_command(database, ctx.request, ctx.db.changes() != changes);
+    effects::apply(ctx.db, ctx.server);
+    ctx.server.stats.of(command.id).duration_ns += ctx.server.clock.lap_ns();
+    match result {
+        Ok(Outcome::Done) => {}
+        Ok(Outcome::Block(wait)) => return Some(wait),
+        Ok(Outcome::Run(transaction)) => run_transaction(ctx, *transaction),
+        Err(error) => {
+            ctx.reply.truncate(start);
+            ctx.reply.error(&error);
+            ctx.server.stats.note_call(command.id, Some(&error));
+            return None;
+        }
+    }
+    ctx.server.stats.note_call(command.id, None);
+    None
+}
+
+fn queue(transaction: &mut Transaction, command: &Command, request: Request) {
+    if !transaction.is_doomed {
+        transaction.flags |= command.spec.flags;
+        transaction.size_bytes += request.size_bytes();
+        transaction.commands.push((command.id, request));
+    }
+}
+
+#[inline(never)]
+fn run_transaction(ctx: &mut Ctx, transaction: Transaction) {
+    ctx.reply.array(transaction.commands.len());
+    for (id, request) in &transaction.commands {
+        effects::note_interest(ctx.db, ctx.server);
+        call(&mut ctx.nested(request.args()), commands::get(*id));
+    }
+}
+
+#[cold]
+fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
+    if let Some(transaction) = &mut ctx.session.transaction {
+        transaction.is_doomed = true;
+    }
+    if let Some(command) = command {
+        ctx.server.stats.of(command.id).rejected_calls += 1;
+        if command.spec.name == "exec" {
+            ctx.end_transaction();
+            let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
+            error = Error::join(&[b"EXECABORT Transaction discarded because of: ", cause]);
+        }
+    }
+    ctx.server.stats.note_error(&error);
+    if !ctx.session.is_leaving {
+        ctx.reply.error(&error);
+    }
+}

@@ -1,0 +1,110 @@
+//! What a request must pass before it runs, in Redis's order.
+
+use super::effects;
+use crate::base::alloc;
+use crate::commands::{Command, Ctx, errors};
+use crate::keyspace::{Keyspace, Room};
+use crate::resp::{Args, Error};
+use crate::spec::Flags;
+use crate::state::Server;
+
+const NO_AUTH: Error = Error::new("NOAUTH Authentication required.");
+const NO_MEMORY: Error = Error::new("OOM command not allowed when used memory > 'maxmemory'.");
+const NOT_IN_TRANSACTION: Error = Error::new("ERR Command not allowed inside a transaction");
+const PROTECTED: Error = Error::new(
+    "ERR DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you can run it \
+     from a local connection, otherwise you need to set this option in the configuration file, and then \
+     restart the server.",
+);
+
+/// How much of a user's words an error repeats.
+const ECHO_BYTES: usize = 128;
+
+#[inline]
+pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Command, Error> {
+    let Some(command) = command else { return Err(unknown_command(ctx)) };
+    let flags = command.spec.flags;
+    if !command.subcommands.is_empty() && ctx.request.len() > 1 {
+        return Err(unknown_subcommand(ctx.request));
+    }
+    if !command.spec.accepts(ctx.request.len()) {
+        return Err(errors::wrong_arity(&command.spec.name));
+    }
+    if flags.contains(Flags::PROTECTED) && !ctx.session.has(ctx.server.config.enable_debug_command)
+    {
+        return Err(PROTECTED);
+    }
+    if ctx.session.needs_auth(&ctx.server.config) && !flags.contains(Flags::NO_AUTH) {
+        return Err(NO_AUTH);
+    }
+    if flags.contains(Flags::NO_MULTI) && ctx.session.transaction.is_some() {
+        return Err(NOT_IN_TRANSACTION);
+    }
+    if ctx.server.config.maxmemory_bytes > 0
+        && make_room(ctx.db, ctx.server) == Room::Exhausted
+        && needs_memory(ctx, command)
+    {
+        return Err(NO_MEMORY);
+    }
+    if !ctx.session.subscriptions.is_empty()
+        && !ctx.reply.is_resp3()
+        && !flags.contains(Flags::WHILE_SUBSCRIBED)
+    {
+        return Err(format!(
+            "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are \
+             allowed in this context",
+            command.spec.name
+        )
+        .into());
+    }
+    Ok(command)
+}
+
+pub fn make_room(keyspace: &mut Keyspace, server: &mut Server) -> Room {
+    let limit_bytes = server.config.maxmemory_bytes;
+    let room = match limit_bytes == 0 || alloc::used_bytes() <= limit_bytes {
+        true => Room::Enough,
+        false => keyspace.make_room(limit_bytes, &server.config),
+    };
+    server.is_evicting = room == Room::Coming;
+    effects::apply(keyspace, server);
+    room
+}
+
+fn needs_memory(ctx: &Ctx, command: &Command) -> bool {
+    match &ctx.session.transaction {
+        Some(transaction) if command.spec.name == "exec" => {
+            transaction.flags.contains(Flags::DENY_OOM)
+        }
+        // The queue itself takes memory.
+        Some(_) => !command.spec.flags.contains(Flags::NOT_QUEUED),
+        None => command.spec.flags.contains(Flags::DENY_OOM),
+    }
+}
+
+/// A web page can make a browser send HTTP here, with commands in the body. Such a connection is dropped.
+#[cold]
+fn unknown_command(ctx: &mut Ctx) -> Error {
+    let name = ctx.request.get(0).unwrap_or_default();
+    if name.eq_ignore_ascii_case(b"post") || name.eq_ignore_ascii_case(b"host:") {
+        tracing::warn!(
+            "Possible SECURITY ATTACK detected: {} sent an HTTP request, and was disconnected",
+            ctx.session.peer.addresses()[0]
+        );
+        ctx.session.is_leaving = true;
+    }
+    let mut shown = Vec::new();
+    for word in ctx.request.skip(1).iter() {
+        let Some(room @ 1..) = ECHO_BYTES.checked_sub(shown.len()) else { break };
+        shown.extend([b"'", errors::clip(word, room), b"' "].concat());
+    }
+    let name = errors::clip(name, ECHO_BYTES);
+    Error::join(&[b"ERR unknown command '", name, b"', with args beginning with: ", &shown])
+}
+
+#[cold]
+fn unknown_subcommand(request: Args) -> Error {
+    let [parent, name] = [0, 1].map(|index| request.get(index).unwrap_or_default());
+    let (parent, name) = (parent.to_ascii_uppercase(), errors::clip(name, ECHO_BYTES));
+    Error::join(&[b"ERR unknown subcommand '", name, b"'. Try ", &parent, b" HELP."])
+}

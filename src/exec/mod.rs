@@ -1,0 +1,131 @@
+//! The one path of every command: checks, the call, statistics, and what follows from its writes.
+
+mod call;
+mod checks;
+mod effects;
+mod prefetch;
+mod waiters;
+
+use std::time::Instant;
+
+pub use self::prefetch::Prefetcher;
+pub use self::waiters::time_out_waiters;
+use crate::base::ids::ConnId;
+use crate::commands::{self, Ctx};
+use crate::config::Config;
+use crate::keyspace::Room;
+use crate::net::Conn;
+use crate::resp::{Error, ParseRules};
+use crate::state::{Client, State};
+
+/// The most input that may wait before AUTH.
+const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
+
+pub fn parse_rules(config: &Config) -> ParseRules {
+    ParseRules { max_word_bytes: config.proto_max_bulk_len_bytes, resolve: commands::resolve }
+}
+
+/// Runs the requests of the clients that have been read, in order, and of those that this sets going again.
+pub fn run_batch(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
+    batch.append(&mut state.server.resumed);
+    while !batch.is_empty() {
+        state.server.clock.lap_ns();
+        prefetcher.plan(&state.server, batch);
+        for (index, id) in batch.drain(..).enumerate() {
+            prefetcher.start_client(index);
+            while run_client(state, id, prefetcher) == Progress::Interrupted {
+                waiters::serve_ready_keys(state);
+            }
+        }
+        batch.append(&mut state.server.resumed);
+    }
+}
+
+/// Takes a bounded step of active expiry. Returns whether another should follow at once.
+pub fn sweep(state: &mut State, until: Instant) -> bool {
+    outside_commands(state, |state| state.keyspace.sweep(until))
+}
+
+/// Takes a bounded step of eviction.
+pub fn evict(state: &mut State) -> Room {
+    outside_commands(state, |state| checks::make_room(&mut state.keyspace, &mut state.server))
+}
+
+fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
+    effects::prepare(&mut state.keyspace, &state.server);
+    let result = work(state);
+    effects::apply(&mut state.keyspace, &mut state.server);
+    waiters::serve_ready_keys(state);
+    result
+}
+
+#[derive(PartialEq, Eq)]
+enum Progress {
+    Finished,
+    /// Other clients must be served, or messages delivered, before this one's next command.
+    Interrupted,
+}
+
+fn run_client(
+    State { keyspace, server }: &mut State,
+    id: ConnId,
+    prefetcher: &mut Prefetcher,
+) -> Progress {
+    let Some(mut client) = server.check_out(id) else { return Progress::Finished };
+    let Client { conn, session } = &mut client;
+    session.active_at = server.clock.now();
+    let (mut is_blocked, mut progress) = (server.is_blocked(id), Progress::Finished);
+    while !is_blocked && conn.is_open() && !conn.reply.is_overflowed() && !server.is_stopping {
+        let Conn { requests, reply, .. } = &mut **conn;
+        if requests.front().is_none() && requests.has_unparsed_bytes() {
+            requests.parse(&parse_rules(&server.config), !session.needs_auth(&server.config));
+        }
+        let Some((command, request)) = requests.front() else {
+            if let Some(error) = requests.error().map(Error::from) {
+                tracing::debug!("{} from client id={}", error.text().escape_ascii(), session.id);
+                server.stats.note_error(&error);
+                reply.error(&error);
+                conn.close_after_reply();
+            }
+            break;
+        };
+        prefetcher.advance(keyspace, request.hashed_keys());
+        let mut ctx =
+            Ctx { db: keyspace, server, session, reply, input: requests, request, may_block: true };
+        is_blocked = call::process(&mut ctx, command);
+        requests.pop_front();
+        if session.is_leaving {
+            conn.close_after_reply();
+        }
+        if server.blocking.has_ready_keys() || server.has_deferred_pushes() {
+            progress = Progress::Interrupted;
+            break;
+        }
+    }
+    if progress == Progress::Finished {
+        conn.requests.compact();
+        if conn.has_ended() {
+            conn.close_after_reply();
+        }
+        if has_broken_input_limit(&client, &server.config) {
+            tracing::warn!(
+                "Closing client that reached max query buffer length: id={}",
+                client.session.id
+            );
+            server.stats.input_limit_disconnections += 1;
+            client.conn.close();
+        }
+    }
+    server.check_in(client);
+    progress
+}
+
+#[inline]
+fn has_broken_input_limit(Client { conn, session }: &Client, config: &Config) -> bool {
+    let queued_bytes = session.transaction.as_ref().map_or(0, |transaction| transaction.size_bytes);
+    let limit_bytes = match session.needs_auth(config) {
+        true => INPUT_LIMIT_BEFORE_AUTH_BYTES,
+        false => config.client_query_buffer_limit_bytes,
+    };
+    conn.requests.pending_bytes() + queued_bytes > limit_bytes
+}

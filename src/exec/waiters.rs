@@ -1,0 +1,61 @@
+//! Serves blocked clients whose keys have changed, and ends the waits that have run out.
+
+use std::time::Instant;
+
+use super::{call, effects};
+use crate::base::hash::Key;
+use crate::base::ids::ConnId;
+use crate::blocking::Ticket;
+use crate::commands::{self, Ctx};
+use crate::keyspace::Entry;
+use crate::net::Conn;
+use crate::state::{Client, Server, State};
+
+/// Goes on until no key is ready: a client that is served may itself write to a key that others wait for.
+pub fn serve_ready_keys(state: &mut State) {
+    while let Some((database, name)) = state.server.blocking.pop_ready_key() {
+        let (key, mut served) = (Key::new(&name), Ticket::default());
+        while let kind = state.keyspace.peek_in(database, key).map(Entry::kind)
+            && let Some((ticket, id)) =
+                state.server.blocking.next_to_serve(database, key, kind, served)
+        {
+            served = ticket;
+            retry(state, id);
+        }
+    }
+}
+
+/// Runs a waiter's command again. If it still cannot answer, it keeps its place and its timeout.
+fn retry(State { keyspace, server }: &mut State, id: ConnId) {
+    // A client that has gone takes no element.
+    if server.net.get(id).is_none_or(|conn| conn.has_hung_up() || !conn.is_open()) {
+        return server.disconnect(id);
+    }
+    let Some(waiter) = server.blocking.waiter(id) else { return };
+    let (command, request) = (commands::get(waiter.command), waiter.wait.request.clone());
+    let Some(mut client) = server.check_out(id) else { return };
+    let Client { conn, session } = &mut client;
+    let Conn { requests: input, reply, .. } = &mut **conn;
+    effects::note_interest(keyspace, server);
+    let mut ctx = Ctx {
+        db: keyspace,
+        server,
+        session,
+        reply,
+        input,
+        request: request.args(),
+        may_block: true,
+    };
+    if call::call(&mut ctx, command).is_none() {
+        server.blocking.unblock(id);
+        server.resumed.push(id);
+    }
+    keyspace.journal.finish_unit();
+    server.check_in(client);
+}
+
+pub fn time_out_waiters(server: &mut Server, now: Instant) {
+    while let Some((_, id)) = server.blocking.next_timeout().filter(|&(until, _)| until <= now) {
+        server.cancel_wait(id, None);
+    }
+}

@@ -1,0 +1,112 @@
+//! Operations on whole databases.
+
+use std::mem;
+
+use super::{Entry, Freeing, Keyspace};
+use crate::base::hash::Key;
+use crate::value::Digest;
+
+/// The figures of one database, as `INFO keyspace` shows them.
+pub struct Census {
+    pub database: usize,
+    pub keys: usize,
+    pub expiring_keys: usize,
+    pub mean_ttl_ms: i64,
+}
+
+impl Keyspace {
+    pub fn database_count(&self) -> usize {
+        self.databases.len()
+    }
+
+    /// The number of keys, with those that have expired and are not yet removed.
+    pub fn len(&self) -> usize {
+        self.table().len()
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.table().iter().filter(|record| !record.is_expired(self.now)).map(Entry)
+    }
+
+    /// One step of `SCAN`: the next cursor, and the keys met that `is_wanted` accepts.
+    pub fn scan(
+        &mut self,
+        cursor: u64,
+        count: usize,
+        is_wanted: impl Fn(Entry) -> bool,
+    ) -> (u64, Vec<&[u8]>) {
+        let mut expired = Vec::new();
+        if self.table().expiring_len() > 0 {
+            self.table().scan_about(cursor, count, |record| {
+                expired.extend(record.is_expired(self.now).then(|| record.key().to_vec()));
+            });
+        }
+        expired.iter().for_each(|key| _ = self.locate(Key::new(key)));
+        let mut keys = Vec::new();
+        let next = self.table().scan_about(cursor, count, |record| {
+            let is_listed = !record.is_expired(self.now) && is_wanted(Entry(record));
+            keys.extend(is_listed.then(|| record.key()));
+        });
+        (next, keys)
+    }
+
+    pub fn random_key(&mut self) -> Option<&[u8]> {
+        loop {
+            let position = self.databases[self.selected].keys.random(&mut self.rng)?;
+            if !self.table().at(position).is_expired(self.now) {
+                return Some(self.table().at(position).key());
+            }
+            self.expire(position);
+        }
+    }
+
+    /// Empties the selected database.
+    pub fn flush(&mut self, freeing: Freeing) {
+        let old = mem::take(&mut self.databases[self.selected]);
+        let len = old.keys.len();
+        if len > 0 {
+            self.changes += len as u64;
+            self.effects.record_replaced(self.selected);
+            self.lazy_free.dispose_many(old, len, freeing);
+        }
+    }
+
+    pub fn swap(&mut self, first: usize, second: usize) {
+        self.changes += 1;
+        if first != second {
+            self.databases.swap(first, second);
+            self.effects.record_replaced(first);
+            self.effects.record_replaced(second);
+        }
+    }
+
+    /// The databases that have keys.
+    pub fn census(&self) -> impl Iterator<Item = Census> {
+        let tables = self.databases.iter().map(|database| &database.keys).enumerate();
+        tables.filter(|(_, keys)| !keys.is_empty()).map(|(database, keys)| Census {
+            database,
+            keys: keys.len(),
+            expiring_keys: keys.expiring_len(),
+            mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
+        })
+    }
+
+    /// The memory of the tables, without keys and values.
+    pub fn overhead_bytes(&self) -> usize {
+        self.databases.iter().map(|database| database.keys.overhead_bytes()).sum()
+    }
+
+    pub fn digest(&self) -> Digest {
+        let mut digest = Digest::default();
+        for Census { database, .. } in self.census() {
+            digest.append(&(database as u32).to_be_bytes());
+            for record in self.databases[database].keys.iter() {
+                digest.add_group(|key| {
+                    key.append(record.key());
+                    Entry(record).digest_into(key);
+                });
+            }
+        }
+        digest
+    }
+}

@@ -1,0 +1,107 @@
+//! A view of one key with its value.
+
+use super::usage::Usage;
+use crate::base::alloc::size_class;
+use crate::base::clock::UnixMs;
+use crate::base::number::parse_i64;
+use crate::collections::record::{Payload, RecordRef};
+use crate::resp::Error;
+use crate::value::{Collection, Digest, Kind, Str, Value};
+
+/// The longest string that Redis reports as `embstr`.
+const EMBSTR_MAX_BYTES: usize = 44;
+
+/// A key's share of the table, on average.
+const SLOT_BYTES: usize = 10;
+
+/// What a record notes about its key.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Meta {
+    pub usage: Usage,
+    /// A string that was changed in place, which Redis reports as `raw` whatever it holds.
+    pub is_edited: bool,
+}
+
+/// The key holds another type than the command works on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WrongType;
+
+impl From<WrongType> for Error {
+    fn from(_: WrongType) -> Self {
+        Self::new("WRONGTYPE Operation against a key holding the wrong kind of value")
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Entry<'a>(pub(super) RecordRef<'a, Meta, Value>);
+
+impl<'a> Entry<'a> {
+    pub fn key(self) -> &'a [u8] {
+        self.0.key()
+    }
+
+    pub fn kind(self) -> Kind {
+        self.value().map_or(Kind::String, Value::kind)
+    }
+
+    #[inline]
+    pub fn deadline(self) -> Option<UnixMs> {
+        self.0.deadline()
+    }
+
+    #[inline]
+    pub fn string(self) -> Result<Str<'a>, WrongType> {
+        match self.0.payload() {
+            Payload::Inline(bytes) => Ok(Str::Plain(bytes)),
+            Payload::Object(Value::String(bytes)) => Ok(Str::Shared(bytes)),
+            Payload::Object(_) => Err(WrongType),
+        }
+    }
+
+    #[inline]
+    pub fn get<T: Collection>(self) -> Result<&'a T, WrongType> {
+        self.value().and_then(T::of).ok_or(WrongType)
+    }
+
+    /// `None` for a short string.
+    #[inline]
+    pub fn value(self) -> Option<&'a Value> {
+        match self.0.payload() {
+            Payload::Inline(_) => None,
+            Payload::Object(value) => Some(value),
+        }
+    }
+
+    pub fn encoding(self) -> &'static str {
+        match self.0.payload() {
+            Payload::Object(value) => value.encoding(),
+            Payload::Inline(text) if self.0.meta().is_edited || text.len() > EMBSTR_MAX_BYTES => {
+                "raw"
+            }
+            Payload::Inline(text) if parse_i64(text).is_some() => "int",
+            Payload::Inline(_) => "embstr",
+        }
+    }
+
+    pub fn memory_bytes(self, samples: usize) -> usize {
+        let owned = self.value().map_or(0, |value| value.memory_bytes(samples));
+        SLOT_BYTES + size_class(self.0.size_bytes()) + owned
+    }
+
+    pub fn address(self) -> usize {
+        self.0.address().addr().get()
+    }
+
+    /// Gives the digest the type, the value, and whether there is a deadline.
+    pub fn digest_into(self, digest: &mut Digest) {
+        digest.append(&(self.kind() as u32).to_be_bytes());
+        match self.0.payload() {
+            Payload::Inline(text) => digest.append(text),
+            Payload::Object(value) => digest.append_value(value),
+        }
+        if self.deadline().is_some() {
+            digest.add(b"!!expire!!");
+        }
+    }
+}

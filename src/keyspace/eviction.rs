@@ -1,0 +1,118 @@
+//! Making room under `maxmemory`, by sampling keys and removing the least valuable.
+
+use std::time::{Duration, Instant};
+
+use super::{Change, Entry, Event, Keyspace};
+use crate::base::alloc;
+use crate::base::hash::Key;
+use crate::collections::table::Position;
+use crate::config::{Config, EventClasses, EvictionPolicy};
+
+const EVICTED: Event = Event { class: EventClasses::EVICTED, name: "evicted" };
+const POOL_LEN: usize = 32;
+const STEP: Duration = Duration::from_micros(500);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Room {
+    Enough,
+    /// Still over the limit, but further steps will help.
+    Coming,
+    /// Over the limit, with nothing left that may be evicted.
+    Exhausted,
+}
+
+/// The best candidates of earlier samples, the very best last.
+#[derive(Default)]
+pub(super) struct Pool(Vec<Candidate>);
+
+struct Candidate {
+    score: u64,
+    database: usize,
+    key: Box<[u8]>,
+}
+
+impl Keyspace {
+    /// Evicts for a bounded time, until at most `limit_bytes` are in use.
+    pub fn make_room(&mut self, limit_bytes: usize, config: &Config) -> Room {
+        let (until, selected) = (Instant::now() + STEP, self.selected);
+        let room = loop {
+            if alloc::used_bytes() <= limit_bytes {
+                break Room::Enough;
+            }
+            let Some(position) = self.choose_victim(config) else { break Room::Exhausted };
+            let record = self.take(position);
+            self.stats.evicted_keys += 1;
+            self.bury(record, Change::Written, EVICTED, self.freeing.evicted);
+            // What is being freed in the background still counts, and must not cost further keys.
+            if self.lazy_free.pending() > 0
+                || (self.stats.evicted_keys.is_multiple_of(16) && Instant::now() >= until)
+            {
+                break Room::Coming;
+            }
+        };
+        self.selected = selected;
+        room
+    }
+
+    /// Selects the victim's database.
+    fn choose_victim(&mut self, config: &Config) -> Option<Position> {
+        use EvictionPolicy::*;
+        let policy = config.maxmemory_policy;
+        let is_volatile = !matches!(policy, AllKeysLru | AllKeysLfu | AllKeysRandom);
+        match policy {
+            NoEviction => return None,
+            AllKeysRandom | VolatileRandom => return self.sample(is_volatile),
+            _ => {}
+        }
+        loop {
+            for _ in 0..config.maxmemory_samples {
+                let position = self.sample(is_volatile)?;
+                let entry = Entry(self.databases[self.selected].keys.at(position));
+                let score = self.score(entry, policy);
+                self.eviction_pool.offer(score, self.selected, entry.key());
+            }
+            while let Some(candidate) = self.eviction_pool.0.pop() {
+                self.selected = candidate.database;
+                let Some(position) = self.table().find(Key::new(&candidate.key)) else { continue };
+                let entry = Entry(self.table().at(position));
+                let is_eligible = !is_volatile || entry.deadline().is_some();
+                if is_eligible && self.score(entry, policy) >= candidate.score {
+                    return Some(position);
+                }
+            }
+        }
+    }
+
+    /// Higher for a key that should go sooner.
+    fn score(&self, entry: Entry, policy: EvictionPolicy) -> u64 {
+        if policy == EvictionPolicy::VolatileTtl {
+            return entry.deadline().map_or(0, |deadline| i64::MAX.abs_diff(deadline.0));
+        }
+        let rarity = self.frequency(entry).map(|frequency| u32::from(u8::MAX - frequency));
+        rarity.or(self.idle_secs(entry)).map_or(0, u64::from)
+    }
+
+    /// Picks a key from all databases, and selects its database.
+    fn sample(&mut self, is_volatile: bool) -> Option<Position> {
+        let sizes = self.databases.iter().map(|database| match is_volatile {
+            true => database.keys.expiring_len(),
+            false => database.keys.len(),
+        });
+        let mut skipped = self.rng.usize(..=sizes.clone().sum::<usize>().checked_sub(1)?);
+        self.selected = sizes
+            .take_while(|&size| skipped.checked_sub(size).map(|rest| skipped = rest).is_some())
+            .count();
+        let keys = &self.databases[self.selected].keys;
+        if is_volatile { keys.random_expiring(&mut self.rng) } else { keys.random(&mut self.rng) }
+    }
+}
+
+impl Pool {
+    fn offer(&mut self, score: u64, database: usize, key: &[u8]) {
+        let place = self.0.partition_point(|candidate| candidate.score < score);
+        if place > 0 || self.0.len() < POOL_LEN {
+            self.0.insert(place, Candidate { score, database, key: key.into() });
+            self.0.drain(..self.0.len().saturating_sub(POOL_LEN));
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The writes so far, as commands that replay to the same data.
+
+use std::mem;
+
+use crate::base::clock::UnixMs;
+use crate::base::decimal::Decimal;
+use crate::resp::{Args, Mark, Reply};
+
+#[derive(Default)]
+pub struct Journal {
+    /// `None` while nothing reads the journal.
+    log: Option<Log>,
+    /// The running command has named its own form.
+    is_replaced: bool,
+}
+
+#[derive(Default)]
+struct Log {
+    commands: Reply,
+    /// The database that a reader has selected.
+    database: Option<usize>,
+    /// Where the commands that must replay as one begin, and how many there are.
+    unit: Option<(Mark, usize)>,
+}
+
+impl Journal {
+    /// Logs a command that has run, unless it changed nothing or named another form.
+    #[inline]
+    pub fn finish_command(&mut self, database: usize, request: Args, has_changed: bool) {
+        if !mem::take(&mut self.is_replaced) && has_changed {
+            self.log(database, request.iter());
+        }
+    }
+
+    /// Makes one transaction of what has been logged since the last call.
+    #[inline]
+    pub fn finish_unit(&mut self) {
+        if let Some(log) = &mut self.log
+            && let Some((start, 2..)) = log.unit.take()
+        {
+            log.commands.insert_at(start, |commands| commands.bulks([b"MULTI"]));
+            log.commands.bulks([b"EXEC"]);
+        }
+    }
+
+    #[inline]
+    pub(super) fn log_instead(&mut self, database: usize, words: &[&[u8]]) {
+        self.is_replaced = true;
+        self.log(database, words.iter().copied());
+    }
+
+    pub(super) fn log_deadline_instead(
+        &mut self,
+        database: usize,
+        key: &[u8],
+        deadline: Option<UnixMs>,
+    ) {
+        match deadline {
+            Some(UnixMs(ms)) => self.log_instead(database, &[b"PEXPIREAT", key, &Decimal::new(ms)]),
+            None => self.log_instead(database, &[b"PERSIST", key]),
+        }
+    }
+
+    #[inline]
+    pub(super) fn log<'a>(&mut self, database: usize, words: impl IntoIterator<Item = &'a [u8]>) {
+        let Some(log) = &mut self.log else { return };
+        log.unit.get_or_insert((log.commands.mark(), 0)).1 += 1;
+        if log.database.replace(database) != Some(database) {
+            log.commands.bulks([b"SELECT", &Decimal::new(database)[..]]);
+        }
+        log.commands.bulks(words);
+    }
+}

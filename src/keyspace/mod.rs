@@ -1,0 +1,140 @@
+//! The databases and their keys. It knows nothing of clients.
+//!
+//! Every change goes through the functions of `write.rs`, which record what follows from it: the
+//! [`Effects`] that watchers, waiters and subscribers learn of, and the [`Journal`] that can replay it.
+
+mod databases;
+mod effects;
+mod entry;
+mod eviction;
+mod expiry;
+mod journal;
+mod key_map;
+mod lazy_free;
+mod read;
+mod strings;
+mod usage;
+mod write;
+mod writer;
+
+pub use self::effects::{Change, Effect, Effects, Event};
+pub use self::entry::{Entry, WrongType};
+pub use self::eviction::Room;
+pub use self::journal::Journal;
+pub use self::key_map::KeyMap;
+pub use self::lazy_free::{Freeing, LazyFree};
+pub use self::strings::Ttl;
+pub use self::writer::Writer;
+
+use self::entry::Meta;
+use self::usage::UsagePolicy;
+use crate::base::clock::UnixMs;
+use crate::collections::record::Record;
+use crate::collections::table::Table;
+use crate::config::Config;
+use crate::value::Value;
+
+type KeyRecord = Record<Meta, Value>;
+
+#[derive(Default)]
+struct Database {
+    keys: Table<Meta, Value>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stats {
+    pub hits: u64,
+    pub misses: u64,
+    pub expired_keys: u64,
+    pub evicted_keys: u64,
+}
+
+pub struct Keyspace {
+    databases: Vec<Database>,
+    selected: usize,
+    now: UnixMs,
+    /// Whether a lookup counts as a use of the key.
+    notes_usage: bool,
+    usage: UsagePolicy,
+    freeing: lazy_free::Policy,
+    eviction_pool: eviction::Pool,
+    next_database_to_sweep: usize,
+    /// The number of changes since the start.
+    changes: u64,
+    pub effects: Effects,
+    pub journal: Journal,
+    pub lazy_free: LazyFree,
+    pub stats: Stats,
+    pub rng: fastrand::Rng,
+}
+
+impl Keyspace {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            databases: std::iter::repeat_with(Database::default).take(config.databases).collect(),
+            selected: 0,
+            now: UnixMs::default(),
+            notes_usage: true,
+            usage: UsagePolicy::new(config),
+            freeing: lazy_free::Policy::new(config),
+            eviction_pool: eviction::Pool::default(),
+            next_database_to_sweep: 0,
+            changes: 0,
+            effects: Effects::default(),
+            journal: Journal::default(),
+            lazy_free: LazyFree::default(),
+            stats: Stats::default(),
+            rng: fastrand::Rng::new(),
+        }
+    }
+
+    pub fn configure(&mut self, config: &Config) {
+        self.usage = UsagePolicy::new(config);
+        self.freeing = lazy_free::Policy::new(config);
+    }
+
+    /// Sets the time, which then stands still: no key expires in the middle of a command or transaction.
+    #[inline]
+    pub fn set_time(&mut self, now: UnixMs) {
+        self.now = now;
+    }
+
+    #[inline]
+    pub fn now(&self) -> UnixMs {
+        self.now
+    }
+
+    /// Chooses the database in which keys are looked up, and whether that counts as using them.
+    #[inline]
+    pub fn enter(&mut self, database: usize, notes_usage: bool) {
+        (self.selected, self.notes_usage) = (database, notes_usage);
+    }
+
+    pub fn in_database<R>(&mut self, database: usize, work: impl FnOnce(&mut Self) -> R) -> R {
+        let before = std::mem::replace(&mut self.selected, database);
+        let result = work(self);
+        self.selected = before;
+        result
+    }
+
+    #[inline]
+    pub fn changes(&self) -> u64 {
+        self.changes
+    }
+
+    /// Logs this command in place of the running one, which would not replay the same. It may be called repeatedly.
+    #[inline]
+    pub fn propagate(&mut self, words: &[&[u8]]) {
+        self.journal.log_instead(self.selected, words);
+    }
+
+    #[inline]
+    fn table(&self) -> &Table<Meta, Value> {
+        &self.databases[self.selected].keys
+    }
+
+    #[inline]
+    fn table_mut(&mut self) -> &mut Table<Meta, Value> {
+        &mut self.databases[self.selected].keys
+    }
+}

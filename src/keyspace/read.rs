@@ -1,0 +1,118 @@
+//! Looking keys up. An expired key is removed on the way and reported as missing.
+
+use super::{Change, Entry, Event, Keyspace, WrongType};
+use crate::base::hash::Key;
+use crate::collections::table::Position;
+use crate::config::EventClasses;
+use crate::value::{Collection, Str};
+
+const KEY_MISS: Event = Event { class: EventClasses::KEY_MISS, name: "keymiss" };
+
+/// For commands that read: these count as a hit or a miss, and as a use of the key.
+impl Keyspace {
+    #[inline]
+    pub fn lookup(&mut self, key: Key) -> Option<Entry<'_>> {
+        let position = self.locate_for_use(key);
+        self.count_read(key, position)
+    }
+
+    #[inline]
+    pub fn read<T: Collection>(&mut self, key: Key) -> Result<Option<&T>, WrongType> {
+        self.lookup(key).map(Entry::get).transpose()
+    }
+
+    #[inline]
+    pub fn read_string(&mut self, key: Key) -> Result<Option<Str<'_>>, WrongType> {
+        self.lookup(key).map(Entry::string).transpose()
+    }
+
+    /// Several keys, to be held at once.
+    pub fn lookup_all<'k>(
+        &mut self,
+        keys: impl Iterator<Item = Key<'k>> + Clone,
+    ) -> Vec<Option<Entry<'_>>> {
+        keys.clone().for_each(|key| _ = self.lookup(key));
+        keys.map(|key| self.peek(key)).collect()
+    }
+
+    /// As [`lookup`](Self::lookup), but it is no use of the key.
+    pub fn inspect(&mut self, key: Key) -> Option<Entry<'_>> {
+        let position = self.locate(key);
+        self.count_read(key, position)
+    }
+
+    #[inline]
+    fn count_read(&mut self, key: Key, position: Option<Position>) -> Option<Entry<'_>> {
+        let Some(position) = position else {
+            self.stats.misses += 1;
+            self.effects.record(self.selected, key, Change::None, Some(KEY_MISS));
+            return None;
+        };
+        self.stats.hits += 1;
+        Some(Entry(self.table().at(position)))
+    }
+}
+
+impl Keyspace {
+    /// For a command that looks before it writes: a use of the key, but neither hit nor miss.
+    #[inline]
+    pub fn find(&mut self, key: Key) -> Option<Entry<'_>> {
+        self.locate_for_use(key).map(|position| Entry(self.table().at(position)))
+    }
+
+    #[inline]
+    pub fn find_string(&mut self, key: Key) -> Result<Option<Str<'_>>, WrongType> {
+        self.find(key).map(Entry::string).transpose()
+    }
+
+    /// Leaves no trace at all.
+    #[inline]
+    pub fn peek(&self, key: Key) -> Option<Entry<'_>> {
+        self.peek_in(self.selected, key)
+    }
+
+    #[inline]
+    pub fn peek_in(&self, database: usize, key: Key) -> Option<Entry<'_>> {
+        self.databases[database]
+            .keys
+            .get(key)
+            .filter(|record| !record.is_expired(self.now))
+            .map(Entry)
+    }
+
+    pub fn peek_even_if_expired(&self, key: Key) -> Option<Entry<'_>> {
+        self.table().get(key).map(Entry)
+    }
+
+    #[inline]
+    pub fn prefetch_bucket(&self, database: usize, hash: u64) {
+        self.databases[database].keys.prefetch_bucket(hash);
+    }
+
+    #[inline]
+    pub fn prefetch_record(&self, database: usize, hash: u64) {
+        self.databases[database].keys.prefetch_record(hash);
+    }
+
+    #[inline]
+    pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
+        let position = self.table().find(key)?;
+        if self.table().at(position).is_expired(self.now) {
+            self.expire(position);
+            return None;
+        }
+        Some(position)
+    }
+
+    #[inline]
+    pub(super) fn locate_for_use(&mut self, key: Key) -> Option<Position> {
+        let position = self.locate(key)?;
+        if self.notes_usage {
+            let mut record = self.databases[self.selected].keys.at_mut(position);
+            let mut meta = record.view().meta();
+            meta.usage = self.usage.after_use(meta.usage, self.now, &mut self.rng);
+            record.set_meta(meta);
+        }
+        Some(position)
+    }
+}

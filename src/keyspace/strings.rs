@@ -1,0 +1,96 @@
+//! Writing strings. A short one lies in its key's record; a large one has an allocation that can be shared.
+
+use std::mem;
+
+use bytes::Bytes;
+
+use super::{Entry, Event, Keyspace, WrongType};
+use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
+use crate::collections::record::Payload;
+use crate::resp::LARGE_BYTES;
+use crate::value::{Str, Value};
+
+/// The most room that a growing string is given beyond its length.
+const MAX_SLACK_BYTES: usize = 1 << 20;
+
+/// What becomes of a key's deadline when it gets a new value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ttl {
+    Keep,
+    Clear,
+    Until(UnixMs),
+}
+
+impl Keyspace {
+    /// Replaces whatever the key holds.
+    #[inline]
+    pub fn set_string(&mut self, key: Key, value: Str, ttl: Ttl, event: Event) {
+        let position = self.locate_for_use(key);
+        let deadline = match ttl {
+            Ttl::Keep => position.and_then(|position| self.table().at(position).deadline()),
+            Ttl::Clear => None,
+            Ttl::Until(deadline) => Some(deadline),
+        };
+        let payload = match value {
+            Str::Plain(bytes) if bytes.len() <= LARGE_BYTES => Payload::Inline(bytes),
+            Str::Plain(bytes) => large(Bytes::copy_from_slice(bytes)),
+            Str::Shared(bytes) => large(bytes.clone()),
+        };
+        self.put(key, position, payload, deadline, false);
+        self.changed(key, 1, Some(event));
+        if matches!(ttl, Ttl::Until(_)) {
+            self.notify(key, Event::EXPIRE);
+        }
+    }
+
+    /// Changes a string in place, after creating it or padding it with zeros to `min_len` bytes.
+    /// `edit` says whether it changed anything. Returns the string's length.
+    pub fn edit_string(
+        &mut self,
+        key: Key,
+        min_len: usize,
+        event: Event,
+        edit: impl FnOnce(&mut [u8]) -> bool,
+    ) -> Result<usize, WrongType> {
+        let position = self.locate_for_use(key);
+        let old = position.map(|position| Entry(self.table().at(position)));
+        let old_len = old.map(Entry::string).transpose()?.map(|string| string.len());
+        let deadline = old.and_then(Entry::deadline);
+        let len = old_len.unwrap_or(0).max(min_len);
+        let mut bytes = Vec::new();
+        if let Some(position) = position {
+            let mut record = self.open(position);
+            record.set_meta(super::Meta { is_edited: true, ..record.view().meta() });
+            match record.into_payload() {
+                Payload::Inline(text) if text.len() == len => {
+                    if edit(text) {
+                        self.changed(key, 1, Some(event));
+                    }
+                    return Ok(len);
+                }
+                Payload::Inline(text) => bytes.extend_from_slice(text),
+                // This copies only if a reply still holds the string.
+                Payload::Object(Value::String(large)) => bytes = mem::take(&mut **large).into(),
+                Payload::Object(_) => return Err(WrongType),
+            }
+        }
+        if len > bytes.capacity() {
+            let slack = if bytes.is_empty() { 0 } else { (len / 2).min(MAX_SLACK_BYTES) };
+            bytes.reserve_exact(len + slack - bytes.len());
+        }
+        bytes.resize(len, 0);
+        let has_changed = edit(&mut bytes) || old_len != Some(len);
+        let payload =
+            if len > LARGE_BYTES { large(bytes.into()) } else { Payload::Inline(&bytes[..]) };
+        self.put(key, position, payload, deadline, true);
+        if has_changed {
+            self.changed(key, 1, Some(event));
+        }
+        Ok(len)
+    }
+}
+
+fn large<'a>(bytes: Bytes) -> Payload<&'a [u8], Value> {
+    Payload::Object(Value::String(Box::new(bytes)))
+}

@@ -1,0 +1,87 @@
+//! How recently or how often a key is used, in 24 bits.
+
+use super::{Entry, Keyspace};
+use crate::base::clock::UnixMs;
+use crate::config::{Config, EvictionPolicy};
+
+/// A new key starts above the bottom, so that it has time to prove itself.
+const INITIAL_FREQUENCY: u8 = 5;
+
+/// Either the second of the last use, or a logarithmic count and the minute of the last use. Both times wrap.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Usage([u8; 3]);
+
+#[derive(Clone, Copy)]
+pub(super) enum UsagePolicy {
+    Recency,
+    Frequency { log_factor: u32, decay_mins: u32 },
+}
+
+impl Usage {
+    #[inline]
+    fn at(now: UnixMs) -> Self {
+        let [low, middle, high, ..] = now.secs().to_le_bytes();
+        Self([low, middle, high])
+    }
+
+    fn counted(frequency: u8, now: UnixMs) -> Self {
+        let [low, high] = minute(now).to_le_bytes();
+        Self([frequency, low, high])
+    }
+
+    pub fn idle_secs(self, now: UnixMs) -> u32 {
+        let Self([low, middle, high]) = self;
+        (now.secs() as u32).wrapping_sub(u32::from_le_bytes([low, middle, high, 0])) & 0xFF_FFFF
+    }
+
+    fn frequency(self, decay_mins: u32, now: UnixMs) -> u8 {
+        let Self([count, low, high]) = self;
+        let idle_mins = u32::from(minute(now).wrapping_sub(u16::from_le_bytes([low, high])));
+        u32::from(count).saturating_sub(idle_mins.checked_div(decay_mins).unwrap_or(0)) as u8
+    }
+}
+
+fn minute(now: UnixMs) -> u16 {
+    (now.secs() / 60) as u16
+}
+
+impl UsagePolicy {
+    pub fn new(config: &Config) -> Self {
+        match config.maxmemory_policy {
+            EvictionPolicy::AllKeysLfu | EvictionPolicy::VolatileLfu => Self::Frequency {
+                log_factor: config.lfu_log_factor,
+                decay_mins: config.lfu_decay_time_mins,
+            },
+            _ => Self::Recency,
+        }
+    }
+
+    #[inline]
+    pub fn of_new_key(self, now: UnixMs) -> Usage {
+        match self {
+            Self::Recency => Usage::at(now),
+            Self::Frequency { .. } => Usage::counted(INITIAL_FREQUENCY, now),
+        }
+    }
+
+    #[inline]
+    pub fn after_use(self, usage: Usage, now: UnixMs, rng: &mut fastrand::Rng) -> Usage {
+        let Self::Frequency { log_factor, decay_mins } = self else { return Usage::at(now) };
+        let frequency = usage.frequency(decay_mins, now);
+        let odds = u64::from(frequency.saturating_sub(INITIAL_FREQUENCY)) * u64::from(log_factor);
+        Usage::counted(frequency.saturating_add(u8::from(rng.u64(..=odds) == 0)), now)
+    }
+}
+
+impl Keyspace {
+    /// `None` under an LFU policy, which does not keep it.
+    pub fn idle_secs(&self, entry: Entry) -> Option<u32> {
+        matches!(self.usage, UsagePolicy::Recency).then(|| entry.0.meta().usage.idle_secs(self.now))
+    }
+
+    /// `None` unless an LFU policy keeps it.
+    pub fn frequency(&self, entry: Entry) -> Option<u8> {
+        let UsagePolicy::Frequency { decay_mins, .. } = self.usage else { return None };
+        Some(entry.0.meta().usage.frequency(decay_mins, self.now))
+    }
+}

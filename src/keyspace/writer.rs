@@ -1,0 +1,91 @@
+//! A collection that is open for writing.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
+use super::{Entry, Event, Keyspace, WrongType};
+use crate::base::hash::Key;
+use crate::collections::record::{Payload, Record};
+use crate::collections::table::Position;
+use crate::value::{Collection, Value};
+
+const TYPE_IS_CHECKED: &str = "a writer is only made for a key of its type";
+
+/// Derefs to the collection. The handler changes that, and then says so with [`changed`](Self::changed).
+/// When the writer is dropped, a collection that has become empty is deleted.
+pub struct Writer<'a, T: Collection> {
+    keyspace: &'a mut Keyspace,
+    key: Key<'a>,
+    position: Position,
+    /// Created, and nobody has been told yet.
+    is_tentative: bool,
+    of: PhantomData<T>,
+}
+
+impl<'a, T: Collection> Writer<'a, T> {
+    #[inline]
+    pub(super) fn existing(
+        keyspace: &'a mut Keyspace,
+        key: Key<'a>,
+        position: Position,
+    ) -> Result<Self, WrongType> {
+        Entry(keyspace.table().at(position)).get::<T>()?;
+        Ok(Self { keyspace, key, position, is_tentative: false, of: PhantomData })
+    }
+
+    pub(super) fn create(keyspace: &'a mut Keyspace, key: Key<'a>) -> Self {
+        let payload = Payload::Object(T::default().into());
+        let position =
+            keyspace.add(key, Record::new(key.bytes, payload, None, keyspace.new_meta()));
+        Self { keyspace, key, position, is_tentative: true, of: PhantomData }
+    }
+
+    /// Records that `count` members changed. With a count of 0 nothing has happened.
+    #[inline]
+    pub fn changed(&mut self, count: usize, event: Event) {
+        if count == 0 {
+            return;
+        }
+        if std::mem::take(&mut self.is_tentative) {
+            self.keyspace.created(self.key);
+        }
+        self.keyspace.changed(self.key, count, Some(event));
+    }
+
+    #[inline]
+    fn entry(&self) -> Entry<'_> {
+        Entry(self.keyspace.table().at(self.position))
+    }
+}
+
+impl<T: Collection> Deref for Writer<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        self.entry().get().expect(TYPE_IS_CHECKED)
+    }
+}
+
+impl<T: Collection> DerefMut for Writer<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        match self.keyspace.open(self.position).into_payload() {
+            Payload::Object(value) => T::of_mut(value),
+            Payload::Inline(_) => None,
+        }
+        .expect(TYPE_IS_CHECKED)
+    }
+}
+
+impl<T: Collection> Drop for Writer<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.is_tentative {
+            self.keyspace.take(self.position);
+        } else if self.entry().value().is_some_and(Value::is_void) {
+            self.keyspace.take(self.position);
+            self.keyspace.notify(self.key, Event::DEL);
+        }
+    }
+}

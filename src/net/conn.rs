@@ -1,0 +1,234 @@
+//! A socket with its input and output. Whichever thread holds the `Conn` may use it.
+
+use std::io::IoSlice;
+use std::os::fd::{AsRawFd, RawFd};
+use std::time::Instant;
+
+use mio::event::Event;
+use mio::unix::SourceFd;
+use mio::{Interest, Registry, Token};
+use rustix::buffer::spare_capacity;
+use rustix::io::Errno;
+use rustix::net::{RecvFlags, SendFlags};
+use smallvec::SmallVec;
+use socket2::Socket;
+
+use crate::base::ids::ConnId;
+use crate::config::OutputLimit;
+use crate::resp::{ParseRules, Reply, Requests};
+
+/// The most that one turn reads of pipelined requests, so that a fast sender cannot starve the rest.
+pub const READ_BYTES: usize = 64 * 1024;
+/// The most chunks of output that one turn writes, for the same reason.
+const WRITE_CHUNKS: usize = 32;
+/// Redis counts only what outgrows a buffer of this size, so its users may have set a lower limit.
+const MIN_OUTPUT_LIMIT_BYTES: usize = 16 * 1024;
+
+/// The state of one direction. Events are edge-triggered, so `Ready` holds until the socket says otherwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    /// Waiting for an event.
+    Stalled,
+    Ready,
+    /// Ready, and on the pending list.
+    Listed,
+    /// The peer has sent all that it will.
+    Ended,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fate {
+    Open,
+    /// To be closed once its output is sent.
+    Draining,
+    Closed,
+}
+
+pub struct Conn {
+    pub id: ConnId,
+    pub requests: Requests,
+    pub reply: Reply,
+    /// Decides the limits by which requests are parsed.
+    pub is_authenticated: bool,
+    pub(super) input: Flow,
+    pub(super) output: Flow,
+    pub(super) fate: Fate,
+    /// By the last read or write.
+    pub(super) moved_bytes: usize,
+    /// Whether any bytes have moved since [`take_activity`](Self::take_activity).
+    is_active: bool,
+    socket: Socket,
+    has_hung_up: bool,
+    wants_writable: bool,
+    output_limit: OutputLimit,
+    over_soft_limit_since: Option<Instant>,
+}
+
+impl Conn {
+    pub(super) fn new(id: ConnId, socket: Socket, is_authenticated: bool) -> Self {
+        Self {
+            id,
+            requests: Requests::default(),
+            reply: Reply::default(),
+            is_authenticated,
+            input: Flow::Stalled,
+            output: Flow::Ready,
+            fate: Fate::Open,
+            moved_bytes: 0,
+            is_active: false,
+            socket,
+            has_hung_up: false,
+            wants_writable: false,
+            output_limit: OutputLimit::default(),
+            over_soft_limit_since: None,
+        }
+    }
+
+    pub fn fd(&self) -> RawFd {
+        self.socket.as_raw_fd()
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.fate == Fate::Open
+    }
+
+    /// Whether the peer has closed its side.
+    #[inline]
+    pub fn has_hung_up(&self) -> bool {
+        self.has_hung_up
+    }
+
+    /// Whether all that the peer will ever send has been read.
+    #[inline]
+    pub fn has_ended(&self) -> bool {
+        self.input == Flow::Ended
+    }
+
+    pub fn close(&mut self) {
+        self.fate = Fate::Closed;
+    }
+
+    pub fn close_after_reply(&mut self) {
+        self.fate = self.fate.max(Fate::Draining);
+    }
+
+    pub fn take_activity(&mut self) -> bool {
+        std::mem::take(&mut self.is_active)
+    }
+
+    #[inline]
+    pub fn set_output_limit(&mut self, limit: OutputLimit) {
+        self.output_limit = limit;
+        self.reply.limit_bytes = match limit.hard_bytes {
+            0 => 0,
+            bytes => bytes.max(MIN_OUTPUT_LIMIT_BYTES),
+        };
+    }
+
+    #[inline]
+    pub(super) fn has_broken_output_limit(&mut self) -> bool {
+        let OutputLimit { soft_bytes, soft_secs, .. } = self.output_limit;
+        if soft_bytes == 0 || self.reply.len() < soft_bytes.max(MIN_OUTPUT_LIMIT_BYTES) {
+            self.over_soft_limit_since = None;
+            return self.reply.is_overflowed();
+        }
+        let since = self.over_soft_limit_since.get_or_insert_with(Instant::now);
+        self.reply.is_overflowed() || since.elapsed().as_secs() >= soft_secs.max(1)
+    }
+
+    /// Returns whether the connection must join the pending reads, and the pending writes.
+    #[inline]
+    pub(super) fn note_event(&mut self, event: &Event) -> (bool, bool) {
+        let is_broken = event.is_error() || event.is_write_closed();
+        self.has_hung_up |= event.is_read_closed() || is_broken;
+        let list = |flow: &mut Flow, is_ready: bool| {
+            let joins = is_ready && *flow == Flow::Stalled;
+            *flow = if joins { Flow::Listed } else { *flow };
+            joins
+        };
+        let is_readable = self.fate == Fate::Open && (event.is_readable() || self.has_hung_up);
+        (
+            list(&mut self.input, is_readable),
+            list(&mut self.output, event.is_writable() || is_broken),
+        )
+    }
+
+    /// Asks for writable events only while output is stalled: each reply's acknowledgement would raise one.
+    #[inline]
+    pub(super) fn update_interest(&mut self, registry: &Registry) {
+        let is_wanted =
+            self.output == Flow::Stalled || (self.wants_writable && !self.reply.is_empty());
+        if std::mem::replace(&mut self.wants_writable, is_wanted) == is_wanted {
+            return;
+        }
+        let interest =
+            if is_wanted { Interest::READABLE | Interest::WRITABLE } else { Interest::READABLE };
+        if registry.reregister(&mut SourceFd(&self.fd()), Token(self.id.0), interest).is_err() {
+            self.close();
+        }
+    }
+
+    /// Reads once, through the thread's `scratch` buffer, and parses what has come.
+    #[inline]
+    pub(super) fn read(&mut self, scratch: &mut [u8], rules: &ParseRules) {
+        let (room, outcome) = match self.requests.arriving_word() {
+            Some(word) => {
+                let room = word.capacity() - word.len();
+                (room, rustix::net::recv(&self.socket, spare_capacity(word), RecvFlags::empty()))
+            }
+            None => {
+                let outcome = rustix::net::recv(&self.socket, &mut *scratch, RecvFlags::empty());
+                (scratch.len(), outcome.inspect(|&(len, _)| self.requests.feed(&scratch[..len])))
+            }
+        };
+        // A short read has drained the socket, which saves the read that would say so.
+        self.input = match self.note_moved(outcome.map(|(len, _)| len)) {
+            Ok(len) if len == room || (len > 0 && self.has_hung_up) => Flow::Ready,
+            Ok(1..) | Err(Errno::AGAIN) => Flow::Stalled,
+            Err(Errno::INTR) => Flow::Ready,
+            Ok(0) | Err(_) => {
+                self.has_hung_up = true;
+                Flow::Ended
+            }
+        };
+        self.requests.parse(rules, self.is_authenticated);
+    }
+
+    /// Writes once.
+    #[inline]
+    pub(super) fn write(&mut self) {
+        let (offered, outcome) = match self.reply.as_slice() {
+            Some(bytes) => {
+                (bytes.len(), rustix::net::send(&self.socket, bytes, SendFlags::empty()))
+            }
+            None => {
+                let slices = self.reply.slices().take(WRITE_CHUNKS).map(IoSlice::new);
+                let slices: SmallVec<[_; WRITE_CHUNKS]> = slices.collect();
+                (
+                    slices.iter().map(|slice| slice.len()).sum(),
+                    rustix::io::writev(&self.socket, &slices),
+                )
+            }
+        };
+        self.output = Flow::Ready;
+        match self.note_moved(outcome) {
+            Ok(len) => {
+                self.reply.advance(len);
+                if len < offered {
+                    self.output = Flow::Stalled;
+                }
+            }
+            Err(Errno::AGAIN) => self.output = Flow::Stalled,
+            Err(Errno::INTR) => {}
+            Err(_) => self.close(),
+        }
+    }
+
+    #[inline]
+    fn note_moved(&mut self, outcome: Result<usize, Errno>) -> Result<usize, Errno> {
+        self.moved_bytes = outcome.unwrap_or(0);
+        self.is_active |= self.moved_bytes > 0;
+        outcome
+    }
+}

@@ -1,0 +1,229 @@
+//! Sockets: the poller, the connections, and the lists of those that wait to be read or written.
+//!
+//! It moves bytes and parses them. It knows neither commands nor the keyspace.
+
+mod conn;
+mod governor;
+mod listener;
+mod pool;
+mod slot;
+
+/// What a slot is built from. The model check of the hand-over puts loom's types in their place.
+mod sync {
+    pub use std::sync::atomic::AtomicUsize;
+
+    pub use parking_lot::{Condvar, Mutex};
+}
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
+
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Registry, Token};
+use socket2::Socket;
+
+pub use self::conn::Conn;
+use self::conn::{Fate, Flow};
+pub use self::listener::{Listeners, Peer};
+pub use self::pool::Pool;
+use self::pool::Task;
+use crate::base::ids::ConnId;
+use crate::config::Config;
+use crate::resp::ParseRules;
+
+/// For whoever wants to end the wait in [`Net::poll`]. A connection's token is its id.
+pub const WAKE: Token = Token(usize::MAX);
+const LISTENER: Token = Token(usize::MAX - 1);
+
+/// The most events that one turn of the loop takes on.
+const MAX_EVENTS: usize = 2048;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stats {
+    pub reads: u64,
+    pub writes: u64,
+    pub input_bytes: u64,
+    pub output_bytes: u64,
+    pub output_limit_disconnections: u64,
+}
+
+pub struct Net {
+    poll: Poll,
+    events: Events,
+    /// By id. A place is also empty while its connection is with a thread or runs commands.
+    conns: Vec<Option<Box<Conn>>>,
+    free_ids: Vec<ConnId>,
+    pending_reads: Vec<ConnId>,
+    pending_writes: Vec<ConnId>,
+    closing: Vec<ConnId>,
+    batch: pool::Batch,
+    pub listeners: Listeners,
+    pub pool: Pool,
+    pub stats: Stats,
+}
+
+/// Connections coming and going.
+impl Net {
+    pub fn new(config: &Config) -> io::Result<Self> {
+        let poll = Poll::new()?;
+        Ok(Self {
+            listeners: Listeners::new(poll.registry().try_clone()?),
+            poll,
+            events: Events::with_capacity(MAX_EVENTS),
+            conns: Vec::new(),
+            free_ids: Vec::new(),
+            pending_reads: Vec::new(),
+            pending_writes: Vec::new(),
+            closing: Vec::new(),
+            batch: Vec::new(),
+            pool: Pool::new(config)?,
+            stats: Stats::default(),
+        })
+    }
+
+    pub fn registry(&self) -> &Registry {
+        self.poll.registry()
+    }
+
+    pub fn add(&mut self, socket: Socket, is_authenticated: bool) -> io::Result<ConnId> {
+        let id = self.free_ids.last().copied().unwrap_or(ConnId(self.conns.len()));
+        self.registry().register(
+            &mut SourceFd(&socket.as_raw_fd()),
+            Token(id.0),
+            Interest::READABLE,
+        )?;
+        if self.free_ids.pop().is_none() {
+            self.conns.push(None);
+        }
+        self.conns[id.0] = Some(Box::new(Conn::new(id, socket, is_authenticated)));
+        Ok(id)
+    }
+
+    /// Closes the socket. The lists may still name the id, which at worst costs its next owner an idle turn.
+    pub fn remove(&mut self, id: ConnId) {
+        if self.take(id).is_some() {
+            self.free_ids.push(id);
+        }
+    }
+
+    pub fn get(&self, id: ConnId) -> Option<&Conn> {
+        self.conns[id.0].as_deref()
+    }
+
+    #[inline]
+    pub fn take(&mut self, id: ConnId) -> Option<Box<Conn>> {
+        self.conns[id.0].take()
+    }
+
+    /// Takes a connection back, and puts it on the lists that its state calls for.
+    #[inline]
+    pub fn put(&mut self, mut conn: Box<Conn>) {
+        if conn.fate < Fate::Closed && conn.has_broken_output_limit() {
+            tracing::warn!(
+                "Closing the client on fd {} for overcoming of output buffer limits",
+                conn.fd()
+            );
+            self.stats.output_limit_disconnections += 1;
+            conn.close();
+        }
+        if conn.fate == Fate::Closed || (conn.fate == Fate::Draining && conn.reply.is_empty()) {
+            conn.close();
+            self.closing.push(conn.id);
+        } else {
+            if conn.input == Flow::Ready && conn.fate == Fate::Open {
+                conn.input = Flow::Listed;
+                self.pending_reads.push(conn.id);
+            }
+            if conn.output == Flow::Ready && !conn.reply.is_empty() {
+                conn.output = Flow::Listed;
+                self.pending_writes.push(conn.id);
+            }
+        }
+        let id = conn.id;
+        self.conns[id.0] = Some(conn);
+    }
+
+    /// Changes a connection; `None` if it is not here.
+    #[inline]
+    pub fn update<R>(&mut self, id: ConnId, change: impl FnOnce(&mut Conn) -> R) -> Option<R> {
+        let mut conn = self.take(id)?;
+        let result = change(&mut conn);
+        self.put(conn);
+        Some(result)
+    }
+
+    /// A connection that is to be removed.
+    pub fn pop_closing(&mut self) -> Option<ConnId> {
+        std::iter::from_fn(|| self.closing.pop())
+            .find(|id| self.conns[id.0].as_ref().is_some_and(|conn| conn.fate == Fate::Closed))
+    }
+}
+
+/// The phases of the loop.
+impl Net {
+    /// Reads and parses on all threads, and adds the connections that were read to `read`.
+    pub fn read(&mut self, rules: ParseRules, read: &mut Vec<ConnId>) {
+        for id in self.pending_reads.drain(..) {
+            if let Some(conn) = self.conns[id.0].take_if(|conn| conn.input == Flow::Listed) {
+                self.batch.push(conn);
+                read.push(id);
+            }
+        }
+        self.stats.reads += self.batch.len() as u64;
+        self.stats.input_bytes += self.run_batch(Task::Read(rules));
+    }
+
+    pub fn write(&mut self) {
+        let listed = self.pending_writes.drain(..).filter_map(|id| {
+            self.conns[id.0].take_if(|conn| conn.output == Flow::Listed && conn.fate < Fate::Closed)
+        });
+        self.batch.extend(listed);
+        self.stats.writes += self.batch.len() as u64;
+        self.stats.output_bytes += self.run_batch(Task::Write);
+    }
+
+    /// Returns the bytes moved.
+    fn run_batch(&mut self, task: Task) -> u64 {
+        let mut batch = std::mem::take(&mut self.batch);
+        self.pool.run(task, &mut batch);
+        let mut moved_bytes = 0;
+        for mut conn in batch.drain(..) {
+            moved_bytes += std::mem::take(&mut conn.moved_bytes) as u64;
+            conn.update_interest(self.poll.registry());
+            self.put(conn);
+        }
+        self.batch = batch;
+        moved_bytes
+    }
+
+    pub fn has_work(&self) -> bool {
+        !self.pending_reads.is_empty()
+            || !self.pending_writes.is_empty()
+            || self.listeners.are_ready()
+    }
+
+    /// Waits for events and lists the connections that they name. Returns whether [`WAKE`] was among them.
+    pub fn poll(&mut self, timeout: Duration) -> io::Result<bool> {
+        let start = Instant::now();
+        match self.poll.poll(&mut self.events, Some(timeout)) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(false),
+            outcome => outcome?,
+        }
+        self.pool.note_main_parked(start.elapsed());
+        let mut is_woken = false;
+        for event in &self.events {
+            match event.token() {
+                WAKE => is_woken = true,
+                LISTENER => self.listeners.retry(),
+                Token(id) => {
+                    let Some(conn) = &mut self.conns[id] else { continue };
+                    let (is_readable, is_writable) = conn.note_event(event);
+                    self.pending_reads.extend(is_readable.then_some(conn.id));
+                    self.pending_writes.extend(is_writable.then_some(conn.id));
+                }
+            }
+        }
+        Ok(is_woken)
+    }
+}

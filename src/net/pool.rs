@@ -1,0 +1,286 @@
+//! The I/O threads. The main thread deals a batch out to them, takes a share, and waits for the rest.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+use std::{hint, io};
+
+use crossbeam_utils::Backoff;
+
+use super::conn::{Conn, READ_BYTES};
+use super::governor::Governor;
+use super::slot::Slot;
+use crate::base::{alloc, process};
+use crate::config::{Config, IoThreads};
+use crate::resp::ParseRules;
+
+/// How long a worker looks for more work before it parks: enough to bridge the commands of a usual batch.
+const SPIN: Duration = Duration::from_micros(50);
+/// Beyond this many threads the main one is the bottleneck, so `auto` takes no more.
+const MAX_AUTO_THREADS: usize = 8;
+/// A thread counts as active for this long after its last share.
+const ACTIVE_FOR: Duration = Duration::from_secs(1);
+
+/// Connections are boxed so that handing one over moves a pointer.
+pub type Batch = Vec<Box<Conn>>;
+
+#[derive(Clone, Copy)]
+pub enum Task {
+    Read(ParseRules),
+    Write,
+}
+
+struct Job {
+    task: Task,
+    conns: Batch,
+}
+
+/// What one thread has done.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ThreadStats {
+    pub reads: u64,
+    pub writes: u64,
+    pub busy: Duration,
+    pub spinning: Duration,
+    pub parked: Duration,
+}
+
+impl ThreadStats {
+    fn count(&mut self, task: Task, conns: usize) {
+        match task {
+            Task::Read(_) => self.reads += conns as u64,
+            Task::Write => self.writes += conns as u64,
+        }
+    }
+}
+
+struct Shared {
+    slot: Slot<Job>,
+    busy_ns: AtomicU64,
+    spinning_ns: AtomicU64,
+}
+
+struct Worker {
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+    /// Only the counts; the times are in `shared`.
+    stats: ThreadStats,
+    counted_since: Instant,
+    last_share_at: Option<Instant>,
+}
+
+pub struct Pool {
+    workers: Vec<Worker>,
+    governor: Governor,
+    scratch: Box<[u8]>,
+    main: ThreadStats,
+    is_forced: bool,
+    does_reads: bool,
+    pub configured_threads: usize,
+    pub usable_cores: usize,
+    /// The reads and writes of workers, also of those that are gone.
+    pub threaded: ThreadStats,
+}
+
+impl Pool {
+    pub(super) fn new(config: &Config) -> io::Result<Self> {
+        let mut pool = Self {
+            workers: Vec::new(),
+            governor: Governor::default(),
+            scratch: vec![0; READ_BYTES].into(),
+            main: ThreadStats::default(),
+            is_forced: false,
+            does_reads: true,
+            configured_threads: 1,
+            usable_cores: 1,
+            threaded: ThreadStats::default(),
+        };
+        pool.configure(config)?;
+        Ok(pool)
+    }
+
+    /// Starts and ends workers, by the settings and the cores that are usable now. No batch is ever under way here.
+    pub fn configure(&mut self, config: &Config) -> io::Result<()> {
+        self.usable_cores = process::usable_cores();
+        self.configured_threads = match config.io_threads {
+            IoThreads::Auto => self.usable_cores.min(MAX_AUTO_THREADS),
+            IoThreads::Count(count) => count,
+        };
+        let threads = match config.io_threads_force {
+            true => self.configured_threads.max(2),
+            false => self.configured_threads.min(self.usable_cores),
+        };
+        self.workers.truncate(threads - 1);
+        while self.usable_threads() < threads {
+            self.workers.push(Worker::spawn(self.usable_threads())?);
+        }
+        (self.is_forced, self.does_reads) = (config.io_threads_force, config.io_threads_do_reads);
+        Ok(())
+    }
+
+    /// Does the task for every connection of the batch. Their order changes.
+    pub(super) fn run(&mut self, task: Task, batch: &mut Batch) {
+        if batch.is_empty() {
+            return;
+        }
+        let (start, total) = (Instant::now(), batch.len());
+        let helpers = match task {
+            Task::Read(_) if !self.does_reads => 0,
+            _ if self.is_forced => self.workers.len().min(total),
+            _ => self.governor.threads_for(total, self.usable_threads(), start) - 1,
+        };
+        self.deal(task, batch, helpers);
+        let dealt = if helpers == 0 { start } else { Instant::now() };
+        perform(task, batch, &mut self.scratch);
+        self.main.count(task, batch.len());
+        let (own_count, own_time) = (batch.len(), dealt.elapsed());
+        self.main.busy += own_time;
+        if helpers == 0 {
+            return;
+        }
+        self.gather(task, batch, helpers, start);
+        if let Some(alone) = (own_time * total as u32).checked_div(own_count as u32) {
+            self.governor.judge(start.elapsed(), alone, start);
+        }
+    }
+
+    /// Deals round-robin to the first `helpers` workers. What stays in the batch is the main thread's share.
+    fn deal(&self, task: Task, batch: &mut Batch, helpers: usize) {
+        let slots = helpers + usize::from(!self.is_forced);
+        for (dealt, worker) in self.workers[..helpers].iter().enumerate() {
+            let slots_left = slots - dealt;
+            worker.shared.slot.post(batch.len() / slots_left, |job| {
+                let mut turns = (1..=slots_left).cycle();
+                job.task = task;
+                job.conns.extend(batch.extract_if(.., |_| turns.next() == Some(slots_left)));
+            });
+        }
+    }
+
+    /// Takes over the shares that no worker has started, waits for the others, and collects them all.
+    fn gather(&mut self, task: Task, batch: &mut Batch, helpers: usize, now: Instant) {
+        let (start, mut taken_over) = (Instant::now(), 0u128);
+        for (index, worker) in
+            self.workers[..helpers].iter().enumerate().filter(|_| !self.is_forced)
+        {
+            let slot = &worker.shared.slot;
+            let is_mine = slot.try_run(|job| perform(task, &mut job.conns, &mut self.scratch));
+            taken_over |= u128::from(is_mine) << index;
+        }
+        let waiting_since = Instant::now();
+        self.main.busy += waiting_since - start;
+        for (index, worker) in self.workers[..helpers].iter_mut().enumerate() {
+            let backoff = Backoff::new();
+            while !worker.shared.slot.is_done() {
+                backoff.snooze();
+            }
+            let before = batch.len();
+            worker.shared.slot.collect(|job| batch.append(&mut job.conns));
+            if taken_over >> index & 1 == 1 {
+                self.main.count(task, batch.len() - before);
+            } else {
+                worker.stats.count(task, batch.len() - before);
+                self.threaded.count(task, batch.len() - before);
+                worker.last_share_at = Some(now);
+            }
+        }
+        self.main.spinning += waiting_since.elapsed();
+    }
+}
+
+/// Statistics.
+impl Pool {
+    pub fn usable_threads(&self) -> usize {
+        self.workers.len() + 1
+    }
+
+    /// The main thread, and the workers that have had a share lately.
+    pub fn active_threads(&self) -> usize {
+        let is_active =
+            |worker: &&Worker| worker.last_share_at.is_some_and(|at| at.elapsed() < ACTIVE_FOR);
+        1 + self.workers.iter().filter(is_active).count()
+    }
+
+    /// The main thread comes first. It is parked while it waits for events.
+    pub fn thread_stats(&self) -> impl Iterator<Item = ThreadStats> {
+        std::iter::once(self.main).chain(self.workers.iter().map(|worker| {
+            let busy = Duration::from_nanos(worker.shared.busy_ns.load(Relaxed));
+            let spinning = Duration::from_nanos(worker.shared.spinning_ns.load(Relaxed));
+            let parked = worker.counted_since.elapsed().saturating_sub(busy + spinning);
+            ThreadStats { busy, spinning, parked, ..worker.stats }
+        }))
+    }
+
+    pub fn reset_stats(&mut self) {
+        (self.main, self.threaded) = Default::default();
+        for worker in &mut self.workers {
+            (worker.stats, worker.counted_since) = (ThreadStats::default(), Instant::now());
+            worker.shared.busy_ns.store(0, Relaxed);
+            worker.shared.spinning_ns.store(0, Relaxed);
+        }
+    }
+
+    pub(super) fn note_main_parked(&mut self, time: Duration) {
+        self.main.parked += time;
+    }
+}
+
+#[inline]
+fn perform(task: Task, conns: &mut Batch, scratch: &mut [u8]) {
+    match task {
+        Task::Read(rules) => conns.iter_mut().for_each(|conn| conn.read(scratch, &rules)),
+        Task::Write => conns.iter_mut().for_each(|conn| conn.write()),
+    }
+}
+
+impl Worker {
+    fn spawn(number: usize) -> io::Result<Self> {
+        let shared = Arc::new(Shared {
+            slot: Slot::new(Job { task: Task::Write, conns: Batch::new() }),
+            busy_ns: AtomicU64::new(0),
+            spinning_ns: AtomicU64::new(0),
+        });
+        let own = Arc::clone(&shared);
+        let thread =
+            thread::Builder::new().name(format!("io-{number}")).spawn(move || work(&own))?;
+        Ok(Self {
+            shared,
+            thread: Some(thread),
+            stats: ThreadStats::default(),
+            counted_since: Instant::now(),
+            last_share_at: None,
+        })
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.shared.slot.close();
+        // A panic on a worker has ended the process already.
+        _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+/// A worker's life: spin, park if nothing comes, do the job if it is still there.
+fn work(Shared { slot, busy_ns, spinning_ns }: &Shared) {
+    let mut scratch = vec![0; READ_BYTES];
+    while !slot.is_closed() {
+        let start = Instant::now();
+        while !slot.is_calling() && start.elapsed() < SPIN {
+            (0..8).for_each(|_| hint::spin_loop());
+        }
+        spinning_ns.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        if !slot.is_calling() {
+            alloc::report_usage();
+            slot.park_until_called();
+        }
+        slot.try_run(|job| {
+            let start = Instant::now();
+            perform(job.task, &mut job.conns, &mut scratch);
+            busy_ns.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        });
+    }
+    drop(scratch);
+    alloc::report_usage();
+}

@@ -1,0 +1,108 @@
+//! Who has subscribed to what.
+
+use std::collections::BTreeSet;
+
+use crate::base::glob;
+use crate::base::hash::Key;
+use crate::base::ids::ConnId;
+use crate::collections::name_map::NameMap;
+
+/// The three name spaces of subscriptions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Topic {
+    Channel,
+    Pattern,
+    ShardChannel,
+}
+
+/// One client's subscriptions.
+#[derive(Default)]
+pub struct Subscriptions([BTreeSet<Box<[u8]>>; 3]);
+
+impl Subscriptions {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(BTreeSet::is_empty)
+    }
+
+    pub fn of(&self, topic: Topic) -> &BTreeSet<Box<[u8]>> {
+        &self.0[topic as usize]
+    }
+
+    /// The count in a confirmation: channels and patterns share one, shard channels have their own.
+    pub fn count_beside(&self, topic: Topic) -> usize {
+        match topic {
+            Topic::ShardChannel => self.of(topic).len(),
+            _ => self.of(Topic::Channel).len() + self.of(Topic::Pattern).len(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct PubSub([NameMap<BTreeSet<ConnId>>; 3]);
+
+impl PubSub {
+    /// The names that have subscribers, with those.
+    pub fn of(&self, topic: Topic) -> &NameMap<BTreeSet<ConnId>> {
+        &self.0[topic as usize]
+    }
+
+    pub fn subscribe(
+        &mut self,
+        client: ConnId,
+        own: &mut Subscriptions,
+        topic: Topic,
+        name: &[u8],
+    ) {
+        own.0[topic as usize].insert(name.into());
+        self.0[topic as usize].get_or_default(Key::new(name)).insert(client);
+    }
+
+    pub fn unsubscribe(
+        &mut self,
+        client: ConnId,
+        own: &mut Subscriptions,
+        topic: Topic,
+        name: &[u8],
+    ) {
+        own.0[topic as usize].remove(name);
+        let (names, name) = (&mut self.0[topic as usize], Key::new(name));
+        if names.get_mut(name).is_some_and(|clients| clients.remove(&client) && clients.is_empty())
+        {
+            names.remove(name);
+        }
+    }
+
+    pub fn forget(&mut self, client: ConnId, own: &mut Subscriptions) {
+        for topic in [Topic::Channel, Topic::Pattern, Topic::ShardChannel] {
+            for name in std::mem::take(&mut own.0[topic as usize]) {
+                self.unsubscribe(client, own, topic, &name);
+            }
+        }
+    }
+
+    /// Hands `deliver` each receiver with the words of its message, and returns their number.
+    pub fn publish(
+        &self,
+        topic: Topic,
+        channel: &[u8],
+        message: &[u8],
+        mut deliver: impl FnMut(ConnId, &[&[u8]]),
+    ) -> usize {
+        let mut count = 0;
+        let mut send = |clients: &BTreeSet<ConnId>, words: &[&[u8]]| {
+            count += clients.len();
+            clients.iter().for_each(|&client| deliver(client, words));
+        };
+        let is_shard = topic == Topic::ShardChannel;
+        if let Some(clients) = self.of(topic).get(Key::new(channel)) {
+            send(clients, &[if is_shard { b"smessage" } else { b"message" }, channel, message]);
+        }
+        for (pattern, clients) in self.of(Topic::Pattern).iter().take_while(|_| !is_shard) {
+            if glob::matches(pattern, channel) {
+                send(clients, &[b"pmessage", pattern, channel, message]);
+            }
+        }
+        count
+    }
+}

@@ -1,0 +1,18 @@
+//! The wire protocol: requests in, replies out. Nothing here touches a socket.
+
+mod args;
+mod error;
+mod parser;
+mod reply;
+mod requests;
+#[cfg(test)]
+mod tests;
+
+pub use self::args::{Args, Request};
+pub use self::error::Error;
+pub use self::parser::{ParseRules, ProtocolError, Resolution};
+pub use self::reply::{Mark, Protocol, Reply};
+pub use self::requests::Requests;
+
+/// A string longer than this has an allocation of its own, which request, keyspace and reply share.
+pub const LARGE_BYTES: usize = 4096;

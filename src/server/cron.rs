@@ -1,0 +1,95 @@
+//! The chores that run `hz` times a second.
+
+use std::time::{Duration, Instant};
+
+use crate::base::alloc;
+use crate::base::ids::ConnId;
+use crate::config::IoThreads;
+use crate::state::{Client, Server, State};
+
+/// A client that has been silent for this long gives up its buffers.
+const TRIM_AFTER_SECS: u64 = 2;
+/// How often the usable cores are counted again: a container's quota can change.
+const RECOUNT_CORES_EVERY: Duration = Duration::from_secs(5);
+const MIN_CLIENTS_PER_RUN: usize = 16;
+
+pub struct Cron {
+    next_run: Instant,
+    next_client: usize,
+    cores_counted_at: Instant,
+}
+
+impl Cron {
+    pub fn new() -> Self {
+        Self { next_run: Instant::now(), next_client: 0, cores_counted_at: Instant::now() }
+    }
+
+    pub fn next_run(&self) -> Instant {
+        self.next_run
+    }
+
+    /// Returns whether it ran.
+    pub fn run_if_due(&mut self, State { server, .. }: &mut State, now: Instant) -> bool {
+        if now < self.next_run {
+            return false;
+        }
+        self.next_run = now + Duration::from_secs(1) / server.config.hz;
+        if !server.switches.runs_cron {
+            return false;
+        }
+        sample_stats(server, now);
+        self.tend_clients(server);
+        self.recount_cores(server, now);
+        server.net.listeners.retry_if_failing();
+        alloc::release_stale_pages();
+        true
+    }
+
+    /// Visits a share of the clients, so that each has its turn once a second.
+    fn tend_clients(&mut self, server: &mut Server) {
+        let places = server.sessions.capacity();
+        let share = places.div_ceil(server.config.hz as usize).max(MIN_CLIENTS_PER_RUN);
+        for _ in 0..share.min(places) {
+            self.next_client = (self.next_client + 1) % places;
+            if let Some(mut client) = server.check_out(ConnId(self.next_client)) {
+                tend(&mut client, server);
+                server.check_in(client);
+            }
+        }
+    }
+
+    fn recount_cores(&mut self, server: &mut Server, now: Instant) {
+        if server.config.io_threads != IoThreads::Count(1)
+            && now >= self.cores_counted_at + RECOUNT_CORES_EVERY
+        {
+            self.cores_counted_at = now;
+            if let Err(error) = server.net.pool.configure(&server.config) {
+                tracing::warn!("Cannot start an I/O thread: {error}");
+            }
+        }
+    }
+}
+
+fn sample_stats(Server { stats, net, .. }: &mut Server, now: Instant) {
+    stats.command_rate.sample(now, stats.commands_processed);
+    stats.input_rate.sample(now, net.stats.input_bytes);
+    stats.output_rate.sample(now, net.stats.output_bytes);
+    stats.note_memory();
+}
+
+fn tend(Client { conn, session }: &mut Client, server: &Server) {
+    let now = server.clock.now();
+    if conn.take_activity() {
+        session.active_at = now;
+    }
+    let (idle_secs, timeout_secs) = (now.secs_since(session.active_at), server.config.timeout_secs);
+    let may_idle = server.is_blocked(conn.id) || !session.subscriptions.is_empty();
+    if timeout_secs > 0 && idle_secs > timeout_secs && !may_idle {
+        tracing::debug!("Closing idle client id={}", session.id);
+        conn.close();
+    }
+    if idle_secs >= TRIM_AFTER_SECS && server.switches.trims_buffers {
+        conn.requests.release_spare();
+        conn.reply.release_spare();
+    }
+}

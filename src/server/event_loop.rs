@@ -1,0 +1,111 @@
+//! The loop that owns every client and the keyspace.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use mio::Interest;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook_mio::v1_0::Signals;
+
+use super::accept::accept_clients;
+use super::cron::Cron;
+use crate::base::ids::ConnId;
+use crate::exec::{self, Prefetcher};
+use crate::net;
+use crate::state::State;
+
+/// The longest that clients wait for one step of active expiry.
+const SWEEP_STEP: Duration = Duration::from_micros(500);
+
+pub struct EventLoop {
+    state: State,
+    signals: Signals,
+    cron: Cron,
+    prefetcher: Prefetcher,
+    /// The clients that have been read in this turn.
+    batch: Vec<ConnId>,
+    /// The steps of active expiry that are due, however little they find.
+    sweeps_due: u32,
+}
+
+impl EventLoop {
+    pub fn new(state: State) -> io::Result<Self> {
+        let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
+        state.server.net.registry().register(&mut signals, net::WAKE, Interest::READABLE)?;
+        let (cron, prefetcher) = (Cron::new(), Prefetcher::default());
+        Ok(Self { state, signals, cron, prefetcher, batch: Vec::new(), sweeps_due: 0 })
+    }
+
+    pub fn run(&mut self) -> io::Result<()> {
+        while !self.state.server.is_stopping {
+            let timeout = self.timeout();
+            let is_signalled = self.state.server.net.poll(timeout)?;
+            let now = Instant::now();
+            self.state.server.clock.sync();
+            if is_signalled {
+                self.handle_signals();
+            }
+            accept_clients(&mut self.state.server);
+            exec::time_out_waiters(&mut self.state.server, now);
+            if self.cron.run_if_due(&mut self.state, now) {
+                self.sweeps_due = self.state.server.config.active_expire_effort;
+            }
+            self.before_sleep();
+        }
+        Ok(())
+    }
+
+    fn before_sleep(&mut self) {
+        let server = &mut self.state.server;
+        server.stats.loop_turns += 1;
+        server.net.read(exec::parse_rules(&server.config), &mut self.batch);
+        exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher);
+        self.upkeep();
+        let server = &mut self.state.server;
+        server.net.write();
+        while let Some(id) = server.net.pop_closing() {
+            server.disconnect(id);
+        }
+    }
+
+    /// One bounded step of each job that has work left.
+    fn upkeep(&mut self) {
+        if self.sweeps_due > 0 {
+            let is_urgent = self.state.server.switches.sweeps_expired_keys
+                && exec::sweep(&mut self.state, Instant::now() + SWEEP_STEP);
+            self.sweeps_due -= u32::from(!is_urgent);
+        }
+        if self.state.server.is_evicting {
+            exec::evict(&mut self.state);
+        }
+    }
+
+    /// Until the next timer, or zero while work is left.
+    fn timeout(&self) -> Duration {
+        let server = &self.state.server;
+        if server.net.has_work()
+            || !server.resumed.is_empty()
+            || self.sweeps_due > 0
+            || server.is_evicting
+        {
+            return Duration::ZERO;
+        }
+        let cron = self.cron.next_run();
+        let next = server.blocking.next_timeout().map_or(cron, |(timeout, _)| timeout.min(cron));
+        next.saturating_duration_since(Instant::now())
+    }
+
+    /// SIGHUP is caught only so that it does not end the server.
+    fn handle_signals(&mut self) {
+        for signal in self.signals.pending().filter(|&signal| signal != SIGHUP) {
+            let name = if signal == SIGINT { "SIGINT" } else { "SIGTERM" };
+            tracing::warn!("Received {name} scheduling shutdown...");
+            self.state.server.is_stopping = true;
+        }
+    }
+
+    /// Closes the sockets. The keys are left to the system, which frees them much faster.
+    pub fn finish(self) {
+        std::mem::forget(self.state.keyspace);
+    }
+}

@@ -1,0 +1,153 @@
+//! What is known about a command apart from its handler: arity, flags, keys and documentation.
+
+mod keys;
+mod syntax;
+
+use bitflags::bitflags;
+
+pub use self::keys::{Begin, Find, KeyFlags, KeySpec};
+pub use self::syntax::{Argument, Shape};
+use crate::resp::Args;
+
+bitflags! {
+    /// In the order in which `COMMAND INFO` lists them.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Flags: u32 {
+        const WRITE = 1;
+        const READONLY = 1 << 1;
+        const DENY_OOM = 1 << 2;
+        const ADMIN = 1 << 3;
+        const PUBSUB = 1 << 4;
+        const NO_SCRIPT = 1 << 5;
+        const BLOCKING = 1 << 6;
+        const LOADING = 1 << 7;
+        const STALE = 1 << 8;
+        const SKIP_MONITOR = 1 << 9;
+        const SKIP_SLOWLOG = 1 << 10;
+        const FAST = 1 << 11;
+        const NO_AUTH = 1 << 12;
+        const NO_MULTI = 1 << 13;
+        const ALLOW_BUSY = 1 << 14;
+        /// Not a write, but replicas must see it.
+        const MAY_REPLICATE = 1 << 15;
+        /// Needs `enable-debug-command`.
+        const PROTECTED = 1 << 16;
+        /// In `@dangerous`, although it is not for administrators only.
+        const DANGEROUS = 1 << 17;
+        /// Runs at once inside `MULTI`.
+        const NOT_QUEUED = 1 << 18;
+        /// Runs on a RESP2 connection that has subscriptions.
+        const WHILE_SUBSCRIBED = 1 << 19;
+    }
+}
+
+/// A family of commands, as `COMMAND DOCS` names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Group {
+    pub name: &'static str,
+    /// The ACL category of its commands.
+    pub category: Option<&'static str>,
+}
+
+/// The index of each key in a request, with what the command does to it.
+pub type FoundKeys = Vec<(usize, KeyFlags)>;
+
+#[derive(Clone, Debug)]
+pub struct Spec {
+    /// In lower case; `config|get` for a subcommand.
+    pub name: String,
+    /// The number of words with the name; if negative, the least number.
+    pub arity: i32,
+    pub flags: Flags,
+    pub keys: Vec<KeySpec>,
+    pub group: Group,
+    /// Hints for cluster clients, separated by spaces.
+    pub tips: &'static str,
+    /// The version of Redis that brought it.
+    pub since: &'static str,
+    /// The arguments, in the notation that [`Argument`] describes.
+    pub syntax: &'static str,
+    pub summary: &'static str,
+    /// The version that deprecated it, and what to use instead.
+    pub deprecated: Option<(&'static str, &'static str)>,
+    /// For a command whose keys, or what it does to them, its key specs cannot tell.
+    pub find_keys: Option<fn(Args) -> FoundKeys>,
+}
+
+impl Spec {
+    #[inline]
+    pub fn accepts(&self, words: usize) -> bool {
+        let arity = self.arity.unsigned_abs() as usize;
+        words == arity || (self.arity < 0 && words > arity)
+    }
+
+    /// The name without that of the parent command.
+    pub fn own_name(&self) -> &str {
+        self.name.rsplit('|').next().unwrap_or_default()
+    }
+
+    /// The flags that `COMMAND INFO` shows.
+    pub fn flag_names(&self) -> Vec<String> {
+        let shown = self.flags & Flags::from_bits_truncate(Flags::ALLOW_BUSY.bits() - 1);
+        let names = shown.iter_names().map(|(name, flag)| match flag {
+            Flags::DENY_OOM | Flags::NO_SCRIPT => name.replace('_', "").to_lowercase(),
+            _ => name.to_lowercase(),
+        });
+        let last = [
+            (self.keys.iter().any(KeySpec::is_movable), "movablekeys"),
+            (self.flags.contains(Flags::ALLOW_BUSY), "allow_busy"),
+        ];
+        names
+            .chain(last.iter().filter(|(is_set, _)| *is_set).map(|(_, name)| (*name).into()))
+            .collect()
+    }
+
+    /// The ACL categories, without their `@`.
+    pub fn categories(&self) -> Vec<&'static str> {
+        let when = |flags, name| self.flags.intersects(flags).then_some(name);
+        let own = |is_here: fn(&str) -> bool| self.group.category.filter(|name| is_here(name));
+        let categories = [
+            own(|name| name == "keyspace"),
+            when(Flags::READONLY, "read"),
+            when(Flags::WRITE, "write"),
+            own(|name| !matches!(name, "keyspace" | "connection" | "transaction" | "scripting")),
+            when(Flags::PUBSUB, "pubsub"),
+            when(Flags::ADMIN, "admin"),
+            when(Flags::FAST, "fast").or(Some("slow")),
+            when(Flags::BLOCKING, "blocking"),
+            when(Flags::ADMIN | Flags::DANGEROUS, "dangerous"),
+            own(|name| matches!(name, "connection" | "transaction" | "scripting")),
+        ];
+        categories.into_iter().flatten().collect()
+    }
+
+    /// The first key, the last, and the step between them, as clients before key specs know them.
+    pub fn key_range(&self) -> (i32, i32, i32) {
+        let mut ranges = self.keys.iter().filter_map(KeySpec::fixed_range);
+        let first = ranges.next().unwrap_or_default();
+        ranges.fold(first, |(first, last, step), (start, end, _)| {
+            (first, if start == last + 1 { end } else { last }, step)
+        })
+    }
+
+    /// `None` if the request does not hold the keys that it claims.
+    pub fn keys_in(&self, request: Args) -> Option<FoundKeys> {
+        if let Some(find_keys) = self.find_keys {
+            return Some(find_keys(request));
+        }
+        let mut found = Vec::new();
+        for keys in self.keys.iter().filter(|keys| !keys.flags.contains(KeyFlags::NOT_KEY)) {
+            found.extend(keys.locate(request)?.map(|index| (index, keys.flags)));
+        }
+        Some(found)
+    }
+
+    pub fn arguments(&self) -> Vec<Argument> {
+        syntax::parse(self.syntax)
+    }
+
+    /// The arguments as a manual shows them.
+    pub fn usage(&self) -> String {
+        syntax::without_types(self.syntax)
+    }
+}

@@ -1,0 +1,99 @@
+//! A client is a connection and a session. This opens and ends both, and reaches one client from another.
+
+use std::io;
+use std::os::fd::AsRawFd;
+
+use socket2::Socket;
+
+use super::{Server, Session};
+use crate::base::ids::ConnId;
+use crate::net::{Conn, Peer};
+use crate::pubsub::Topic;
+use crate::resp::{Error, Reply};
+
+/// A client that has been taken out of the server, so that both can be borrowed at once.
+pub struct Client {
+    pub conn: Box<Conn>,
+    pub session: Box<Session>,
+}
+
+impl Server {
+    pub fn connect(&mut self, socket: Socket, peer: Peer) -> io::Result<()> {
+        let (fd, is_authenticated) = (socket.as_raw_fd(), self.config.requirepass.is_empty());
+        let conn = self.net.add(socket, is_authenticated)?;
+        self.sessions.open(conn, fd, peer, is_authenticated, self.clock.now());
+        self.stats.connections_received += 1;
+        Ok(())
+    }
+
+    /// Ends a client that is not checked out.
+    pub fn disconnect(&mut self, id: ConnId) {
+        let Some(mut session) = self.sessions.close(id) else { return };
+        self.blocking.unblock(id);
+        self.watches.forget(id);
+        self.pubsub.forget(id, &mut session.subscriptions);
+        self.net.remove(id);
+    }
+
+    #[inline]
+    pub fn check_out(&mut self, id: ConnId) -> Option<Client> {
+        let (session, mut conn) = (self.sessions.take(id)?, self.net.take(id)?);
+        conn.set_output_limit(session.output_limit(&self.config));
+        Some(Client { conn, session })
+    }
+
+    #[inline]
+    pub fn check_in(&mut self, Client { mut conn, session }: Client) {
+        conn.is_authenticated = !session.needs_auth(&self.config);
+        conn.set_output_limit(session.output_limit(&self.config));
+        self.net.put(conn);
+        self.sessions.put(session);
+        if self.has_deferred_pushes() {
+            for (id, message) in std::mem::take(&mut self.deferred_pushes) {
+                self.net.update(id, |conn| push(&mut conn.reply, message.args().iter()));
+            }
+        }
+    }
+
+    #[inline]
+    pub fn is_blocked(&self, id: ConnId) -> bool {
+        !self.blocking.is_empty() && self.blocking.waiter(id).is_some()
+    }
+
+    /// Ends a client's wait with an error, or else as a timeout does. Returns whether it was waiting.
+    pub fn cancel_wait(&mut self, id: ConnId, error: Option<&Error>) -> bool {
+        let Some(waiter) = self.blocking.unblock(id) else { return false };
+        self.stats.note_call(waiter.command, error);
+        self.net.update(id, |conn| match error {
+            Some(error) => conn.reply.error(error),
+            None => conn.reply.null_array(),
+        });
+        self.resumed.push(id);
+        true
+    }
+
+    /// Returns the number of receivers.
+    pub fn publish(&mut self, topic: Topic, channel: &[u8], message: &[u8]) -> usize {
+        self.pubsub.publish(topic, channel, message, |id, words| {
+            let Some(session) = self.sessions.get(id) else {
+                return self.deferred_pushes.push((id, words.iter().collect()));
+            };
+            self.net.update(id, |conn| {
+                conn.set_output_limit(session.output_limit(&self.config));
+                if conn.is_open() {
+                    push(&mut conn.reply, words.iter().copied());
+                }
+            });
+        })
+    }
+
+    #[inline]
+    pub fn has_deferred_pushes(&self) -> bool {
+        !self.deferred_pushes.is_empty()
+    }
+}
+
+fn push<'a>(reply: &mut Reply, words: impl ExactSizeIterator<Item = &'a [u8]>) {
+    reply.push(words.len());
+    words.for_each(|word| reply.bulk(word));
+}

@@ -1,0 +1,84 @@
+//! What the server consists of. The keyspace lies beside the rest, so that a handler can borrow both.
+
+mod clients;
+mod reconfigure;
+mod session;
+mod stats;
+
+use std::io;
+use std::time::Instant;
+
+pub use self::clients::Client;
+pub use self::session::{ReplyMode, Session, Sessions, Transaction};
+pub use self::stats::{Rate, Stats};
+use crate::base::alloc;
+use crate::base::clock::Clock;
+use crate::base::ids::ConnId;
+use crate::blocking::Blocking;
+use crate::config::Config;
+use crate::keyspace::Keyspace;
+use crate::net::Net;
+use crate::pubsub::PubSub;
+use crate::resp::Request;
+use crate::watch::Watches;
+
+pub struct State {
+    pub keyspace: Keyspace,
+    pub server: Server,
+}
+
+/// Everything but the keyspace.
+pub struct Server {
+    pub config: Config,
+    pub clock: Clock,
+    pub net: Net,
+    pub sessions: Sessions,
+    pub blocking: Blocking,
+    pub watches: Watches,
+    pub pubsub: PubSub,
+    pub stats: Stats,
+    pub switches: Switches,
+    /// Clients that were blocked, and may have further requests waiting.
+    pub resumed: Vec<ConnId>,
+    /// Messages for the client that is running a command. They follow its reply.
+    deferred_pushes: Vec<(ConnId, Request)>,
+    /// Whether eviction has more to do than one step could.
+    pub is_evicting: bool,
+    pub is_stopping: bool,
+    pub started_at: Instant,
+    pub startup_memory_bytes: usize,
+    /// Tells this process from any other, in 40 hex digits.
+    pub run_id: String,
+}
+
+/// What `DEBUG` can change.
+pub struct Switches {
+    pub sweeps_expired_keys: bool,
+    pub runs_cron: bool,
+    pub trims_buffers: bool,
+}
+
+impl State {
+    pub fn new(config: Config, command_count: usize) -> io::Result<Self> {
+        let keyspace = Keyspace::new(&config);
+        let server = Server {
+            clock: Clock::new(),
+            net: Net::new(&config)?,
+            sessions: Sessions::default(),
+            blocking: Blocking::default(),
+            watches: Watches::default(),
+            pubsub: PubSub::default(),
+            stats: Stats::new(command_count),
+            switches: Switches { sweeps_expired_keys: true, runs_cron: true, trims_buffers: true },
+            resumed: Vec::new(),
+            deferred_pushes: Vec::new(),
+            is_evicting: false,
+            is_stopping: false,
+            started_at: Instant::now(),
+            run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
+            startup_memory_bytes: alloc::used_bytes(),
+            config,
+        };
+        Ok(Self { keyspace, server })
+    }
+}

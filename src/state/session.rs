@@ -1,0 +1,160 @@
+//! What the server remembers about a client between commands. It never leaves the main thread.
+
+use std::collections::BTreeMap;
+use std::os::fd::RawFd;
+
+use crate::base::clock::UnixMs;
+use crate::base::ids::{CommandId, ConnId};
+use crate::config::{Config, OutputLimit, Permission};
+use crate::net::Peer;
+use crate::pubsub::Subscriptions;
+use crate::resp::Request;
+use crate::spec::Flags;
+
+/// Before AUTH only errors are sent, and a client that does not read them must not pile them up.
+const OUTPUT_LIMIT_BEFORE_AUTH: OutputLimit =
+    OutputLimit { hard_bytes: 1 << 20, soft_bytes: 0, soft_secs: 0 };
+
+/// As `CLIENT REPLY` sets it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ReplyMode {
+    On,
+    Off,
+    /// The running command asked to skip the reply of the next one.
+    SkipNext,
+    Skip,
+}
+
+/// The commands queued since `MULTI`.
+#[derive(Default)]
+pub struct Transaction {
+    pub commands: Vec<(CommandId, Request)>,
+    /// The flags of all of them together.
+    pub flags: Flags,
+    pub size_bytes: usize,
+    /// A command was refused, so `EXEC` will fail.
+    pub is_doomed: bool,
+}
+
+pub struct Session {
+    /// As `CLIENT ID` gives it: never used twice.
+    pub id: u64,
+    pub conn: ConnId,
+    pub database: usize,
+    pub is_authenticated: bool,
+    pub reply_mode: ReplyMode,
+    pub transaction: Option<Transaction>,
+    pub subscriptions: Subscriptions,
+    pub last_command: Option<CommandId>,
+    /// Off after `CLIENT NO-TOUCH`.
+    pub notes_usage: bool,
+    /// The connection closes after the running command's reply.
+    pub is_leaving: bool,
+    pub created_at: UnixMs,
+    pub active_at: UnixMs,
+    pub fd: RawFd,
+    pub peer: Peer,
+    pub name: String,
+    pub library_name: String,
+    pub library_version: String,
+}
+
+impl Session {
+    #[inline]
+    pub fn needs_auth(&self, config: &Config) -> bool {
+        !self.is_authenticated && !config.requirepass.is_empty()
+    }
+
+    pub fn has(&self, permission: Permission) -> bool {
+        permission == Permission::Yes || (permission == Permission::Local && self.peer.is_local())
+    }
+
+    #[inline]
+    pub fn output_limit(&self, config: &Config) -> OutputLimit {
+        match self.subscriptions.is_empty() {
+            _ if self.needs_auth(config) => OUTPUT_LIMIT_BEFORE_AUTH,
+            true => config.client_output_buffer_limit.normal,
+            false => config.client_output_buffer_limit.pubsub,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Sessions {
+    /// By connection. A place is also empty while its client runs commands.
+    places: Vec<Option<Box<Session>>>,
+    by_id: BTreeMap<u64, ConnId>,
+    last_id: u64,
+}
+
+impl Sessions {
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    /// The number of places, which no [`ConnId`] reaches.
+    pub fn capacity(&self) -> usize {
+        self.places.len()
+    }
+
+    pub(super) fn open(
+        &mut self,
+        conn: ConnId,
+        fd: RawFd,
+        peer: Peer,
+        is_authenticated: bool,
+        now: UnixMs,
+    ) {
+        self.last_id += 1;
+        self.by_id.insert(self.last_id, conn);
+        self.places.resize_with(self.places.len().max(conn.0 + 1), || None);
+        self.put(Box::new(Session {
+            id: self.last_id,
+            conn,
+            database: 0,
+            is_authenticated,
+            reply_mode: ReplyMode::On,
+            transaction: None,
+            subscriptions: Subscriptions::default(),
+            last_command: None,
+            notes_usage: true,
+            is_leaving: false,
+            created_at: now,
+            active_at: now,
+            fd,
+            peer,
+            name: String::new(),
+            library_name: String::new(),
+            library_version: String::new(),
+        }));
+    }
+
+    pub(super) fn close(&mut self, conn: ConnId) -> Option<Box<Session>> {
+        self.take(conn).inspect(|session| _ = self.by_id.remove(&session.id))
+    }
+
+    #[inline]
+    pub fn get(&self, conn: ConnId) -> Option<&Session> {
+        self.places[conn.0].as_deref()
+    }
+
+    pub fn conn_of(&self, id: u64) -> Option<ConnId> {
+        self.by_id.get(&id).copied()
+    }
+
+    /// The oldest first.
+    pub fn conns(&self) -> impl Iterator<Item = ConnId> {
+        self.by_id.values().copied()
+    }
+
+    #[inline]
+    pub(super) fn take(&mut self, conn: ConnId) -> Option<Box<Session>> {
+        self.places[conn.0].take()
+    }
+
+    #[inline]
+    pub(super) fn put(&mut self, session: Box<Session>) {
+        let place = session.conn.0;
+        self.places[place] = Some(session);
+    }
+}
