@@ -36,12 +36,33 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
     if let Some(integer) = parse_i64(text) {
         return Some(integer as f64);
     }
-    let literal = FloatLiteral::scan(text)?;
-    let value = match literal.form {
-        FloatForm::Hex => f64::from_bits(literal.round::<Double>()?.to_bits() as u64),
-        FloatForm::Decimal | FloatForm::Infinity => str::from_utf8(text).ok()?.parse().ok()?,
-    };
-    literal.is_in_range(value.is_infinite(), value == 0.0).then_some(value)
+    LooseFloat::parse(text).filter(|number| number.is_in_range).map(|number| number.value)
+}
+
+/// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, spaces
+/// may lead, and an empty text is 0.
+pub fn parse_f64_loosely(text: &[u8]) -> Option<LooseFloat> {
+    match &text[..memchr::memchr(0, text).unwrap_or(text.len())] {
+        [] => Some(LooseFloat { value: 0.0, is_in_range: true }),
+        text => LooseFloat::parse(text.trim_ascii_start()),
+    }
+}
+
+pub struct LooseFloat {
+    pub value: f64,
+    /// False if the number was rounded to an infinity or to zero.
+    pub is_in_range: bool,
+}
+
+impl LooseFloat {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let literal = FloatLiteral::scan(text)?;
+        let value: f64 = match literal.form {
+            FloatForm::Hex => f64::from_bits(literal.round::<Double>()?.to_bits() as u64),
+            FloatForm::Decimal | FloatForm::Infinity => str::from_utf8(text).ok()?.parse().ok()?,
+        };
+        Some(Self { value, is_in_range: literal.is_in_range(value.is_infinite(), value == 0.0) })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -20,6 +20,15 @@ impl End {
         }
     }
 
+    /// Where a `part` of `whole` lies, given its offsets from this end.
+    #[inline]
+    pub fn place(self, part: Range<usize>, whole: Range<usize>) -> Range<usize> {
+        match self {
+            Self::Front => whole.start + part.start..whole.start + part.end,
+            Self::Back => whole.end - part.end..whole.end - part.start,
+        }
+    }
+
     /// Goes through `items` starting at this end.
     #[inline]
     pub fn walk<I: DoubleEndedIterator>(self, items: I) -> impl Iterator<Item = I::Item> {

@@ -71,6 +71,12 @@ impl<'a> Args<'a> {
         count.filter(|&count| count >= min).ok_or(error)
     }
 
+    /// The count that a pop may end with.
+    pub fn optional_count(&mut self) -> Result<Option<usize>, Error> {
+        const NOT_POSITIVE: Error = Error::new("ERR value is out of range, must be positive");
+        (!self.is_empty()).then(|| self.count_or(0, NOT_POSITIVE)).transpose()
+    }
+
     pub fn float_or(&mut self, error: Error) -> Result<f64, Error> {
         parse_f64(self.bytes()?).ok_or(error)
     }

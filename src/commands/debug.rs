@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::command::{Handler, reply_with_help};
 use super::prelude::*;
+use crate::config::parse_memory;
 use crate::keyspace::Ttl;
 use crate::value::{Digest, Str};
 
@@ -33,6 +34,11 @@ const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
         populate,
     ),
     ("PROTOCOL type", "Answers with a sample of a RESP3 type.", protocol),
+    (
+        "QUICKLIST-PACKED-THRESHOLD size",
+        "Gives list elements of this size a node of their own; 0 undoes it.",
+        lone_list_items,
+    ),
     (
         "REPLYBUFFER RESIZING 0|1",
         "Decides whether idle clients give up their buffers.",
@@ -95,6 +101,15 @@ fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn pause_cron(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.server.switches.runs_cron = args.int()? == 0;
+    ctx.ok()
+}
+
+fn lone_list_items(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    const BAD_SIZE: Error =
+        Error::new("ERR argument must be a memory value bigger than 1 and smaller than 4gb");
+    let size =
+        parse_memory(args.bytes()?).and_then(|size| u32::try_from(size).ok()).ok_or(BAD_SIZE)?;
+    ctx.server.switches.lone_list_item_bytes = if size == 0 { usize::MAX } else { size as usize };
     ctx.ok()
 }
 

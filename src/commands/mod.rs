@@ -1,11 +1,14 @@
 //! The command table. Each family has a file or folder with its rows and their handlers.
 
+mod algebra;
 mod args;
 mod command;
 mod context;
 mod deadline;
 pub mod errors;
+mod indices;
 mod members;
+mod pop;
 mod scan;
 mod table;
 
@@ -18,10 +21,14 @@ mod expire;
 mod info;
 mod introspection;
 mod keys;
+mod list;
 mod memory;
 mod object;
 mod pubsub;
 mod server;
+mod set;
+mod sort;
+mod sorted_set;
 mod string;
 mod transaction;
 
@@ -37,6 +44,10 @@ fn families() -> Vec<command::Family> {
     use command::Family;
     vec![
         Family::new("string", Some("string"), string::commands()),
+        Family::new("list", Some("list"), list::commands()),
+        Family::new("set", Some("set"), set::commands()),
+        Family::new("sorted-set", Some("sortedset"), sorted_set::commands()),
+        Family::new("generic", Some("set sortedset list"), sort::commands()),
         Family::new("generic", Some("keyspace"), keys::commands()),
         Family::new("generic", Some("keyspace"), expire::commands()),
         Family::new("generic", Some("keyspace"), object::commands()),

@@ -17,6 +17,7 @@ mod values;
 use std::fmt::{self, Display};
 use std::path::PathBuf;
 
+pub use self::syntax::parse_memory;
 pub use reader::{LoadError, Reader};
 pub use table::Config;
 pub use values::*;

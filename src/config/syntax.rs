@@ -487,7 +487,7 @@ fn parse_decimal<T: FromStr>(word: &[u8]) -> Option<T> {
     str::from_utf8(word).ok()?.parse().ok()
 }
 
-fn parse_memory(word: &[u8]) -> Option<usize> {
+pub fn parse_memory(word: &[u8]) -> Option<usize> {
     let (digits, unit) =
         word.split_at(word.iter().take_while(|byte| byte.is_ascii_digit()).count());
     let unit_bytes = match unit.to_ascii_lowercase().as_slice() {

@@ -21,6 +21,18 @@ impl Event {
         Self { class: EventClasses::GENERIC, name }
     }
 
+    pub const fn list(name: &'static str) -> Self {
+        Self { class: EventClasses::LIST, name }
+    }
+
+    pub const fn set(name: &'static str) -> Self {
+        Self { class: EventClasses::SET, name }
+    }
+
+    pub const fn sorted_set(name: &'static str) -> Self {
+        Self { class: EventClasses::ZSET, name }
+    }
+
     pub const fn string(name: &'static str) -> Self {
         Self { class: EventClasses::STRING, name }
     }

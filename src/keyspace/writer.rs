@@ -43,9 +43,18 @@ impl<'a, T: Collection> Writer<'a, T> {
     /// Records that `count` members changed. With a count of 0 nothing has happened.
     #[inline]
     pub fn changed(&mut self, count: usize, event: Event) {
-        if count == 0 {
-            return;
+        if count > 0 {
+            self.record(count, event);
         }
+    }
+
+    /// Records a change that the command counts under another key.
+    pub fn also_changed(&mut self, event: Event) {
+        self.record(0, event);
+    }
+
+    #[inline]
+    fn record(&mut self, count: usize, event: Event) {
         if std::mem::take(&mut self.is_tentative) {
             self.keyspace.created(self.key);
         }

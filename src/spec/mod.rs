@@ -45,7 +45,7 @@ bitflags! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Group {
     pub name: &'static str,
-    /// The ACL category of its commands.
+    /// The ACL category of its commands, or several with spaces between them.
     pub category: Option<&'static str>,
 }
 
@@ -118,7 +118,7 @@ impl Spec {
             when(Flags::ADMIN | Flags::DANGEROUS, "dangerous"),
             own(|name| matches!(name, "connection" | "transaction" | "scripting")),
         ];
-        categories.into_iter().flatten().collect()
+        categories.into_iter().flatten().flat_map(|names| names.split(' ')).collect()
     }
 
     /// The first key, the last, and the step between them, as clients before key specs know them.

@@ -56,6 +56,8 @@ pub struct Switches {
     pub sweeps_expired_keys: bool,
     pub runs_cron: bool,
     pub trims_buffers: bool,
+    /// A list element of this size gets a node of its own.
+    pub lone_list_item_bytes: usize,
 }
 
 impl State {
@@ -69,7 +71,12 @@ impl State {
             watches: Watches::default(),
             pubsub: PubSub::default(),
             stats: Stats::new(command_count),
-            switches: Switches { sweeps_expired_keys: true, runs_cron: true, trims_buffers: true },
+            switches: Switches {
+                sweeps_expired_keys: true,
+                runs_cron: true,
+                trims_buffers: true,
+                lone_list_item_bytes: usize::MAX,
+            },
             resumed: Vec::new(),
             deferred_pushes: Vec::new(),
             is_evicting: false,

@@ -53,10 +53,6 @@ impl List {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
     pub fn encoding(&self) -> &'static str {
         match self.0 {
             Form::Packed(_) => "listpack",

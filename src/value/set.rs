@@ -8,6 +8,7 @@ use crate::collections::intset::IntSet;
 use crate::collections::packed::{Item, Packed};
 use crate::collections::record::{Record, RecordRef};
 use crate::collections::table::Table;
+use crate::config::Config;
 
 /// The `set-max-*` directives.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +16,17 @@ pub struct SetLimits {
     pub intset_entries: usize,
     pub listpack_entries: usize,
     pub listpack_value_bytes: usize,
+}
+
+impl SetLimits {
+    #[inline]
+    pub fn of(config: &Config) -> Self {
+        Self {
+            intset_entries: config.set_max_intset_entries,
+            listpack_entries: config.set_max_listpack_entries,
+            listpack_value_bytes: config.set_max_listpack_value,
+        }
+    }
 }
 
 /// Members are passed as items of either form: `Int(1)` and `Bytes(b"1")` are the same member.

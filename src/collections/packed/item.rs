@@ -32,7 +32,7 @@ const BODY_LEN: [u8; 256] = {
 ///
 /// An item is stored and compared as it is: `Bytes(b"1")` is not `Int(1)`. Make items from users'
 /// text with [`Item::new`], which picks the one compact form.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Item<'a> {
     Bytes(&'a [u8]),
     Int(i64),
@@ -54,6 +54,13 @@ impl Deref for Text<'_> {
             Self::Borrowed(bytes) => bytes,
             Self::Digits { digits, len } => &digits[..usize::from(*len)],
         }
+    }
+}
+
+impl AsRef<[u8]> for Text<'_> {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self
     }
 }
 

@@ -14,12 +14,23 @@ use crate::base::hash::Key;
 use crate::collections::packed::{Cursor, Item, Packed};
 use crate::collections::ranked::Ranked;
 use crate::collections::record::RecordRef;
+use crate::config::Config;
 
 /// The `zset-max-listpack-*` directives.
 #[derive(Clone, Copy, Debug)]
 pub struct SortedSetLimits {
     pub listpack_entries: usize,
     pub listpack_value_bytes: usize,
+}
+
+impl SortedSetLimits {
+    #[inline]
+    pub fn of(config: &Config) -> Self {
+        Self {
+            listpack_entries: config.zset_max_listpack_entries,
+            listpack_value_bytes: config.zset_max_listpack_value,
+        }
+    }
 }
 
 /// A member and its score, which is never NaN.
@@ -49,10 +60,6 @@ impl SortedSet {
             Form::Packed(packed) => packed.len() / 2,
             Form::Ranked(ranked) => ranked.len(),
         }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
     }
 
     pub fn encoding(&self) -> &'static str {
@@ -142,6 +149,17 @@ impl SortedSet {
 
 /// Changing.
 impl SortedSet {
+    /// A set of these members. It is quickest if they come in order.
+    pub fn collect<'a>(
+        members: impl IntoIterator<Item = Scored<'a>>,
+        limits: SortedSetLimits,
+    ) -> Self {
+        let (mut set, members) = (Self::default(), members.into_iter());
+        set.prepare(members.size_hint().0, limits);
+        members.for_each(|(member, score)| set.insert(&member.text(), score, limits));
+        set
+    }
+
     /// Chooses the form for `count` members that are about to be added.
     #[inline]
     pub fn prepare(&mut self, count: usize, limits: SortedSetLimits) {

@@ -1,0 +1,102 @@
+//! Unions, intersections and differences of sets.
+
+use crate::commands::algebra::Operation::{self, Difference, Intersection, Union};
+use crate::commands::algebra::{self, Aggregate, Input, Source};
+use crate::commands::command::Handler;
+use crate::commands::prelude::*;
+use crate::keyspace::{Entry, Keyspace};
+use crate::value::{Set, SetLimits};
+
+pub fn commands() -> Vec<Command> {
+    let sources = |first| KeySpec::at(first, RO | ACCESS);
+    let reader = |name, handler: Handler, summary| {
+        Command::new(name, -2, handler)
+            .flags(READONLY)
+            .keys(sources(1).through(-1))
+            .tips("nondeterministic_output_order")
+            .doc("1.0.0", "key...", summary)
+    };
+    let storer = |name, access, handler: Handler, summary| {
+        Command::new(name, -3, handler)
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, access | UPDATE))
+            .keys(sources(2).through(-1))
+            .doc("1.0.0", "destination:key key...", summary)
+    };
+    vec![
+        reader("sunion", |ctx, args| read(ctx, args, Union), "Lists what any of the sets has."),
+        reader(
+            "sinter",
+            |ctx, args| read(ctx, args, Intersection),
+            "Lists what all the sets have.",
+        ),
+        reader(
+            "sdiff",
+            |ctx, args| read(ctx, args, Difference),
+            "Lists what only the first set has.",
+        ),
+        storer(
+            "sunionstore",
+            OW,
+            |ctx, args| store(ctx, args, Union),
+            "Stores what any of the sets has.",
+        ),
+        storer(
+            "sinterstore",
+            RW,
+            |ctx, args| store(ctx, args, Intersection),
+            "Stores what all the sets have.",
+        ),
+        storer(
+            "sdiffstore",
+            OW,
+            |ctx, args| store(ctx, args, Difference),
+            "Stores what only the first set has.",
+        ),
+        Command::new("sintercard", -3, sintercard).flags(READONLY).keys(sources(1).counted()).doc(
+            "7.0.0",
+            "numkeys:int key... [LIMIT limit:int]",
+            "Counts what all the sets have.",
+        ),
+    ]
+}
+
+fn inputs<'a>(db: &'a mut Keyspace, keys: Args) -> Result<Vec<Input<'a>>, Error> {
+    let input = |entry: Option<Entry<'a>>| {
+        Ok(Input::new(entry.map(Entry::get).transpose()?.map_or(Source::Missing, Source::Set)))
+    };
+    db.lookup_all(keys.keys()).into_iter().map(input).collect()
+}
+
+fn read(ctx: &mut Ctx, keys: Args, operation: Operation) -> CommandResult {
+    let members = operation.apply(inputs(ctx.db, keys)?, Aggregate::default());
+    ctx.reply.set(members.len());
+    members.into_iter().for_each(|(member, _)| ctx.reply.bulk(member.text()));
+    Ok(Done)
+}
+
+fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
+    let (destination, limits, mut set) =
+        (args.key()?, SetLimits::of(&ctx.server.config), Set::default());
+    for (member, _) in operation.apply(inputs(ctx.db, args)?, Aggregate::default()) {
+        set.insert(member, limits);
+    }
+    let event = match operation {
+        Union => "sunionstore",
+        Intersection => "sinterstore",
+        Difference => "sdiffstore",
+    };
+    ctx.reply.int(set.len());
+    ctx.db.store(destination, set, Event::set(event));
+    Ok(Done)
+}
+
+fn sintercard(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    const TOO_FEW_KEYS: Error =
+        Error::new("ERR Number of keys can't be greater than number of args");
+    let key_count = args.count_or(1, errors::NO_KEYS)?;
+    let (keys, limit) =
+        (args.split_off(key_count).ok_or(TOO_FEW_KEYS)?, algebra::parse_limit(args)?);
+    ctx.reply.int(algebra::intersection_len(inputs(ctx.db, keys)?, limit));
+    Ok(Done)
+}

@@ -1,0 +1,47 @@
+//! Sorted sets.
+
+mod bounds;
+mod combine;
+mod ends;
+mod ranges;
+mod scores;
+
+use super::prelude::*;
+use crate::value::Scored;
+
+pub fn commands() -> Vec<Command> {
+    [scores::commands(), ranges::commands(), ends::commands(), combine::commands()]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+/// Replies with an array of `len` members. With scores it is flat in RESP2, and of pairs in RESP3.
+fn reply_with_members<'a>(
+    reply: &mut Reply,
+    len: usize,
+    members: impl Iterator<Item = Scored<'a>>,
+    with_scores: bool,
+) {
+    if with_scores {
+        let nests = start_pairs(reply, len);
+        members.for_each(|member| reply_with_pair(reply, member, nests));
+    } else {
+        reply.array(len);
+        members.for_each(|(member, _)| reply.bulk(member.text()));
+    }
+}
+
+/// Starts an array of members with scores. Returns whether each pair is to be an array of its own.
+fn start_pairs(reply: &mut Reply, len: usize) -> bool {
+    reply.array(if reply.is_resp3() { len } else { 2 * len });
+    reply.is_resp3()
+}
+
+fn reply_with_pair(reply: &mut Reply, (member, score): Scored, nests: bool) {
+    if nests {
+        reply.array(2);
+    }
+    reply.bulk(member.text());
+    reply.double(score);
+}
