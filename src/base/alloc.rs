@@ -32,10 +32,11 @@ pub fn report_usage() {
     USED_BYTES.fetch_add(UNREPORTED_BYTES.take(), Relaxed);
 }
 
-/// What an allocation of `bytes` takes: steps of 8 bytes, then four sizes to each doubling.
+/// What an allocation of `bytes` takes: steps of 8 bytes, then four sizes to each doubling, then whole pages.
 #[inline]
 pub fn size_class(bytes: usize) -> usize {
-    let step_less_one = (usize::MAX >> (bytes.saturating_sub(1) | 63).leading_zeros()) >> 3;
+    let step_less_one =
+        (usize::MAX >> (bytes.saturating_sub(1) | 63).leading_zeros() >> 3).min(4095);
     (bytes + step_less_one) & !step_less_one
 }
 

@@ -2,12 +2,12 @@
 
 use super::prelude::*;
 use crate::base::glob;
-use crate::base::number::parse_u64;
 
 const DEFAULT_COUNT: usize = 10;
 
 pub fn cursor(args: &mut Args) -> Result<u64, Error> {
-    parse_u64(args.bytes()?).ok_or(Error::new("ERR invalid cursor"))
+    let cursor = str::from_utf8(args.bytes()?).ok().and_then(|text| text.parse().ok());
+    cursor.ok_or(Error::new("ERR invalid cursor"))
 }
 
 /// Whether a name matches, where a lone `*` takes the empty name too.

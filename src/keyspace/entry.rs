@@ -19,8 +19,17 @@ const SLOT_BYTES: usize = 10;
 #[repr(C)]
 pub(super) struct Meta {
     pub usage: Usage,
-    /// A string that was changed in place, which Redis reports as `raw` whatever it holds.
-    pub is_edited: bool,
+    pub origin: Origin,
+}
+
+/// How a string came to be, which decides the encoding that Redis reports for it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    Stored,
+    /// Changed in place: `raw`, whatever it holds.
+    Edited,
+    /// By decimal arithmetic: never `int`.
+    Computed,
 }
 
 /// The key holds another type than the command works on.
@@ -74,12 +83,13 @@ impl<'a> Entry<'a> {
     }
 
     pub fn encoding(self) -> &'static str {
+        let origin = self.0.meta().origin;
         match self.0.payload() {
             Payload::Object(value) => value.encoding(),
-            Payload::Inline(text) if self.0.meta().is_edited || text.len() > EMBSTR_MAX_BYTES => {
+            Payload::Inline(text) if origin == Origin::Edited || text.len() > EMBSTR_MAX_BYTES => {
                 "raw"
             }
-            Payload::Inline(text) if parse_i64(text).is_some() => "int",
+            Payload::Inline(text) if origin == Origin::Stored && parse_i64(text).is_some() => "int",
             Payload::Inline(_) => "embstr",
         }
     }

@@ -4,6 +4,7 @@ use std::mem;
 
 use bytes::Bytes;
 
+use super::entry::{Meta, Origin};
 use super::{Entry, Event, Keyspace, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -26,6 +27,16 @@ impl Keyspace {
     /// Replaces whatever the key holds.
     #[inline]
     pub fn set_string(&mut self, key: Key, value: Str, ttl: Ttl, event: Event) {
+        self.put_string(key, value, ttl, event, Origin::Stored);
+    }
+
+    /// Stores the result of decimal arithmetic, keeping the deadline.
+    pub fn set_decimal(&mut self, key: Key, text: &[u8], event: Event) {
+        self.put_string(key, Str::Plain(text), Ttl::Keep, event, Origin::Computed);
+    }
+
+    #[inline]
+    fn put_string(&mut self, key: Key, value: Str, ttl: Ttl, event: Event, origin: Origin) {
         let position = self.locate_for_use(key);
         let deadline = match ttl {
             Ttl::Keep => position.and_then(|position| self.table().at(position).deadline()),
@@ -37,7 +48,7 @@ impl Keyspace {
             Str::Plain(bytes) => large(Bytes::copy_from_slice(bytes)),
             Str::Shared(bytes) => large(bytes.clone()),
         };
-        self.put(key, position, payload, deadline, false);
+        self.put(key, position, payload, deadline, origin);
         self.changed(key, 1, Some(event));
         if matches!(ttl, Ttl::Until(_)) {
             self.notify(key, Event::EXPIRE);
@@ -61,7 +72,7 @@ impl Keyspace {
         let mut bytes = Vec::new();
         if let Some(position) = position {
             let mut record = self.open(position);
-            record.set_meta(super::Meta { is_edited: true, ..record.view().meta() });
+            record.set_meta(Meta { origin: Origin::Edited, ..record.view().meta() });
             match record.into_payload() {
                 Payload::Inline(text) if text.len() == len => {
                     if edit(text) {
@@ -83,7 +94,7 @@ impl Keyspace {
         let has_changed = edit(&mut bytes) || old_len != Some(len);
         let payload =
             if len > LARGE_BYTES { large(bytes.into()) } else { Payload::Inline(&bytes[..]) };
-        self.put(key, position, payload, deadline, true);
+        self.put(key, position, payload, deadline, Origin::Edited);
         if has_changed {
             self.changed(key, 1, Some(event));
         }

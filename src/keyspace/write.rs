@@ -1,6 +1,6 @@
 //! The door: the only functions that add, change or remove a key, and the commands' ways through it.
 
-use super::entry::Meta;
+use super::entry::{Meta, Origin};
 use super::{Change, Event, Freeing, KeyRecord, Keyspace, Writer, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -52,7 +52,7 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn new_meta(&self) -> Meta {
-        Meta { usage: self.usage.of_new_key(self.now), is_edited: false }
+        Meta { usage: self.usage.of_new_key(self.now), origin: Origin::Stored }
     }
 
     /// Gives a key, found at `position` or missing, a new payload and deadline.
@@ -63,10 +63,10 @@ impl Keyspace {
         position: Option<Position>,
         payload: Payload<&[u8], Value>,
         deadline: Option<UnixMs>,
-        is_edited: bool,
+        origin: Origin,
     ) {
         let Some(position) = position else {
-            let meta = Meta { is_edited, ..self.new_meta() };
+            let meta = Meta { origin, ..self.new_meta() };
             self.add(key, Record::new(key.bytes, payload, deadline, meta));
             return self.created(key);
         };
@@ -76,7 +76,7 @@ impl Keyspace {
             record
         });
         let mut record = self.open(position);
-        record.set_meta(Meta { is_edited, ..record.view().meta() });
+        record.set_meta(Meta { origin, ..record.view().meta() });
         if let Some(old) = old {
             self.lazy_free.dispose(old, self.freeing.overwritten);
         }
@@ -119,7 +119,7 @@ impl Keyspace {
             return;
         }
         let position = self.locate_for_use(key);
-        self.put(key, position, Payload::Object(value), None, false);
+        self.put(key, position, Payload::Object(value), None, Origin::Stored);
         self.changed(key, 1, Some(event));
     }
 

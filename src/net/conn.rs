@@ -2,7 +2,7 @@
 
 use std::io::IoSlice;
 use std::os::fd::{AsRawFd, RawFd};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mio::event::Event;
 use mio::unix::SourceFd;
@@ -23,6 +23,8 @@ pub const READ_BYTES: usize = 64 * 1024;
 const WRITE_CHUNKS: usize = 32;
 /// Redis counts only what outgrows a buffer of this size, so its users may have set a lower limit.
 const MIN_OUTPUT_LIMIT_BYTES: usize = 16 * 1024;
+/// Redis counts whole seconds, which on average adds this much to a soft limit's time.
+const SOFT_LIMIT_GRACE: Duration = Duration::from_millis(500);
 
 /// The state of one direction. Events are edge-triggered, so `Ready` holds until the socket says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,7 +136,8 @@ impl Conn {
             return self.reply.is_overflowed();
         }
         let since = self.over_soft_limit_since.get_or_insert_with(Instant::now);
-        self.reply.is_overflowed() || since.elapsed().as_secs() >= soft_secs.max(1)
+        self.reply.is_overflowed()
+            || since.elapsed() > Duration::from_secs(soft_secs) + SOFT_LIMIT_GRACE
     }
 
     /// Returns whether the connection must join the pending reads, and the pending writes.

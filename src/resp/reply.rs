@@ -363,9 +363,14 @@ impl Reply {
         }
     }
 
-    /// The number of chunks that wait before the tail, and their bytes.
+    /// The number of chunks that have piled up and, if there are any, all unsent bytes.
     pub fn backlog(&self) -> (usize, usize) {
-        (self.chunks.len(), self.chunks_bytes)
+        (self.chunks.len(), if self.chunks.is_empty() { 0 } else { self.len() })
+    }
+
+    /// The capacity of the buffer that is being filled, and how much of it is used.
+    pub fn tail_usage(&self) -> (usize, usize) {
+        (self.tail.capacity(), self.tail.len())
     }
 
     pub fn size_bytes(&self) -> usize {

@@ -91,9 +91,9 @@ impl fmt::Display for ClientView<'_> {
             "qbuf={pending} qbuf-free={spare} argv-mem={running} multi-mem={queue_bytes} "
         )?;
 
-        let (chunks, chunk_bytes) = output.backlog();
-        let (capacity, used) = (output.size_bytes() - chunk_bytes, output.len() - chunk_bytes);
-        write!(out, "rbs={capacity} rbp={used} obl={used} oll={chunks} omem={chunk_bytes} ")?;
+        let (chunks, backlog_bytes) = output.backlog();
+        let (capacity, used) = output.tail_usage();
+        write!(out, "rbs={capacity} rbp={used} obl={used} oll={chunks} omem={backlog_bytes} ")?;
 
         let events = if chunks == 0 { "r" } else { "rw" };
         let command = session.last_command.map_or("NULL", |id| &commands::get(id).spec.name);
