@@ -8,12 +8,9 @@ mod deadline;
 pub mod errors;
 mod indices;
 mod members;
-<<<<<<< HEAD
 mod pop;
-=======
 #[cfg(test)]
 mod reference;
->>>>>>> 1cc568e (Test the core, and generate the command reference)
 mod scan;
 mod table;
 
