@@ -104,6 +104,23 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// Writes the tag and then the body, for a buffer that is only ever read forwards.
+    #[inline]
+    pub fn append_to(self, bytes: &mut Vec<u8>) {
+        let body_start = bytes.len() + 1;
+        bytes.resize(body_start + self.body_len(), self.tag());
+        self.write_body(&mut bytes[body_start..]);
+    }
+
+    /// Reads what [`append_to`](Self::append_to) wrote, and moves past it.
+    #[inline]
+    pub fn take_from(bytes: &mut &'a [u8]) -> Self {
+        let (tag, rest) = (bytes[0], &bytes[1..]);
+        let body;
+        (body, *bytes) = rest.split_at(body_len(tag, || rest.first_chunk()));
+        Self::read(tag, body)
+    }
+
     #[inline]
     pub(in crate::collections) fn tag(self) -> u8 {
         match self {

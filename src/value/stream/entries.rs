@@ -1,0 +1,278 @@
+//! A stream's entries, as a spine of nodes, and what is known of the entries that are gone.
+//!
+//! Nodes are shared and copied on write, so a clone costs one pointer a node.
+
+use std::cmp::Ordering;
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::Id;
+use super::node::{Entry, Node, StreamLimits, Verdict, Words};
+use crate::collections::extrapolate;
+
+/// The most that a new node allocates ahead of its entries.
+const MAX_RESERVED_BYTES: usize = 4096;
+
+#[derive(Clone, Default)]
+pub struct Entries {
+    /// No node is empty.
+    spine: VecDeque<Slot>,
+    len: usize,
+    /// No entry has, or had, a higher id.
+    pub last_id: Id,
+    /// The highest id that was deleted other than by trimming the front.
+    pub max_deleted_id: Id,
+    /// The number of entries ever added. Users can set it, and as in Redis it then wraps.
+    pub added: i64,
+}
+
+#[derive(Clone)]
+struct Slot {
+    /// The id that the node began with.
+    origin: Id,
+    node: Arc<Node>,
+}
+
+/// Where trimming ends.
+#[derive(Clone, Copy, Debug)]
+pub enum Threshold {
+    MaxLen(usize),
+    MinId(Id),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Trim {
+    pub threshold: Threshold,
+    /// Only whole nodes need to go.
+    pub is_approximate: bool,
+    /// No node is begun that could bring the number of entries removed above this.
+    pub limit: usize,
+}
+
+impl Threshold {
+    /// Whether the entry `id` is to go while the stream has `len`.
+    fn covers(self, id: Id, len: usize) -> bool {
+        match self {
+            Self::MaxLen(max_len) => len > max_len,
+            Self::MinId(min_id) => id < min_id,
+        }
+    }
+}
+
+/// Reading.
+impl Entries {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.spine.len()
+    }
+
+    pub(super) fn memory_bytes(&self, samples: usize) -> usize {
+        let nodes = self.spine.iter().map(|slot| slot.node.memory_bytes());
+        self.spine.capacity() * size_of::<Slot>() + extrapolate(nodes, samples, self.spine.len())
+    }
+
+    pub fn first(&self) -> Option<Entry<'_>> {
+        self.spine.front()?.node.iter().next()
+    }
+
+    pub fn last(&self) -> Option<Entry<'_>> {
+        self.spine.back()?.node.iter().last()
+    }
+
+    /// 0-0 if there are no entries.
+    pub fn first_id(&self) -> Id {
+        self.first().map_or(Id::MIN, |entry| entry.id)
+    }
+
+    pub fn get(&self, id: Id) -> Option<Entry<'_>> {
+        self.range(id..=id).next()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
+        self.spine.iter().flat_map(|slot| slot.node.iter())
+    }
+
+    pub fn range(&self, ids: RangeInclusive<Id>) -> impl Iterator<Item = Entry<'_>> {
+        let (start, end) = ids.into_inner();
+        self.spine
+            .range(self.slots_through(start).saturating_sub(1)..)
+            .filter(move |slot| slot.node.last_id() >= start)
+            .flat_map(|slot| slot.node.iter())
+            .skip_while(move |entry| entry.id < start)
+            .take_while(move |entry| entry.id <= end)
+    }
+
+    /// The entries with higher ids than `id`.
+    pub fn after(&self, id: Id) -> impl Iterator<Item = Entry<'_>> {
+        id.next().into_iter().flat_map(|start| self.range(start..=Id::MAX))
+    }
+
+    /// The entries in `ids`, from the highest id down.
+    pub fn range_rev(&self, ids: RangeInclusive<Id>) -> impl Iterator<Item = Entry<'_>> {
+        let (start, end) = ids.into_inner();
+        let slots = self.spine.range(..self.slots_through(end)).rev();
+        let entries = slots.flat_map(move |Slot { node, .. }| {
+            let mut entries = Vec::with_capacity(node.len());
+            entries.extend(node.iter().take_while(|entry| entry.id <= end));
+            entries.into_iter().rev()
+        });
+        entries.take_while(move |entry| entry.id >= start)
+    }
+
+    /// The number of nodes that begin at or before `id`.
+    #[inline]
+    fn slots_through(&self, id: Id) -> usize {
+        match self.spine.back() {
+            // Most readers follow the end of the stream.
+            Some(last) if last.origin <= id => self.spine.len(),
+            _ => self.spine.partition_point(|slot| slot.origin <= id),
+        }
+    }
+
+    /// Whether an entry from `id` on may have been deleted out of turn.
+    pub(super) fn has_gaps_from(&self, id: Id) -> bool {
+        self.len > 0 && self.max_deleted_id != Id::MIN && id <= self.max_deleted_id
+    }
+
+    /// How many entries were ever added up to and including `id`, where that can be known.
+    pub(super) fn added_through(&self, id: Id) -> Option<i64> {
+        if self.added == 0 || id == self.last_id || (self.len == 0 && id < self.last_id) {
+            return Some(self.added);
+        }
+        let first_id = self.first_id();
+        let is_before_gap = id != Id::MIN && id < self.max_deleted_id;
+        if id > self.last_id || is_before_gap || self.max_deleted_id >= first_id {
+            return None;
+        }
+        let gone = self.added.wrapping_sub(self.len as i64);
+        (id <= first_id).then(|| gone.wrapping_add((id == first_id).into()))
+    }
+}
+
+/// Changing.
+impl Entries {
+    /// Adds an entry whose id is above `last_id`. Its names and values have `text_bytes` in all.
+    #[inline]
+    pub fn push<'a>(
+        &mut self,
+        id: Id,
+        names: impl Words<'a>,
+        values: impl Words<'a>,
+        text_bytes: usize,
+        limits: StreamLimits,
+    ) {
+        if !self.spine.back().is_some_and(|slot| slot.node.has_room(text_bytes, limits)) {
+            self.begin_node(id, names.clone());
+        }
+        let slot = self.spine.back_mut().expect("there is a node with room");
+        Arc::make_mut(&mut slot.node).push(slot.origin, id, names, values);
+        self.len += 1;
+        self.last_id = id;
+        self.added = self.added.wrapping_add(1);
+    }
+
+    #[cold]
+    fn begin_node<'a>(&mut self, origin: Id, names: impl Words<'a>) {
+        // A node is likely to get as large as the one before, so most are allocated once.
+        let last_bytes =
+            self.spine.back_mut().map_or(0, |slot| Arc::make_mut(&mut slot.node).seal());
+        let node = Node::new(names, (last_bytes + last_bytes / 32).min(MAX_RESERVED_BYTES));
+        if self.spine.len() == self.spine.capacity() {
+            self.spine.reserve_exact(1 + self.spine.len() / 4);
+        }
+        self.spine.push_back(Slot { origin, node: Arc::new(node) });
+    }
+
+    /// Returns whether there was such an entry.
+    pub fn remove(&mut self, id: Id) -> bool {
+        let Some(index) = self.slots_through(id).checked_sub(1) else { return false };
+        let judge = |other: Id| match other.cmp(&id) {
+            Ordering::Less => Verdict::Keep,
+            Ordering::Equal => Verdict::Remove,
+            Ordering::Greater => Verdict::Stop,
+        };
+        let was_there = self.sweep_node(index, judge) > 0;
+        if was_there {
+            self.max_deleted_id = self.max_deleted_id.max(id);
+        }
+        was_there
+    }
+
+    /// Removes entries from the front, and counts them.
+    pub fn trim(&mut self, trim: Trim) -> usize {
+        let mut removed = 0;
+        while let Some(Slot { node, .. }) = self.spine.front()
+            && removed + node.len() <= trim.limit
+        {
+            if !self.covers_node(trim.threshold, node) {
+                if !trim.is_approximate {
+                    removed += self.trim_node(0, trim.threshold, |_| Verdict::Remove);
+                }
+                break;
+            }
+            removed += node.len();
+            self.remove_node(0);
+        }
+        removed
+    }
+
+    /// Trims entry by entry, asking `judge` about each, and counts those removed.
+    pub(super) fn trim_with(&mut self, trim: Trim, mut judge: impl FnMut(Id) -> Verdict) -> usize {
+        let (mut removed, mut index) = (0, 0);
+        while let Some(Slot { node, .. }) = self.spine.get(index)
+            && removed + node.len() <= trim.limit
+        {
+            let (mut is_last, node_count) =
+                (!self.covers_node(trim.threshold, node), self.spine.len());
+            removed += self.trim_node(index, trim.threshold, |id| {
+                let verdict = judge(id);
+                is_last |= matches!(verdict, Verdict::Stop);
+                verdict
+            });
+            if is_last {
+                break;
+            }
+            index += usize::from(self.spine.len() == node_count);
+        }
+        removed
+    }
+
+    fn covers_node(&self, threshold: Threshold, node: &Node) -> bool {
+        threshold.covers(node.last_id(), self.len - node.len() + 1)
+    }
+
+    fn trim_node(
+        &mut self,
+        index: usize,
+        threshold: Threshold,
+        mut judge: impl FnMut(Id) -> Verdict,
+    ) -> usize {
+        let mut len = self.len;
+        self.sweep_node(index, |id| {
+            let verdict = if threshold.covers(id, len) { judge(id) } else { Verdict::Stop };
+            len -= usize::from(matches!(verdict, Verdict::Remove));
+            verdict
+        })
+    }
+
+    fn sweep_node(&mut self, index: usize, judge: impl FnMut(Id) -> Verdict) -> usize {
+        let node = Arc::make_mut(&mut self.spine[index].node);
+        let removed = node.sweep(judge);
+        self.len -= removed;
+        if node.len() == 0 {
+            self.remove_node(index);
+        }
+        removed
+    }
+
+    fn remove_node(&mut self, index: usize) {
+        self.len -= self.spine.remove(index).map_or(0, |slot| slot.node.len());
+        if self.spine.len() < self.spine.capacity() / 4 {
+            self.spine.shrink_to(self.spine.len() * 2);
+        }
+    }
+}

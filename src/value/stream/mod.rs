@@ -1,0 +1,179 @@
+//! A stream: entries in the order of their ids, and the consumer groups that read them.
+
+mod entries;
+mod group;
+mod id;
+mod id_map;
+mod node;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+pub use self::entries::{Entries, Threshold, Trim};
+pub use self::group::{Consumer, Delivery, Group, Name, Progress};
+pub use self::id::Id;
+pub use self::id_map::IdMap;
+use self::node::Verdict;
+pub use self::node::{Entry, MAX_BYTES as MAX_ENTRY_BYTES, StreamLimits};
+use crate::collections::extrapolate;
+
+#[derive(Clone, Default)]
+pub struct Stream(Box<Parts>);
+
+#[derive(Clone, Default)]
+struct Parts {
+    entries: Entries,
+    groups: BTreeMap<Name, Group>,
+}
+
+/// What removing an entry does about the groups that still refer to it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum References {
+    /// It stays pending.
+    #[default]
+    Keep,
+    /// It is pending no longer.
+    Delete,
+    /// It is not removed until every group has read and acknowledged it.
+    Respect,
+}
+
+/// What removing entries did, beyond shortening the stream from the front.
+#[derive(Debug, Default)]
+pub struct Aftermath {
+    /// The entries that were deleted out of turn.
+    pub deleted: Vec<Id>,
+    /// The entries that are pending no longer, by group.
+    pub acknowledged: BTreeMap<Name, Vec<Id>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Removal {
+    Missing,
+    Removed,
+    StillNeeded,
+}
+
+impl Stream {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.0.entries.len()
+    }
+
+    pub fn encoding(&self) -> &'static str {
+        "stream"
+    }
+
+    /// The memory that the stream owns, estimated from `samples` of its parts, or from all for 0.
+    pub fn memory_bytes(&self, samples: usize) -> usize {
+        let groups = self.groups().map(|(name, group)| {
+            size_of::<(Name, Group)>() + name.len() + group.memory_bytes(samples)
+        });
+        size_of::<Parts>()
+            + self.0.entries.memory_bytes(samples)
+            + extrapolate(groups, samples, self.0.groups.len())
+    }
+
+    #[inline]
+    pub fn entries(&self) -> &Entries {
+        &self.0.entries
+    }
+
+    #[inline]
+    pub fn entries_mut(&mut self) -> &mut Entries {
+        &mut self.0.entries
+    }
+}
+
+/// Groups.
+impl Stream {
+    /// In the order of their names.
+    pub fn groups(&self) -> impl ExactSizeIterator<Item = (&Name, &Group)> {
+        self.0.groups.iter()
+    }
+
+    pub fn group(&self, name: &[u8]) -> Option<&Group> {
+        self.0.groups.get(name)
+    }
+
+    /// A group, with the entries that it reads.
+    pub fn group_mut(&mut self, name: &[u8]) -> Option<(&mut Group, &Entries)> {
+        Some((self.0.groups.get_mut(name)?, &self.0.entries))
+    }
+
+    /// Returns whether the name was free.
+    pub fn add_group(&mut self, name: &[u8], progress: Progress) -> bool {
+        let is_free = !self.0.groups.contains_key(name);
+        if is_free {
+            self.0.groups.entry(name.into()).or_default().progress = progress;
+        }
+        is_free
+    }
+
+    pub fn remove_group(&mut self, name: &[u8]) -> bool {
+        self.0.groups.remove(name).is_some()
+    }
+}
+
+/// Removing entries with regard to the groups.
+impl Stream {
+    pub fn remove(&mut self, id: Id, references: References, aftermath: &mut Aftermath) -> Removal {
+        let Parts { entries, groups } = &mut *self.0;
+        match judge(groups, id, references, aftermath) {
+            Verdict::Remove if entries.remove(id) => {
+                aftermath.deleted.push(id);
+                Removal::Removed
+            }
+            Verdict::Remove => Removal::Missing,
+            Verdict::Keep | Verdict::Stop => Removal::StillNeeded,
+        }
+    }
+
+    /// Returns the number of entries removed.
+    pub fn trim(&mut self, trim: Trim, references: References, aftermath: &mut Aftermath) -> usize {
+        let Parts { entries, groups } = &mut *self.0;
+        if references == References::Keep || groups.is_empty() {
+            return entries.trim(trim);
+        }
+        let mut has_kept_any = false;
+        let removed = entries.trim_with(trim, |id| {
+            let verdict = judge(groups, id, references, aftermath);
+            match verdict {
+                Verdict::Remove if has_kept_any => aftermath.deleted.push(id),
+                Verdict::Remove => {}
+                Verdict::Keep | Verdict::Stop => has_kept_any = true,
+            }
+            verdict
+        });
+        entries.max_deleted_id =
+            aftermath.deleted.iter().copied().fold(entries.max_deleted_id, Id::max);
+        removed
+    }
+}
+
+/// Whether an entry may go. If so, the groups have been made ready for that.
+fn judge(
+    groups: &mut BTreeMap<Name, Group>,
+    id: Id,
+    references: References,
+    aftermath: &mut Aftermath,
+) -> Verdict {
+    match references {
+        References::Respect if groups.values().any(|group| group.progress.last_id < id) => {
+            Verdict::Stop
+        }
+        References::Respect if groups.values().any(|group| group.pending().get(id).is_some()) => {
+            Verdict::Keep
+        }
+        References::Respect | References::Keep => Verdict::Remove,
+        References::Delete => {
+            for (name, group) in groups {
+                if group.acknowledge(id).is_some() {
+                    aftermath.acknowledged.entry(name.clone()).or_default().push(id);
+                }
+            }
+            Verdict::Remove
+        }
+    }
+}
