@@ -31,6 +31,7 @@ mod server;
 mod set;
 mod sort;
 mod sorted_set;
+mod stream;
 mod string;
 mod transaction;
 
@@ -50,6 +51,7 @@ fn families() -> Vec<command::Family> {
         Family::new("set", Some("set"), set::commands()),
         Family::new("sorted-set", Some("sortedset"), sorted_set::commands()),
         Family::new("generic", Some("set sortedset list"), sort::commands()),
+        Family::new("stream", Some("stream"), stream::commands()),
         Family::new("generic", Some("keyspace"), keys::commands()),
         Family::new("generic", Some("keyspace"), expire::commands()),
         Family::new("generic", Some("keyspace"), object::commands()),

@@ -33,8 +33,10 @@ fn apply_each(keyspace: &mut Keyspace, server: &mut Server) {
     for effect in effects.iter() {
         match effect {
             Effect::Key { database, key, change, event } => {
-                if change != Change::None {
+                if matches!(change, Change::Written | Change::Expired) {
                     server.watches.key_changed(database, key, change);
+                }
+                if change != Change::None {
                     server.blocking.key_changed(database, key);
                 }
                 if let Some(event) = event {

@@ -41,6 +41,8 @@ impl Event {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     None,
+    /// It matters to clients that wait for the key, but breaks no watch.
+    Unwatched,
     Written,
     Expired,
 }

@@ -24,6 +24,12 @@ struct Log {
 }
 
 impl Journal {
+    /// While this is false, a handler need not work out the form that it is logged in.
+    #[inline]
+    pub fn is_kept(&self) -> bool {
+        self.log.is_some()
+    }
+
     /// Logs a command that has run, unless it changed nothing or named another form.
     #[inline]
     pub fn finish_command(&mut self, database: usize, request: Args, has_changed: bool) {
@@ -44,9 +50,13 @@ impl Journal {
     }
 
     #[inline]
-    pub(super) fn log_instead(&mut self, database: usize, words: &[&[u8]]) {
+    pub(super) fn log_instead<'a>(
+        &mut self,
+        database: usize,
+        words: impl IntoIterator<Item = &'a [u8]>,
+    ) {
         self.is_replaced = true;
-        self.log(database, words.iter().copied());
+        self.log(database, words);
     }
 
     pub(super) fn log_deadline_instead(
@@ -56,8 +66,8 @@ impl Journal {
         deadline: Option<UnixMs>,
     ) {
         match deadline {
-            Some(UnixMs(ms)) => self.log_instead(database, &[b"PEXPIREAT", key, &Decimal::new(ms)]),
-            None => self.log_instead(database, &[b"PERSIST", key]),
+            Some(UnixMs(ms)) => self.log_instead(database, [b"PEXPIREAT", key, &Decimal::new(ms)]),
+            None => self.log_instead(database, [b"PERSIST", key]),
         }
     }
 

@@ -125,6 +125,12 @@ impl Keyspace {
     /// Logs this command in place of the running one, which would not replay the same. It may be called repeatedly.
     #[inline]
     pub fn propagate(&mut self, words: &[&[u8]]) {
+        self.propagate_all(words.iter().copied());
+    }
+
+    /// As [`propagate`](Self::propagate), for words that lie in no slice. They are not read unless the journal is kept.
+    #[inline]
+    pub fn propagate_all<'a>(&mut self, words: impl IntoIterator<Item = &'a [u8]>) {
         self.journal.log_instead(self.selected, words);
     }
 

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use super::{Entry, Event, Keyspace, WrongType};
+use super::{Change, Entry, Event, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
@@ -59,6 +59,26 @@ impl<'a, T: Collection> Writer<'a, T> {
             self.keyspace.created(self.key);
         }
         self.keyspace.changed(self.key, count, Some(event));
+    }
+
+    /// Records changes to what a watch does not cover, such as a stream's groups.
+    pub fn changed_unwatched(&mut self, count: usize, event: Option<Event>) {
+        if count == 0 {
+            return;
+        }
+        if std::mem::take(&mut self.is_tentative) {
+            self.keyspace.created(self.key);
+            return self.keyspace.changed(self.key, count, event);
+        }
+        self.keyspace.changes += count as u64;
+        if let Some(event) = event {
+            self.keyspace.notify(self.key, event);
+        }
+    }
+
+    /// Lets the clients that wait for the key try again, after a change that a watch does not cover.
+    pub fn wake_waiters(&mut self) {
+        self.keyspace.effects.record(self.keyspace.selected, self.key, Change::Unwatched, None);
     }
 
     #[inline]

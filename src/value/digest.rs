@@ -5,6 +5,7 @@ use std::fmt;
 use sha1::{Digest as _, Sha1};
 
 use super::Value;
+use super::stream::Entry;
 use crate::base::number::FloatText;
 
 #[derive(Clone, Copy, Default)]
@@ -41,6 +42,17 @@ impl Digest {
             Value::SortedSet(set) => set.iter().for_each(|(member, score)| {
                 self.add_pair(&member.text(), FloatText::new(score).as_bytes());
             }),
+            Value::Stream(stream) => {
+                stream.entries().iter().for_each(|entry| self.append_entry(entry))
+            }
+        }
+    }
+
+    fn append_entry(&mut self, entry: Entry) {
+        self.append(format!("{}.{}", entry.id.ms, entry.id.seq).as_bytes());
+        for (name, value) in entry.fields() {
+            self.append(&name.text());
+            self.append(&value.text());
         }
     }
 }

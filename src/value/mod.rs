@@ -4,6 +4,7 @@ mod digest;
 mod list;
 mod set;
 mod sorted_set;
+pub mod stream;
 mod string;
 
 use bytes::Bytes;
@@ -12,6 +13,7 @@ pub use self::digest::Digest;
 pub use self::list::{List, ListLimits};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
+pub use self::stream::Stream;
 pub use self::string::Str;
 
 /// A type, with the number that Redis has for it.
@@ -119,7 +121,7 @@ macro_rules! collections {
     };
 }
 
-collections!(List, Set, SortedSet);
+collections!(List, Set, SortedSet, Stream);
 
 impl Value {
     /// Whether a key with this value must cease to exist.

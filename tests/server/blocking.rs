@@ -7,7 +7,7 @@ fn blocked_count(control: &mut Client) -> usize {
 }
 
 /// A new client that has sent `command`, once the server has blocked it.
-fn blocked(server: &Server, command: &str) -> Client {
+pub fn blocked(server: &Server, command: &str) -> Client {
     let (mut control, mut client) = server.two_clients();
     let before = blocked_count(&mut control);
     client.send(command);

@@ -15,6 +15,8 @@ mod pubsub;
 mod sets;
 mod sort;
 mod sorted_sets;
+mod stream_groups;
+mod streams;
 mod strings;
 mod threads;
 mod transactions;

@@ -19,9 +19,9 @@ pub struct Entries {
     /// No node is empty.
     spine: VecDeque<Slot>,
     len: usize,
-    /// No entry has, or had, a higher id.
+    /// No entry has a higher id, and a new one must.
     pub last_id: Id,
-    /// The highest id that was deleted other than by trimming the front.
+    /// The highest id that was deleted other than by trimming.
     pub max_deleted_id: Id,
     /// The number of entries ever added. Users can set it, and as in Redis it then wraps.
     pub added: i64,
@@ -165,7 +165,9 @@ impl Entries {
         text_bytes: usize,
         limits: StreamLimits,
     ) {
-        if !self.spine.back().is_some_and(|slot| slot.node.has_room(text_bytes, limits)) {
+        // `last_id` can be set to below the ids of entries that are gone, which a node may still hold.
+        let fits = |node: &Node| node.last_id() < id && node.has_room(text_bytes, limits);
+        if !self.spine.back().is_some_and(|slot| fits(&slot.node)) {
             self.begin_node(id, names.clone());
         }
         let slot = self.spine.back_mut().expect("there is a node with room");
@@ -209,15 +211,16 @@ impl Entries {
             && removed + node.len() <= trim.limit
         {
             if !self.covers_node(trim.threshold, node) {
-                if !trim.is_approximate {
-                    removed += self.trim_node(0, trim.threshold, |_| Verdict::Remove);
-                }
                 break;
             }
             removed += node.len();
             self.remove_node(0);
         }
-        removed
+        if trim.is_approximate {
+            removed
+        } else {
+            removed + self.trim_with(trim, |_| Verdict::Remove)
+        }
     }
 
     /// Trims entry by entry, asking `judge` about each, and counts those removed.
@@ -233,10 +236,10 @@ impl Entries {
                 is_last |= matches!(verdict, Verdict::Stop);
                 verdict
             });
-            if is_last {
-                break;
+            match self.spine.len() == node_count {
+                true if is_last => break,
+                is_left => index += usize::from(is_left),
             }
-            index += usize::from(self.spine.len() == node_count);
         }
         removed
     }

@@ -1,6 +1,7 @@
 //! A consumer group: how far it has read, and which consumer has yet to acknowledge which entry.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::{Entries, Id, IdMap};
@@ -101,8 +102,18 @@ impl Group {
         self.consumers.get(name)
     }
 
-    pub fn consumer_mut(&mut self, name: &[u8]) -> Option<&mut Consumer> {
-        self.consumers.get_mut(name)
+    /// The consumer must exist.
+    pub fn consumer_mut(&mut self, name: &[u8]) -> &mut Consumer {
+        self.consumers.get_mut(name).expect("a consumer is added before it is used")
+    }
+
+    /// Those of the pending entries in `ids` that are with this consumer.
+    pub fn pending_with<'a>(
+        &'a self,
+        consumer: &'a Consumer,
+        ids: RangeInclusive<Id>,
+    ) -> impl Iterator<Item = (Id, &'a Delivery)> {
+        consumer.pending.range(ids).filter_map(|(id, ())| Some((id, self.pending.get(id)?)))
     }
 
     /// Returns whether the consumer is new.
@@ -125,25 +136,18 @@ impl Group {
 
     /// Makes an entry pending with one of the group's consumers, whoever had it before.
     pub fn assign(&mut self, id: Id, delivery: Delivery) {
-        let is_moved = self.pending_of(&delivery.consumer).insert(id, ()).is_none();
+        let is_moved = self.consumer_mut(&delivery.consumer).pending.insert(id, ()).is_none();
         if let Some(earlier) = self.pending.insert(id, delivery)
             && is_moved
         {
-            self.pending_of(&earlier.consumer).remove(id);
+            self.consumer_mut(&earlier.consumer).pending.remove(id);
         }
     }
 
     /// Ends an entry's time as pending.
     pub fn acknowledge(&mut self, id: Id) -> Option<Delivery> {
         let delivery = self.pending.remove(id)?;
-        self.pending_of(&delivery.consumer).remove(id);
+        self.consumer_mut(&delivery.consumer).pending.remove(id);
         Some(delivery)
-    }
-
-    fn pending_of(&mut self, consumer: &[u8]) -> &mut IdMap<()> {
-        &mut self
-            .consumer_mut(consumer)
-            .expect("deliveries go to the group's own consumers")
-            .pending
     }
 }

@@ -48,6 +48,15 @@ pub struct Aftermath {
     pub acknowledged: BTreeMap<Name, Vec<Id>>,
 }
 
+impl Aftermath {
+    fn note_acknowledged(&mut self, group: &[u8], id: Id) {
+        match self.acknowledged.get_mut(group) {
+            Some(ids) => ids.push(id),
+            None => _ = self.acknowledged.insert(group.into(), vec![id]),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Removal {
     Missing,
@@ -130,6 +139,24 @@ impl Stream {
         }
     }
 
+    /// As [`remove`](Self::remove), for an entry that is pending in `group` and is acknowledged first.
+    pub fn acknowledge_and_remove(
+        &mut self,
+        group: &[u8],
+        id: Id,
+        references: References,
+        aftermath: &mut Aftermath,
+    ) -> Removal {
+        if self.0.groups.get_mut(group).and_then(|group| group.acknowledge(id)).is_none() {
+            return Removal::Missing;
+        }
+        aftermath.note_acknowledged(group, id);
+        match self.remove(id, references, aftermath) {
+            Removal::StillNeeded => Removal::StillNeeded,
+            Removal::Removed | Removal::Missing => Removal::Removed,
+        }
+    }
+
     /// Returns the number of entries removed.
     pub fn trim(&mut self, trim: Trim, references: References, aftermath: &mut Aftermath) -> usize {
         let Parts { entries, groups } = &mut *self.0;
@@ -137,7 +164,7 @@ impl Stream {
             return entries.trim(trim);
         }
         let mut has_kept_any = false;
-        let removed = entries.trim_with(trim, |id| {
+        entries.trim_with(trim, |id| {
             let verdict = judge(groups, id, references, aftermath);
             match verdict {
                 Verdict::Remove if has_kept_any => aftermath.deleted.push(id),
@@ -145,10 +172,7 @@ impl Stream {
                 Verdict::Keep | Verdict::Stop => has_kept_any = true,
             }
             verdict
-        });
-        entries.max_deleted_id =
-            aftermath.deleted.iter().copied().fold(entries.max_deleted_id, Id::max);
-        removed
+        })
     }
 }
 
@@ -170,7 +194,7 @@ fn judge(
         References::Delete => {
             for (name, group) in groups {
                 if group.acknowledge(id).is_some() {
-                    aftermath.acknowledged.entry(name.clone()).or_default().push(id);
+                    aftermath.note_acknowledged(name, id);
                 }
             }
             Verdict::Remove

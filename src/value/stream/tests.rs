@@ -174,15 +174,25 @@ fn trimming_spares_or_releases_what_a_group_needs() {
     let mut aftermath = Aftermath::default();
     assert_eq!(stream.trim(trim, References::Respect, &mut aftermath), 6);
     assert!(stream.entries().iter().map(|entry| entry.id.ms).eq([3, 8, 9]));
-    assert_eq!(
-        (aftermath.deleted, stream.entries().max_deleted_id),
-        ([4, 5, 6, 7].map(at).to_vec(), at(7))
-    );
+    assert_eq!(aftermath.deleted, [4, 5, 6, 7].map(at));
 
     let mut aftermath = Aftermath::default();
     assert_eq!(stream.trim(trim, References::Delete, &mut aftermath), 2);
     assert_eq!((aftermath.deleted.len(), &aftermath.acknowledged[&b"g"[..]]), (0, &vec![at(3)]));
     assert_eq!(stream.group(b"g").unwrap().pending().len(), 0);
+}
+
+#[test]
+fn entries_may_take_the_ids_of_deleted_ones() {
+    let mut stream = stream_of(5, b"old", DEFAULT_LIMITS);
+    (2..=5).for_each(|ms| assert!(stream.entries_mut().remove(at(ms))));
+    stream.entries_mut().last_id = at(1);
+    let fields = vec![(b"field".to_vec(), b"new".to_vec())];
+    (2..=3).for_each(|ms| push(&mut stream, at(ms), &fields, DEFAULT_LIMITS));
+    assert_eq!(stream.entries().get(at(2)).map(owned), Some((at(2), fields)));
+    let trim =
+        Trim { threshold: Threshold::MinId(at(3)), is_approximate: false, limit: usize::MAX };
+    assert_eq!(stream.entries_mut().trim(trim), 2);
 }
 
 #[test]

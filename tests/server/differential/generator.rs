@@ -116,8 +116,9 @@ impl<'a> Generator<'a> {
         let must_delete = is_spoiled && draft.has_relative_expiry();
         let cleanup = (must_delete || leeway::lets_data_differ(&request))
             .then(|| Request::new("del", &args, Role::Upkeep));
+        let repairs = leeway::repairs(&request);
         batch.push(request);
-        batch.extend(cleanup);
+        batch.extend(cleanup.into_iter().chain(repairs));
     }
 
     fn expand<'c>(&mut self, arg: &'c Arg, is_bulk: bool, slots: &mut Vec<Slot<'c>>) {

@@ -21,6 +21,8 @@ enum Leeway {
     StreamInsides,
     /// Numbers of many digits may be this far apart.
     Digits(f64),
+    /// An error has the first of these texts where the peer's has the second.
+    Wording(&'static str, &'static str),
 }
 
 struct Rule {
@@ -53,6 +55,8 @@ const RULES: &[Rule] = &[
     rule("pttl pexpiretime hpttl hpexpiretime", Leeway::Drift(60_000)),
     Rule { when: has_short_idle_time, ..rule("xclaim xautoclaim xpending", Leeway::AnySuccess) },
     rule("xpending xinfo|*", Leeway::StreamInsides),
+    // Redis 7.2's suite expects the text from before `+`.
+    rule("xread", Leeway::Wording("an ID or '$'", "an ID, '+', or '$'")),
     // Spindle prints the shortest digits of a score, which Redis sometimes misses.
     rule("z* bz*", Leeway::Digits(0.0)),
     // Redis 7.2 prints coordinates to 17 places, and Redis 8 in their shortest form.
@@ -92,12 +96,26 @@ pub fn lets_data_differ(request: &Request) -> bool {
     writes && leeways(request).any(|leeway| matches!(leeway, Leeway::AnyItems | Leeway::AnySuccess))
 }
 
+/// What must follow the request for the peer to go on answering correctly.
+///
+/// Redis 8.2 caches how far the slowest group has read, and keeps that when the group is destroyed.
+/// A new group at the start of the stream makes it look again.
+pub fn repairs(request: &Request) -> Vec<Request> {
+    let Some(key) = request.args().first().filter(|_| request.name == "xgroup|destroy") else {
+        return Vec::new();
+    };
+    vec![
+        Request::new("xgroup|create", &[key, "repair", "0"], Role::Upkeep),
+        Request::new("xgroup|destroy", &[key, "repair"], Role::Upkeep),
+    ]
+}
+
 pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
     if ours == theirs || request.role == Role::Upkeep {
         return true;
     }
     if ours.is_error() || theirs.is_error() {
-        return false;
+        return leeways(request).any(|leeway| is_reworded(leeway, ours, theirs));
     }
     let mut replies = [ours.clone(), theirs.clone()];
     let mut tolerance = None;
@@ -109,9 +127,17 @@ pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
             Leeway::AnySuccess => return true,
             Leeway::StreamInsides => replies.iter_mut().for_each(|r| mask_stream(request, r)),
             Leeway::Drift(_) | Leeway::Digits(_) => tolerance = Some(leeway),
+            Leeway::Wording(..) => {}
         }
     }
     are_close(&replies[0], &replies[1], tolerance)
+}
+
+fn is_reworded(leeway: Leeway, ours: &Frame, theirs: &Frame) -> bool {
+    let Leeway::Wording(our_text, their_text) = leeway else { return false };
+    ours.is_error()
+        && theirs.is_error()
+        && ours.error() == theirs.error().replace(their_text, our_text)
 }
 
 fn items_mut(frame: &mut Frame) -> &mut [Frame] {
