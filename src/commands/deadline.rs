@@ -15,7 +15,7 @@ pub enum TimeForm {
 }
 
 impl TimeForm {
-    fn of_option(option: &[u8]) -> Option<Self> {
+    pub fn of_option(option: &[u8]) -> Option<Self> {
         match option {
             b"EX" => Some(Self::Secs),
             b"PX" => Some(Self::Ms),
@@ -42,6 +42,10 @@ impl TimeForm {
     pub fn amount(self, deadline: UnixMs, now: UnixMs) -> u64 {
         let (ms, unit_ms) = (deadline.ms_since(self.origin(now)) as u64, self.unit_ms() as u64);
         (ms + unit_ms / 2) / unit_ms
+    }
+
+    pub fn amount_rounded_up(self, deadline: UnixMs, now: UnixMs) -> u64 {
+        (deadline.ms_since(self.origin(now)) as u64).div_ceil(self.unit_ms() as u64)
     }
 }
 
@@ -92,5 +96,52 @@ impl<'a> TtlOption<'a> {
                 deadline.map(Ttl::Until).ok_or_else(|| invalid_time(ctx))
             }
         }
+    }
+}
+
+/// When a new deadline may replace the old.
+#[derive(Default)]
+pub struct Conditions {
+    if_none: bool,
+    if_some: bool,
+    if_later: bool,
+    if_earlier: bool,
+}
+
+impl Conditions {
+    pub fn parse(mut args: Args) -> Result<Self, Error> {
+        let mut all = Self::default();
+        while let Some(option) = args.keyword() {
+            match &*option {
+                b"NX" => all.if_none = true,
+                b"XX" => all.if_some = true,
+                b"GT" => all.if_later = true,
+                b"LT" => all.if_earlier = true,
+                _ => return Err(errors::about("ERR Unsupported option ", option.word, "")),
+            }
+        }
+        if all.if_none && (all.if_some || all.if_later || all.if_earlier) {
+            return Err(Error::new(
+                "ERR NX and XX, GT or LT options at the same time are not compatible",
+            ));
+        }
+        if all.if_later && all.if_earlier {
+            return Err(Error::new("ERR GT and LT options at the same time are not compatible"));
+        }
+        Ok(all)
+    }
+
+    /// Takes the next word if it is a condition, for the commands that allow just one.
+    pub fn take_one(args: &mut Args) -> Self {
+        let mut rest = *args;
+        let Some(Ok(one)) = rest.split_off(1).map(Self::parse) else { return Self::default() };
+        *args = rest;
+        one
+    }
+
+    /// No deadline counts as later than any.
+    pub fn allow(&self, old: Option<UnixMs>, new: UnixMs) -> bool {
+        let Some(old) = old else { return !self.if_some && !self.if_later };
+        !self.if_none && (!self.if_later || new > old) && (!self.if_earlier || new < old)
     }
 }

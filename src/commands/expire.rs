@@ -1,8 +1,7 @@
 //! When keys expire.
 
-use super::deadline::{TimeForm, invalid_time};
+use super::deadline::{Conditions, TimeForm, invalid_time};
 use super::prelude::*;
-use crate::base::clock::UnixMs;
 
 pub fn commands() -> Vec<Command> {
     let setter = |name, handler| {
@@ -53,45 +52,6 @@ pub fn commands() -> Vec<Command> {
             .keys(KeySpec::at(1, RW | UPDATE))
             .doc("2.2.0", "key", "Keeps a key from expiring."),
     ]
-}
-
-/// When a new deadline may replace the old.
-#[derive(Default)]
-struct Conditions {
-    if_none: bool,
-    if_some: bool,
-    if_later: bool,
-    if_earlier: bool,
-}
-
-impl Conditions {
-    fn parse(mut args: Args) -> Result<Self, Error> {
-        let mut all = Self::default();
-        while let Some(option) = args.keyword() {
-            match &*option {
-                b"NX" => all.if_none = true,
-                b"XX" => all.if_some = true,
-                b"GT" => all.if_later = true,
-                b"LT" => all.if_earlier = true,
-                _ => return Err(errors::about("ERR Unsupported option ", option.word, "")),
-            }
-        }
-        if all.if_none && (all.if_some || all.if_later || all.if_earlier) {
-            return Err(Error::new(
-                "ERR NX and XX, GT or LT options at the same time are not compatible",
-            ));
-        }
-        if all.if_later && all.if_earlier {
-            return Err(Error::new("ERR GT and LT options at the same time are not compatible"));
-        }
-        Ok(all)
-    }
-
-    /// No deadline counts as later than any.
-    fn allow(&self, old: Option<UnixMs>, new: UnixMs) -> bool {
-        let Some(old) = old else { return !self.if_some && !self.if_later };
-        !self.if_none && (!self.if_later || new > old) && (!self.if_earlier || new < old)
-    }
 }
 
 fn expire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {

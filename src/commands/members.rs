@@ -1,19 +1,22 @@
 //! The commands that sets, hashes and sorted sets have in common: scanning, and picking at random.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use fastrand::Rng;
 
 use super::prelude::*;
 use super::scan::{self, ScanOptions};
+use crate::base::clock::UnixMs;
 use crate::collections::packed::Item;
+use crate::keyspace::{Keyspace, WrongType};
 use crate::value::{Collection, Kind};
 
 /// The shortest that a picked member can be on the wire.
 const MIN_MEMBER_BYTES: usize = 6;
 
 /// A collection of distinct names, each with a value: nothing, a field's value, or a score.
-pub trait Members: Collection + 'static {
+pub trait Members: Collection + Clone + 'static {
     type Value<'a>: Copy;
 
     /// The option that asks `*RANDMEMBER` for values; `None` if there are no values.
@@ -29,17 +32,32 @@ pub trait Members: Collection + 'static {
         visit: impl FnMut((Item<'a>, Self::Value<'a>)),
     ) -> u64;
     fn reply_with_value(reply: &mut Reply, value: Self::Value<'_>);
+
+    fn is_expired(_value: Self::Value<'_>, _now: UnixMs) -> bool {
+        false
+    }
+
+    /// What to pick `count` members from, none of them expired.
+    fn read_for_picks<'a>(
+        db: &'a mut Keyspace,
+        key: Key,
+        _count: usize,
+    ) -> Result<Option<Cow<'a, Self>>, WrongType> {
+        Ok(db.read(key)?.map(Cow::Borrowed))
+    }
 }
 
 /// `SSCAN`, `HSCAN` and `ZSCAN`.
 pub fn scan<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, cursor) = (args.key()?, scan::cursor(&mut args)?);
+    let (key, cursor, now) = (args.key()?, scan::cursor(&mut args)?, ctx.db.now());
     let (mut next, mut found, mut with_values) = (0, Vec::new(), false);
     if let Some(collection) = ctx.db.read::<T>(key)? {
         let options = ScanOptions::parse(args, (T::KIND == Kind::Hash).then_some("NOVALUES"))?;
         with_values = T::WITH_VALUES.is_some() && !options.without_values;
         next = collection.scan_members(cursor, options.count, |member| {
-            found.extend(scan::matches(options.pattern, &member.0.text()).then_some(member));
+            let is_listed =
+                !T::is_expired(member.1, now) && scan::matches(options.pattern, &member.0.text());
+            found.extend(is_listed.then_some(member));
         });
     }
     scan::reply_with_cursor(ctx.reply, next);
@@ -55,8 +73,8 @@ pub fn scan<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 pub fn pick<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, mut rng) = (args.key()?, ctx.db.rng.fork());
     if args.is_empty() {
-        let member =
-            ctx.db.read::<T>(key)?.and_then(|collection| collection.random_member(&mut rng));
+        let collection = T::read_for_picks(ctx.db, key, 1)?;
+        let member = collection.as_ref().and_then(|collection| collection.random_member(&mut rng));
         ctx.reply.bulk_or_null(member.map(|(name, _)| name.text()).as_deref());
         return Ok(Done);
     }
@@ -71,7 +89,7 @@ pub fn pick<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     let (wanted, max_bytes) =
         (count.unsigned_abs() as usize, ctx.server.config.proto_max_bulk_len_bytes);
-    match ctx.db.read::<T>(key)? {
+    match T::read_for_picks(ctx.db, key, wanted)?.as_deref() {
         None => ctx.reply.array(0),
         Some(collection) if count < 0 => {
             reply_with_repeats(ctx.reply, collection, wanted, with_values, max_bytes, &mut rng)?;

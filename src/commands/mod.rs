@@ -14,12 +14,16 @@ mod reference;
 mod scan;
 mod table;
 
+mod bitmap;
 mod client;
 mod config;
 mod connection;
 mod database;
 mod debug;
 mod expire;
+mod geo;
+mod hash;
+mod hyperloglog;
 mod info;
 mod introspection;
 mod keys;
@@ -40,7 +44,7 @@ pub use self::context::{Ctx, Outcome};
 pub use self::table::{all, get, resolve};
 
 /// The version that `INFO` and `HELLO` report, because libraries gate features on it.
-pub const REDIS_VERSION: &str = "7.2.6";
+pub const REDIS_VERSION: &str = "7.4.1";
 
 /// Each family with its group and its ACL category.
 fn families() -> Vec<command::Family> {
@@ -56,6 +60,10 @@ fn families() -> Vec<command::Family> {
         Family::new("generic", Some("keyspace"), expire::commands()),
         Family::new("generic", Some("keyspace"), object::commands()),
         Family::new("server", Some("keyspace"), database::commands()),
+        Family::new("hash", Some("hash"), hash::commands()),
+        Family::new("bitmap", Some("bitmap"), bitmap::commands()),
+        Family::new("hyperloglog", Some("hyperloglog"), hyperloglog::commands()),
+        Family::new("geo", Some("geo"), geo::commands()),
         Family::new("transactions", Some("transaction"), transaction::commands()),
         Family::new("pubsub", None, pubsub::commands()),
         Family::new("connection", Some("connection"), connection::commands()),

@@ -9,7 +9,7 @@ use super::prelude::*;
 use crate::base::number::parse_f64_loosely;
 use crate::collections::End;
 use crate::collections::packed::{Item, Packed};
-use crate::keyspace::{Keyspace, WrongType};
+use crate::keyspace::{Keyspace, Reach, WrongType};
 use crate::spec::FoundKeys;
 use crate::value::{List, Value};
 
@@ -101,11 +101,12 @@ impl<'a> Pattern<'a> {
                 ([prefix, &element.text(), suffix].concat(), field)
             }
         };
-        let entry = db.lookup(Key::new(&name));
-        match field {
-            None => receive(entry.and_then(|entry| entry.string().ok()).as_deref()),
-            Some(_) => receive(None),
-        }
+        let key = Key::new(&name);
+        let Some(field) = field else {
+            return receive(db.read_string(key).unwrap_or(None).as_deref());
+        };
+        let hash = db.read_hash(key, Reach::Field(field)).unwrap_or(None);
+        receive(hash.and_then(|hash| hash.get(field)).map(|field| field.value.text()).as_deref())
     }
 }
 

@@ -12,6 +12,8 @@ pub struct Census {
     pub keys: usize,
     pub expiring_keys: usize,
     pub mean_ttl_ms: i64,
+    /// The hashes whose fields have deadlines.
+    pub timed_hashes: usize,
 }
 
 impl Keyspace {
@@ -88,12 +90,14 @@ impl Keyspace {
             keys: keys.len(),
             expiring_keys: keys.expiring_len(),
             mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
+            timed_hashes: self.databases[database].timed_hashes.len(),
         })
     }
 
     /// The memory of the tables, without keys and values.
     pub fn overhead_bytes(&self) -> usize {
-        self.databases.iter().map(|database| database.keys.overhead_bytes()).sum()
+        let databases = self.databases.iter();
+        databases.map(|own| own.keys.overhead_bytes() + own.timed_hashes.overhead_bytes()).sum()
     }
 
     pub fn digest(&self) -> Digest {

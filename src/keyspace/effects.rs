@@ -33,6 +33,10 @@ impl Event {
         Self { class: EventClasses::ZSET, name }
     }
 
+    pub const fn hash(name: &'static str) -> Self {
+        Self { class: EventClasses::HASH, name }
+    }
+
     pub const fn string(name: &'static str) -> Self {
         Self { class: EventClasses::STRING, name }
     }

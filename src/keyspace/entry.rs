@@ -60,6 +60,11 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
+    pub(super) fn field_deadline(self) -> Option<UnixMs> {
+        self.value()?.field_deadline()
+    }
+
+    #[inline]
     pub fn string(self) -> Result<Str<'a>, WrongType> {
         match self.0.payload() {
             Payload::Inline(bytes) => Ok(Str::Plain(bytes)),

@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
-use super::{Change, Event, Freeing, KeyRecord, Keyspace};
+use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace};
 use crate::base::hash::Key;
-use crate::collections::table::Position;
+use crate::collections::table::{Position, Swept};
 use crate::config::EventClasses;
 
 const EXPIRED: Event = Event { class: EventClasses::EXPIRED, name: "expired" };
@@ -15,24 +15,32 @@ const URGENT_ONE_IN: usize = 16;
 impl Keyspace {
     /// Sweeps until nothing is left or the time is up. Returns whether another step should follow at once.
     pub fn sweep(&mut self, until: Instant) -> bool {
-        let (mut examined, mut removed, mut expired) = (0, 0, Vec::new());
-        let mut clean_databases = 0;
+        let (mut total, mut clean_databases) = (Swept::default(), 0);
         while clean_databases < self.databases.len() {
             self.selected = self.next_database_to_sweep;
             self.next_database_to_sweep = (self.selected + 1) % self.databases.len();
-            let now = self.now;
-            let Some(swept) = self.table_mut().sweep(now, |record| expired.push(record)) else {
+            let steps = [self.sweep_keys(), self.sweep_fields(until)];
+            if steps.iter().all(Option::is_none) {
                 clean_databases += 1;
                 continue;
-            };
-            expired.drain(..).for_each(|record| self.bury_expired(record));
-            (examined, removed) = (examined + swept.examined, removed + swept.removed);
+            }
+            steps.into_iter().flatten().for_each(|swept| total += swept);
             if Instant::now() >= until {
-                return removed * URGENT_ONE_IN >= examined;
+                return total.removed * URGENT_ONE_IN >= total.examined;
             }
             clean_databases = 0;
         }
         false
+    }
+
+    fn sweep_keys(&mut self) -> Option<Swept> {
+        let (now, mut expired) = (self.now, Vec::new());
+        let swept = self.table_mut().sweep(now, |record| expired.push(record))?;
+        for record in expired {
+            self.unindex(Entry(record.view()));
+            self.bury_expired(record);
+        }
+        Some(swept)
     }
 
     #[cold]

@@ -8,6 +8,7 @@ mod effects;
 mod entry;
 mod eviction;
 mod expiry;
+mod field_expiry;
 mod journal;
 mod key_map;
 mod lazy_free;
@@ -20,6 +21,7 @@ mod writer;
 pub use self::effects::{Change, Effect, Effects, Event};
 pub use self::entry::{Entry, WrongType};
 pub use self::eviction::Room;
+pub use self::field_expiry::Reach;
 pub use self::journal::Journal;
 pub use self::key_map::KeyMap;
 pub use self::lazy_free::{Freeing, LazyFree};
@@ -39,6 +41,8 @@ type KeyRecord = Record<Meta, Value>;
 #[derive(Default)]
 struct Database {
     keys: Table<Meta, Value>,
+    /// The names of the hashes whose fields have deadlines, each with the earliest as its own.
+    timed_hashes: Table,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,6 +50,7 @@ pub struct Stats {
     pub hits: u64,
     pub misses: u64,
     pub expired_keys: u64,
+    pub expired_fields: u64,
     pub evicted_keys: u64,
 }
 

@@ -42,7 +42,7 @@ impl Keyspace {
     }
 
     #[inline]
-    fn count_read(&mut self, key: Key, position: Option<Position>) -> Option<Entry<'_>> {
+    pub(super) fn count_read(&mut self, key: Key, position: Option<Position>) -> Option<Entry<'_>> {
         let Some(position) = position else {
             self.stats.misses += 1;
             self.effects.record(self.selected, key, Change::None, Some(KEY_MISS));

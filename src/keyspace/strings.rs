@@ -9,6 +9,7 @@ use super::{Entry, Event, Keyspace, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::Payload;
+use crate::collections::table::Position;
 use crate::resp::LARGE_BYTES;
 use crate::value::{Str, Value};
 
@@ -38,11 +39,7 @@ impl Keyspace {
     #[inline]
     fn put_string(&mut self, key: Key, value: Str, ttl: Ttl, event: Event, origin: Origin) {
         let position = self.locate_for_use(key);
-        let deadline = match ttl {
-            Ttl::Keep => position.and_then(|position| self.table().at(position).deadline()),
-            Ttl::Clear => None,
-            Ttl::Until(deadline) => Some(deadline),
-        };
+        let deadline = self.deadline_after(position, ttl);
         let payload = match value {
             Str::Plain(bytes) if bytes.len() <= LARGE_BYTES => Payload::Inline(bytes),
             Str::Plain(bytes) => large(Bytes::copy_from_slice(bytes)),
@@ -55,13 +52,26 @@ impl Keyspace {
         }
     }
 
+    /// Replaces whatever the key holds by bytes that a command has put together, which Redis reports as `raw`.
+    pub fn set_built_string(
+        &mut self,
+        key: Key,
+        bytes: Vec<u8>,
+        ttl: Ttl,
+        event: impl Into<Option<Event>>,
+    ) {
+        let position = self.locate_for_use(key);
+        self.put_edited(key, position, bytes, self.deadline_after(position, ttl));
+        self.changed(key, 1, event.into());
+    }
+
     /// Changes a string in place, after creating it or padding it with zeros to `min_len` bytes.
     /// `edit` says whether it changed anything. Returns the string's length.
     pub fn edit_string(
         &mut self,
         key: Key,
         min_len: usize,
-        event: Event,
+        event: impl Into<Option<Event>>,
         edit: impl FnOnce(&mut [u8]) -> bool,
     ) -> Result<usize, WrongType> {
         let position = self.locate_for_use(key);
@@ -76,7 +86,7 @@ impl Keyspace {
             match record.into_payload() {
                 Payload::Inline(text) if text.len() == len => {
                     if edit(text) {
-                        self.changed(key, 1, Some(event));
+                        self.changed(key, 1, event.into());
                     }
                     return Ok(len);
                 }
@@ -92,13 +102,35 @@ impl Keyspace {
         }
         bytes.resize(len, 0);
         let has_changed = edit(&mut bytes) || old_len != Some(len);
-        let payload =
-            if len > LARGE_BYTES { large(bytes.into()) } else { Payload::Inline(&bytes[..]) };
-        self.put(key, position, payload, deadline, Origin::Edited);
+        self.put_edited(key, position, bytes, deadline);
         if has_changed {
-            self.changed(key, 1, Some(event));
+            self.changed(key, 1, event.into());
         }
         Ok(len)
+    }
+
+    #[inline]
+    fn deadline_after(&self, position: Option<Position>, ttl: Ttl) -> Option<UnixMs> {
+        match ttl {
+            Ttl::Keep => self.table().at(position?).deadline(),
+            Ttl::Clear => None,
+            Ttl::Until(deadline) => Some(deadline),
+        }
+    }
+
+    fn put_edited(
+        &mut self,
+        key: Key,
+        position: Option<Position>,
+        bytes: Vec<u8>,
+        deadline: Option<UnixMs>,
+    ) {
+        let payload = if bytes.len() > LARGE_BYTES {
+            large(bytes.into())
+        } else {
+            Payload::Inline(&bytes[..])
+        };
+        self.put(key, position, payload, deadline, Origin::Edited);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The door: the only functions that add, change or remove a key, and the commands' ways through it.
 
 use super::entry::{Meta, Origin};
-use super::{Change, Event, Freeing, KeyRecord, Keyspace, Writer, WrongType};
+use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace, Writer, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record, RecordMut};
@@ -15,6 +15,9 @@ const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
 impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, record: KeyRecord) -> Position {
+        if let Some(deadline) = Entry(record.view()).field_deadline() {
+            self.index_hash(key, Some(deadline));
+        }
         self.table_mut().insert(key.hash, record)
     }
 
@@ -29,7 +32,9 @@ impl Keyspace {
     }
 
     pub(super) fn take(&mut self, position: Position) -> KeyRecord {
-        self.table_mut().remove(position)
+        let record = self.table_mut().remove(position);
+        self.unindex(Entry(record.view()));
+        record
     }
 
     /// Counts `count` changes to a key, and tells whoever is interested.
@@ -77,6 +82,10 @@ impl Keyspace {
         });
         let mut record = self.open(position);
         record.set_meta(Meta { origin, ..record.view().meta() });
+        let field_deadline = Entry(record.view()).field_deadline();
+        if field_deadline.is_some() || old.as_ref().and_then(Value::field_deadline).is_some() {
+            self.index_hash(key, field_deadline);
+        }
         if let Some(old) = old {
             self.lazy_free.dispose(old, self.freeing.overwritten);
         }

@@ -7,7 +7,7 @@ use super::{Change, Entry, Event, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
-use crate::value::{Collection, Value};
+use crate::value::{Collection, Kind, Value};
 
 const TYPE_IS_CHECKED: &str = "a writer is only made for a key of its type";
 
@@ -19,6 +19,7 @@ pub struct Writer<'a, T: Collection> {
     position: Position,
     /// Created, and nobody has been told yet.
     is_tentative: bool,
+    had_field_deadlines: bool,
     of: PhantomData<T>,
 }
 
@@ -29,15 +30,31 @@ impl<'a, T: Collection> Writer<'a, T> {
         key: Key<'a>,
         position: Position,
     ) -> Result<Self, WrongType> {
-        Entry(keyspace.table().at(position)).get::<T>()?;
-        Ok(Self { keyspace, key, position, is_tentative: false, of: PhantomData })
+        let entry = Entry(keyspace.table().at(position));
+        entry.get::<T>()?;
+        let had_field_deadlines = T::KIND == Kind::Hash && entry.field_deadline().is_some();
+        Ok(Self {
+            keyspace,
+            key,
+            position,
+            is_tentative: false,
+            had_field_deadlines,
+            of: PhantomData,
+        })
     }
 
     pub(super) fn create(keyspace: &'a mut Keyspace, key: Key<'a>) -> Self {
         let payload = Payload::Object(T::default().into());
         let position =
             keyspace.add(key, Record::new(key.bytes, payload, None, keyspace.new_meta()));
-        Self { keyspace, key, position, is_tentative: true, of: PhantomData }
+        Self {
+            keyspace,
+            key,
+            position,
+            is_tentative: true,
+            had_field_deadlines: false,
+            of: PhantomData,
+        }
     }
 
     /// Records that `count` members changed. With a count of 0 nothing has happened.
@@ -110,6 +127,12 @@ impl<T: Collection> DerefMut for Writer<'_, T> {
 impl<T: Collection> Drop for Writer<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        if T::KIND == Kind::Hash {
+            let deadline = self.entry().field_deadline();
+            if self.had_field_deadlines || deadline.is_some() {
+                self.keyspace.index_hash(self.key, deadline);
+            }
+        }
         if self.is_tentative {
             self.keyspace.take(self.position);
         } else if self.entry().value().is_some_and(Value::is_void) {

@@ -79,7 +79,12 @@ impl Reply {
     }
 
     pub fn double(&mut self, value: f64) {
-        self.number_text(b',', FloatText::new(value).as_bytes());
+        self.double_text(FloatText::new(value).as_bytes());
+    }
+
+    /// A double that is already printed.
+    pub fn double_text(&mut self, digits: &[u8]) {
+        self.number_text(b',', digits);
     }
 
     pub fn big_number(&mut self, digits: &[u8]) {

@@ -4,8 +4,8 @@ use std::fmt;
 
 use sha1::{Digest as _, Sha1};
 
-use super::Value;
 use super::stream::Entry;
+use super::{Field, Value};
 use crate::base::number::FloatText;
 
 #[derive(Clone, Copy, Default)]
@@ -34,6 +34,16 @@ impl Digest {
         self.add_group(|pair| [first, second].into_iter().for_each(|part| pair.append(part)));
     }
 
+    fn add_field(&mut self, field: Field) {
+        self.add_group(|group| {
+            group.append(&field.name.text());
+            group.append(&field.value.text());
+            if field.deadline.is_some() {
+                group.add(b"!!hexpire!!");
+            }
+        });
+    }
+
     pub fn append_value(&mut self, value: &Value) {
         match value {
             Value::String(bytes) => self.append(bytes),
@@ -42,6 +52,7 @@ impl Digest {
             Value::SortedSet(set) => set.iter().for_each(|(member, score)| {
                 self.add_pair(&member.text(), FloatText::new(score).as_bytes());
             }),
+            Value::Hash(hash) => hash.iter().for_each(|field| self.add_field(field)),
             Value::Stream(stream) => {
                 stream.entries().iter().for_each(|entry| self.append_entry(entry))
             }

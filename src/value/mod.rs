@@ -1,6 +1,10 @@
 //! The types of value that a key can hold.
 
+pub mod bitmap;
 mod digest;
+pub mod geo;
+mod hash;
+pub mod hyperloglog;
 mod list;
 mod set;
 mod sorted_set;
@@ -10,11 +14,13 @@ mod string;
 use bytes::Bytes;
 
 pub use self::digest::Digest;
+pub use self::hash::{Field, Hash, HashLimits};
 pub use self::list::{List, ListLimits};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
 pub use self::stream::Stream;
 pub use self::string::Str;
+use crate::base::clock::UnixMs;
 
 /// A type, with the number that Redis has for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,12 +127,18 @@ macro_rules! collections {
     };
 }
 
-collections!(List, Set, SortedSet, Stream);
+collections!(List, Set, SortedSet, Hash, Stream);
 
 impl Value {
     /// Whether a key with this value must cease to exist.
     #[inline]
     pub fn is_void(&self) -> bool {
         self.len() == 0 && !self.kind().may_be_empty()
+    }
+
+    /// For a hash whose fields have deadlines: no field expires before this.
+    #[inline]
+    pub fn field_deadline(&self) -> Option<UnixMs> {
+        Hash::of(self)?.earliest_deadline()
     }
 }

@@ -1,10 +1,15 @@
 //! The integration tests: one binary, so that it links once, with a module per area.
 
+mod bitmaps;
 mod blocking;
 mod connections;
 mod differential;
+mod field_expiry;
+mod geo;
 mod handover;
 mod harness;
+mod hashes;
+mod hyperloglog;
 mod keys;
 mod layers;
 mod lists;

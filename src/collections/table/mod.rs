@@ -10,6 +10,7 @@ mod segment;
 mod tests;
 
 use std::convert::Infallible;
+use std::ops::AddAssign;
 
 use self::bucket::{Bucket, SLOTS, tag_of};
 use self::segment::{MAX_BUCKETS, Segment};
@@ -38,6 +39,13 @@ impl Position {
 pub struct Swept {
     pub examined: usize,
     pub removed: usize,
+}
+
+impl AddAssign for Swept {
+    fn add_assign(&mut self, other: Self) {
+        self.examined += other.examined;
+        self.removed += other.removed;
+    }
 }
 
 pub struct Table<M: Copy = (), O = Infallible> {
@@ -280,6 +288,11 @@ impl<M: Copy, O> Table<M, O> {
             let slot = round(SLOTS).find(|&slot| buckets[bucket].expires(slot))?;
             Some(Position::new(index, (bucket, slot)))
         })
+    }
+
+    /// No record expires before this. It asks every segment.
+    pub fn earliest_deadline(&self) -> UnixMs {
+        self.segments.iter().map(|segment| segment.earliest_deadline).min().unwrap_or(UnixMs::NEVER)
     }
 
     /// Removes the expired records of the next segment that may have any; `None` if there is no such segment.

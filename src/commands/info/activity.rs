@@ -40,6 +40,7 @@ pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("instantaneous_input_kbps", kbps(&stats.input_rate));
     report.field("instantaneous_output_kbps", kbps(&stats.output_rate));
     report.field("rejected_connections", stats.connections_rejected);
+    report.field("expired_subkeys", db.stats.expired_fields);
     report.field("expired_keys", db.stats.expired_keys);
     report.field("evicted_keys", db.stats.evicted_keys);
     report.field("keyspace_hits", db.stats.hits);
@@ -85,7 +86,10 @@ pub fn keyspace(report: &mut Report, ctx: &Ctx) {
         let (keys, expiring, ttl) = (census.keys, census.expiring_keys, census.mean_ttl_ms);
         report.field(
             format_args!("db{}", census.database),
-            format_args!("keys={keys},expires={expiring},avg_ttl={ttl}"),
+            format_args!(
+                "keys={keys},expires={expiring},avg_ttl={ttl},subexpiry={}",
+                census.timed_hashes
+            ),
         );
     }
 }

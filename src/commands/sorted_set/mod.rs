@@ -6,6 +6,7 @@ mod ends;
 mod ranges;
 mod scores;
 
+pub use self::scores::{AddOptions, add_scored};
 use super::prelude::*;
 use crate::value::Scored;
 

@@ -96,13 +96,13 @@ impl Members for SortedSet {
 }
 
 #[derive(Clone, Copy, Default)]
-struct AddOptions {
-    only_new: bool,
-    only_existing: bool,
-    only_greater: bool,
-    only_less: bool,
-    counts_updates: bool,
-    increments: bool,
+pub struct AddOptions {
+    pub only_new: bool,
+    pub only_existing: bool,
+    pub only_greater: bool,
+    pub only_less: bool,
+    pub counts_updates: bool,
+    pub increments: bool,
 }
 
 impl AddOptions {
@@ -154,11 +154,23 @@ fn add(ctx: &mut Ctx, mut args: Args, increments: bool) -> CommandResult {
     for (score, _) in args.pairs() {
         scores.push(parse_f64(score).ok_or(errors::NOT_A_FLOAT)?);
     }
+    let members = args.iter().skip(1).step_by(2);
+    add_scored(ctx, key, options, members.zip(scores.iter().copied()))
+}
+
+/// Carries out a `ZADD` or `GEOADD` whose arguments have been read.
+#[inline]
+pub fn add_scored<'a>(
+    ctx: &mut Ctx,
+    key: Key,
+    options: AddOptions,
+    members: impl ExactSizeIterator<Item = (&'a [u8], f64)>,
+) -> CommandResult {
     let mut writer = ctx.db.write_or_create::<SortedSet>(key)?;
     let (set, limits) = (&mut *writer, SortedSetLimits::of(&ctx.server.config));
-    set.prepare(scores.len(), limits);
+    set.prepare(members.len(), limits);
     let (mut added, mut updated, mut last_score) = (0, 0, None);
-    for ((_, member), &given) in args.pairs().zip(&scores) {
+    for (member, given) in members {
         set.upsert(member, limits, |old| {
             last_score = options.new_score(old, given);
             let new = last_score.filter(|&new| !new.is_nan() && Some(new) != old)?;

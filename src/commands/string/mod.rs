@@ -6,6 +6,7 @@ mod lcs;
 mod set;
 mod slice;
 
+pub use self::slice::{inclusive_range, max_string_bytes};
 use super::prelude::*;
 
 pub fn commands() -> Vec<Command> {

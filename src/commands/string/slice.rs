@@ -39,6 +39,10 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
+pub fn max_string_bytes(ctx: &Ctx) -> usize {
+    ctx.server.config.proto_max_bulk_len_bytes.min(MAX_BYTES)
+}
+
 /// The part from `start` to `end` inclusive, where a negative index counts from the end and is clamped to the start.
 pub fn inclusive_range(start: i64, end: i64, len: usize) -> Range<usize> {
     if start < 0 && end < 0 && start > end {
@@ -89,7 +93,7 @@ fn append(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn write_at(ctx: &mut Ctx, key: Key, offset: usize, part: &[u8], event: Event) -> CommandResult {
     let end = offset.saturating_add(part.len());
-    if end > ctx.server.config.proto_max_bulk_len_bytes.min(MAX_BYTES) {
+    if end > max_string_bytes(ctx) {
         return Err(Error::new("ERR string exceeds maximum allowed size (proto-max-bulk-len)"));
     }
     let len = ctx.db.edit_string(key, end, event, |bytes| {

@@ -1,0 +1,156 @@
+//! Setting and deleting fields.
+
+use super::field_list::{self, check_type};
+use super::{HDEL, HSET, propagate, propagate_deadline, reply_with_value};
+use crate::base::long_double::LongDouble;
+use crate::base::number::parse_i64;
+use crate::commands::prelude::*;
+use crate::keyspace::Reach;
+use crate::value::HashLimits;
+
+pub fn commands() -> Vec<Command> {
+    let writer = |name, arity, handler, access| {
+        Command::new(name, arity, handler).flags(WRITE | FAST).keys(KeySpec::at(1, RW | access))
+    };
+    let setter =
+        |name, arity, handler, access| writer(name, arity, handler, access).flags(DENY_OOM);
+    vec![
+        setter("hset", -4, hset, UPDATE).doc(
+            "2.0.0",
+            "key <field value>...",
+            "Gives fields their values.",
+        ),
+        setter("hmset", -4, hmset, UPDATE).deprecated("4.0.0", "`HSET`").doc(
+            "2.0.0",
+            "key <field value>...",
+            "Gives fields their values.",
+        ),
+        setter("hsetnx", 4, hsetnx, INSERT).doc(
+            "2.0.0",
+            "key field value",
+            "Adds a field that a hash does not have yet.",
+        ),
+        setter("hincrby", 4, hincrby, ACCESS | UPDATE).doc(
+            "2.0.0",
+            "key field increment:int",
+            "Adds to a field's integer, which starts at 0.",
+        ),
+        setter("hincrbyfloat", 4, hincrbyfloat, ACCESS | UPDATE).doc(
+            "2.6.0",
+            "key field increment:float",
+            "Adds to a field's decimal number, which starts at 0.",
+        ),
+        writer("hdel", -3, hdel, DELETE).doc("2.0.0", "key field...", "Deletes fields."),
+        writer("hgetdel", -5, hgetdel, ACCESS | DELETE).doc(
+            "8.0.0",
+            "key FIELDS <numfields:int field...>",
+            "Reads fields and deletes them.",
+        ),
+    ]
+}
+
+fn hset(ctx: &mut Ctx, args: Args) -> CommandResult {
+    let added = set_pairs(ctx, args, "hset")?;
+    ctx.reply.int(added);
+    Ok(Done)
+}
+
+fn hmset(ctx: &mut Ctx, args: Args) -> CommandResult {
+    set_pairs(ctx, args, "hmset")?;
+    ctx.ok()
+}
+
+/// Returns the number of new fields.
+#[inline]
+fn set_pairs(ctx: &mut Ctx, mut args: Args, command: &str) -> Result<usize, Error> {
+    let (key, limits) = (args.key()?, HashLimits::of(&ctx.server.config));
+    if !args.len().is_multiple_of(2) {
+        return Err(errors::wrong_arity(command));
+    }
+    let mut writer = ctx.db.write_or_create_hash(key, Reach::Pairs(args))?;
+    let hash = &mut *writer;
+    hash.prepare(args.len() / 2, limits);
+    let added = args.pairs().filter(|(name, value)| hash.insert(name, value, limits)).count();
+    writer.changed(args.len() / 2, HSET);
+    Ok(added)
+}
+
+fn hsetnx(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let (key, name, value, limits) =
+        (args.key()?, args.bytes()?, args.bytes()?, HashLimits::of(&ctx.server.config));
+    let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
+    let is_added = hash.get(name).is_none() && hash.insert(name, value, limits);
+    hash.changed(is_added.into(), HSET);
+    ctx.reply.flag(is_added);
+    Ok(Done)
+}
+
+fn hincrby(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let (key, name, step, limits) =
+        (args.key()?, args.bytes()?, args.int()?, HashLimits::of(&ctx.server.config));
+    let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
+    let field = hash.get(name);
+    let old = field.map_or(Some(0), |field| parse_i64(&field.value.text()));
+    let old = old.ok_or(Error::new("ERR hash value is not an integer"))?;
+    let new = old.checked_add(step).ok_or(errors::OVERFLOW)?;
+    let deadline = field.and_then(|field| field.deadline);
+    hash.insert_until(name, &Decimal::new(new), deadline, limits);
+    hash.changed(1, Event::hash("hincrby"));
+    ctx.reply.int(new);
+    Ok(Done)
+}
+
+fn hincrbyfloat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let (key, name, limits) = (args.key()?, args.bytes()?, HashLimits::of(&ctx.server.config));
+    let step = LongDouble::parse(args.bytes()?).ok_or(errors::NOT_A_FLOAT)?;
+    if step.is_infinite() {
+        return Err(Error::new("ERR value is NaN or Infinity"));
+    }
+    let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
+    let field = hash.get(name);
+    let old = field.map_or(Some(LongDouble::ZERO), |field| LongDouble::parse(&field.value.text()));
+    let old = old.ok_or(Error::new("ERR hash value is not a float"))?;
+    let text = old.checked_add(step).ok_or(errors::NOT_FINITE)?.to_text();
+    let deadline = field.and_then(|field| field.deadline);
+    hash.insert_until(name, &text, deadline, limits);
+    hash.changed(1, Event::hash("hincrbyfloat"));
+    drop(hash);
+    // Another machine may round differently.
+    ctx.db.propagate(&[b"HSET", key.bytes, name, &text]);
+    if deadline.is_some() {
+        propagate_deadline(ctx.db, key, deadline, &[name]);
+    }
+    ctx.reply.bulk(text);
+    Ok(Done)
+}
+
+fn hdel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let mut removed = 0;
+    if let Some(mut hash) = ctx.db.write_hash(args.key()?, Reach::Fields(args))? {
+        removed = args.iter().filter(|name| hash.remove(name)).count();
+        hash.changed(removed, HDEL);
+    }
+    ctx.reply.int(removed);
+    Ok(Done)
+}
+
+fn hgetdel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let key = args.key()?;
+    check_type(ctx, key)?;
+    let (names, mut removed) = (field_list::names(args, field_list::BAD_COUNT)?, Vec::new());
+    ctx.reply.array(names.len());
+    let Some(mut hash) = ctx.db.write_hash(key, Reach::Fields(names))? else {
+        names.iter().for_each(|_| ctx.reply.null());
+        return Ok(Done);
+    };
+    for name in names.iter() {
+        reply_with_value(ctx.reply, hash.get(name));
+        removed.extend(hash.remove(name).then_some(name));
+    }
+    hash.changed(removed.len(), HDEL);
+    drop(hash);
+    if !removed.is_empty() {
+        propagate(ctx.db, "HDEL", key, removed.into_iter());
+    }
+    Ok(Done)
+}

@@ -1,0 +1,230 @@
+//! Removing the fields of hashes whose time has come: when a command reaches for them, and by sweeping.
+//!
+//! A large hash may hold millions of expired fields, so a command names its [`Reach`] and pays only for
+//! that. Each database lists its hashes that have deadlines in a table, under their earliest deadline.
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use super::{Change, Entry, Event, Keyspace, Writer, WrongType};
+use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
+use crate::collections::record::{Payload, Record};
+use crate::collections::table::{Position, Swept};
+use crate::resp::Args;
+use crate::value::{Hash, HashLimits, Value};
+
+const EXPIRED: Event = Event::hash("hexpired");
+
+/// The part of a hash in which a command must find no expired field.
+#[derive(Clone, Copy)]
+pub enum Reach<'a> {
+    Field(&'a [u8]),
+    Fields(Args<'a>),
+    /// Names and values in turn.
+    Pairs(Args<'a>),
+    /// As much as one bounded step clears, which is all of a hash of up to 2048 fields.
+    Some,
+    All,
+}
+
+/// The names of fields that have just been removed.
+type Removed = Vec<Box<[u8]>>;
+
+/// What commands call in place of `read`, `write` and `write_or_create`.
+impl Keyspace {
+    #[inline]
+    pub fn read_hash(&mut self, key: Key, reach: Reach) -> Result<Option<&Hash>, WrongType> {
+        let position = self.locate_hash(key, reach);
+        self.count_read(key, position).map(Entry::get).transpose()
+    }
+
+    #[inline]
+    pub fn write_hash<'a>(
+        &'a mut self,
+        key: Key<'a>,
+        reach: Reach,
+    ) -> Result<Option<Writer<'a, Hash>>, WrongType> {
+        self.locate_hash(key, reach)
+            .map(|position| Writer::existing(self, key, position))
+            .transpose()
+    }
+
+    #[inline]
+    pub fn write_or_create_hash<'a>(
+        &'a mut self,
+        key: Key<'a>,
+        reach: Reach,
+    ) -> Result<Writer<'a, Hash>, WrongType> {
+        match self.locate_hash(key, reach) {
+            Some(position) => Writer::existing(self, key, position),
+            None => Ok(Writer::create(self, key)),
+        }
+    }
+
+    /// A hash to pick `count` random fields from: the key's own, or else a fair sample of its live fields.
+    pub fn sample_hash(
+        &mut self,
+        key: Key,
+        count: usize,
+    ) -> Result<Option<Cow<'_, Hash>>, WrongType> {
+        let (now, mut rng) = (self.now, self.rng.fork());
+        let (mut position, mut sample) = (self.locate_hash(key, Reach::Some), None);
+        if let Some(at) = position.filter(|&at| self.has_fields_due(at)) {
+            position = self.remove_fields(key, at, |hash, removed| {
+                sample = draw_live_fields(hash, count, now, &mut rng, removed);
+            });
+        }
+        let hash = self.count_read(key, position).map(Entry::get).transpose()?;
+        Ok(hash.map(|hash| sample.map_or(Cow::Borrowed(hash), Cow::Owned)))
+    }
+}
+
+/// Removing.
+impl Keyspace {
+    #[inline]
+    fn locate_hash(&mut self, key: Key, reach: Reach) -> Option<Position> {
+        let position = self.locate_for_use(key)?;
+        if self.has_fields_due(position) {
+            self.expire_fields(key, position, reach)
+        } else {
+            Some(position)
+        }
+    }
+
+    #[inline]
+    fn has_fields_due(&self, position: Position) -> bool {
+        Entry(self.table().at(position))
+            .field_deadline()
+            .is_some_and(|deadline| deadline < self.now)
+    }
+
+    #[cold]
+    fn expire_fields(
+        &mut self,
+        key: Key,
+        mut position: Position,
+        reach: Reach,
+    ) -> Option<Position> {
+        let now = self.now;
+        loop {
+            position = self.remove_fields(key, position, |hash, removed| {
+                let is_small = hash.is_small();
+                let mut expire = |name: &[u8]| {
+                    if hash.get(name).is_some_and(|field| field.is_expired(now)) {
+                        hash.remove(name);
+                        removed.push(name.into());
+                    }
+                };
+                match reach {
+                    Reach::Field(name) if !is_small => expire(name),
+                    Reach::Fields(names) if !is_small => names.iter().for_each(expire),
+                    Reach::Pairs(words) if !is_small => words.iter().step_by(2).for_each(expire),
+                    _ => _ = hash.sweep(now, |name| removed.push(name.into())),
+                }
+            })?;
+            if !matches!(reach, Reach::All) || !self.has_fields_due(position) {
+                return Some(position);
+            }
+        }
+    }
+
+    /// Lets `remove` take expired fields from a hash, and deals with what follows. `None` if the key has gone.
+    fn remove_fields(
+        &mut self,
+        key: Key,
+        position: Position,
+        remove: impl FnOnce(&mut Hash, &mut Removed),
+    ) -> Option<Position> {
+        let Payload::Object(Value::Hash(hash)) = self.open(position).into_payload() else {
+            return Some(position);
+        };
+        let mut removed = Removed::new();
+        remove(hash, &mut removed);
+        let (is_empty, deadline) = (hash.len() == 0, hash.earliest_deadline());
+        self.index_hash(key, deadline);
+        if !removed.is_empty() {
+            self.stats.expired_fields += removed.len() as u64;
+            self.effects.record(self.selected, key, Change::Written, Some(EXPIRED));
+            let names = removed.iter().map(|name| &name[..]);
+            self.journal.log(self.selected, [b"HDEL", key.bytes].into_iter().chain(names));
+        }
+        if is_empty {
+            self.take(position);
+            self.notify(key, Event::DEL);
+        }
+        (!is_empty).then_some(position)
+    }
+
+    /// Gives one step to each hash that is due in one segment of the index, while there is time.
+    /// `None` if no hash of the selected database is due.
+    pub(super) fn sweep_fields(&mut self, until: Instant) -> Option<Swept> {
+        let (now, mut due, mut total) = (self.now, Vec::new(), Swept::default());
+        self.databases[self.selected].timed_hashes.sweep(now, |listing| due.push(listing))?;
+        let mut has_time = true;
+        for listing in due {
+            let key = Key::new(listing.view().key());
+            if !has_time {
+                self.index_hash(key, listing.view().deadline());
+            } else if let Some(position) = self.locate(key) {
+                self.remove_fields(key, position, |hash, removed| {
+                    total += hash.sweep(now, |name| removed.push(name.into()));
+                });
+                has_time = Instant::now() < until;
+            }
+        }
+        Some(total)
+    }
+
+    /// Lists a hash of the selected database under its earliest deadline; without one, strikes it off.
+    pub(super) fn index_hash(&mut self, key: Key, deadline: Option<UnixMs>) {
+        let index = &mut self.databases[self.selected].timed_hashes;
+        match (index.find(key), deadline) {
+            (None, None) => {}
+            (None, Some(_)) => {
+                index.insert(key.hash, Record::new(key.bytes, Payload::Inline(&[]), deadline, ()));
+            }
+            (Some(position), None) => drop(index.remove(position)),
+            (Some(position), Some(_)) => {
+                index.update(position, |listing| listing.with_deadline(deadline));
+            }
+        }
+    }
+
+    /// For a key that has left the table.
+    #[inline]
+    pub(super) fn unindex(&mut self, entry: Entry) {
+        if entry.field_deadline().is_some() {
+            self.index_hash(Key::new(entry.key()), None);
+        }
+    }
+}
+
+/// Draws until it has `count` live fields, and removes the expired ones that it meets. Where that
+/// would come to much of the hash, it removes all expired fields instead and returns `None`.
+fn draw_live_fields(
+    hash: &mut Hash,
+    count: usize,
+    now: UnixMs,
+    rng: &mut fastrand::Rng,
+    removed: &mut Removed,
+) -> Option<Hash> {
+    const LIMITS: HashLimits = HashLimits { listpack_entries: 16, listpack_value_bytes: 64 };
+    let mut sample = Hash::default();
+    while count < hash.len() / 3 && removed.len() < hash.len() / 8 {
+        if sample.len() == count {
+            return Some(sample);
+        }
+        let field = hash.random(rng)?;
+        if field.is_expired(now) {
+            removed.push(field.name.text()[..].into());
+            hash.remove(removed.last()?);
+        } else {
+            sample.insert(&field.name.text(), &field.value.text(), LIMITS);
+        }
+    }
+    while hash.may_have_expired(now) {
+        hash.sweep(now, |name| removed.push(name.into()));
+    }
+    None
+}
