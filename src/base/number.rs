@@ -39,12 +39,12 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
     LooseFloat::parse(text).filter(|number| number.is_in_range).map(|number| number.value)
 }
 
-/// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, spaces
-/// may lead, and an empty text is 0.
+/// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, an
+/// empty text is 0, and a number out of range is rounded.
 pub fn parse_f64_loosely(text: &[u8]) -> Option<LooseFloat> {
     match &text[..memchr::memchr(0, text).unwrap_or(text.len())] {
         [] => Some(LooseFloat { value: 0.0, is_in_range: true }),
-        text => LooseFloat::parse(text.trim_ascii_start()),
+        text => LooseFloat::parse(text),
     }
 }
 

@@ -6,7 +6,8 @@ use crate::base::glob;
 const DEFAULT_COUNT: usize = 10;
 
 pub fn cursor(args: &mut Args) -> Result<u64, Error> {
-    let cursor = str::from_utf8(args.bytes()?).ok().and_then(|text| text.parse().ok());
+    let text = str::from_utf8(args.bytes()?.trim_ascii_start()).ok();
+    let cursor = text.and_then(|text| u64::try_from(text.parse::<i128>().ok()?).ok());
     cursor.ok_or(Error::new("ERR invalid cursor"))
 }
 

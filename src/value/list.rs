@@ -84,7 +84,7 @@ impl List {
 impl List {
     #[inline]
     pub fn push(&mut self, end: End, element: &[u8], limits: ListLimits) {
-        self.make_room(1, element.len(), limits);
+        self.make_room(element.len(), limits);
         let item = Item::new(element);
         match &mut self.0 {
             Form::Packed(packed) => {
@@ -105,7 +105,7 @@ impl List {
     }
 
     fn splice(&mut self, range: Range<usize>, element: &[u8], limits: ListLimits) {
-        self.make_room(1 - range.len(), element.len(), limits);
+        self.make_room(element.len(), limits);
         let item = Item::new(element);
         match &mut self.0 {
             Form::Packed(packed) => packed.splice(packed.cursor(range.start), range.len(), &[item]),
@@ -153,11 +153,11 @@ impl List {
         old_len - self.len()
     }
 
-    /// Leaves the packed form if it cannot take so much more.
+    /// Leaves the packed form if it cannot take one more element of this size.
     #[inline]
-    fn make_room(&mut self, items: usize, bytes: usize, ListLimits(limit): ListLimits) {
+    fn make_room(&mut self, bytes: usize, ListLimits(limit): ListLimits) {
         if let Form::Packed(packed) = &self.0
-            && (packed.len() + items > limit.items || packed.size_bytes() + bytes >= limit.bytes)
+            && (packed.len() >= limit.items || packed.size_bytes() + bytes >= limit.bytes)
         {
             self.0 = Form::Nodes(Box::new(Deque::from(packed)));
         }

@@ -111,3 +111,13 @@ fn a_transaction_never_blocks_and_wakes_others_only_at_its_end() {
     server.client().check_transaction(commands, "*4\r\n*-1\r\n$-1\r\n:2\r\n$1\r\na");
     waiter.expect(bulks("list b"));
 }
+
+#[test]
+fn a_list_that_expires_within_its_transaction_wakes_nobody() {
+    let server = Server::start();
+    let (mut waiter, mut writer) = (blocked(&server, "BLPOP list 0"), server.client());
+    let commands = ["RPUSH list stale", "PEXPIRE list 1", "DEBUG SLEEP 0.01"];
+    writer.check_transaction(commands, "*3\r\n:1\r\n:1\r\n+OK");
+    writer.check("RPUSH list fresh", ":1");
+    waiter.expect(bulks("list fresh"));
+}

@@ -2,6 +2,7 @@
 
 mod bitmaps;
 mod blocking;
+mod collection_events;
 mod connections;
 mod differential;
 mod field_expiry;

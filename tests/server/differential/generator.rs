@@ -112,6 +112,9 @@ impl<'a> Generator<'a> {
         }
         let role = if command.is_read_only { Role::Read } else { Role::Write };
         let request = Request::new(&command.name, &args, role);
+        if leeway::is_beyond_comparison(&request) {
+            return;
+        }
         // A spoiled command may set an expiry so near that the servers see it pass at different times.
         let must_delete = is_spoiled && draft.has_relative_expiry();
         let cleanup = (must_delete || leeway::lets_data_differ(&request))

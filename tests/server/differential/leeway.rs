@@ -19,6 +19,8 @@ enum Leeway {
     Drift(i64),
     /// Streams' idle times, delivery times and node counts are left out.
     StreamInsides,
+    /// Either form of a list, and a packed sorted set for a large one of the peer.
+    Packing,
     /// Numbers of many digits may be this far apart.
     Digits(f64),
     /// An error has the first of these texts where the peer's has the second.
@@ -50,6 +52,9 @@ const RULES: &[Rule] = &[
     rule("randomkey spop srandmember hrandfield zrandmember", Leeway::AnyItems),
     // Elements with equal text weights, or with none, stay in the order of the hash table.
     Rule { when: may_sort_with_ties, ..rule("sort sort_ro", Leeway::AnyItems) },
+    // Near its limit, the form of a list depends on how its nodes were split and merged.
+    // Redis also unpacks a sorted set when it is given to `SORT`.
+    rule("object|encoding", Leeway::Packing),
     // The servers run a command at different moments.
     rule("ttl expiretime httl hexpiretime", Leeway::Drift(60)),
     rule("pttl pexpiretime hpttl hpexpiretime", Leeway::Drift(60_000)),
@@ -90,6 +95,13 @@ fn leeways(request: &Request) -> impl Iterator<Item = Leeway> {
         .map(|rule| rule.leeway)
 }
 
+/// Requests on which Redis 8.2 is no guide. They are not sent.
+pub fn is_beyond_comparison(request: &Request) -> bool {
+    let index = request.args().get(1).and_then(|arg| arg.parse::<i64>().ok());
+    // Redis cuts this index to 32 bits, and so replaces some other element.
+    request.name == "lset" && index.is_some_and(|index| i32::try_from(index).is_err())
+}
+
 /// Whether the request may leave the servers with different data, which must then be deleted.
 pub fn lets_data_differ(request: &Request) -> bool {
     let writes = request.role == Role::Write && (request.name != "sort" || request.has("STORE"));
@@ -125,6 +137,7 @@ pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
             Leeway::AnyCursor(run) => settle_scans(request, &mut replies, run),
             Leeway::AnyItems => return have_same_shape(ours, theirs),
             Leeway::AnySuccess => return true,
+            Leeway::Packing => return differ_in_packing(ours, theirs),
             Leeway::StreamInsides => replies.iter_mut().for_each(|r| mask_stream(request, r)),
             Leeway::Drift(_) | Leeway::Digits(_) => tolerance = Some(leeway),
             Leeway::Wording(..) => {}
@@ -181,6 +194,14 @@ fn have_same_shape(ours: &Frame, theirs: &Frame) -> bool {
             discriminant(ours) == discriminant(theirs) && len(ours) == len(theirs)
         }
     }
+}
+
+fn differ_in_packing(ours: &Frame, theirs: &Frame) -> bool {
+    let (Frame::Bulk(ours), Frame::Bulk(theirs)) = (ours, theirs) else { return false };
+    matches!(
+        (&ours[..], &theirs[..]),
+        (b"listpack", b"quicklist" | b"skiplist") | (b"quicklist", b"listpack")
+    )
 }
 
 fn mask_stream(request: &Request, reply: &mut Frame) {
