@@ -28,6 +28,17 @@ fn weights_and_results_come_from_other_keys() {
 }
 
 #[test]
+fn an_arrow_names_a_field_of_a_hash() {
+    let mut client = Server::start().client();
+    client.check("RPUSH ids a b c", ":3");
+    client.check("HSET user:a age 40 name Ann", ":2");
+    client.check("HSET user:b age 30", ":1");
+    client.check("MSET user:c text user:c-> arrow", "+OK");
+    client.check("SORT ids BY user:*->age GET # GET user:*->name", bulks("c nil b nil a Ann"));
+    client.check("SORT ids ALPHA GET user:*->", bulks("nil nil arrow"));
+}
+
+#[test]
 fn a_pattern_without_a_star_keeps_the_order() {
     let mut client = Server::start().client();
     client.check("RPUSH list c a b", ":3");

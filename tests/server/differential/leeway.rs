@@ -21,7 +21,7 @@ enum Leeway {
     StreamInsides,
     /// Either form of a list, and a packed sorted set for a large one of the peer.
     Packing,
-    /// Numbers of many digits may be this far apart.
+    /// Numbers of many digits may be this far apart, and a zero may have either sign.
     Digits(f64),
     /// An error has the first of these texts where the peer's has the second.
     Wording(&'static str, &'static str),
@@ -63,6 +63,7 @@ const RULES: &[Rule] = &[
     // Redis 7.2's suite expects the text from before `+`.
     rule("xread", Leeway::Wording("an ID or '$'", "an ID, '+', or '$'")),
     // Spindle prints the shortest digits of a score, which Redis sometimes misses.
+    // Both drop the sign of a zero while a set is packed, which is not always at the same times.
     rule("z* bz*", Leeway::Digits(0.0)),
     // Redis 7.2 prints coordinates to 17 places, and Redis 8 in their shortest form.
     rule("geopos georadius* geosearch", Leeway::Digits(1e-15)),
@@ -239,7 +240,8 @@ fn are_close(ours: &Frame, theirs: &Frame, tolerance: Option<Leeway>) -> bool {
         (Frame::Bulk(left), Frame::Bulk(right), Some(Leeway::Digits(limit)))
         | (Frame::Double(left), Frame::Double(right), Some(Leeway::Digits(limit))) => {
             let [ours, theirs] = [ours, theirs].map(|n| n.text().parse().unwrap_or(f64::NAN));
-            left.len().max(right.len()) >= 16 && (ours - theirs).abs() <= limit
+            let may_be_spelled_apart = left.len().max(right.len()) >= 16 || ours == 0.0;
+            may_be_spelled_apart && (ours - theirs).abs() <= limit
         }
         _ => false,
     }
