@@ -11,6 +11,7 @@ mod exec;
 mod keyspace;
 mod net;
 mod pubsub;
+mod rdb;
 mod resp;
 mod server;
 mod spec;

@@ -3,6 +3,7 @@
 pub mod alloc;
 pub mod clock;
 pub mod decimal;
+pub mod file;
 pub mod glob;
 pub mod hash;
 pub mod ids;

@@ -22,6 +22,7 @@ pub const ALIGN: usize = 8;
 const HAS_OBJECT: u8 = 1;
 const HAS_DEADLINE: u8 = 2;
 const HAS_LONG_LENGTHS: u8 = 4;
+const IS_MARKED: u8 = 8;
 const META_OFFSET: usize = 3;
 
 /// What a record holds under its key.
@@ -176,6 +177,11 @@ impl<M: Copy, O> Record<M, O> {
     #[inline]
     pub fn view(&self) -> RecordRef<'_, M, O> {
         RecordRef { start: self.start, borrows: PhantomData }
+    }
+
+    #[inline]
+    pub fn view_mut(&mut self) -> RecordMut<'_, M, O> {
+        RecordMut { start: self.start, borrows: PhantomData }
     }
 
     /// Replaces payload and deadline, in place if the size allows. Returns the object that was there.
@@ -346,6 +352,12 @@ impl<'a, M: Copy, O> RecordRef<'a, M, O> {
         unsafe { self.start.add(META_OFFSET).cast().read_unaligned() }
     }
 
+    /// A bit for the table's walk. A record that is new or has been set does not have it.
+    #[inline]
+    pub(super) fn is_marked(self) -> bool {
+        self.shape().has(IS_MARKED)
+    }
+
     /// The size of the record's own allocation, without what its object owns.
     pub fn size_bytes(self) -> usize {
         self.shape().layout().size()
@@ -383,9 +395,26 @@ impl<'a, M: Copy, O> RecordMut<'a, M, O> {
     }
 
     #[inline]
+    pub fn into_view(self) -> RecordRef<'a, M, O> {
+        RecordRef { start: self.start, borrows: PhantomData }
+    }
+
+    #[inline]
+    pub fn reborrow(&mut self) -> RecordMut<'_, M, O> {
+        RecordMut { start: self.start, borrows: PhantomData }
+    }
+
+    #[inline]
     pub fn set_meta(&mut self, meta: M) {
         // SAFETY: every record has its meta there, and the borrow is exclusive.
         unsafe { self.start.add(META_OFFSET).cast().write_unaligned(meta) }
+    }
+
+    #[inline]
+    pub(super) fn set_marked(&mut self, is_marked: bool) {
+        let flags = self.view().shape().flags & !IS_MARKED | if is_marked { IS_MARKED } else { 0 };
+        // SAFETY: the flags are the first byte, no part of the shape changes, and the borrow is exclusive.
+        unsafe { self.start.write(flags) }
     }
 
     #[inline]

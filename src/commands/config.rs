@@ -69,6 +69,7 @@ fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.server.stats = Stats::new(super::all().len());
     ctx.server.net.stats = Default::default();
     ctx.server.net.pool.reset_stats();
+    ctx.server.dumps.saves = 0;
     ctx.db.stats = Default::default();
     ctx.db.lazy_free.reset_stats();
     ctx.ok()

@@ -4,7 +4,8 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use super::prelude::*;
-use super::{REDIS_VERSION, client, database};
+use super::{client, database};
+use crate::config::REDIS_VERSION;
 use crate::resp::Protocol;
 use crate::state::ReplyMode;
 

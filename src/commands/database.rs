@@ -20,11 +20,11 @@ pub fn commands() -> Vec<Command> {
         .dangerous()
         .tips(EVERYWHERE)
         .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of this database."),
-        Command::new("flushall", -1, |ctx, args| flush(ctx, args, 0..ctx.db.database_count()))
-            .flags(WRITE)
-            .dangerous()
-            .tips(EVERYWHERE)
-            .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of every database."),
+        Command::new("flushall", -1, flushall).flags(WRITE).dangerous().tips(EVERYWHERE).doc(
+            "1.0.0",
+            "[ASYNC | SYNC]",
+            "Deletes every key of every database.",
+        ),
         Command::new("swapdb", 3, swapdb).flags(WRITE | FAST).dangerous().doc(
             "4.0.0",
             "index1:int index2:int",
@@ -49,6 +49,17 @@ fn existing(ctx: &Ctx, number: i64) -> Result<usize, Error> {
 
 fn dbsize(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.reply.int(ctx.db.len());
+    Ok(Done)
+}
+
+/// The dump file must not bring the data back.
+fn flushall(ctx: &mut Ctx, args: Args) -> CommandResult {
+    flush(ctx, args, 0..ctx.db.database_count())?;
+    ctx.server.dumps.cancel();
+    if !ctx.server.config.save.is_empty() {
+        // A failure is logged, and the save points will try again.
+        _ = ctx.server.save(ctx.db);
+    }
     Ok(Done)
 }
 

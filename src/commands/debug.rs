@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::command::{Handler, reply_with_help};
 use super::prelude::*;
 use crate::config::parse_memory;
-use crate::keyspace::Ttl;
+use crate::keyspace::{Ttl, Used};
 use crate::value::{Digest, Str};
 
 pub fn commands() -> Vec<Command> {
@@ -93,8 +93,10 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let entry = ctx.db.peek_even_if_expired(args.key()?).ok_or(errors::NO_SUCH_KEY)?;
     let (address, encoding) = (entry.address(), entry.encoding());
-    let idle =
-        ctx.db.idle_secs(entry).map(|secs| format!(" lru_seconds_idle:{secs}")).unwrap_or_default();
+    let idle = match ctx.db.used(entry) {
+        Used::SecsAgo(secs) => format!(" lru_seconds_idle:{secs}"),
+        Used::Times(_) => String::new(),
+    };
     ctx.reply.status(format!("Value at:{address:#x} refcount:1 encoding:{encoding}{idle}"));
     Ok(Done)
 }

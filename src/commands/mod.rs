@@ -30,6 +30,7 @@ mod keys;
 mod list;
 mod memory;
 mod object;
+mod persistence;
 mod pubsub;
 mod server;
 mod set;
@@ -42,9 +43,6 @@ mod transaction;
 pub use self::command::Command;
 pub use self::context::{Ctx, Outcome};
 pub use self::table::{all, get, resolve};
-
-/// The version that `INFO` and `HELLO` report, because libraries gate features on it.
-pub const REDIS_VERSION: &str = "7.4.1";
 
 /// Each family with its group and its ACL category.
 fn families() -> Vec<command::Family> {
@@ -73,6 +71,7 @@ fn families() -> Vec<command::Family> {
         Family::new("server", None, info::commands()),
         Family::new("server", None, memory::commands()),
         Family::new("server", None, server::commands()),
+        Family::new("server", None, persistence::commands()),
         Family::new("server", None, debug::commands()),
     ]
 }

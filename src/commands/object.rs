@@ -1,7 +1,7 @@
 //! How a key is stored and used.
 
 use super::prelude::*;
-use crate::keyspace::{Entry, Keyspace};
+use crate::keyspace::{Entry, Keyspace, Used};
 
 const SWITCH_NOTE: &str = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust.";
 
@@ -63,14 +63,16 @@ fn frequency(reply: &mut Reply, db: &Keyspace, entry: Entry) -> Result<(), Error
             "ERR An LFU maxmemory policy is not selected, access frequency not tracked.{SWITCH_NOTE}"
         )
     };
-    reply.int(db.frequency(entry).ok_or_else(error)?);
+    let Used::Times(frequency) = db.used(entry) else { return Err(error().into()) };
+    reply.int(frequency);
     Ok(())
 }
 
 fn idle_time(reply: &mut Reply, db: &Keyspace, entry: Entry) -> Result<(), Error> {
     let error =
         || format!("ERR An LFU maxmemory policy is selected, idle time not tracked.{SWITCH_NOTE}");
-    reply.int(db.idle_secs(entry).ok_or_else(error)?);
+    let Used::SecsAgo(secs) = db.used(entry) else { return Err(error().into()) };
+    reply.int(secs);
     Ok(())
 }
 

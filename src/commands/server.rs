@@ -1,7 +1,8 @@
 //! The server process itself.
 
-use super::REDIS_VERSION;
 use super::prelude::*;
+use crate::config::REDIS_VERSION;
+use crate::state::Shutdown;
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -27,23 +28,22 @@ fn time(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (mut save, mut is_forced, is_lone) = (None, false, args.len() == 1);
+    let (mut how, is_lone) = (Shutdown::default(), args.len() == 1);
     while let Some(option) = args.keyword() {
         match &*option {
-            b"SAVE" if save != Some(false) => save = Some(true),
-            b"NOSAVE" if save != Some(true) => save = Some(false),
-            b"FORCE" => is_forced = true,
+            b"SAVE" if how.saves != Some(false) => how.saves = Some(true),
+            b"NOSAVE" if how.saves != Some(true) => how.saves = Some(false),
+            b"FORCE" => how.is_forced = true,
             b"NOW" => {}
             b"ABORT" if is_lone => return Err(Error::new("ERR No shutdown in progress.")),
             _ => return Err(errors::SYNTAX),
         }
     }
-    if save == Some(true) && !is_forced {
-        return Err(Error::new("ERR Errors trying to SHUTDOWN: snapshots are not supported yet"));
-    }
     tracing::warn!("User requested shutdown...");
-    ctx.server.is_stopping = true;
-    Ok(Done)
+    match ctx.server.shut_down(ctx.db, how) {
+        true => Ok(Done),
+        false => Err(Error::new("ERR Errors trying to SHUTDOWN. Check logs.")),
+    }
 }
 
 fn lolwut(ctx: &mut Ctx, _: Args) -> CommandResult {

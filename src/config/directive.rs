@@ -69,11 +69,6 @@ impl Directive {
         Self { is_file_only: true, ..self }
     }
 
-    /// It has a field that the server reports, but its feature is missing.
-    pub const fn not_built(self, feature: &'static str) -> Self {
-        Self { standing: Standing::NotBuilt { feature }, ..self }
-    }
-
     /// Ignoring it would endanger data or access, so only the default is accepted.
     pub const fn refused(self) -> Self {
         self.refused_unless(&[])

@@ -26,6 +26,9 @@ use crate::base::glob;
 use directive::{Directive, Standing};
 use table::DIRECTIVES;
 
+/// The version that Spindle reports as Redis's, because libraries gate features on it.
+pub const REDIS_VERSION: &str = "7.4.1";
+
 impl Default for Config {
     fn default() -> Self {
         Self::starting_in(std::env::current_dir().unwrap_or_else(|_| ".".into()))
@@ -101,17 +104,10 @@ impl Config {
     /// What the operator should hear at start.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.reader_warnings.clone();
-        if !self.save.is_empty() {
-            warnings.push(
-                "Snapshots are not supported yet: despite 'save', all data is lost when the \
-                 server stops. Set save \"\" to silence this warning."
-                    .into(),
-            );
-        }
         let ignored: Vec<_> = DIRECTIVES
             .iter()
             .filter(|directive| matches!(directive.standing, Standing::NotBuilt { .. }))
-            .filter(|directive| directive.name != "save" && !directive.is_default(self))
+            .filter(|directive| !directive.is_default(self))
             .map(|directive| directive.name)
             .collect();
         if !ignored.is_empty() {

@@ -70,9 +70,17 @@ directives! {
         /// Absolute. The other paths may be relative to it.
         dir: PathBuf = "dir", Directory, ".", defaults_to_start_dir, protected;
         dbfilename: String = "dbfilename", FileName("dbfilename can't be a path, just a filename"),
-            "dump.rdb", protected, not_built("snapshots");
+            "dump.rdb", protected;
         save: Vec<SavePoint> =
-            "save", SavePoints, "3600 1 300 100 60 10000", not_built("snapshots");
+            "save", SavePoints, "3600 1 300 100 60 10000";
+        stop_writes_on_bgsave_error: bool = "stop-writes-on-bgsave-error", Bool, "yes";
+        rdb_compression: bool = "rdbcompression", Bool, "yes";
+        rdb_checksum: bool = "rdbchecksum", Bool, "yes", fixed;
+        rdb_version: u8 = "rdb-version", Int(9, 11), "11";
+        /// If negative, one microsecond for so many keys.
+        rdb_key_save_delay_us: i32 = "rdb-key-save-delay", SIGNED, "0", hidden;
+        shutdown_on_sigint: Vec<u8> = "shutdown-on-sigint", SHUTDOWN_FLAGS, "default";
+        shutdown_on_sigterm: Vec<u8> = "shutdown-on-sigterm", SHUTDOWN_FLAGS, "default";
 
         databases: usize = "databases", Int(1, INT_MAX as usize), "16", fixed;
         active_expire_effort: u32 = "active-expire-effort", Int(1, 10), "1";
@@ -149,6 +157,7 @@ directives! {
         "min-string-size-avoid-copy-reply-threaded", NATURAL, "65536", hidden;
         "prefetch-batch-max-size", Int(0, 128), "16", hidden;
         "proc-title-template", Text, "{title} {listen-addr} {server-mode}";
+        "rdb-save-incremental-fsync", Bool, "yes";
         "server_cpulist", Text, "", fixed, hidden_alias("server-cpulist");
         "set-proc-title", Bool, "yes", fixed;
         "use-exit-on-panic", Bool, "no", hidden;
@@ -160,15 +169,8 @@ directives! {
         "key-load-delay", SIGNED, "0", hidden;
         "loading-process-events-interval-bytes", Int(1024, INT_MAX), "2097152", hidden;
         "rdb-del-sync-files", Bool, "no";
-        "rdb-key-save-delay", SIGNED, "0", hidden;
-        "rdb-save-incremental-fsync", Bool, "yes";
         "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", hidden;
-        "rdbchecksum", Bool, "yes", fixed;
-        "rdbcompression", Bool, "yes";
         "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
-        "shutdown-on-sigint", SHUTDOWN_FLAGS, "default";
-        "shutdown-on-sigterm", SHUTDOWN_FLAGS, "default";
-        "stop-writes-on-bgsave-error", Bool, "yes";
     }
 
     NotBuilt { feature: "the append-only file" } => {

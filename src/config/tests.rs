@@ -172,8 +172,7 @@ fn an_empty_directory_counts_as_an_empty_file() {
 #[test]
 fn ignored_settings_draw_a_warning() {
     let warnings = read("save 1 1\nsupervised systemd\nactivedefrag yes").unwrap().warnings();
-    assert!(warnings[0].starts_with("Snapshots are not supported"));
-    assert_eq!(warnings[1..], ["Not supported yet, and ignored: supervised"]);
+    assert_eq!(warnings, ["Not supported yet, and ignored: supervised"]);
 }
 
 #[test]

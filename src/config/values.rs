@@ -73,6 +73,11 @@ impl EvictionPolicy {
     pub fn name(self) -> &'static str {
         self.keyword()
     }
+
+    /// Whether it is one of the LRU and LFU policies.
+    pub fn ranks_by_usage(self) -> bool {
+        matches!(self, Self::AllKeysLru | Self::AllKeysLfu | Self::VolatileLru | Self::VolatileLfu)
+    }
 }
 
 /// How many threads do I/O, counting the main thread.

@@ -6,11 +6,17 @@ use crate::commands::{Command, Ctx, errors};
 use crate::keyspace::{Keyspace, Room};
 use crate::resp::{Args, Error};
 use crate::spec::Flags;
-use crate::state::Server;
+use crate::state::{Server, Session};
 
 const NO_AUTH: Error = Error::new("NOAUTH Authentication required.");
 const NO_MEMORY: Error = Error::new("OOM command not allowed when used memory > 'maxmemory'.");
 const NOT_IN_TRANSACTION: Error = Error::new("ERR Command not allowed inside a transaction");
+const CANNOT_SAVE: Error = Error::new(
+    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. \
+     Commands that may modify the data set are disabled, because this instance is configured to report \
+     errors during writes if RDB snapshotting fails (stop-writes-on-bgsave-error option). Please check \
+     the Redis logs for details about the RDB error.",
+);
 const PROTECTED: Error = Error::new(
     "ERR DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you can run it \
      from a local connection, otherwise you need to set this option in the configuration file, and then \
@@ -46,6 +52,14 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
     {
         return Err(NO_MEMORY);
     }
+    // A ping fails too, so that health checks notice.
+    if ctx.server.dumps.blocks_writes(&ctx.server.config)
+        && (flags.contains(Flags::WRITE)
+            || writes(ctx.session, command)
+            || command.spec.name == "ping")
+    {
+        return Err(CANNOT_SAVE);
+    }
     if !ctx.session.subscriptions.is_empty()
         && !ctx.reply.is_resp3()
         && !flags.contains(Flags::WHILE_SUBSCRIBED)
@@ -69,6 +83,16 @@ pub fn make_room(keyspace: &mut Keyspace, server: &mut Server) -> Room {
     server.is_evicting = room == Room::Coming;
     effects::apply(keyspace, server);
     room
+}
+
+/// Whether the command would change data if it ran now.
+pub fn writes(session: &Session, command: &Command) -> bool {
+    match &session.transaction {
+        Some(transaction) => {
+            command.spec.name == "exec" && transaction.flags.contains(Flags::WRITE)
+        }
+        None => command.spec.flags.contains(Flags::WRITE),
+    }
 }
 
 fn needs_memory(ctx: &Ctx, command: &Command) -> bool {

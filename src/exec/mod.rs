@@ -64,6 +64,8 @@ enum Progress {
     Finished,
     /// Other clients must be served, or messages delivered, before this one's next command.
     Interrupted,
+    /// Its next command is a write that must wait.
+    Held,
 }
 
 fn run_client(
@@ -89,6 +91,13 @@ fn run_client(
             }
             break;
         };
+        if keyspace.is_snapshot_behind()
+            && command.is_some_and(|id| checks::writes(session, commands::get(id)))
+        {
+            server.held.insert(id);
+            progress = Progress::Held;
+            break;
+        }
         prefetcher.advance(keyspace, request.hashed_keys());
         let mut ctx =
             Ctx { db: keyspace, server, session, reply, input: requests, request, may_block: true };
@@ -102,9 +111,9 @@ fn run_client(
             break;
         }
     }
-    if progress == Progress::Finished {
+    if progress != Progress::Interrupted {
         conn.requests.compact();
-        if conn.has_ended() {
+        if conn.has_ended() && progress != Progress::Held {
             conn.close_after_reply();
         }
         if has_broken_input_limit(&client, &server.config) {

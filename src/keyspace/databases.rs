@@ -69,6 +69,8 @@ impl Keyspace {
         if len > 0 {
             self.changes += len as u64;
             self.effects.record_replaced(self.selected);
+        }
+        if let Some(old) = self.keep_flushed(old).filter(|_| len > 0) {
             self.lazy_free.dispose_many(old, len, freeing);
         }
     }
@@ -92,6 +94,10 @@ impl Keyspace {
             mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
             timed_hashes: self.databases[database].timed_hashes.len(),
         })
+    }
+
+    pub fn has_field_deadlines(&self) -> bool {
+        self.databases.iter().any(|database| !database.timed_hashes.is_empty())
     }
 
     /// The memory of the tables, without keys and values.

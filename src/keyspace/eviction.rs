@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Change, Entry, Event, Keyspace};
+use super::{Change, Entry, Event, Keyspace, Used};
 use crate::base::alloc;
 use crate::base::hash::Key;
 use crate::collections::table::Position;
@@ -32,11 +32,12 @@ struct Candidate {
 }
 
 impl Keyspace {
-    /// Evicts for a bounded time, until at most `limit_bytes` are in use.
+    /// Evicts for a bounded time, until at most `limit_bytes` are in use. A snapshot's copies do not count,
+    /// since evicting would only make more of them.
     pub fn make_room(&mut self, limit_bytes: usize, config: &Config) -> Room {
         let (until, selected) = (Instant::now() + STEP, self.selected);
         let room = loop {
-            if alloc::used_bytes() <= limit_bytes {
+            if alloc::used_bytes() <= limit_bytes.saturating_add(self.snapshot_backlog_bytes()) {
                 break Room::Enough;
             }
             let Some(position) = self.choose_victim(config) else { break Room::Exhausted };
@@ -88,8 +89,10 @@ impl Keyspace {
         if policy == EvictionPolicy::VolatileTtl {
             return entry.deadline().map_or(0, |deadline| i64::MAX.abs_diff(deadline.0));
         }
-        let rarity = self.frequency(entry).map(|frequency| u32::from(u8::MAX - frequency));
-        rarity.or(self.idle_secs(entry)).map_or(0, u64::from)
+        match self.used(entry) {
+            Used::Times(frequency) => u64::from(u8::MAX - frequency),
+            Used::SecsAgo(secs) => u64::from(secs),
+        }
     }
 
     /// Picks a key from all databases, and selects its database.

@@ -36,7 +36,8 @@ impl Keyspace {
     fn sweep_keys(&mut self) -> Option<Swept> {
         let (now, mut expired) = (self.now, Vec::new());
         let swept = self.table_mut().sweep(now, |record| expired.push(record))?;
-        for record in expired {
+        for mut record in expired {
+            self.keep_removed(&mut record);
             self.unindex(Entry(record.view()));
             self.bury_expired(record);
         }

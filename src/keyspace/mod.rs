@@ -13,6 +13,7 @@ mod journal;
 mod key_map;
 mod lazy_free;
 mod read;
+mod snapshot;
 mod strings;
 mod usage;
 mod write;
@@ -25,7 +26,9 @@ pub use self::field_expiry::Reach;
 pub use self::journal::Journal;
 pub use self::key_map::KeyMap;
 pub use self::lazy_free::{Freeing, LazyFree};
+pub use self::snapshot::{Sink, Walked};
 pub use self::strings::Ttl;
+pub use self::usage::{UsageReader, Used};
 pub use self::writer::Writer;
 
 use self::entry::Meta;
@@ -43,6 +46,8 @@ struct Database {
     keys: Table<Meta, Value>,
     /// The names of the hashes whose fields have deadlines, each with the earliest as its own.
     timed_hashes: Table,
+    /// Its number when the snapshot began, which `SWAPDB` may have changed since.
+    number_in_snapshot: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -66,6 +71,9 @@ pub struct Keyspace {
     next_database_to_sweep: usize,
     /// The number of changes since the start.
     changes: u64,
+    snapshot: Option<snapshot::Snapshot>,
+    /// The source of each function library. They belong to no database.
+    pub libraries: Vec<Box<[u8]>>,
     pub effects: Effects,
     pub journal: Journal,
     pub lazy_free: LazyFree,
@@ -85,6 +93,8 @@ impl Keyspace {
             eviction_pool: eviction::Pool::default(),
             next_database_to_sweep: 0,
             changes: 0,
+            snapshot: None,
+            libraries: Vec::new(),
             effects: Effects::default(),
             journal: Journal::default(),
             lazy_free: LazyFree::default(),

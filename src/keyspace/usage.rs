@@ -29,9 +29,12 @@ impl Usage {
         Self([frequency, low, high])
     }
 
-    pub fn idle_secs(self, now: UnixMs) -> u32 {
+    /// A use up to a day after `now`, which a snapshot or a clock that was set back can show, counts as just now.
+    fn idle_secs(self, now: UnixMs) -> u32 {
         let Self([low, middle, high]) = self;
-        (now.secs() as u32).wrapping_sub(u32::from_le_bytes([low, middle, high, 0])) & 0xFF_FFFF
+        let secs = (now.secs() as u32).wrapping_sub(u32::from_le_bytes([low, middle, high, 0]))
+            & 0xFF_FFFF;
+        if secs > 0xFF_FFFF - 86_400 { 0 } else { secs }
     }
 
     fn frequency(self, decay_mins: u32, now: UnixMs) -> u8 {
@@ -73,15 +76,35 @@ impl UsagePolicy {
     }
 }
 
+/// What is known of a key's use: under an LFU policy a logarithmic count, and else the time since the last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Used {
+    Times(u8),
+    SecsAgo(u32),
+}
+
+/// Reads the use of keys by the policy and the time at which it was made.
+#[derive(Clone, Copy)]
+pub struct UsageReader(UsagePolicy, UnixMs);
+
+impl UsageReader {
+    pub fn of(self, entry: Entry) -> Used {
+        let (Self(policy, now), usage) = (self, entry.0.meta().usage);
+        match policy {
+            UsagePolicy::Recency => Used::SecsAgo(usage.idle_secs(now)),
+            UsagePolicy::Frequency { decay_mins, .. } => {
+                Used::Times(usage.frequency(decay_mins, now))
+            }
+        }
+    }
+}
+
 impl Keyspace {
-    /// `None` under an LFU policy, which does not keep it.
-    pub fn idle_secs(&self, entry: Entry) -> Option<u32> {
-        matches!(self.usage, UsagePolicy::Recency).then(|| entry.0.meta().usage.idle_secs(self.now))
+    pub fn usage_reader(&self) -> UsageReader {
+        UsageReader(self.usage, self.now)
     }
 
-    /// `None` unless an LFU policy keeps it.
-    pub fn frequency(&self, entry: Entry) -> Option<u8> {
-        let UsagePolicy::Frequency { decay_mins, .. } = self.usage else { return None };
-        Some(entry.0.meta().usage.frequency(decay_mins, self.now))
+    pub fn used(&self, entry: Entry) -> Used {
+        self.usage_reader().of(entry)
     }
 }

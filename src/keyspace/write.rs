@@ -14,7 +14,10 @@ const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
 /// The door itself.
 impl Keyspace {
     #[inline]
-    pub(super) fn add(&mut self, key: Key, record: KeyRecord) -> Position {
+    pub(super) fn add(&mut self, key: Key, mut record: KeyRecord) -> Position {
+        if self.has_snapshot() {
+            self.follow_table(&mut record);
+        }
         if let Some(deadline) = Entry(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));
         }
@@ -23,18 +26,28 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn open(&mut self, position: Position) -> RecordMut<'_, Meta, Value> {
+        self.before_change(position);
         self.table_mut().at_mut(position)
     }
 
     #[inline]
     pub(super) fn replace(&mut self, position: Position, by: impl FnOnce(KeyRecord) -> KeyRecord) {
+        self.before_change(position);
         self.table_mut().update(position, by);
     }
 
     pub(super) fn take(&mut self, position: Position) -> KeyRecord {
+        self.before_change(position);
         let record = self.table_mut().remove(position);
         self.unindex(Entry(record.view()));
         record
+    }
+
+    #[inline]
+    fn before_change(&mut self, position: Position) {
+        if self.has_snapshot() {
+            self.keep_before_change(position);
+        }
     }
 
     /// Counts `count` changes to a key, and tells whoever is interested.

@@ -10,7 +10,7 @@ mod tests;
 
 pub use self::args::{Args, Request};
 pub use self::error::Error;
-pub use self::parser::{ParseRules, ProtocolError, Resolution};
+pub use self::parser::{ParseRules, Resolution};
 pub use self::reply::{Mark, Protocol, Reply};
 pub use self::requests::Requests;
 

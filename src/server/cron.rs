@@ -29,7 +29,7 @@ impl Cron {
     }
 
     /// Returns whether it ran.
-    pub fn run_if_due(&mut self, State { server, .. }: &mut State, now: Instant) -> bool {
+    pub fn run_if_due(&mut self, State { keyspace, server }: &mut State, now: Instant) -> bool {
         if now < self.next_run {
             return false;
         }
@@ -41,6 +41,7 @@ impl Cron {
         self.tend_clients(server);
         self.recount_cores(server, now);
         server.net.listeners.retry_if_failing();
+        server.start_due_snapshot(keyspace);
         alloc::release_stale_pages();
         true
     }

@@ -12,10 +12,14 @@ use super::cron::Cron;
 use crate::base::ids::ConnId;
 use crate::exec::{self, Prefetcher};
 use crate::net;
-use crate::state::State;
+use crate::state::{Shutdown, State};
 
 /// The longest that clients wait for one step of active expiry.
 const SWEEP_STEP: Duration = Duration::from_micros(500);
+/// Likewise for one step of a snapshot.
+const SNAPSHOT_STEP: Duration = Duration::from_micros(500);
+/// How often a snapshot that waits for the disk is looked at.
+const SNAPSHOT_POLL: Duration = Duration::from_millis(1);
 
 pub struct EventLoop {
     state: State,
@@ -26,6 +30,8 @@ pub struct EventLoop {
     batch: Vec<ConnId>,
     /// The steps of active expiry that are due, however little they find.
     sweeps_due: u32,
+    /// Whether a snapshot can take another step at once.
+    is_walking: bool,
 }
 
 impl EventLoop {
@@ -33,7 +39,15 @@ impl EventLoop {
         let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
         state.server.net.registry().register(&mut signals, net::WAKE, Interest::READABLE)?;
         let (cron, prefetcher) = (Cron::new(), Prefetcher::default());
-        Ok(Self { state, signals, cron, prefetcher, batch: Vec::new(), sweeps_due: 0 })
+        Ok(Self {
+            state,
+            signals,
+            cron,
+            prefetcher,
+            batch: Vec::new(),
+            sweeps_due: 0,
+            is_walking: false,
+        })
     }
 
     pub fn run(&mut self) -> io::Result<()> {
@@ -42,6 +56,7 @@ impl EventLoop {
             let is_signalled = self.state.server.net.poll(timeout)?;
             let now = Instant::now();
             self.state.server.clock.sync();
+            self.state.keyspace.set_time(self.state.server.clock.now());
             if is_signalled {
                 self.handle_signals();
             }
@@ -78,6 +93,12 @@ impl EventLoop {
         if self.state.server.is_evicting {
             exec::evict(&mut self.state);
         }
+        let State { keyspace, server } = &mut self.state;
+        self.is_walking = (keyspace.has_snapshot() || server.is_snapshotting())
+            && server.advance_snapshot(keyspace, Instant::now() + SNAPSHOT_STEP);
+        if !server.held.is_empty() && !keyspace.is_snapshot_behind() {
+            server.resumed.extend(std::mem::take(&mut server.held));
+        }
     }
 
     /// Until the next timer, or zero while work is left.
@@ -86,9 +107,13 @@ impl EventLoop {
         if server.net.has_work()
             || !server.resumed.is_empty()
             || self.sweeps_due > 0
+            || self.is_walking
             || server.is_evicting
         {
             return Duration::ZERO;
+        }
+        if server.is_snapshotting() || self.state.keyspace.has_snapshot() {
+            return SNAPSHOT_POLL;
         }
         let cron = self.cron.next_run();
         let next = server.blocking.next_timeout().map_or(cron, |(timeout, _)| timeout.min(cron));
@@ -98,9 +123,17 @@ impl EventLoop {
     /// SIGHUP is caught only so that it does not end the server.
     fn handle_signals(&mut self) {
         for signal in self.signals.pending().filter(|&signal| signal != SIGHUP) {
-            let name = if signal == SIGINT { "SIGINT" } else { "SIGTERM" };
+            let State { keyspace, server } = &mut self.state;
+            let (name, flags) = match signal {
+                SIGINT => ("SIGINT", &server.config.shutdown_on_sigint),
+                _ => ("SIGTERM", &server.config.shutdown_on_sigterm),
+            };
             tracing::warn!("Received {name} scheduling shutdown...");
-            self.state.server.is_stopping = true;
+            if !server.shut_down(keyspace, Shutdown::from_flags(flags)) {
+                tracing::warn!(
+                    "{name} received but errors trying to shut down the server, check the logs for more information"
+                );
+            }
         }
     }
 

@@ -13,8 +13,8 @@ use tracing::{info, warn};
 
 use self::event_loop::EventLoop;
 use crate::base::process::daemonize;
-use crate::commands::{self, REDIS_VERSION};
-use crate::config::{Config, logging};
+use crate::commands;
+use crate::config::{Config, REDIS_VERSION, logging};
 use crate::state::{Server, State};
 
 /// Runs the server with the process's arguments, until it is told to stop.

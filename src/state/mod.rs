@@ -3,13 +3,17 @@
 mod clients;
 mod reconfigure;
 mod session;
+mod shutdown;
 mod stats;
+mod storage;
 
+use std::collections::BTreeSet;
 use std::io;
 use std::time::Instant;
 
 pub use self::clients::Client;
 pub use self::session::{ReplyMode, Session, Sessions, Transaction};
+pub use self::shutdown::Shutdown;
 pub use self::stats::{Rate, Stats};
 use crate::base::alloc;
 use crate::base::clock::Clock;
@@ -19,6 +23,7 @@ use crate::config::Config;
 use crate::keyspace::Keyspace;
 use crate::net::Net;
 use crate::pubsub::PubSub;
+use crate::rdb::Dumps;
 use crate::resp::Request;
 use crate::watch::Watches;
 
@@ -36,10 +41,13 @@ pub struct Server {
     pub blocking: Blocking,
     pub watches: Watches,
     pub pubsub: PubSub,
+    pub dumps: Dumps,
     pub stats: Stats,
     pub switches: Switches,
     /// Clients that were blocked, and may have further requests waiting.
     pub resumed: Vec<ConnId>,
+    /// Clients whose next command is a write that must wait for the snapshot.
+    pub held: BTreeSet<ConnId>,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Request)>,
     /// Whether eviction has more to do than one step could.
@@ -62,9 +70,10 @@ pub struct Switches {
 
 impl State {
     pub fn new(config: Config, command_count: usize) -> io::Result<Self> {
-        let keyspace = Keyspace::new(&config);
+        let (keyspace, clock) = (Keyspace::new(&config), Clock::new());
         let server = Server {
-            clock: Clock::new(),
+            dumps: Dumps::new(clock.now()),
+            clock,
             net: Net::new(&config)?,
             sessions: Sessions::default(),
             blocking: Blocking::default(),
@@ -78,6 +87,7 @@ impl State {
                 lone_list_item_bytes: usize::MAX,
             },
             resumed: Vec::new(),
+            held: BTreeSet::new(),
             deferred_pushes: Vec::new(),
             is_evicting: false,
             is_stopping: false,

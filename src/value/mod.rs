@@ -21,6 +21,7 @@ pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
 pub use self::stream::Stream;
 pub use self::string::Str;
 use crate::base::clock::UnixMs;
+use crate::collections::table::MemberTable;
 
 /// A type, with the number that Redis has for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +51,19 @@ impl Kind {
     pub fn may_be_empty(self) -> bool {
         matches!(self, Self::String | Self::Stream)
     }
+}
+
+/// What a snapshot must know of a value before its members.
+#[derive(Clone, Copy, Debug)]
+pub struct Outline {
+    pub kind: Kind,
+    pub len: usize,
+    /// As [`Value::field_deadline`].
+    pub earliest_deadline: Option<UnixMs>,
+}
+
+impl Outline {
+    pub const STRING: Self = Self { kind: Kind::String, len: 1, earliest_deadline: None };
 }
 
 /// A type of [`Value`] other than a string.
@@ -140,5 +154,19 @@ impl Value {
     #[inline]
     pub fn field_deadline(&self) -> Option<UnixMs> {
         Hash::of(self)?.earliest_deadline()
+    }
+
+    pub fn outline(&self) -> Outline {
+        Outline { kind: self.kind(), len: self.len(), earliest_deadline: self.field_deadline() }
+    }
+
+    /// The table of a large set, hash or sorted set. Every other value is cheap to clone.
+    pub fn member_table(&mut self) -> Option<&mut dyn MemberTable> {
+        match self {
+            Self::Set(set) => set.member_table(),
+            Self::SortedSet(set) => set.member_table(),
+            Self::Hash(hash) => hash.member_table(),
+            Self::String(_) | Self::List(_) | Self::Stream(_) => None,
+        }
     }
 }

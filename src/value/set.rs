@@ -7,7 +7,7 @@ use crate::collections::extrapolate;
 use crate::collections::intset::IntSet;
 use crate::collections::packed::{Item, Packed};
 use crate::collections::record::{Record, RecordRef};
-use crate::collections::table::Table;
+use crate::collections::table::{MemberTable, Table};
 use crate::config::Config;
 
 /// The `set-max-*` directives.
@@ -59,6 +59,10 @@ impl Set {
 
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    pub(super) fn member_table(&mut self) -> Option<&mut dyn MemberTable> {
+        if let Form::Table(table) = &mut self.0 { Some(&mut **table) } else { None }
     }
 
     pub fn encoding(&self) -> &'static str {

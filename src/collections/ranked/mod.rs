@@ -12,7 +12,7 @@ use std::ptr::NonNull;
 
 use self::tree::Tree;
 use super::record::{Payload, Record, RecordRef};
-use super::table::Table;
+use super::table::{MemberTable, Table};
 use crate::base::hash::Key;
 use crate::base::prefetch::prefetch;
 
@@ -71,6 +71,10 @@ impl Ranked {
     /// The members in no order, for lookups, scans and random picks. A record's meta is its score.
     pub fn members(&self) -> &Table<f64> {
         &self.members
+    }
+
+    pub fn member_table(&mut self) -> &mut dyn MemberTable {
+        &mut self.members
     }
 
     /// The number of members before `member`, and its score.

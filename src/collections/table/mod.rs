@@ -8,12 +8,15 @@ mod bucket;
 mod segment;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 use std::convert::Infallible;
 use std::ops::AddAssign;
 
 use self::bucket::{Bucket, SLOTS, tag_of};
 use self::segment::{MAX_BUCKETS, Segment};
+use self::walk::Walk;
+pub use self::walk::{Member, MemberTable, Tracker};
 use super::record::{Record, RecordMut, RecordRef};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
@@ -56,6 +59,7 @@ pub struct Table<M: Copy = (), O = Infallible> {
     len: usize,
     deadlines: Deadlines,
     next_to_sweep: usize,
+    walk: Option<Box<Walk<M, O>>>,
 }
 
 /// The number and the sum of a table's deadlines.
@@ -91,6 +95,7 @@ impl<M: Copy, O> Default for Table<M, O> {
             len: 0,
             deadlines: Deadlines::default(),
             next_to_sweep: 0,
+            walk: None,
         }
     }
 }
@@ -153,6 +158,14 @@ impl<M: Copy, O> Table<M, O> {
 
     #[inline]
     pub fn at_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
+        if self.is_being_walked() {
+            self.keep_before_change(at);
+        }
+        self.record_mut(at)
+    }
+
+    #[inline]
+    fn record_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
         self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get_mut(at.slot.into())
     }
 
@@ -165,23 +178,33 @@ impl<M: Copy, O> Table<M, O> {
                     break index;
                 }
                 Some(full) => self.grow(full),
-                None => *self = Self::with_capacity(1),
+                None => self.lay_out(1),
             }
         };
         self.len += 1;
         self.deadlines.add(record.view().deadline());
-        Position::new(segment, self.segments[segment].insert(hash, record))
+        let position = Position::new(segment, self.segments[segment].insert(hash, record));
+        if self.is_being_walked() {
+            self.hide_from_walk(position);
+        }
+        position
     }
 
     /// Replaces a record by what `change` makes of it, which must have the same key. Positions stay valid.
     #[inline]
     pub fn update(&mut self, at: Position, change: impl FnOnce(Record<M, O>) -> Record<M, O>) {
+        if self.is_being_walked() {
+            self.keep_before_change(at);
+        }
         self.segments[at.segment as usize].update(at.bucket.into(), at.slot.into(), |record| {
             self.deadlines.subtract(record.view().deadline());
             let record = change(record);
             self.deadlines.add(record.view().deadline());
             record
         });
+        if self.is_being_walked() {
+            self.hide_from_walk(at);
+        }
     }
 
     pub fn remove(&mut self, at: Position) -> Record<M, O> {
@@ -189,6 +212,9 @@ impl<M: Copy, O> Table<M, O> {
         self.len -= 1;
         self.deadlines.subtract(record.view().deadline());
         self.shrink(at.segment as usize);
+        if self.is_being_walked() {
+            self.keep_removed(record.view());
+        }
         record
     }
 
@@ -300,11 +326,16 @@ impl<M: Copy, O> Table<M, O> {
         let index = starting_at(self.next_to_sweep, self.segments.len())
             .find(|&index| self.segments[index].earliest_deadline < now)?;
         let mut swept = Swept { examined: self.segments[index].expiring_len(), removed: 0 };
-        self.segments[index].sweep(now, |record| {
+        let mut expired = Vec::new();
+        self.segments[index].sweep(now, |record| expired.push(record));
+        for record in expired {
             swept.removed += 1;
             self.deadlines.subtract(record.view().deadline());
+            if self.is_being_walked() {
+                self.keep_removed(record.view());
+            }
             receive(record);
-        });
+        }
         self.len -= swept.removed;
         self.next_to_sweep = index + 1;
         self.shrink(index);
@@ -321,14 +352,18 @@ fn starting_at(start: usize, len: usize) -> impl Iterator<Item = usize> {
 impl<M: Copy, O> Table<M, O> {
     /// A table with room for about `len` records. `len` must be a count of data at hand, not a claim.
     pub fn with_capacity(len: usize) -> Self {
+        let mut table = Self::default();
+        table.lay_out(len);
+        table
+    }
+
+    /// Gives an empty table room for about `len` records.
+    fn lay_out(&mut self, len: usize) {
         let buckets = len.div_ceil(SLOTS - 1).next_power_of_two();
         let count = buckets.div_ceil(MAX_BUCKETS) as u32;
         let segment = |prefix| Segment::new(prefix, count.ilog2() as u8, buckets.min(MAX_BUCKETS));
-        Self {
-            directory: (0..count).collect(),
-            segments: (0..count).map(segment).collect(),
-            ..Self::default()
-        }
+        self.directory = (0..count).collect();
+        self.segments = (0..count).map(segment).collect();
     }
 
     #[cold]
@@ -361,7 +396,7 @@ impl<M: Copy, O> Table<M, O> {
         while self.segments[index].len() < self.segments[index].capacity() / 4 {
             let segment = &self.segments[index];
             if self.is_empty() {
-                return *self = Self::default();
+                return (self.directory, self.segments) = Default::default();
             }
             if segment.depth == 0 {
                 let buckets = (self.len * 2).div_ceil(SLOTS - 1).next_power_of_two();

@@ -4,10 +4,12 @@
 //! A record lies in its home or after it, with only full buckets in between. A removal closes the
 //! gap that it leaves, so that there are no tombstones and churn never slows a segment down.
 
+use std::ops::ControlFlow;
+
 use super::bucket::{Bucket, FAR, Occupant, SLOTS, tag_of};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
-use crate::collections::record::{Record, RecordRef};
+use crate::collections::record::{Record, RecordMut, RecordRef};
 
 /// The size at which a segment splits rather than doubles: 16 KiB, for up to 2048 records.
 pub const MAX_BUCKETS: usize = 256;
@@ -185,6 +187,17 @@ impl<M: Copy, O> Segment<M, O> {
         self.buckets.iter().enumerate().flat_map(|(index, bucket)| {
             self.prefetch_after(index);
             bucket.occupied().map(|slot| bucket.get(slot))
+        })
+    }
+
+    pub fn try_for_each_mut(
+        &mut self,
+        mut visit: impl FnMut(RecordMut<M, O>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        (0..self.buckets.len()).try_for_each(|index| {
+            self.prefetch_after(index);
+            let bucket = &mut self.buckets[index];
+            bucket.occupied().try_for_each(|slot| visit(bucket.get_mut(slot)))
         })
     }
 

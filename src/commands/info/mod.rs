@@ -1,6 +1,7 @@
 //! `INFO`: the server's figures, in sections.
 
 mod activity;
+mod persistence;
 mod process;
 
 use std::fmt::{Display, Write};
@@ -24,7 +25,7 @@ const SECTIONS: &[Section] = &[
     ("Server", true, process::server),
     ("Clients", true, activity::clients),
     ("Memory", true, process::memory),
-    ("Persistence", true, process::persistence),
+    ("Persistence", true, persistence::persistence),
     ("Threads", true, process::threads),
     ("Stats", true, activity::stats),
     ("Replication", true, process::replication),

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use super::Report;
 use crate::base::alloc;
 use crate::base::process::{self, CpuTime};
+use crate::commands::Ctx;
 use crate::commands::client::ClientView;
-use crate::commands::{Ctx, REDIS_VERSION};
+use crate::config::REDIS_VERSION;
 
 pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
     let system = rustix::system::uname();
@@ -58,15 +59,6 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_allocator", "jemalloc");
     report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
     report.field("lazyfreed_objects", ctx.db.lazy_free.freed());
-}
-
-pub fn persistence(report: &mut Report, ctx: &Ctx) {
-    report.field("loading", 0);
-    report.field("async_loading", 0);
-    report.field("rdb_changes_since_last_save", ctx.db.changes());
-    report.field("rdb_bgsave_in_progress", 0);
-    report.field("aof_enabled", 0);
-    report.field("aof_rewrite_in_progress", 0);
 }
 
 pub fn threads(report: &mut Report, ctx: &Ctx) {

@@ -6,7 +6,7 @@ use crate::base::hash::Key;
 use crate::collections::extrapolate;
 use crate::collections::packed::Item;
 use crate::collections::record::{Payload, Record, RecordRef};
-use crate::collections::table::{Swept, Table};
+use crate::collections::table::{MemberTable, Swept, Table};
 
 #[derive(Clone)]
 pub struct Large {
@@ -23,6 +23,10 @@ impl Large {
     #[inline]
     pub fn len(&self) -> usize {
         self.table.len()
+    }
+
+    pub fn member_table(&mut self) -> &mut dyn MemberTable {
+        &mut self.table
     }
 
     pub fn memory_bytes(&self, samples: usize) -> usize {

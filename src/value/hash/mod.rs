@@ -13,7 +13,7 @@ use self::large::Large;
 use self::small::Small;
 use crate::base::clock::UnixMs;
 use crate::collections::packed::Item;
-use crate::collections::table::Swept;
+use crate::collections::table::{MemberTable, Swept};
 use crate::config::Config;
 
 /// The `hash-max-listpack-*` directives.
@@ -72,6 +72,10 @@ impl Hash {
             Form::Small(small) => small.len(),
             Form::Large(large) => large.len(),
         }
+    }
+
+    pub(super) fn member_table(&mut self) -> Option<&mut dyn MemberTable> {
+        if let Form::Large(large) = &mut self.0 { Some(large.member_table()) } else { None }
     }
 
     pub fn encoding(&self) -> &'static str {

@@ -14,6 +14,7 @@ use crate::base::hash::Key;
 use crate::collections::packed::{Cursor, Item, Packed};
 use crate::collections::ranked::Ranked;
 use crate::collections::record::RecordRef;
+use crate::collections::table::MemberTable;
 use crate::config::Config;
 
 /// The `zset-max-listpack-*` directives.
@@ -60,6 +61,10 @@ impl SortedSet {
             Form::Packed(packed) => packed.len() / 2,
             Form::Ranked(ranked) => ranked.len(),
         }
+    }
+
+    pub(super) fn member_table(&mut self) -> Option<&mut dyn MemberTable> {
+        if let Form::Ranked(ranked) = &mut self.0 { Some(ranked.member_table()) } else { None }
     }
 
     pub fn encoding(&self) -> &'static str {

@@ -1,0 +1,84 @@
+//! Files that take the place of others whole, or not at all.
+#![allow(unsafe_code)]
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+/// After this much, the disk is asked to start writing, so that the last sync has little left to do.
+const WRITE_BACK_BYTES: usize = 4 << 20;
+
+/// A temporary file, which is deleted unless it is committed.
+pub struct Replacement {
+    file: File,
+    path: Option<PathBuf>,
+    unflushed_bytes: usize,
+}
+
+impl Replacement {
+    pub fn create(temporary_path: &Path) -> io::Result<Self> {
+        let file = File::create(temporary_path).map_err(|error| about(temporary_path, error))?;
+        Ok(Self { file, path: Some(temporary_path.into()), unflushed_bytes: 0 })
+    }
+
+    /// Syncs the file, gives it its name, and syncs the folder.
+    pub fn commit(mut self, path: &Path) -> io::Result<()> {
+        self.file.sync_all()?;
+        self.path
+            .iter()
+            .try_for_each(|own| fs::rename(own, path))
+            .map_err(|error| about(path, error))?;
+        self.path = None;
+        sync_folder_of(path)
+    }
+}
+
+impl Write for Replacement {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let len = self.file.write(bytes)?;
+        self.unflushed_bytes += len;
+        if self.unflushed_bytes >= WRITE_BACK_BYTES {
+            self.flush()?;
+        }
+        Ok(len)
+    }
+
+    /// Starts the write-back without waiting for it. A failure shows in the sync that commits.
+    fn flush(&mut self) -> io::Result<()> {
+        self.unflushed_bytes = 0;
+        #[cfg(target_os = "linux")]
+        // SAFETY: the call takes an open descriptor and no pointer.
+        unsafe {
+            libc::sync_file_range(
+                std::os::fd::AsRawFd::as_raw_fd(&self.file),
+                0,
+                0,
+                libc::SYNC_FILE_RANGE_WRITE,
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Replacement {
+    fn drop(&mut self) {
+        _ = self.path.as_ref().map(fs::remove_file);
+    }
+}
+
+/// Makes a file's name, new or gone, survive a crash. Some file systems cannot sync a folder, and need not.
+pub fn sync_folder_of(path: &Path) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    match File::open(folder.unwrap_or(Path::new(".")))?.sync_all() {
+        Err(error)
+            if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) =>
+        {
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+fn about(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+}

@@ -1,0 +1,43 @@
+//! The section of `INFO` about the files.
+
+use std::time::Duration;
+
+use super::Report;
+use crate::commands::Ctx;
+
+pub fn persistence(report: &mut Report, ctx: &Ctx) {
+    report.field("loading", 0);
+    report.field("async_loading", 0);
+    dump(report, ctx);
+    report.field("aof_enabled", 0);
+    report.field("aof_rewrite_in_progress", 0);
+}
+
+fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
+    let (dumps, running) = (&server.dumps, server.dumps.running());
+    let (written, total) =
+        running.map_or((0, 0), |job| (job.saver.keys_written(), job.saver.keys_total));
+    report.field("current_cow_size", db.snapshot_backlog_bytes());
+    report.field(
+        "current_fork_perc",
+        format_args!("{:.2}", 100.0 * written as f64 / total.max(1) as f64),
+    );
+    report.field("current_save_keys_processed", written);
+    report.field("current_save_keys_total", total);
+    report.field("rdb_changes_since_last_save", dumps.unsaved_changes(db));
+    report.field("rdb_bgsave_in_progress", u8::from(running.is_some()));
+    report.field("rdb_last_save_time", dumps.saved_at.secs());
+    report.field("rdb_last_bgsave_status", status(dumps.failed_at.is_none()));
+    report.field("rdb_last_bgsave_time_sec", secs(dumps.last_duration));
+    report.field("rdb_current_bgsave_time_sec", secs(running.map(|job| job.started_at.elapsed())));
+    report.field("rdb_saves", dumps.saves);
+}
+
+fn status(is_ok: bool) -> &'static str {
+    if is_ok { "ok" } else { "err" }
+}
+
+/// -1 stands for none.
+fn secs(duration: Option<Duration>) -> i64 {
+    duration.map_or(-1, |duration| duration.as_secs() as i64)
+}

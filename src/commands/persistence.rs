@@ -1,0 +1,61 @@
+//! Saving the data on request.
+
+use super::prelude::*;
+
+const ALREADY_SAVING: Error = Error::new("ERR Background save already in progress");
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("save", 1, save).flags(ADMIN | NO_SCRIPT | NO_MULTI).doc(
+            "1.0.0",
+            "",
+            "Writes a snapshot while all clients wait.",
+        ),
+        Command::new("bgsave", -1, bgsave).flags(ADMIN | NO_SCRIPT).doc(
+            "1.0.0",
+            "[SCHEDULE]",
+            "Writes a snapshot in the background.",
+        ),
+        Command::new("lastsave", 1, lastsave)
+            .flags(LOADING | STALE | FAST)
+            .dangerous()
+            .tips("nondeterministic_output")
+            .doc("1.0.0", "", "Tells when the last snapshot was saved, in Unix seconds."),
+    ]
+}
+
+pub fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
+    if ctx.server.dumps.running().is_some() {
+        return Err(ALREADY_SAVING);
+    }
+    ctx.server.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
+    ctx.ok()
+}
+
+fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let may_wait = args.take_token("SCHEDULE");
+    args.finish()?;
+    let server = &mut *ctx.server;
+    if server.dumps.running().is_some() {
+        return Err(ALREADY_SAVING);
+    }
+    // A snapshot from inside a transaction would hold half of it.
+    if !ctx.may_block || (may_wait && server.is_snapshotting()) {
+        server.dumps.is_scheduled = true;
+        ctx.reply.status("Background saving scheduled");
+    } else if server.is_snapshotting() {
+        return Err(Error::new(
+            "ERR Another child process is active (AOF?): can't BGSAVE right now. Use BGSAVE SCHEDULE in \
+             order to schedule a BGSAVE whenever possible.",
+        ));
+    } else {
+        server.dumps.start(ctx.db, &server.config).map_err(|error| format!("ERR {error}"))?;
+        ctx.reply.status("Background saving started");
+    }
+    Ok(Done)
+}
+
+fn lastsave(ctx: &mut Ctx, _: Args) -> CommandResult {
+    ctx.reply.int(ctx.server.dumps.saved_at.secs());
+    Ok(Done)
+}

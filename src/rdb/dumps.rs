@@ -1,0 +1,136 @@
+//! The dump file: when it was saved, whether that worked, and when it is due again.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use tracing::{info, warn};
+
+use super::{Pace, SaveOptions, Saver};
+use crate::base::clock::UnixMs;
+use crate::config::Config;
+use crate::keyspace::Keyspace;
+
+/// After a failure, save points wait this long.
+const RETRY_AFTER: Duration = Duration::from_secs(5);
+
+pub struct Dumps {
+    running: Option<Running>,
+    /// `BGSAVE SCHEDULE` has asked for a save as soon as one can start.
+    pub is_scheduled: bool,
+    pub saved_at: UnixMs,
+    /// When the last save failed, if it did.
+    pub failed_at: Option<Instant>,
+    pub last_duration: Option<Duration>,
+    pub saves: u64,
+    changes_when_saved: u64,
+}
+
+pub struct Running {
+    pub saver: Saver,
+    pub started_at: Instant,
+    changes_at_start: u64,
+}
+
+impl Dumps {
+    pub fn new(now: UnixMs) -> Self {
+        Self {
+            running: None,
+            is_scheduled: false,
+            saved_at: now,
+            failed_at: None,
+            last_duration: None,
+            saves: 0,
+            changes_when_saved: 0,
+        }
+    }
+
+    pub fn running(&self) -> Option<&Running> {
+        self.running.as_ref()
+    }
+
+    pub fn unsaved_changes(&self, keyspace: &Keyspace) -> u64 {
+        keyspace.changes() - self.changes_when_saved
+    }
+
+    /// Whether writes must be refused, because they could not be saved.
+    #[inline]
+    pub fn blocks_writes(&self, config: &Config) -> bool {
+        self.failed_at.is_some() && config.stop_writes_on_bgsave_error && !config.save.is_empty()
+    }
+
+    /// Saves before it returns. No other snapshot may be running.
+    pub fn save(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<()> {
+        self.saves += 1;
+        let outcome = Saver::start(keyspace, &SaveOptions::new(config))
+            .and_then(|saver| saver.finish(keyspace));
+        outcome.inspect_err(|error| warn!("Failed saving the DB: {error}"))?;
+        self.note_saved(keyspace.changes(), keyspace.now());
+        Ok(())
+    }
+
+    /// Starts a save in the background. No other snapshot may be running.
+    pub fn start(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<()> {
+        (self.is_scheduled, self.saves) = (false, self.saves + 1);
+        let saver = Saver::start(keyspace, &SaveOptions::new(config))
+            .inspect_err(|error| self.note_failure(error))?;
+        info!("Background saving started");
+        self.running = Some(Running {
+            saver,
+            started_at: Instant::now(),
+            changes_at_start: keyspace.changes(),
+        });
+        Ok(())
+    }
+
+    pub fn cancel(&mut self) {
+        if self.running.take().is_some() {
+            warn!("Background saving was cancelled");
+        }
+    }
+
+    /// Returns whether another step should follow at once.
+    pub fn step(&mut self, keyspace: &mut Keyspace, until: Instant) -> bool {
+        let Some(running) = &mut self.running else { return false };
+        let outcome = match running.saver.step(keyspace, Some(until)) {
+            Pace::Done(outcome) => outcome,
+            pace => return matches!(pace, Pace::Working),
+        };
+        let changes = running.changes_at_start;
+        self.last_duration = self.running.take().map(|running| running.started_at.elapsed());
+        match outcome {
+            Ok(()) => {
+                self.note_saved(changes, keyspace.now());
+                info!("Background saving terminated with success");
+            }
+            Err(error) => self.note_failure(&error),
+        }
+        false
+    }
+
+    /// Starts a save if one is scheduled or a save point is reached. No other snapshot may be running.
+    pub fn start_if_due(&mut self, keyspace: &mut Keyspace, config: &Config) {
+        if self.failed_at.is_some_and(|at| at.elapsed() < RETRY_AFTER) {
+            return;
+        }
+        let (changes, secs) =
+            (self.unsaved_changes(keyspace), keyspace.now().secs_since(self.saved_at));
+        let point = config.save.iter().find(|point| changes >= point.changes && secs >= point.secs);
+        if let Some(point) = point {
+            info!("{} changes in {} seconds. Saving...", point.changes, point.secs);
+        }
+        if point.is_some() || self.is_scheduled {
+            // The failure is logged and remembered.
+            _ = self.start(keyspace, config);
+        }
+    }
+
+    fn note_saved(&mut self, changes: u64, now: UnixMs) {
+        info!("DB saved on disk");
+        (self.changes_when_saved, self.saved_at, self.failed_at) = (changes, now, None);
+    }
+
+    fn note_failure(&mut self, error: &io::Error) {
+        warn!("Background saving error: {error}");
+        self.failed_at = Some(Instant::now());
+    }
+}

@@ -1,0 +1,65 @@
+//! LZF, the compression of strings in a snapshot.
+//!
+//! A control byte below 32 is followed by that many literal bytes, plus one. Any other names a copy of
+//! earlier output: 3 bits of length less two (7: add the next byte), and 13 bits of distance less one.
+
+const MAX_LITERALS: usize = 32;
+const MAX_DISTANCE: usize = 1 << 13;
+const MIN_MATCH: usize = 4;
+const MAX_MATCH: usize = 2 + 7 + 255;
+const TABLE_BITS: u32 = 12;
+
+/// Remembers where each hash of four bytes was last seen. Entries from earlier inputs do no harm,
+/// since every match is checked, so the table is never cleared.
+pub struct Compressor {
+    seen_at: Box<[u32; 1 << TABLE_BITS]>,
+    output: Vec<u8>,
+}
+
+impl Compressor {
+    pub fn new() -> Self {
+        Self { seen_at: Box::new([0; 1 << TABLE_BITS]), output: Vec::new() }
+    }
+
+    /// `None` if that would not save enough to pay for the longer header.
+    pub fn compress(&mut self, input: &[u8]) -> Option<&[u8]> {
+        self.output.clear();
+        let (mut at, mut literals_from) = (0, 0);
+        while let Some(&word) = input.get(at..).and_then(<[u8]>::first_chunk::<MIN_MATCH>) {
+            let slot = u32::from_le_bytes(word).wrapping_mul(0x9E37_79B1) >> (32 - TABLE_BITS);
+            let earlier = std::mem::replace(&mut self.seen_at[slot as usize], at as u32) as usize;
+            if earlier >= at || at - earlier > MAX_DISTANCE || !input[earlier..].starts_with(&word)
+            {
+                // The longer nothing has matched, the more is skipped.
+                at += 1 + (at - literals_from) / 32;
+                continue;
+            }
+            let len = common_prefix(&input[earlier..], &input[at..input.len().min(at + MAX_MATCH)]);
+            self.push_literals(&input[literals_from..at]);
+            let (extra, [high, low]) = (len - 2, ((at - earlier - 1) as u16).to_be_bytes());
+            self.output.push((extra.min(7) as u8) << 5 | high);
+            self.output.extend(extra.checked_sub(7).map(|more| more as u8));
+            self.output.push(low);
+            at += len;
+            literals_from = at;
+        }
+        if self.output.is_empty() {
+            return None;
+        }
+        self.push_literals(&input[literals_from..]);
+        (self.output.len() + 4 < input.len()).then_some(&self.output)
+    }
+
+    fn push_literals(&mut self, literals: &[u8]) {
+        for run in literals.chunks(MAX_LITERALS) {
+            self.output.push(run.len() as u8 - 1);
+            self.output.extend_from_slice(run);
+        }
+    }
+}
+
+fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    let same = 8 * words.take_while(|(a, b)| a == b).count();
+    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
+}

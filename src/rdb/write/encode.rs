@@ -1,0 +1,62 @@
+//! Values in the format's plainest types, which every version reads. A server packs them again as it loads.
+
+use super::output::Output;
+use super::stream;
+use crate::collections::table::Member;
+use crate::rdb::format::code;
+use crate::value::{Kind, Outline, Value};
+
+pub fn type_code(outline: Outline, version: u8) -> u8 {
+    match outline.kind {
+        Kind::String => code::STRING,
+        Kind::List => code::LIST,
+        Kind::Set => code::SET,
+        Kind::SortedSet => code::SORTED_SET,
+        Kind::Hash if outline.earliest_deadline.is_some() => code::HASH_WITH_DEADLINES,
+        Kind::Hash => code::HASH,
+        Kind::Stream => stream::type_code(version),
+    }
+}
+
+/// What follows a value's type and key.
+pub fn value(out: &mut impl Output, value: &Value, version: u8) {
+    let outline = value.outline();
+    if !matches!(outline.kind, Kind::String | Kind::Stream) {
+        before_members(out, outline);
+    }
+    let blank = Member { name: &[], value: &[], score: 0.0, deadline: None };
+    match value {
+        Value::String(bytes) => out.string(bytes),
+        Value::Stream(stream) => stream::write(out, stream, version),
+        Value::List(list) => list.iter().for_each(|item| out.item(item)),
+        Value::Set(set) => set.iter().for_each(|item| out.item(item)),
+        Value::SortedSet(set) => set.iter().for_each(|(name, score)| {
+            member(out, outline, Member { name: &name.text(), score, ..blank });
+        }),
+        Value::Hash(hash) => hash.iter().for_each(|field| {
+            let (name, value) = (&field.name.text(), &field.value.text());
+            member(out, outline, Member { name, value, deadline: field.deadline, ..blank });
+        }),
+    }
+}
+
+pub fn before_members(out: &mut impl Output, outline: Outline) {
+    if let Some(earliest) = outline.earliest_deadline {
+        out.raw(&earliest.0.to_le_bytes());
+    }
+    out.length(outline.len as u64);
+}
+
+#[inline]
+pub fn member(out: &mut impl Output, outline: Outline, member: Member) {
+    if let Some(earliest) = outline.earliest_deadline {
+        // Counted from the earliest, and from 1, since 0 stands for none.
+        out.length(member.deadline.map_or(0, |deadline| deadline.ms_since(earliest) as u64 + 1));
+    }
+    out.string(member.name);
+    match outline.kind {
+        Kind::Hash => out.string(member.value),
+        Kind::SortedSet => out.raw(&member.score.to_le_bytes()),
+        _ => {}
+    }
+}

@@ -1,0 +1,10 @@
+//! Writing snapshots. The main thread encodes keys into chunks; a thread compresses, checksums and writes them.
+
+mod chunk;
+mod encode;
+mod output;
+mod saver;
+mod stream;
+mod thread;
+
+pub use self::saver::{Pace, SaveOptions, Saver};

@@ -1,0 +1,141 @@
+//! The format's lengths and strings, and the writer that puts them in their final form.
+
+use std::io::{self, Write};
+
+use crate::base::number::parse_i64;
+use crate::collections::packed::Item;
+use crate::rdb::format::{new_checksum, prefix};
+use crate::rdb::lzf::Compressor;
+
+/// A string of up to this many bytes is not worth compressing.
+const SHORT_BYTES: usize = 20;
+/// The longest text of a 32-bit integer.
+const INT_BYTES: usize = 11;
+const BUFFER_BYTES: usize = 256 * 1024;
+
+pub trait Output {
+    fn raw(&mut self, bytes: &[u8]);
+
+    /// A string that may be compressed.
+    fn long_string(&mut self, bytes: &[u8]);
+
+    #[inline]
+    fn length(&mut self, len: u64) {
+        match len {
+            0..0x40 => self.raw(&[len as u8]),
+            0x40..0x4000 => self.raw(&[prefix::LEN_14 | (len >> 8) as u8, len as u8]),
+            0x4000..=0xFFFF_FFFF => self.prefixed(prefix::LEN_32, &(len as u32).to_be_bytes()),
+            _ => self.prefixed(prefix::LEN_64, &len.to_be_bytes()),
+        }
+    }
+
+    #[inline]
+    fn prefixed(&mut self, prefix: u8, bytes: &[u8]) {
+        self.raw(&[prefix]);
+        self.raw(bytes);
+    }
+
+    #[inline]
+    fn string(&mut self, bytes: &[u8]) {
+        if bytes.len() > SHORT_BYTES {
+            return self.long_string(bytes);
+        }
+        let number = (bytes.len() <= INT_BYTES).then(|| parse_i64(bytes)).flatten();
+        match number.and_then(|number| i32::try_from(number).ok()) {
+            Some(number @ -0x80..0x80) => self.prefixed(prefix::INT_8, &number.to_le_bytes()[..1]),
+            Some(number @ -0x8000..0x8000) => {
+                self.prefixed(prefix::INT_16, &number.to_le_bytes()[..2])
+            }
+            Some(number) => self.prefixed(prefix::INT_32, &number.to_le_bytes()),
+            None => self.plain_string(bytes),
+        }
+    }
+
+    #[inline]
+    fn plain_string(&mut self, bytes: &[u8]) {
+        self.length(bytes.len() as u64);
+        self.raw(bytes);
+    }
+
+    #[inline]
+    fn item(&mut self, item: Item) {
+        self.string(&item.text());
+    }
+}
+
+/// Compresses, checksums and buffers. After a failure it drops its input, and reports the failure when asked.
+pub struct Writer<W: Write> {
+    buffered: Buffered<W>,
+    compressor: Option<Compressor>,
+}
+
+struct Buffered<W: Write> {
+    target: W,
+    buffer: Vec<u8>,
+    checksum: crc_fast::Digest,
+    failure: Option<io::Error>,
+}
+
+impl<W: Write> Writer<W> {
+    pub fn new(target: W, compresses: bool) -> Self {
+        let buffered =
+            Buffered { target, buffer: Vec::new(), checksum: new_checksum(), failure: None };
+        Self { buffered, compressor: compresses.then(Compressor::new) }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.buffered.failure.is_some()
+    }
+
+    /// Appends the checksum, or the zero that stands for none.
+    pub fn finish(self, with_checksum: bool) -> io::Result<W> {
+        let mut buffered = self.buffered;
+        buffered.flush_with(&[]);
+        let checksum = if with_checksum { buffered.checksum.finalize() } else { 0 };
+        buffered.flush_with(&checksum.to_le_bytes());
+        buffered.failure.map_or(Ok(buffered.target), Err)
+    }
+}
+
+impl<W: Write> Buffered<W> {
+    fn flush_with(&mut self, more: &[u8]) {
+        for bytes in [&self.buffer, more] {
+            if self.failure.is_none() {
+                self.checksum.update(bytes);
+                self.failure = self.target.write_all(bytes).err();
+            }
+        }
+        self.buffer.clear();
+    }
+}
+
+impl<W: Write> Output for Buffered<W> {
+    #[inline]
+    fn raw(&mut self, bytes: &[u8]) {
+        match self.buffer.len() + bytes.len() <= BUFFER_BYTES {
+            true => self.buffer.extend_from_slice(bytes),
+            false => self.flush_with(bytes),
+        }
+    }
+
+    fn long_string(&mut self, bytes: &[u8]) {
+        self.plain_string(bytes);
+    }
+}
+
+impl<W: Write> Output for Writer<W> {
+    #[inline]
+    fn raw(&mut self, bytes: &[u8]) {
+        self.buffered.raw(bytes);
+    }
+
+    fn long_string(&mut self, bytes: &[u8]) {
+        let Some(compressed) = self.compressor.as_mut().and_then(|lzf| lzf.compress(bytes)) else {
+            return self.buffered.long_string(bytes);
+        };
+        self.buffered.raw(&[prefix::LZF]);
+        self.buffered.length(compressed.len() as u64);
+        self.buffered.length(bytes.len() as u64);
+        self.buffered.raw(compressed);
+    }
+}

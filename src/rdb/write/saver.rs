@@ -1,0 +1,264 @@
+//! One snapshot on its way to a file: the main thread's side.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+use std::{io, mem, thread};
+
+use super::chunk::Chunk;
+use super::encode;
+use super::output::Output;
+use super::thread::{Piece, WritingThread};
+use crate::base::alloc;
+use crate::base::decimal::Decimal;
+use crate::collections::table::Member;
+use crate::config::{Config, REDIS_VERSION};
+use crate::keyspace::{Entry, Keyspace, Sink, UsageReader, Used, Walked};
+use crate::rdb::format::{VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS, opcode};
+use crate::value::{Kind, Outline, Value};
+
+const CHUNK_BYTES: usize = 64 * 1024;
+/// The walk rests while this much waits to be written.
+const QUEUE_BYTES: usize = 4 << 20;
+/// A value larger than this is encoded by the writing thread.
+const LARGE_VALUE_BYTES: usize = 32 * 1024;
+
+#[derive(Clone)]
+pub struct SaveOptions {
+    /// The file appears here once it is whole and on the disk.
+    pub path: PathBuf,
+    /// In the same folder.
+    pub temporary_path: PathBuf,
+    pub is_aof_base: bool,
+    /// `rdb-version`.
+    pub(super) wanted_version: u8,
+    pub(super) compresses: bool,
+    pub(super) checksums: bool,
+    pub(super) key_delay: Duration,
+    notes_usage: bool,
+}
+
+impl SaveOptions {
+    /// The options for the dump file.
+    pub fn new(config: &Config) -> Self {
+        // A negative delay asks for one microsecond in so many keys.
+        let key_delay = match config.rdb_key_save_delay_us {
+            delay @ 0.. => Duration::from_micros(delay as u64),
+            fraction => Duration::from_micros(1) / fraction.unsigned_abs(),
+        };
+        Self {
+            path: config.dir.join(&config.dbfilename),
+            temporary_path: config.dir.join(format!("temp-{}.rdb", std::process::id())),
+            is_aof_base: false,
+            wanted_version: config.rdb_version,
+            compresses: config.rdb_compression,
+            checksums: config.rdb_checksum,
+            key_delay,
+            notes_usage: config.maxmemory_policy.ranks_by_usage(),
+        }
+    }
+
+    /// The version to write: the one wanted, or the next if that is the newest and the data needs more.
+    fn version_for(&self, keyspace: &Keyspace) -> io::Result<u8> {
+        let version = self.wanted_version;
+        let refuse =
+            |what| Err(io::Error::other(format!("rdb-version {version} cannot hold {what}")));
+        match keyspace.has_field_deadlines() {
+            _ if version < VERSION_WITH_FUNCTIONS && !keyspace.libraries.is_empty() => {
+                refuse("function libraries")
+            }
+            true if version + 1 < VERSION_WITH_FIELD_DEADLINES => refuse("hash fields that expire"),
+            true => Ok(VERSION_WITH_FIELD_DEADLINES),
+            false => Ok(version),
+        }
+    }
+}
+
+/// What a job wants of the loop after a step.
+#[derive(Debug)]
+pub enum Pace {
+    /// Another step at once.
+    Working,
+    /// Another step soon: the disk or a thread has to catch up.
+    Waiting,
+    Done(io::Result<()>),
+}
+
+/// Dropping it cancels the snapshot. Only one may exist at a time.
+pub struct Saver {
+    thread: WritingThread,
+    chunk: Chunk,
+    version: u8,
+    usage: Option<UsageReader>,
+    /// For each database that has not been met yet, its number, keys and expiring keys.
+    sizes: Vec<[usize; 3]>,
+    database: Option<usize>,
+    /// Of the collection whose members are coming.
+    outline: Outline,
+    step_until: Option<Instant>,
+    is_step_over: bool,
+    is_walking: bool,
+    pub keys_total: usize,
+}
+
+impl Saver {
+    /// The file will hold the data as it is now.
+    pub fn start(keyspace: &mut Keyspace, options: &SaveOptions) -> io::Result<Self> {
+        let version = options.version_for(keyspace)?;
+        let sizes: Vec<_> =
+            keyspace.census().map(|db| [db.database, db.keys, db.expiring_keys]).collect();
+        let mut saver = Self {
+            thread: WritingThread::spawn(options, version)?,
+            chunk: Chunk::default(),
+            version,
+            usage: options.notes_usage.then(|| keyspace.usage_reader()),
+            keys_total: sizes.iter().map(|[_, keys, _]| keys).sum(),
+            sizes,
+            database: None,
+            outline: Outline::STRING,
+            step_until: None,
+            is_step_over: false,
+            is_walking: true,
+        };
+        saver.write_header(keyspace, options);
+        keyspace.begin_snapshot();
+        Ok(saver)
+    }
+
+    /// Works until the time is up, or with `None` until it has to wait.
+    pub fn step(&mut self, keyspace: &mut Keyspace, until: Option<Instant>) -> Pace {
+        (self.step_until, self.is_step_over) = (until, self.is_queue_full());
+        if self.is_walking && keyspace.advance_snapshot(self) == Walked::Wholly {
+            self.is_walking = false;
+            self.send_chunk();
+            self.thread.send(Piece::End, 0);
+        }
+        match self.thread.try_join() {
+            Some(outcome) => Pace::Done(outcome),
+            None if self.is_walking && !self.is_queue_full() => Pace::Working,
+            None => Pace::Waiting,
+        }
+    }
+
+    /// Blocks until the file is written.
+    pub fn finish(mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        loop {
+            match self.step(keyspace, None) {
+                Pace::Working => {}
+                Pace::Waiting => thread::park_timeout(Duration::from_micros(200)),
+                Pace::Done(outcome) => return outcome,
+            }
+        }
+    }
+
+    pub fn keys_written(&self) -> usize {
+        self.thread.keys_written()
+    }
+
+    fn is_queue_full(&self) -> bool {
+        self.thread.queued_bytes() >= QUEUE_BYTES
+    }
+
+    fn write_header(&mut self, keyspace: &Keyspace, options: &SaveOptions) {
+        self.chunk.raw(format!("REDIS{:04}", self.version).as_bytes());
+        let fields: [(&str, &[u8]); 6] = [
+            ("redis-ver", REDIS_VERSION.as_bytes()),
+            ("spindle-ver", env!("CARGO_PKG_VERSION").as_bytes()),
+            ("redis-bits", &Decimal::new(usize::BITS)),
+            ("ctime", &Decimal::new(keyspace.now().secs())),
+            ("used-mem", &Decimal::new(alloc::used_bytes())),
+            ("aof-base", &Decimal::new(u8::from(options.is_aof_base))),
+        ];
+        for (name, value) in fields {
+            self.chunk.raw(&[opcode::AUX]);
+            self.chunk.string(name.as_bytes());
+            self.chunk.string(value);
+        }
+        for code in &keyspace.libraries {
+            self.chunk.raw(&[opcode::FUNCTION]);
+            self.chunk.string(code);
+        }
+    }
+
+    /// All that comes before a value.
+    #[inline]
+    fn write_head(&mut self, database: usize, entry: Entry, outline: Outline) {
+        if self.database.replace(database) != Some(database) {
+            self.select(database);
+        }
+        if let Some(deadline) = entry.deadline() {
+            self.chunk.prefixed(opcode::DEADLINE_MS, &deadline.0.to_le_bytes());
+        }
+        match self.usage.map(|usage| usage.of(entry)) {
+            Some(Used::Times(frequency)) => self.chunk.raw(&[opcode::FREQUENCY, frequency]),
+            Some(Used::SecsAgo(secs)) => {
+                self.chunk.raw(&[opcode::IDLE]);
+                self.chunk.length(secs.into());
+            }
+            None => {}
+        }
+        self.chunk.raw(&[encode::type_code(outline, self.version)]);
+        self.chunk.string(entry.key());
+        self.chunk.keys += 1;
+    }
+
+    fn select(&mut self, database: usize) {
+        self.chunk.raw(&[opcode::SELECT_DB]);
+        self.chunk.length(database as u64);
+        if let Some(index) = self.sizes.iter().position(|sizes| sizes[0] == database) {
+            self.chunk.raw(&[opcode::RESIZE_DB]);
+            self.sizes.swap_remove(index)[1..]
+                .iter()
+                .for_each(|&len| self.chunk.length(len as u64));
+        }
+    }
+
+    fn send_chunk(&mut self) {
+        let chunk =
+            mem::replace(&mut self.chunk, Chunk::with_capacity(CHUNK_BYTES + CHUNK_BYTES / 4));
+        self.send(Piece::Chunk(chunk), CHUNK_BYTES);
+    }
+
+    fn send(&mut self, piece: Piece, cost_bytes: usize) {
+        let held_bytes = if let Piece::Chunk(chunk) = &piece { chunk.len() } else { 0 };
+        self.thread.send(piece, cost_bytes.max(held_bytes));
+        self.is_step_over =
+            self.is_queue_full() || self.step_until.is_some_and(|until| Instant::now() >= until);
+    }
+}
+
+impl Sink for Saver {
+    #[inline]
+    fn key(&mut self, database: usize, entry: Entry) {
+        self.write_head(database, entry, entry.value().map_or(Outline::STRING, Value::outline));
+        let Some(value) = entry.value() else {
+            return self.chunk.string(entry.string().as_deref().unwrap_or_default());
+        };
+        let size_bytes = value.memory_bytes(1);
+        if size_bytes <= LARGE_VALUE_BYTES {
+            return encode::value(&mut self.chunk, value, self.version);
+        }
+        self.send_chunk();
+        // A list or stream shares its nodes, but a string may be the last holder of its bytes.
+        let cost_bytes =
+            if value.kind() == Kind::String { size_bytes } else { size_bytes.min(QUEUE_BYTES) };
+        self.send(Piece::Value(value.clone()), cost_bytes);
+    }
+
+    fn begin_members(&mut self, database: usize, head: Entry, outline: Outline) {
+        self.write_head(database, head, outline);
+        encode::before_members(&mut self.chunk, outline);
+        self.outline = outline;
+    }
+
+    fn member(&mut self, member: Member) {
+        encode::member(&mut self.chunk, self.outline, member);
+    }
+
+    #[inline]
+    fn has_had_enough(&mut self) -> bool {
+        if self.chunk.len() >= CHUNK_BYTES {
+            self.send_chunk();
+        }
+        self.is_step_over
+    }
+}

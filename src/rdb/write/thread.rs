@@ -1,0 +1,148 @@
+//! The thread that turns a snapshot's chunks into a file.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::{self, JoinHandle, Thread};
+use std::time::{Duration, Instant};
+
+use super::SaveOptions;
+use super::chunk::Chunk;
+use super::encode;
+use super::output::{Output, Writer};
+use crate::base::alloc;
+use crate::base::file::Replacement;
+use crate::rdb::format::opcode;
+use crate::value::Value;
+
+pub enum Piece {
+    Chunk(Chunk),
+    /// A value that is too large to encode on the main thread, and cheap to copy.
+    Value(Value),
+    End,
+}
+
+#[derive(Default)]
+struct Shared {
+    queued_bytes: AtomicUsize,
+    keys_written: AtomicUsize,
+    is_cancelled: AtomicBool,
+}
+
+/// Dropping it cancels the work, and waits until the temporary file is gone.
+pub struct WritingThread {
+    queue: Sender<(Piece, usize)>,
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl WritingThread {
+    pub fn spawn(options: &SaveOptions, version: u8) -> io::Result<Self> {
+        let (queue, pieces) = mpsc::channel();
+        let shared = Arc::new(Shared::default());
+        let work = Work {
+            options: options.clone(),
+            version,
+            shared: Arc::clone(&shared),
+            main: thread::current(),
+        };
+        let thread = thread::Builder::new().name("snapshot".into()).spawn(move || {
+            let outcome = work.run(pieces);
+            alloc::report_usage();
+            outcome
+        })?;
+        Ok(Self { queue, shared, thread: Some(thread) })
+    }
+
+    /// `cost_bytes` count as queued until the piece is written.
+    pub fn send(&self, piece: Piece, cost_bytes: usize) {
+        self.shared.queued_bytes.fetch_add(cost_bytes, Relaxed);
+        // If the thread has ended, `try_join` tells why.
+        _ = self.queue.send((piece, cost_bytes));
+    }
+
+    pub fn queued_bytes(&self) -> usize {
+        self.shared.queued_bytes.load(Relaxed)
+    }
+
+    pub fn keys_written(&self) -> usize {
+        self.shared.keys_written.load(Relaxed)
+    }
+
+    pub fn try_join(&mut self) -> Option<io::Result<()>> {
+        self.thread.take_if(|thread| thread.is_finished())?.join().ok()
+    }
+}
+
+impl Drop for WritingThread {
+    fn drop(&mut self) {
+        if let Some(thread) = self.thread.take() {
+            self.shared.is_cancelled.store(true, Relaxed);
+            self.send(Piece::End, 0);
+            thread.thread().unpark();
+            _ = thread.join();
+        }
+    }
+}
+
+struct Work {
+    options: SaveOptions,
+    version: u8,
+    shared: Arc<Shared>,
+    /// It is parked while a blocking save waits for room in the queue.
+    main: Thread,
+}
+
+impl Work {
+    fn run(&self, pieces: Receiver<(Piece, usize)>) -> io::Result<()> {
+        let SaveOptions { path, temporary_path, compresses, checksums, .. } = &self.options;
+        let file = Cancellable(Replacement::create(temporary_path)?, &self.shared.is_cancelled);
+        let mut out = Writer::new(file, *compresses);
+        for (piece, cost_bytes) in pieces {
+            match piece {
+                Piece::Chunk(chunk) => {
+                    chunk.write_to(&mut out);
+                    self.count_keys(chunk.keys);
+                }
+                Piece::Value(value) => encode::value(&mut out, &value, self.version),
+                Piece::End => break,
+            }
+            self.shared.queued_bytes.fetch_sub(cost_bytes, Relaxed);
+            self.main.unpark();
+            if out.has_failed() || self.shared.is_cancelled.load(Relaxed) {
+                break;
+            }
+        }
+        out.raw(&[opcode::END]);
+        out.finish(*checksums)?.0.commit(path)
+    }
+
+    /// Spends the time that `rdb-key-save-delay` asks for.
+    fn count_keys(&self, keys: usize) {
+        let batch = if self.options.key_delay.is_zero() { keys.max(1) } else { 1 };
+        for _ in 0..keys / batch {
+            let until = Instant::now() + self.options.key_delay;
+            while !self.shared.is_cancelled.load(Relaxed)
+                && let left = until.saturating_duration_since(Instant::now())
+                && left > Duration::ZERO
+            {
+                thread::park_timeout(left);
+            }
+            self.shared.keys_written.fetch_add(batch, Relaxed);
+        }
+    }
+}
+
+/// A file whose writes fail once the snapshot is cancelled, so that it can never be committed.
+struct Cancellable<'a>(Replacement, &'a AtomicBool);
+
+impl Write for Cancellable<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.1.load(Relaxed) { Err(io::Error::other("cancelled")) } else { self.0.write(bytes) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}

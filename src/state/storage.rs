@@ -1,0 +1,35 @@
+//! Keeps the users of snapshots out of each other's way: the keyspace can serve only one at a time.
+
+use std::io;
+use std::time::Instant;
+
+use super::Server;
+use crate::keyspace::Keyspace;
+
+impl Server {
+    pub fn is_snapshotting(&self) -> bool {
+        self.dumps.running().is_some()
+    }
+
+    /// Writes the dump file before it returns, in place of any snapshot that is under way.
+    pub fn save(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        self.dumps.cancel();
+        self.dumps.save(keyspace, &self.config)
+    }
+
+    /// Starts the snapshot that is due, if none is under way.
+    pub fn start_due_snapshot(&mut self, keyspace: &mut Keyspace) {
+        if !self.is_snapshotting() && !keyspace.has_snapshot() {
+            self.dumps.start_if_due(keyspace, &self.config);
+        }
+    }
+
+    /// Takes a bounded step. Returns whether another should follow at once.
+    pub fn advance_snapshot(&mut self, keyspace: &mut Keyspace, until: Instant) -> bool {
+        if self.is_snapshotting() {
+            return self.dumps.step(keyspace, until);
+        }
+        keyspace.discard_snapshot_step();
+        keyspace.has_snapshot()
+    }
+}
