@@ -24,8 +24,21 @@ pub enum Reach<'a> {
     /// Names and values in turn.
     Pairs(Args<'a>),
     /// As much as one bounded step clears, which is all of a hash of up to 2048 fields.
-    Some,
+    Step,
     All,
+}
+
+impl<'a> Reach<'a> {
+    /// The fields that are reached by name.
+    pub fn names(self) -> impl Iterator<Item = &'a [u8]> {
+        let (one, several) = match self {
+            Self::Field(name) => (Some(name), None),
+            Self::Fields(names) => (None, Some(names.iter().step_by(1))),
+            Self::Pairs(words) => (None, Some(words.iter().step_by(2))),
+            Self::Step | Self::All => (None, None),
+        };
+        one.into_iter().chain(several.into_iter().flatten())
+    }
 }
 
 /// The names of fields that have just been removed.
@@ -69,7 +82,7 @@ impl Keyspace {
         count: usize,
     ) -> Result<Option<Cow<'_, Hash>>, WrongType> {
         let (now, mut rng) = (self.now, self.rng.fork());
-        let (mut position, mut sample) = (self.locate_hash(key, Reach::Some), None);
+        let (mut position, mut sample) = (self.locate_hash(key, Reach::Step), None);
         if let Some(at) = position.filter(|&at| self.has_fields_due(at)) {
             position = self.remove_fields(key, at, |hash, removed| {
                 sample = draw_live_fields(hash, count, now, &mut rng, removed);
@@ -109,18 +122,14 @@ impl Keyspace {
         let now = self.now;
         loop {
             position = self.remove_fields(key, position, |hash, removed| {
-                let is_small = hash.is_small();
-                let mut expire = |name: &[u8]| {
+                if hash.is_small() || matches!(reach, Reach::Step | Reach::All) {
+                    hash.sweep(now, |name| removed.push(name.into()));
+                }
+                for name in reach.names() {
                     if hash.get(name).is_some_and(|field| field.is_expired(now)) {
                         hash.remove(name);
                         removed.push(name.into());
                     }
-                };
-                match reach {
-                    Reach::Field(name) if !is_small => expire(name),
-                    Reach::Fields(names) if !is_small => names.iter().for_each(expire),
-                    Reach::Pairs(words) if !is_small => words.iter().step_by(2).for_each(expire),
-                    _ => _ = hash.sweep(now, |name| removed.push(name.into())),
                 }
             })?;
             if !matches!(reach, Reach::All) || !self.has_fields_due(position) {

@@ -80,6 +80,10 @@ fn fields_wrap_saturate_or_fail() {
         "BITFIELD b SET i64 19 9223372036854775807 INCRBY i64 19 1",
         "*2\r\n:0\r\n:-9223372036854775808",
     );
+    client.check(
+        "BITFIELD c OVERFLOW SAT SET i8 0 -9223372036854775808 GET i8 0",
+        "*2\r\n:0\r\n:-128",
+    );
     client.check("BITFIELD_RO b GET u1 19", "*1\r\n:1");
     client.check("BITFIELD_RO b SET u1 0 1", "-ERR BITFIELD_RO only supports the GET subcommand");
     client.check(

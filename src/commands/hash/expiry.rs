@@ -8,8 +8,6 @@ use crate::commands::prelude::*;
 use crate::keyspace::{Keyspace, Reach, Ttl};
 use crate::value::{Field, Hash, HashLimits};
 
-const HEXPIRE: Event = Event::hash("hexpire");
-
 /// What is answered for a field.
 const NO_FIELD: i64 = -2;
 const NO_DEADLINE: i64 = -1;
@@ -106,17 +104,17 @@ fn parse_deadline(ctx: &Ctx, args: &mut Args, form: TimeForm) -> Result<UnixMs, 
 fn retime(
     db: &mut Keyspace,
     key: Key,
-    names: Args,
+    fields: Reach,
     deadline: Option<UnixMs>,
     mut visit: impl FnMut(Option<Field>) -> bool,
 ) -> CommandResult {
     let has_come = deadline.is_some_and(|deadline| deadline <= db.now());
-    let Some(mut hash) = db.write_hash(key, Reach::Fields(names))? else {
-        names.iter().for_each(|_| _ = visit(None));
+    let Some(mut hash) = db.write_hash(key, fields)? else {
+        fields.names().for_each(|_| _ = visit(None));
         return Ok(Done);
     };
     let mut changed = Vec::new();
-    for name in names.iter() {
+    for name in fields.names() {
         if visit(hash.get(name)) {
             changed.push(name);
             if has_come { _ = hash.remove(name) } else { hash.set_deadline(name, deadline) }
@@ -124,7 +122,7 @@ fn retime(
     }
     let event = match deadline {
         Some(_) if has_come => HDEL,
-        Some(_) => HEXPIRE,
+        Some(_) => Event::hash("hexpire"),
         None => Event::hash("hpersist"),
     };
     hash.changed(changed.len(), event);
@@ -146,7 +144,7 @@ fn hexpire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
         field_list::names(args, Error::new("ERR Parameter `numFields` should be greater than 0"))?;
     let success = if deadline <= ctx.db.now() { DELETED } else { CHANGED };
     ctx.reply.array(names.len());
-    retime(ctx.db, key, names, Some(deadline), |field| {
+    retime(ctx.db, key, Reach::Fields(names), Some(deadline), |field| {
         let answer = match field {
             None => NO_FIELD,
             Some(field) if conditions.allow(field.deadline, deadline) => success,
@@ -162,7 +160,7 @@ fn hpersist(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_type(ctx, key)?;
     let names = field_list::names(args, BAD_COUNT)?;
     ctx.reply.array(names.len());
-    retime(ctx.db, key, names, None, |field| {
+    retime(ctx.db, key, Reach::Fields(names), None, |field| {
         let answer = answer_about(field, |_| CHANGED);
         ctx.reply.int(answer);
         answer == CHANGED
@@ -202,7 +200,7 @@ fn hgetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let names = field_list::names(args, BAD_COUNT)?;
     let deadline = if let Ttl::Until(deadline) = ttl { Some(deadline) } else { None };
     ctx.reply.array(names.len());
-    retime(ctx.db, key, names, deadline, |field| {
+    retime(ctx.db, key, Reach::Fields(names), deadline, |field| {
         reply_with_value(ctx.reply, field);
         field.is_some_and(|field| ttl != Ttl::Keep && field.deadline.or(deadline).is_some())
     })
@@ -248,12 +246,12 @@ impl<'a> Assignment<'a> {
 }
 
 fn hsetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, limits, now) = (args.key()?, HashLimits::of(&ctx.server.config), ctx.db.now());
+    let (key, limits) = (args.key()?, HashLimits::of(&ctx.server.config));
     let Assignment { must_exist, ttl, pairs } = Assignment::parse(ctx, args)?;
-    let names: Vec<_> = pairs.iter().step_by(2).collect();
+    let names = pairs.iter().step_by(2);
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Pairs(pairs))?;
     let is_allowed = must_exist
-        .is_none_or(|must_exist| names.iter().all(|name| hash.get(name).is_some() == must_exist));
+        .is_none_or(|must_exist| names.clone().all(|name| hash.get(name).is_some() == must_exist));
     ctx.reply.flag(is_allowed);
     if !is_allowed {
         return Ok(Done);
@@ -261,33 +259,21 @@ fn hsetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     hash.prepare(names.len(), limits);
     let mut kept = Vec::new();
     for (name, value) in pairs.pairs() {
-        let deadline = match ttl {
-            Ttl::Clear => None,
-            Ttl::Until(deadline) => Some(deadline).filter(|&deadline| deadline > now),
-            Ttl::Keep => hash
-                .get(name)
-                .and_then(|field| field.deadline)
-                .inspect(|&old| kept.push((name, old))),
-        };
+        let deadline =
+            if ttl == Ttl::Keep { hash.get(name).and_then(|field| field.deadline) } else { None };
         hash.insert_until(name, value, deadline, limits);
+        kept.extend(deadline.map(|deadline| (name, deadline)));
     }
     hash.changed(names.len(), HSET);
-    if let Ttl::Until(deadline) = ttl {
-        if deadline <= now {
-            names.iter().for_each(|name| _ = hash.remove(name));
-            hash.changed(names.len(), HDEL);
-            drop(hash);
-            propagate(ctx.db, "HDEL", key, names.into_iter());
-            return Ok(Done);
-        }
-        hash.changed(names.len(), HEXPIRE);
-    }
     drop(hash);
     propagate(ctx.db, "HSET", key, pairs.iter());
-    if let Ttl::Until(deadline) = ttl {
-        propagate_deadline(ctx.db, key, Some(deadline), &names);
+    for (name, deadline) in kept {
+        propagate_deadline(ctx.db, key, Some(deadline), &[name]);
     }
-    kept.into_iter()
-        .for_each(|(name, deadline)| propagate_deadline(ctx.db, key, Some(deadline), &[name]));
-    Ok(Done)
+    match ttl {
+        Ttl::Until(deadline) => {
+            retime(ctx.db, key, Reach::Pairs(pairs), Some(deadline), |field| field.is_some())
+        }
+        Ttl::Keep | Ttl::Clear => Ok(Done),
+    }
 }

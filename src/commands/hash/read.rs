@@ -92,7 +92,7 @@ fn hmget(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 /// As in Redis, the count of a large hash may include fields that have expired and are not yet removed.
 fn hlen(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.reply.int(ctx.db.read_hash(args.key()?, Reach::Some)?.map_or(0, Hash::len));
+    ctx.reply.int(ctx.db.read_hash(args.key()?, Reach::Step)?.map_or(0, Hash::len));
     Ok(Done)
 }
 

@@ -103,6 +103,12 @@ pub fn raise(
     }
     let (mut previous_at, mut at, mut before) = (HEADER_BYTES, HEADER_BYTES, seen.index);
     let run = loop {
+        while let Some(&word) = string.get(at..).and_then(<[u8]>::first_chunk)
+            && let (count @ 1.., len) = leading_short_runs(word)
+            && len <= before
+        {
+            (previous_at, at, before) = (at + count - 1, at + count, before - len);
+        }
         let run = string.get(at..).and_then(Run::read).ok_or(Corrupt)?;
         if before < run.len {
             break run;
@@ -121,6 +127,22 @@ pub fn raise(
     string.splice(at..string.len().min(at + run.size_bytes), bytes);
     join_runs(string, previous_at);
     Ok(Outcome::Raised)
+}
+
+/// How many one-byte runs these bytes start with, and how many registers they cover. Most of the
+/// time of an addition is the search for its run, which this shortens to a step for every eight.
+#[inline]
+fn leading_short_runs(bytes: [u8; 8]) -> (usize, usize) {
+    const EACH_BYTE: u64 = u64::MAX / 0xff;
+    const EACH_PAIR: u64 = u64::MAX / 0xffff;
+    let word = u64::from_le_bytes(bytes);
+    let ranked = word >> 7 & EACH_BYTE;
+    let long = word >> 6 & EACH_BYTE & !ranked;
+    let before_first_long = long.wrapping_sub(1) & !long;
+    let extras = word & ((0x3f * EACH_BYTE) ^ (0x3c * ranked)) & before_first_long;
+    let pair_sums = (extras & (0xff * EACH_PAIR)) + (extras >> 8 & (0xff * EACH_PAIR));
+    let count = long.trailing_zeros() as usize / 8;
+    (count, count + (pair_sums.wrapping_mul(EACH_PAIR) >> 48) as usize)
 }
 
 fn join_runs(string: &mut Vec<u8>, mut at: usize) {

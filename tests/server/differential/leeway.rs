@@ -13,6 +13,8 @@ enum Leeway {
     AnyCursor(usize),
     /// The same type and number of items.
     AnyItems,
+    /// A geo search found members at the same distances.
+    SameDistances,
     /// Any reply that is not an error.
     AnySuccess,
     /// Large integers may be this far apart.
@@ -48,6 +50,9 @@ const RULES: &[Rule] = &[
     Rule { when: |r| !r.has("NOVALUES"), ..rule("hscan zscan", Leeway::AnyCursor(2)) },
     // A search that asks for no order has none.
     Rule { when: is_unsorted_search, ..rule("georadius* geosearch", Leeway::AnyOrder(1)) },
+    // Nor is there one among equally distant members, of which `COUNT` may keep only some.
+    Rule { when: |r| r.has("COUNT") && !r.has("WITHDIST"), ..rule("geo*", Leeway::AnyItems) },
+    Rule { when: |r| r.has("COUNT") && r.has("WITHDIST"), ..rule("geo*", Leeway::SameDistances) },
     // Random picks.
     rule("randomkey spop srandmember hrandfield zrandmember", Leeway::AnyItems),
     // Elements with equal text weights, or with none, stay in the order of the hash table.
@@ -98,14 +103,24 @@ fn leeways(request: &Request) -> impl Iterator<Item = Leeway> {
 
 /// Requests on which Redis 8.2 is no guide. They are not sent.
 pub fn is_beyond_comparison(request: &Request) -> bool {
-    let index = request.args().get(1).and_then(|arg| arg.parse::<i64>().ok());
-    // Redis cuts this index to 32 bits, and so replaces some other element.
-    request.name == "lset" && index.is_some_and(|index| i32::try_from(index).is_err())
+    let mut numbers = request.args().iter().map(|arg| arg.parse::<i64>().unwrap_or(0));
+    match &*request.name {
+        // Redis cuts this index to 32 bits, and so replaces some other element.
+        "lset" => numbers.nth(1).is_some_and(|index| i32::try_from(index).is_err()),
+        // Redis's check overflows, and it stores a field's maximum in place of its minimum.
+        "bitfield" => request.has("SAT") && numbers.any(|number| number < i64::MIN / 2),
+        _ => false,
+    }
 }
 
 /// Whether the request may leave the servers with different data, which must then be deleted.
 pub fn lets_data_differ(request: &Request) -> bool {
-    let writes = request.role == Role::Write && (request.name != "sort" || request.has("STORE"));
+    let writes = match &*request.name {
+        "sort" | "georadius" | "georadiusbymember" => {
+            request.has("STORE") || request.has("STOREDIST")
+        }
+        _ => request.role == Role::Write,
+    };
     writes && leeways(request).any(|leeway| matches!(leeway, Leeway::AnyItems | Leeway::AnySuccess))
 }
 
@@ -137,6 +152,7 @@ pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
             Leeway::AnyOrder(run) => replies.iter_mut().for_each(|reply| sort(reply, run)),
             Leeway::AnyCursor(run) => settle_scans(request, &mut replies, run),
             Leeway::AnyItems => return have_same_shape(ours, theirs),
+            Leeway::SameDistances => replies.iter_mut().for_each(keep_distances),
             Leeway::AnySuccess => return true,
             Leeway::Packing => return differ_in_packing(ours, theirs),
             Leeway::StreamInsides => replies.iter_mut().for_each(|r| mask_stream(request, r)),
@@ -193,6 +209,14 @@ fn have_same_shape(ours: &Frame, theirs: &Frame) -> bool {
         _ => {
             let len = |frame: &Frame| frame.try_items().map(<[_]>::len);
             discriminant(ours) == discriminant(theirs) && len(ours) == len(theirs)
+        }
+    }
+}
+
+fn keep_distances(reply: &mut Frame) {
+    for found in items_mut(reply) {
+        if let [_, distance, ..] = items_mut(found) {
+            *found = distance.clone();
         }
     }
 }
