@@ -77,7 +77,7 @@ impl LazyFree {
     }
 
     pub(super) fn dispose(&mut self, value: Value, freeing: Freeing) {
-        if value.len() > SMALL_LEN {
+        if value.parts_to_free() > SMALL_LEN {
             self.dispose_many(value, 1, freeing);
         }
     }

@@ -144,6 +144,14 @@ macro_rules! collections {
 collections!(List, Set, SortedSet, Hash, Stream);
 
 impl Value {
+    /// How much work freeing it is. A stream without entries may still have large groups.
+    pub fn parts_to_free(&self) -> usize {
+        let groups = Stream::of(self).into_iter().flat_map(Stream::groups);
+        let in_groups =
+            groups.map(|(_, group)| 1 + group.consumers().len() + group.pending().len());
+        self.len() + in_groups.sum::<usize>()
+    }
+
     /// Whether a key with this value must cease to exist.
     #[inline]
     pub fn is_void(&self) -> bool {

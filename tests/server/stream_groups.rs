@@ -1,7 +1,7 @@
 //! Consumer groups: reading, acknowledging and claiming entries.
 
 use crate::blocking::blocked;
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame, Server, wait_until};
 use crate::streams::{answer, entries, fill};
 
 /// Five entries, of which `alice` of the group `g` has been handed three.
@@ -149,6 +149,17 @@ fn a_watch_covers_entries_but_not_groups() {
     watcher.check("WATCH s", "+OK");
     other.check("XDEL s 1", ":1");
     watcher.check_transaction(["XLEN s"], "*-1");
+}
+
+#[test]
+fn many_pending_entries_are_freed_lazily_though_the_stream_is_empty() {
+    let mut client = Server::start().client();
+    fill(&mut client, 100);
+    client.check("XGROUP CREATE s g 0", "+OK");
+    client.call("XREADGROUP GROUP g alice STREAMS s >");
+    client.check("XTRIM s MAXLEN 0", ":100");
+    client.check("UNLINK s", ":1");
+    wait_until("the stream is freed", || client.info_field("lazyfreed_objects") == "1");
 }
 
 #[test]
