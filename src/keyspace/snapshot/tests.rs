@@ -115,7 +115,7 @@ fn write_members(keyspace: &mut Keyspace, key: Key, rng: &mut Rng) {
             set.changed(1, EVENT);
         }
         b'h' => {
-            let Ok(mut hash) = keyspace.write_or_create_hash(key, Reach::Some) else { return };
+            let Ok(mut hash) = keyspace.write_or_create_hash(key, Reach::Step) else { return };
             for name in names {
                 _ = if adds {
                     hash.insert(&name, &[rng.u8(..)], HashLimits::of(&config))
