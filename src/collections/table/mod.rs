@@ -407,9 +407,8 @@ impl<M: Copy, O> Table<M, O> {
             }
             let buddy =
                 self.directory[self.entries_of(segment.prefix ^ 1, segment.depth).start] as usize;
-            let together = segment.len() + self.segments[buddy].len();
-            if self.segments[buddy].depth != segment.depth || together > segment.capacity() * 3 / 4
-            {
+            let pair = [segment, &self.segments[buddy]];
+            if pair[1].depth != segment.depth || !pair.into_iter().all(Segment::fits_in_half) {
                 return;
             }
             index = self.merge(index.min(buddy), index.max(buddy));

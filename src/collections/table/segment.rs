@@ -50,6 +50,17 @@ impl<M: Copy, O> Segment<M, O> {
         self.buckets.len() * RECORDS_PER_BUCKET
     }
 
+    /// Whether the records would lie well in half as many buckets, as they must after a merge. Their
+    /// number alone does not tell: a sweep, or deleting along a scan, leaves them all on one side.
+    pub fn fits_in_half(&self) -> bool {
+        const STRETCH: usize = 16;
+        let fits = |stretch: &[Bucket<M, O>]| {
+            let len: usize = stretch.iter().map(|bucket| bucket.occupied().count()).sum();
+            len <= STRETCH / 2 * RECORDS_PER_BUCKET
+        };
+        self.len() <= self.capacity() * 3 / 8 && self.buckets.chunks(STRETCH).all(fits)
+    }
+
     #[inline]
     pub fn home(&self, hash: u64) -> usize {
         ((u128::from(hash << self.depth) * self.buckets.len() as u128) >> 64) as usize

@@ -112,3 +112,18 @@ fn random_picks_are_fair_across_segments_of_unequal_load() {
     assert_eq!(picks.len(), 4100);
     assert!(chi_squared < 4100.0 * 1.2, "{chi_squared}");
 }
+
+#[test]
+fn probes_stay_short_while_records_leave_in_the_order_of_a_scan() {
+    let mut table = Table::default();
+    (0..24_000).for_each(|number| add(&mut table, number));
+    let mut numbers: Vec<usize> = (0..24_000).collect();
+    numbers.sort_by_cached_key(|&number| hash(&name(number)));
+    for batch in numbers[..22_000].chunks(500) {
+        batch.iter().for_each(|&number| delete(&mut table, number));
+        for segment in &table.segments {
+            let probes = (0..segment.buckets.len()).map(|home| segment.probe(home).count());
+            assert!(probes.max() < Some(100));
+        }
+    }
+}
