@@ -21,7 +21,7 @@ enum Leeway {
     Drift(i64),
     /// Streams' idle times, delivery times and node counts are left out.
     StreamInsides,
-    /// Either form of a list, and a packed sorted set for a large one of the peer.
+    /// Either form of a list, and `listpack` for a sorted set or hash that the peer has converted.
     Packing,
     /// Numbers of many digits may be this far apart, and a zero may have either sign.
     Digits(f64),
@@ -58,7 +58,8 @@ const RULES: &[Rule] = &[
     // Elements with equal text weights, or with none, stay in the order of the hash table.
     Rule { when: may_sort_with_ties, ..rule("sort sort_ro", Leeway::AnyItems) },
     // Near its limit, the form of a list depends on how its nodes were split and merged.
-    // Redis also unpacks a sorted set when it is given to `SORT`.
+    // Redis also unpacks a sorted set when it is given to `SORT`, and readies a hash for deadlines
+    // that it then does not set.
     rule("object|encoding", Leeway::Packing),
     // The servers run a command at different moments.
     rule("ttl expiretime httl hexpiretime", Leeway::Drift(60)),
@@ -225,7 +226,7 @@ fn differ_in_packing(ours: &Frame, theirs: &Frame) -> bool {
     let (Frame::Bulk(ours), Frame::Bulk(theirs)) = (ours, theirs) else { return false };
     matches!(
         (&ours[..], &theirs[..]),
-        (b"listpack", b"quicklist" | b"skiplist") | (b"quicklist", b"listpack")
+        (b"listpack", b"quicklist" | b"skiplist" | b"listpackex") | (b"quicklist", b"listpack")
     )
 }
 
