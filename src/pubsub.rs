@@ -17,16 +17,28 @@ pub enum Topic {
 
 /// One client's subscriptions.
 #[derive(Default)]
-pub struct Subscriptions([BTreeSet<Box<[u8]>>; 3]);
+pub struct Subscriptions {
+    names: [BTreeSet<Box<[u8]>>; 3],
+    size_bytes: usize,
+}
+
+/// What a subscription takes: its name with the client and with the server, and its places in both.
+fn size_of_subscription(name: &[u8]) -> usize {
+    2 * name.len() + 128
+}
 
 impl Subscriptions {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.iter().all(BTreeSet::is_empty)
+        self.size_bytes == 0
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.size_bytes
     }
 
     pub fn of(&self, topic: Topic) -> &BTreeSet<Box<[u8]>> {
-        &self.0[topic as usize]
+        &self.names[topic as usize]
     }
 
     /// The count in a confirmation: channels and patterns share one, shard channels have their own.
@@ -54,7 +66,9 @@ impl PubSub {
         topic: Topic,
         name: &[u8],
     ) {
-        own.0[topic as usize].insert(name.into());
+        if own.names[topic as usize].insert(name.into()) {
+            own.size_bytes += size_of_subscription(name);
+        }
         self.0[topic as usize].get_or_default(Key::new(name)).insert(client);
     }
 
@@ -65,7 +79,9 @@ impl PubSub {
         topic: Topic,
         name: &[u8],
     ) {
-        own.0[topic as usize].remove(name);
+        if own.names[topic as usize].remove(name) {
+            own.size_bytes -= size_of_subscription(name);
+        }
         let (names, name) = (&mut self.0[topic as usize], Key::new(name));
         if names.get_mut(name).is_some_and(|clients| clients.remove(&client) && clients.is_empty())
         {
@@ -75,7 +91,7 @@ impl PubSub {
 
     pub fn forget(&mut self, client: ConnId, own: &mut Subscriptions) {
         for topic in [Topic::Channel, Topic::Pattern, Topic::ShardChannel] {
-            for name in std::mem::take(&mut own.0[topic as usize]) {
+            for name in own.of(topic).clone() {
                 self.unsubscribe(client, own, topic, &name);
             }
         }

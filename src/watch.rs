@@ -6,6 +6,9 @@ use crate::base::hash::Key;
 use crate::base::ids::ConnId;
 use crate::keyspace::{Change, KeyMap, Keyspace};
 
+/// What a watch takes beside the two copies of its key.
+const OVERHEAD_BYTES: usize = 160;
+
 #[derive(Default)]
 pub struct Watches {
     /// For each watcher of a key, whether the key existed when the watch began.
@@ -16,6 +19,7 @@ pub struct Watches {
 #[derive(Default)]
 struct Watcher {
     keys: Vec<(usize, Box<[u8]>)>,
+    size_bytes: usize,
     is_broken: bool,
 }
 
@@ -34,9 +38,15 @@ impl Watches {
         self.watchers.get(&client).map_or(0, |watcher| watcher.keys.len())
     }
 
+    pub fn size_bytes_of(&self, client: ConnId) -> usize {
+        self.watchers.get(&client).map_or(0, |watcher| watcher.size_bytes)
+    }
+
     pub fn watch(&mut self, client: ConnId, database: usize, key: Key, exists: bool) {
         self.keys.get_or_default(database, key).entry(client).or_insert_with(|| {
-            self.watchers.entry(client).or_default().keys.push((database, key.bytes.into()));
+            let watcher = self.watchers.entry(client).or_default();
+            watcher.keys.push((database, key.bytes.into()));
+            watcher.size_bytes += 2 * key.bytes.len() + OVERHEAD_BYTES;
             exists
         });
     }

@@ -9,10 +9,12 @@
 //! within each round, and the result is a ratio.
 
 mod dataset;
+mod eviction;
 mod load;
 mod memory;
 mod options;
 mod server;
+mod snapshots;
 mod speed;
 mod table;
 mod threads;
@@ -39,4 +41,6 @@ fn main() {
     threads::compare_crowding(&options);
     threads::compare_idle(&options);
     speed::compare_sizes(&options);
+    snapshots::compare(&options);
+    eviction::compare(&options);
 }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io;
+use std::path::Path;
 use std::time::Duration;
 
 use nix::time::clock_getcpuclockid;
@@ -41,12 +42,20 @@ pub struct Server {
 
 impl Server {
     pub fn start(contender: &Contender) -> Result<Self, Refusal> {
-        Ok(Self { process: Process::start(&contender.program, &[])? })
+        Self::start_with(contender, &[])
+    }
+
+    pub fn start_with(contender: &Contender, args: &[&str]) -> Result<Self, Refusal> {
+        Ok(Self { process: Process::start(&contender.program, args)? })
+    }
+
+    pub fn dir(&self) -> &Path {
+        self.process.dir.path()
     }
 
     pub fn start_with_threads(contender: &Contender, threads: u32) -> Result<Self, Refusal> {
         let args = ["--io-threads", &threads.to_string(), "--io-threads-do-reads", "yes"];
-        Ok(Self { process: Process::start(&contender.program, &args)? })
+        Self::start_with(contender, &args)
     }
 
     pub fn port(&self) -> u16 {
@@ -63,10 +72,16 @@ impl Server {
         Ok(clock.now()?.into())
     }
 
+    /// With that of its children, which may end at any moment.
     pub fn pss_bytes(&self) -> io::Result<u64> {
-        let rollup = fs::read_to_string(format!("/proc/{}/smaps_rollup", self.process.pid()))?;
-        let kibibytes = number_after("Pss:", &rollup).ok_or(io::ErrorKind::InvalidData)?;
-        Ok(kibibytes * 1024)
+        let of = |pid: &str| {
+            let rollup = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
+            number_after("Pss:", &rollup).map(|kibibytes| kibibytes * 1024)
+        };
+        let pid = self.process.pid().to_string();
+        let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children"))?;
+        let own = of(&pid).ok_or(io::ErrorKind::InvalidData)?;
+        Ok(own + children.split_whitespace().filter_map(of).sum::<u64>())
     }
 
     /// Returns once the server has stopped.
@@ -94,6 +109,19 @@ pub fn read_success(connection: &mut Connection) -> Result<Frame, Refusal> {
         Frame::Error(text) => Err(Refusal(String::from_utf8_lossy(&text).into_owned())),
         reply => Ok(reply),
     }
+}
+
+/// A field of `INFO`, named with its colon.
+pub fn info_number(
+    connection: &mut Connection,
+    section: &str,
+    label: &str,
+) -> Result<u64, Refusal> {
+    let Frame::Bulk(info) = call(connection, &["INFO", section])? else {
+        return Err(Refusal("INFO gave no text".into()));
+    };
+    number_after(label, &String::from_utf8_lossy(&info))
+        .ok_or_else(|| Refusal(format!("INFO has no {label}")))
 }
 
 /// The number on the line that starts with `label`, as in `INFO` and in `/proc`.

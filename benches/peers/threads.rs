@@ -13,9 +13,9 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use crate::dataset::Expander;
 use crate::load::Load;
 use crate::options::{Contender, Options};
-use crate::server::{Refusal, Server, call, number_after};
+use crate::server::{Refusal, Server, call, info_number};
 use crate::table::{Better, Series, Table, interleave, median};
-use crate::wire::{Connection, Frame, encode_command};
+use crate::wire::{Connection, encode_command};
 
 const SET: &str = "SET key:{n} {value}";
 
@@ -142,12 +142,7 @@ fn wall_rate(server: &Server, options: &Options) -> Result<f64, Refusal> {
 }
 
 fn commands_processed(connection: &mut Connection) -> Result<u64, Refusal> {
-    const FIELD: &str = "total_commands_processed:";
-    let count = match call(connection, &["INFO", "stats"])? {
-        Frame::Bulk(info) => number_after(FIELD, &String::from_utf8_lossy(&info)),
-        _ => None,
-    };
-    count.ok_or_else(|| Refusal(format!("INFO has no `{FIELD}`")))
+    info_number(connection, "stats", "total_commands_processed:")
 }
 
 fn unpipelined_sets(&Options { keys, value_bytes, .. }: &Options) -> Load {

@@ -3,7 +3,7 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
-use std::ffi::CStr;
+use std::ffi::{CStr, c_char, c_void};
 use std::ptr;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
@@ -43,6 +43,26 @@ pub fn size_class(bytes: usize) -> usize {
 /// Returns to the system the pages that have lain unused for some seconds.
 pub fn release_stale_pages() {
     control(c"arena.4096.decay");
+}
+
+/// Returns to the system every page that is unused.
+pub fn release_unused_pages() {
+    control(c"thread.tcache.flush");
+    control(c"arena.4096.purge");
+}
+
+/// jemalloc's description of itself.
+pub fn report() -> Vec<u8> {
+    unsafe extern "C" fn append(report: *mut c_void, text: *const c_char) {
+        // SAFETY: jemalloc passes back the vector that it was given, and a C string.
+        unsafe { (*report.cast::<Vec<u8>>()).extend_from_slice(CStr::from_ptr(text).to_bytes()) }
+    }
+    let mut report = Vec::<u8>::new();
+    // SAFETY: the vector outlives the call, and only `append` touches it meanwhile.
+    unsafe {
+        tikv_jemalloc_sys::malloc_stats_print(Some(append), (&raw mut report).cast(), ptr::null())
+    };
+    report
 }
 
 /// Runs one of jemalloc's controls that take no value. Arena 4096 stands for all of them.

@@ -3,6 +3,7 @@
 
 use std::fs::{self, File};
 use std::io;
+use std::path::Path;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -21,6 +22,30 @@ pub fn system_memory_bytes() -> Option<usize> {
     let report = fs::read_to_string("/proc/meminfo").ok()?;
     let kib = report.strip_prefix("MemTotal:")?.split_whitespace().next()?;
     Some(kib.parse::<usize>().ok()? * 1024)
+}
+
+/// The machine's memory, or the lowest limit of the process's cgroups if that is less.
+pub fn available_memory_bytes() -> Option<usize> {
+    let memberships = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limit = cgroup_memory_limit(&memberships, Path::new("/sys/fs/cgroup"));
+    limit.into_iter().chain(system_memory_bytes()).min()
+}
+
+/// Inside a container the root is the container's own group, whatever path is shown for it.
+fn cgroup_memory_limit(memberships: &str, root: &Path) -> Option<usize> {
+    let groups =
+        memberships.lines().filter_map(|line| match line.split_once(':')?.1.split_once(':')? {
+            ("", path) => Some(("", path, "memory.max")),
+            (names, path) if names.split(',').any(|name| name == "memory") => {
+                Some(("memory", path, "memory.limit_in_bytes"))
+            }
+            _ => None,
+        });
+    let files = groups.flat_map(|(hierarchy, path, file)| {
+        let ancestors = Path::new(path.trim_start_matches('/')).ancestors();
+        ancestors.map(move |group| root.join(hierarchy).join(group).join(file))
+    });
+    files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
 }
 
 pub struct CpuTime {
@@ -83,4 +108,25 @@ pub fn daemonize() -> io::Result<()> {
     rustix::stdio::dup2_stdin(&null)?;
     rustix::stdio::dup2_stdout(&null)?;
     Ok(rustix::stdio::dup2_stderr(&null)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lowest_limit_on_the_way_to_the_root_holds_in_both_cgroup_versions() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("a/memory.max", "200\n"),
+            ("a/b/memory.max", "max\n"),
+            ("memory/memory.limit_in_bytes", "300\n"),
+        ] {
+            fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(cgroup_memory_limit("0::/a/b\n", root.path()), Some(200));
+        assert_eq!(cgroup_memory_limit("4:cpu:/a\n3:memory:/docker/x\n", root.path()), Some(300));
+        assert_eq!(cgroup_memory_limit("0::/\n", root.path()), None);
+    }
 }

@@ -159,6 +159,7 @@ fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.server.pubsub.forget(session.conn, &mut session.subscriptions);
     session.is_authenticated = ctx.server.config.requirepass.is_empty();
     (session.database, session.reply_mode, session.notes_usage) = (0, ReplyMode::On, true);
+    session.may_be_evicted = true;
     session.name.clear();
     ctx.reply.protocol = Protocol::Resp2;
     ctx.reply.status("RESET");

@@ -114,9 +114,7 @@ mod tests {
     use crate::base::glob;
 
     fn logging_to(path: &Path) -> Config {
-        let mut config = Config::default();
-        config.logfile = Some(path.into());
-        config
+        Config { logfile: Some(path.into()), ..Config::default() }
     }
 
     #[test]

@@ -9,8 +9,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::values::{EventClasses, IoThreads, Keyword, OutputLimit, OutputLimits, SavePoint};
+use super::values::{
+    EventClasses, IoThreads, Keyword, OutputLimit, OutputLimits, SavePoint, Share,
+};
 use crate::base::number::{parse_f64, parse_i64};
+use crate::base::process;
 
 /// Why a value was refused.
 pub type Cause = String;
@@ -109,6 +112,53 @@ impl Syntax for Memory {
     fn parse(&self, words: &[&[u8]], value: &mut usize) -> Result<(), Cause> {
         let bytes = parse_memory(words[0]).ok_or("argument must be a memory value")?;
         *value = within(bytes as i128, self.0, self.1)?;
+        Ok(())
+    }
+
+    fn show(&self, value: &usize) -> Vec<u8> {
+        value.to_string().into()
+    }
+}
+
+/// A size, or a percentage of another.
+pub struct MemoryOrPercent;
+
+impl Syntax for MemoryOrPercent {
+    type Value = Share;
+
+    fn parse(&self, words: &[&[u8]], value: &mut Share) -> Result<(), Cause> {
+        *value = match (parse_memory(words[0]), words[0].strip_suffix(b"%").and_then(parse_decimal))
+        {
+            (Some(bytes), _) | (_, Some(bytes @ 0)) => Share::Bytes(bytes),
+            (_, Some(percent @ ..=100)) => Share::Percent(percent),
+            (_, Some(_)) => return Err("percentage argument must be less or equal to 100".into()),
+            (None, None) => return Err("argument must be a memory or percent value".into()),
+        };
+        Ok(())
+    }
+
+    fn show(&self, value: &Share) -> Vec<u8> {
+        match value {
+            Share::Bytes(bytes) => bytes.to_string().into(),
+            Share::Percent(percent) => format!("{percent}%").into(),
+        }
+    }
+}
+
+/// A size, or a percentage of the memory that the process can have. It is shown in bytes, which clients parse.
+pub struct MemoryLimit;
+
+impl Syntax for MemoryLimit {
+    type Value = usize;
+
+    fn parse(&self, words: &[&[u8]], value: &mut usize) -> Result<(), Cause> {
+        if !words[0].ends_with(b"%") {
+            return Memory(0, usize::MAX).parse(words, value);
+        }
+        let mut share = Share::default();
+        MemoryOrPercent.parse(words, &mut share)?;
+        *value =
+            share.of(process::available_memory_bytes().ok_or("the machine's memory is unknown")?);
         Ok(())
     }
 
@@ -408,16 +458,6 @@ impl<const MANY_WORDS: bool> Syntax for Checked<MANY_WORDS> {
 }
 
 pub const WORDS: Checked<true> = Checked(|words| Ok(words.join(&b' ')));
-
-pub const MEMORY_OR_PERCENT: Checked<false> = Checked(|words| {
-    match (parse_memory(words[0]), words[0].strip_suffix(b"%").and_then(parse_decimal::<u64>)) {
-        (Some(bytes), _) => Ok(bytes.to_string().into()),
-        (_, Some(0)) => Ok("0".into()),
-        (_, Some(percent @ ..=100)) => Ok(format!("{percent}%").into()),
-        (_, Some(_)) => Err("percentage argument must be less or equal to 100".into()),
-        (None, None) => Err("argument must be a memory or percent value".into()),
-    }
-});
 
 pub const MEMORY_OR_MINUS_ONE: Checked<false> = Checked(|words| match words {
     [b"-1"] => Ok("-1".into()),

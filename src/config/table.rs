@@ -86,7 +86,8 @@ directives! {
         active_expire_effort: u32 = "active-expire-effort", Int(1, 10), "1";
         notify_keyspace_events: EventClasses = "notify-keyspace-events", EventLetters, "";
         /// 0 for no limit.
-        maxmemory_bytes: usize = "maxmemory", Memory(0, usize::MAX), "0";
+        maxmemory_bytes: usize = "maxmemory", MemoryLimit, "0";
+        maxmemory_clients: Share = "maxmemory-clients", MemoryOrPercent, "0";
         maxmemory_policy: EvictionPolicy =
             "maxmemory-policy", Enum::<EvictionPolicy>::NAMES, "noeviction";
         maxmemory_samples: usize = "maxmemory-samples", Int(1, INT_MAX as usize), "5";
@@ -280,8 +281,7 @@ directives! {
         "slowlog-max-len", COUNT, "128", hidden_alias("commandlog-slow-execution-max-len");
     }
 
-    NotBuilt { feature: "client tracking and eviction" } => {
-        "maxmemory-clients", MEMORY_OR_PERCENT, "0";
+    NotBuilt { feature: "client tracking" } => {
         "tracking-table-max-keys", COUNT, "1000000";
     }
 

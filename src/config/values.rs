@@ -142,3 +142,26 @@ impl EventClasses {
     pub(super) const ALL_TYPES: Self = Self::all()
         .difference(Self::KEYSPACE.union(Self::KEYEVENT).union(Self::KEY_MISS).union(Self::NEW));
 }
+
+/// An amount of memory that may depend on another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Share {
+    Bytes(usize),
+    Percent(usize),
+}
+
+impl Default for Share {
+    fn default() -> Self {
+        Self::Bytes(0)
+    }
+}
+
+impl Share {
+    #[inline]
+    pub fn of(self, whole_bytes: usize) -> usize {
+        match self {
+            Self::Bytes(bytes) => bytes,
+            Self::Percent(percent) => whole_bytes / 100 * percent,
+        }
+    }
+}

@@ -33,9 +33,11 @@ pub fn run_batch(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Pr
         prefetcher.plan(&state.server, batch);
         for (index, id) in batch.drain(..).enumerate() {
             prefetcher.start_client(index);
+            state.server.limit_client_memory(id);
             while run_client(state, id, prefetcher) == Progress::Interrupted {
                 waiters::serve_ready_keys(state);
             }
+            state.server.limit_client_memory(id);
         }
         batch.append(&mut state.server.resumed);
     }
@@ -131,10 +133,9 @@ fn run_client(
 
 #[inline]
 fn has_broken_input_limit(Client { conn, session }: &Client, config: &Config) -> bool {
-    let queued_bytes = session.transaction.as_ref().map_or(0, |transaction| transaction.size_bytes);
     let limit_bytes = match session.needs_auth(config) {
         true => INPUT_LIMIT_BEFORE_AUTH_BYTES,
         false => config.client_query_buffer_limit_bytes,
     };
-    conn.requests.pending_bytes() + queued_bytes > limit_bytes
+    conn.requests.pending_bytes() + session.queued_bytes() > limit_bytes
 }

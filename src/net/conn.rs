@@ -95,6 +95,10 @@ impl Conn {
         self.fate == Fate::Open
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.fate == Fate::Closed
+    }
+
     /// Whether the peer has closed its side.
     #[inline]
     pub fn has_hung_up(&self) -> bool {

@@ -55,6 +55,7 @@ impl Cron {
             if let Some(mut client) = server.check_out(ConnId(self.next_client)) {
                 tend(&mut client, server);
                 server.check_in(client);
+                server.limit_client_memory(ConnId(self.next_client));
             }
         }
     }

@@ -5,8 +5,9 @@ use std::os::fd::AsRawFd;
 
 use socket2::Socket;
 
-use super::{Server, Session};
+use super::{Server, Session, client_bytes};
 use crate::base::ids::ConnId;
+use crate::config::Share;
 use crate::net::{Conn, Peer};
 use crate::pubsub::Topic;
 use crate::resp::{Error, Reply};
@@ -32,6 +33,7 @@ impl Server {
         self.blocking.unblock(id);
         self.watches.forget(id);
         self.pubsub.forget(id, &mut session.subscriptions);
+        self.client_memory.set(id, 0);
         self.net.remove(id);
     }
 
@@ -82,6 +84,10 @@ impl Server {
                 conn.set_output_limit(session.output_limit(&self.config));
                 if conn.is_open() {
                     push(&mut conn.reply, words.iter().copied());
+                }
+                if self.config.maxmemory_clients != Share::Bytes(0) {
+                    self.client_memory
+                        .set(id, client_bytes(session, &conn.requests, &conn.reply, &self.watches));
                 }
             });
         })

@@ -1,5 +1,6 @@
 //! What the server consists of. The keyspace lies beside the rest, so that a handler can borrow both.
 
+mod client_memory;
 mod clients;
 mod reconfigure;
 mod session;
@@ -11,6 +12,7 @@ use std::collections::BTreeSet;
 use std::io;
 use std::time::Instant;
 
+pub use self::client_memory::client_bytes;
 pub use self::clients::Client;
 pub use self::session::{ReplyMode, Session, Sessions, Transaction};
 pub use self::shutdown::Shutdown;
@@ -48,6 +50,7 @@ pub struct Server {
     pub resumed: Vec<ConnId>,
     /// Clients whose next command is a write that must wait for the snapshot.
     pub held: BTreeSet<ConnId>,
+    client_memory: client_memory::Tally,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Request)>,
     /// Whether eviction has more to do than one step could.
@@ -88,6 +91,7 @@ impl State {
             },
             resumed: Vec::new(),
             held: BTreeSet::new(),
+            client_memory: client_memory::Tally::default(),
             deferred_pushes: Vec::new(),
             is_evicting: false,
             is_stopping: false,

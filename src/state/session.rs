@@ -48,6 +48,8 @@ pub struct Session {
     pub last_command: Option<CommandId>,
     /// Off after `CLIENT NO-TOUCH`.
     pub notes_usage: bool,
+    /// Off after `CLIENT NO-EVICT`.
+    pub may_be_evicted: bool,
     /// The connection closes after the running command's reply.
     pub is_leaving: bool,
     pub created_at: UnixMs,
@@ -63,6 +65,11 @@ impl Session {
     #[inline]
     pub fn needs_auth(&self, config: &Config) -> bool {
         !self.is_authenticated && !config.requirepass.is_empty()
+    }
+
+    #[inline]
+    pub fn queued_bytes(&self) -> usize {
+        self.transaction.as_ref().map_or(0, |transaction| transaction.size_bytes)
     }
 
     pub fn has(&self, permission: Permission) -> bool {
@@ -118,6 +125,7 @@ impl Sessions {
             subscriptions: Subscriptions::default(),
             last_command: None,
             notes_usage: true,
+            may_be_evicted: true,
             is_leaving: false,
             created_at: now,
             active_at: now,

@@ -29,6 +29,7 @@ pub struct Stats {
     pub connections_received: u64,
     pub connections_rejected: u64,
     pub input_limit_disconnections: u64,
+    pub evicted_clients: u64,
     pub loop_turns: u64,
     pub command_rate: Rate,
     pub input_rate: Rate,

@@ -33,3 +33,40 @@ fn every_policy_gets_under_the_limit_and_the_volatile_ones_spare_lasting_keys() 
         assert_eq!(lasting == 200, policy.starts_with("volatile"), "{policy}");
     }
 }
+
+#[test]
+fn a_percentage_is_shown_in_bytes() {
+    let mut client = Server::start_with(&["--maxmemory", "50%"]).client();
+    let [limit, machine] = ["maxmemory", "total_system_memory"]
+        .map(|name| client.info_field(name).parse::<u64>().unwrap());
+    assert!((1..=machine / 2).contains(&limit));
+    assert!(client.call("CONFIG SET maxmemory 101%").is_error());
+}
+
+#[test]
+fn the_largest_client_goes_first_unless_it_is_spared() {
+    let server = Server::start_with(&["--maxmemory-clients", "1mb"]);
+    let [mut spared, mut large, mut small] = [(); 3].map(|()| server.client());
+    spared.check("CLIENT NO-EVICT on", "+OK");
+    for (client, bytes) in [(&mut spared, 600_000), (&mut small, 10_000)] {
+        client.check("MULTI", "+OK");
+        assert!(!client.call_args(&[b"ECHO", &vec![0; bytes]]).is_error());
+    }
+    large.send_raw(format!("*2\r\n$4\r\nECHO\r\n$900000\r\n{}", "x".repeat(450_000)));
+    wait_until("a client is evicted", || server.client().info_field("evicted_clients") == "1");
+    large.expect_closed();
+    spared.check("DISCARD", "+OK");
+    small.check("DISCARD", "+OK");
+}
+
+#[test]
+fn memory_stats_and_usage_agree_with_the_data() {
+    let mut client = Server::start().client();
+    client.check("DEBUG POPULATE 1000 key 1000", "+OK");
+    let (stats, usage) = (client.call("MEMORY STATS"), client.call("MEMORY USAGE key:1").int());
+    assert_eq!(stats.field("keys.count").unwrap().int(), 1000);
+    assert!((1000..1100).contains(&usage));
+    assert!((stats.field("keys.bytes-per-key").unwrap().int() - usage).abs() < 100);
+    client.check("MEMORY PURGE", "+OK");
+    assert!(client.call("MEMORY MALLOC-STATS").text().contains("jemalloc"));
+}

@@ -21,6 +21,7 @@ pub fn commands() -> Vec<Command> {
         row("setinfo", 4, setinfo).tips(EVERY_NODE).doc("7.2.0", "<LIB-NAME libname | LIB-VER libver>", "Notes which library this connection uses."),
         row("reply", 3, reply).doc("3.2.0", "<ON | OFF | SKIP>", "Turns this connection's replies on or off."),
         row("no-touch", 3, no_touch).doc("7.2.0", "<ON | OFF>", "Keeps this connection's commands from counting as uses of keys."),
+        row("no-evict", 3, no_evict).flags(ADMIN).doc("7.0.0", "<ON | OFF>", "Spares this connection when maxmemory-clients is reached."),
         row("info", 2, info).tips("nondeterministic_output").doc("6.2.0", "", "Describes this connection."),
         row("list", -2, list).flags(ADMIN).tips("nondeterministic_output").doc("2.4.0", "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id:int...]", "Describes the connections, a line each."),
         row("kill", -3, kill).flags(ADMIN).doc("2.4.0", "<ip:port | <ID client-id:int | TYPE <NORMAL | MASTER | SLAVE | REPLICA | PUBSUB> | USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO> | MAXAGE maxage:int>...>", "Closes the connections that match."),
@@ -84,6 +85,11 @@ fn reply(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn no_touch(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.session.notes_usage = args.choice(&[("ON", false), ("OFF", true)])?;
+    ctx.ok()
+}
+
+fn no_evict(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.session.may_be_evicted = args.choice(&[("ON", false), ("OFF", true)])?;
     ctx.ok()
 }
 

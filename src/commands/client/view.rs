@@ -4,10 +4,10 @@ use std::fmt;
 
 use crate::base::ids::ConnId;
 use crate::commands::{self, Ctx};
-use crate::net::{Conn, Peer};
+use crate::net::Peer;
 use crate::pubsub::Topic;
 use crate::resp::{Reply, Requests};
-use crate::state::Session;
+use crate::state::{Session, client_bytes};
 
 pub struct ClientView<'a> {
     pub session: &'a Session,
@@ -38,12 +38,7 @@ impl<'a> ClientView<'a> {
     }
 
     pub fn memory_bytes(&self) -> usize {
-        let fixed = size_of::<Conn>() + size_of::<Session>();
-        fixed + self.input.size_bytes() + self.output.size_bytes() + self.queued_bytes()
-    }
-
-    fn queued_bytes(&self) -> usize {
-        self.session.transaction.as_ref().map_or(0, |transaction| transaction.size_bytes)
+        client_bytes(self.session, self.input, self.output, &self.ctx.server.watches)
     }
 
     fn flags(&self) -> String {
@@ -54,6 +49,7 @@ impl<'a> ClientView<'a> {
             ('b', ctx.server.is_blocked(session.conn)),
             ('d', ctx.server.watches.is_broken(session.conn, ctx.db)),
             ('U', matches!(session.peer, Peer::Unix(_))),
+            ('e', !session.may_be_evicted),
             ('T', !session.notes_usage),
         ];
         let flags: String =
@@ -83,7 +79,7 @@ impl fmt::Display for ClientView<'_> {
         )?;
 
         let (pending, spare, queue_bytes) =
-            (input.pending_bytes(), input.spare_bytes(), self.queued_bytes());
+            (input.pending_bytes(), input.spare_bytes(), session.queued_bytes());
         let running: usize =
             input.front().map_or(0, |(_, request)| request.iter().map(<[u8]>::len).sum());
         write!(

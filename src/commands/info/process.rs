@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use super::Report;
-use crate::base::alloc;
 use crate::base::process::{self, CpuTime};
 use crate::commands::Ctx;
-use crate::commands::client::ClientView;
+use crate::commands::memory::Footprint;
 use crate::config::REDIS_VERSION;
 
 pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
@@ -37,25 +36,20 @@ pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
 }
 
 pub fn memory(report: &mut Report, ctx: &Ctx) {
-    let (used, config) = (alloc::used_bytes(), &ctx.server.config);
-    let (resident, peak) =
-        (process::resident_bytes().unwrap_or(0), ctx.server.stats.peak_memory_bytes.max(used));
-    let clients: usize = ClientView::all(ctx).map(|client| client.memory_bytes()).sum();
-    let overhead = ctx.server.startup_memory_bytes + clients + ctx.db.overhead_bytes();
-    report.size("used_memory", used);
-    report.size("used_memory_rss", resident);
-    report.size("used_memory_peak", peak);
-    report
-        .field("used_memory_peak_perc", format_args!("{:.2}%", 100.0 * used as f64 / peak as f64));
-    report.field("used_memory_overhead", overhead);
-    report.field("used_memory_startup", ctx.server.startup_memory_bytes);
-    report.field("used_memory_dataset", used.saturating_sub(overhead));
+    let (memory, config) = (Footprint::of(ctx), &ctx.server.config);
+    report.size("used_memory", memory.used);
+    report.size("used_memory_rss", memory.resident);
+    report.size("used_memory_peak", memory.peak);
+    report.field("used_memory_peak_perc", format_args!("{:.2}%", memory.percent_of_peak()));
+    report.field("used_memory_overhead", memory.overhead);
+    report.field("used_memory_startup", memory.startup);
+    report.field("used_memory_dataset", memory.dataset);
     report.size("total_system_memory", process::system_memory_bytes().unwrap_or(0));
     report.size("maxmemory", config.maxmemory_bytes);
     report.field("maxmemory_policy", config.maxmemory_policy.name());
-    report.field("mem_fragmentation_ratio", format_args!("{:.2}", resident as f64 / used as f64));
-    report.field("mem_fragmentation_bytes", resident as i64 - used as i64);
-    report.field("mem_clients_normal", clients);
+    report.field("mem_fragmentation_ratio", format_args!("{:.2}", memory.fragmentation()));
+    report.field("mem_fragmentation_bytes", memory.fragmentation_bytes());
+    report.field("mem_clients_normal", memory.clients);
     report.field("mem_allocator", "jemalloc");
     report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
     report.field("lazyfreed_objects", ctx.db.lazy_free.freed());
