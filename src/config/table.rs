@@ -79,6 +79,8 @@ directives! {
         rdb_version: u8 = "rdb-version", Int(9, 11), "11";
         /// If negative, one microsecond for so many keys.
         rdb_key_save_delay_us: i32 = "rdb-key-save-delay", SIGNED, "0", hidden;
+        /// Likewise.
+        key_load_delay_us: i32 = "key-load-delay", SIGNED, "0", hidden;
         shutdown_on_sigint: Vec<u8> = "shutdown-on-sigint", SHUTDOWN_FLAGS, "default";
         shutdown_on_sigterm: Vec<u8> = "shutdown-on-sigterm", SHUTDOWN_FLAGS, "default";
 
@@ -148,6 +150,7 @@ directives! {
         "list-compress-depth", NATURAL, "0";
         "list-max-ziplist-entries", Text, "", file_only;
         "list-max-ziplist-value", Text, "", file_only;
+        "loading-process-events-interval-bytes", Int(1024, INT_MAX), "2097152", hidden;
         "locale-collate", Text, "";
         "lua-replicate-commands", Bool, "yes", file_only;
         "max-new-connections-per-cycle", Int(1, 1000), "10", hidden;
@@ -159,19 +162,13 @@ directives! {
         "prefetch-batch-max-size", Int(0, 128), "16", hidden;
         "proc-title-template", Text, "{title} {listen-addr} {server-mode}";
         "rdb-save-incremental-fsync", Bool, "yes";
+        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", hidden;
+        "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
         "server_cpulist", Text, "", fixed, hidden_alias("server-cpulist");
         "set-proc-title", Bool, "yes", fixed;
         "use-exit-on-panic", Bool, "no", hidden;
         "vset-force-single-threaded-execution", Bool, "no", hidden;
         "watchdog-period", NATURAL, "0", hidden;
-    }
-
-    NotBuilt { feature: "snapshots" } => {
-        "key-load-delay", SIGNED, "0", hidden;
-        "loading-process-events-interval-bytes", Int(1024, INT_MAX), "2097152", hidden;
-        "rdb-del-sync-files", Bool, "no";
-        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", hidden;
-        "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
     }
 
     NotBuilt { feature: "the append-only file" } => {
@@ -192,6 +189,7 @@ directives! {
     }
 
     NotBuilt { feature: "replication" } => {
+        "rdb-del-sync-files", Bool, "no";
         "bind-source-addr", Text, "";
         "dual-channel-replication-enabled", Bool, "no", hidden;
         "import-mode", Bool, "no", hidden, refused;

@@ -1,5 +1,7 @@
 //! The types of the settings that are more than a number, a flag or a text.
 
+use std::time::Duration;
+
 /// An enum whose variants are written as words.
 pub(super) trait Keyword: Copy + Default + 'static {
     const VARIANTS: &[Self];
@@ -164,4 +166,11 @@ impl Share {
             Self::Percent(percent) => whole_bytes / 100 * percent,
         }
     }
+}
+
+/// Reads `rdb-key-save-delay` or `key-load-delay`. A negative value asks for one microsecond in so many keys.
+pub fn delay_per_key(value_us: i32) -> Duration {
+    let microsecond = Duration::from_micros(1);
+    let factor = value_us.unsigned_abs();
+    if value_us < 0 { microsecond / factor } else { microsecond * factor }
 }

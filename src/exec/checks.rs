@@ -11,6 +11,7 @@ use crate::state::{Server, Session};
 const NO_AUTH: Error = Error::new("NOAUTH Authentication required.");
 const NO_MEMORY: Error = Error::new("OOM command not allowed when used memory > 'maxmemory'.");
 const NOT_IN_TRANSACTION: Error = Error::new("ERR Command not allowed inside a transaction");
+const LOADING: Error = Error::new("LOADING Redis is loading the dataset in memory");
 const CANNOT_SAVE: Error = Error::new(
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. \
      Commands that may modify the data set are disabled, because this instance is configured to report \
@@ -47,6 +48,7 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
         return Err(NOT_IN_TRANSACTION);
     }
     if ctx.server.config.maxmemory_bytes > 0
+        && ctx.server.loading.is_none()
         && make_room(ctx.db, ctx.server) == Room::Exhausted
         && needs_memory(ctx, command)
     {
@@ -70,6 +72,9 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
             command.spec.name
         )
         .into());
+    }
+    if ctx.server.loading.is_some() && !flags.contains(Flags::LOADING) {
+        return Err(LOADING);
     }
     Ok(command)
 }

@@ -1,11 +1,13 @@
 //! How recently or how often a key is used, in 24 bits.
 
-use super::{Entry, Keyspace};
+use super::{Entry, Keyspace, Saved};
 use crate::base::clock::UnixMs;
 use crate::config::{Config, EvictionPolicy};
 
 /// A new key starts above the bottom, so that it has time to prove itself.
 const INITIAL_FREQUENCY: u8 = 5;
+/// A day short of what 24 bits hold.
+const MAX_IDLE_SECS: u32 = 0xFF_FFFF - 86_400;
 
 /// Either the second of the last use, or a logarithmic count and the minute of the last use. Both times wrap.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +36,7 @@ impl Usage {
         let Self([low, middle, high]) = self;
         let secs = (now.secs() as u32).wrapping_sub(u32::from_le_bytes([low, middle, high, 0]))
             & 0xFF_FFFF;
-        if secs > 0xFF_FFFF - 86_400 { 0 } else { secs }
+        if secs > MAX_IDLE_SECS { 0 } else { secs }
     }
 
     fn frequency(self, decay_mins: u32, now: UnixMs) -> u8 {
@@ -64,6 +66,17 @@ impl UsagePolicy {
         match self {
             Self::Recency => Usage::at(now),
             Self::Frequency { .. } => Usage::counted(INITIAL_FREQUENCY, now),
+        }
+    }
+
+    #[inline]
+    pub fn of_saved_key(self, saved: Saved, now: UnixMs) -> Usage {
+        match (self, saved.idle_secs, saved.frequency) {
+            (Self::Recency, Some(secs), _) => {
+                Usage::at(UnixMs(now.0 - 1000 * secs.min(MAX_IDLE_SECS.into()) as i64))
+            }
+            (Self::Frequency { .. }, _, Some(frequency)) => Usage::counted(frequency, now),
+            _ => self.of_new_key(now),
         }
     }
 

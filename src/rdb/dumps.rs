@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tracing::{info, warn};
 
-use super::{Pace, SaveOptions, Saver};
+use super::{Pace, SaveOptions, Saver, Tally};
 use crate::base::clock::UnixMs;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
@@ -22,6 +22,7 @@ pub struct Dumps {
     pub failed_at: Option<Instant>,
     pub last_duration: Option<Duration>,
     pub saves: u64,
+    pub last_load: Tally,
     changes_when_saved: u64,
 }
 
@@ -40,6 +41,7 @@ impl Dumps {
             failed_at: None,
             last_duration: None,
             saves: 0,
+            last_load: Tally::default(),
             changes_when_saved: 0,
         }
     }

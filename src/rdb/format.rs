@@ -8,27 +8,52 @@ pub const VERSION_WITH_FIELD_DEADLINES: u8 = 12;
 
 /// The bytes that stand where a key's type would.
 pub mod opcode {
+    /// No type has this number or a higher one.
+    pub const FIRST: u8 = 243;
+    pub const SLOT_INFO: u8 = 244;
     pub const FUNCTION: u8 = 245;
+    pub const MODULE_AUX: u8 = 247;
     pub const IDLE: u8 = 248;
     pub const FREQUENCY: u8 = 249;
     pub const AUX: u8 = 250;
     pub const RESIZE_DB: u8 = 251;
     pub const DEADLINE_MS: u8 = 252;
+    pub const DEADLINE_SECS: u8 = 253;
     pub const SELECT_DB: u8 = 254;
     pub const END: u8 = 255;
 }
 
-/// The types of value.
+/// The types of value. A draft was written only by release candidates.
 pub mod code {
     pub const STRING: u8 = 0;
     pub const LIST: u8 = 1;
     pub const SET: u8 = 2;
+    pub const SORTED_SET_TEXT: u8 = 3;
     pub const HASH: u8 = 4;
     pub const SORTED_SET: u8 = 5;
+    pub const MODULE_DRAFT: u8 = 6;
+    pub const MODULE: u8 = 7;
+    pub const HASH_ZIPMAP: u8 = 9;
+    pub const LIST_ZIPLIST: u8 = 10;
+    pub const SET_INTSET: u8 = 11;
+    pub const SORTED_SET_ZIPLIST: u8 = 12;
+    pub const HASH_ZIPLIST: u8 = 13;
+    pub const QUICKLIST_1: u8 = 14;
     pub const STREAM_1: u8 = 15;
+    pub const HASH_LISTPACK: u8 = 16;
+    pub const SORTED_SET_LISTPACK: u8 = 17;
+    pub const QUICKLIST_2: u8 = 18;
     pub const STREAM_2: u8 = 19;
+    pub const SET_LISTPACK: u8 = 20;
     pub const STREAM_3: u8 = 21;
+    pub const HASH_WITH_DEADLINES_DRAFT: u8 = 22;
+    pub const HASH_LISTPACK_WITH_DEADLINES_DRAFT: u8 = 23;
     pub const HASH_WITH_DEADLINES: u8 = 24;
+    pub const HASH_LISTPACK_WITH_DEADLINES: u8 = 25;
+    pub const STREAM_4: u8 = 26;
+    pub const STREAM_5: u8 = 27;
+    /// From here on, Valkey's numbers mean other things than Redis's.
+    pub const VALKEY_HASH_WITH_DEADLINES: u8 = 22;
 }
 
 /// The first bytes of a length, and of a string that is not stored as it is.
@@ -42,8 +67,14 @@ pub mod prefix {
     pub const LZF: u8 = 0xC3;
 }
 
-/// A stream entry's flag: its field names are those at the head of its node.
+/// A stream entry's flags: it is deleted; its field names are those at the head of its node.
+pub const STREAM_DELETED: i64 = 1;
 pub const STREAM_SAME_FIELDS: i64 = 2;
+
+/// How many bytes of seven bits repeat the size of a listpack's item. Redis's bounds are one short of the obvious.
+pub fn listpack_trailer_bytes(item_bytes: usize) -> usize {
+    1 + [128, 16_383, 2_097_151, 268_435_455].iter().filter(|&&bound| item_bytes >= bound).count()
+}
 
 pub fn new_checksum() -> Digest {
     Digest::new(CrcAlgorithm::Crc64Redis)

@@ -58,6 +58,33 @@ impl Compressor {
     }
 }
 
+/// Puts the `len` bytes that `input` stands for in place of what `output` holds; `None` if it does not.
+pub fn decompress(mut input: &[u8], len: usize, output: &mut Vec<u8>) -> Option<()> {
+    output.clear();
+    while let Some(&control) = input.split_off_first() {
+        let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
+        let mut left = match usize::from(control >> 5) {
+            0 => {
+                output.extend_from_slice(input.split_off(..=usize::from(control))?);
+                continue;
+            }
+            7 => 2 + 7 + next()?,
+            extra => 2 + extra,
+        };
+        let from = output.len().checked_sub((usize::from(control & 0x1F) << 8 | next()?) + 1)?;
+        if output.len() + left > len {
+            return None;
+        }
+        // A copy may overlap its own output, and then repeats it.
+        while left > 0 {
+            let part = left.min(output.len() - from);
+            output.extend_from_within(from..from + part);
+            left -= part;
+        }
+    }
+    (output.len() == len).then_some(())
+}
+
 fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
     let same = 8 * words.take_while(|(a, b)| a == b).count();

@@ -1,9 +1,11 @@
-//! Redis's snapshot format, and the snapshots that are written in it.
+//! Redis's snapshot format, and the snapshots that are written and read in it.
 
 mod dumps;
 mod format;
 mod lzf;
+mod read;
 mod write;
 
 pub use self::dumps::Dumps;
+pub use self::read::{LoadError, Loader, Tally};
 pub use self::write::{Pace, SaveOptions, Saver};

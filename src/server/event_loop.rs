@@ -9,6 +9,7 @@ use signal_hook_mio::v1_0::Signals;
 
 use super::accept::accept_clients;
 use super::cron::Cron;
+use super::loading::Load;
 use crate::base::ids::ConnId;
 use crate::exec::{self, Prefetcher};
 use crate::net;
@@ -51,12 +52,18 @@ impl EventLoop {
     }
 
     pub fn run(&mut self) -> io::Result<()> {
+        let mut load = Load::start(&mut self.state)?;
         while !self.state.server.is_stopping {
             let timeout = self.timeout();
             let is_signalled = self.state.server.net.poll(timeout)?;
             let now = Instant::now();
             self.state.server.clock.sync();
             self.state.keyspace.set_time(self.state.server.clock.now());
+            if let Some(running) = &mut load
+                && running.step(&mut self.state)?
+            {
+                load = None;
+            }
             if is_signalled {
                 self.handle_signals();
             }
@@ -85,6 +92,9 @@ impl EventLoop {
 
     /// One bounded step of each job that has work left.
     fn upkeep(&mut self) {
+        if self.state.server.loading.is_some() {
+            return;
+        }
         if self.sweeps_due > 0 {
             let is_urgent = self.state.server.switches.sweeps_expired_keys
                 && exec::sweep(&mut self.state, Instant::now() + SWEEP_STEP);
@@ -109,6 +119,7 @@ impl EventLoop {
             || self.sweeps_due > 0
             || self.is_walking
             || server.is_evicting
+            || server.loading.is_some()
         {
             return Duration::ZERO;
         }

@@ -4,6 +4,7 @@ mod accept;
 mod cli;
 mod cron;
 mod event_loop;
+mod loading;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -56,16 +57,12 @@ fn serve(mut config: Config) -> io::Result<()> {
     let (version, pid) = (env!("CARGO_PKG_VERSION"), process::id());
     info!("Spindle {version} is starting, compatible with Redis {REDIS_VERSION}, PID: {pid}");
     config.warnings().iter().for_each(|warning| warn!("{warning}"));
-    if Path::new(&config.dbfilename).exists() {
-        warn!("{} is not loaded, since snapshots are not supported yet", config.dbfilename);
-    }
     fit_maxclients(&mut config)?;
     let mut state = State::new(config, commands::all().len())?;
     listen(&mut state.server)?;
     let pid_file = write_pid_file(&state.server.config);
     let mut event_loop = EventLoop::new(state)?;
     info!("Server initialized");
-    info!("Ready to accept connections");
     let outcome = event_loop.run();
     if let Some(path) = pid_file {
         _ = fs::remove_file(path);

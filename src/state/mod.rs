@@ -2,6 +2,7 @@
 
 mod client_memory;
 mod clients;
+mod loading;
 mod reconfigure;
 mod session;
 mod shutdown;
@@ -14,6 +15,7 @@ use std::time::Instant;
 
 pub use self::client_memory::client_bytes;
 pub use self::clients::Client;
+pub use self::loading::Loading;
 pub use self::session::{ReplyMode, Session, Sessions, Transaction};
 pub use self::shutdown::Shutdown;
 pub use self::stats::{Rate, Stats};
@@ -44,6 +46,7 @@ pub struct Server {
     pub watches: Watches,
     pub pubsub: PubSub,
     pub dumps: Dumps,
+    pub loading: Option<Loading>,
     pub stats: Stats,
     pub switches: Switches,
     /// Clients that were blocked, and may have further requests waiting.
@@ -76,6 +79,7 @@ impl State {
         let (keyspace, clock) = (Keyspace::new(&config), Clock::new());
         let server = Server {
             dumps: Dumps::new(clock.now()),
+            loading: None,
             clock,
             net: Net::new(&config)?,
             sessions: Sessions::default(),

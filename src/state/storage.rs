@@ -13,13 +13,16 @@ impl Server {
 
     /// Writes the dump file before it returns, in place of any snapshot that is under way.
     pub fn save(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        if self.loading.is_some() {
+            return Err(io::Error::other("the data is still being loaded"));
+        }
         self.dumps.cancel();
         self.dumps.save(keyspace, &self.config)
     }
 
     /// Starts the snapshot that is due, if none is under way.
     pub fn start_due_snapshot(&mut self, keyspace: &mut Keyspace) {
-        if !self.is_snapshotting() && !keyspace.has_snapshot() {
+        if self.loading.is_none() && !self.is_snapshotting() && !keyspace.has_snapshot() {
             self.dumps.start_if_due(keyspace, &self.config);
         }
     }

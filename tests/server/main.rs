@@ -26,3 +26,4 @@ mod streams;
 mod strings;
 mod threads;
 mod transactions;
+mod volumes;

@@ -15,7 +15,7 @@ pub(crate) mod tests;
 
 use std::ops::Range;
 
-pub use self::item::{Item, int_width, read_int, write_int};
+pub use self::item::{Item, Text, int_width, read_int, write_int};
 pub use self::iter::{Cursor, Iter};
 use super::End;
 

@@ -391,6 +391,19 @@ impl<M: Copy, O> Table<M, O> {
         old.drain(|hash, record| _ = self.segments[0].insert(hash, record));
     }
 
+    /// Gives back the room that [`with_capacity`](Self::with_capacity) made in vain.
+    pub fn shrink_all(&mut self) {
+        let mut segments_before = usize::MAX;
+        while self.segments.len() < segments_before {
+            segments_before = self.segments.len();
+            for index in (0..segments_before).rev() {
+                if index < self.segments.len() {
+                    self.shrink(index);
+                }
+            }
+        }
+    }
+
     /// Gives back memory if the segment has become sparse.
     fn shrink(&mut self, mut index: usize) {
         while self.segments[index].len() < self.segments[index].capacity() / 4 {

@@ -6,11 +6,22 @@ use super::Report;
 use crate::commands::Ctx;
 
 pub fn persistence(report: &mut Report, ctx: &Ctx) {
-    report.field("loading", 0);
+    report.field("loading", u8::from(ctx.server.loading.is_some()));
     report.field("async_loading", 0);
     dump(report, ctx);
     report.field("aof_enabled", 0);
     report.field("aof_rewrite_in_progress", 0);
+    loading(report, ctx);
+}
+
+fn loading(report: &mut Report, Ctx { server, .. }: &Ctx) {
+    let Some(loading) = &server.loading else { return };
+    report.field("loading_start_time", loading.started_at.secs());
+    report.field("loading_total_bytes", loading.total_bytes);
+    report.field("loading_rdb_used_mem", server.dumps.last_load.memory_bytes);
+    report.field("loading_loaded_bytes", loading.loaded_bytes);
+    report.field("loading_loaded_perc", format_args!("{:.2}", loading.percent()));
+    report.field("loading_eta_seconds", loading.secs_left());
 }
 
 fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
@@ -31,6 +42,8 @@ fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("rdb_last_bgsave_time_sec", secs(dumps.last_duration));
     report.field("rdb_current_bgsave_time_sec", secs(running.map(|job| job.started_at.elapsed())));
     report.field("rdb_saves", dumps.saves);
+    report.field("rdb_last_load_keys_expired", dumps.last_load.keys_expired);
+    report.field("rdb_last_load_keys_loaded", dumps.last_load.keys_loaded);
 }
 
 fn status(is_ok: bool) -> &'static str {

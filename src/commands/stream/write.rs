@@ -104,10 +104,7 @@ fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if text_bytes > MAX_ENTRY_BYTES {
         return Err(Error::new("ERR Elements are too large to be stored"));
     }
-    let limits = StreamLimits {
-        node_bytes: config.stream_node_max_bytes,
-        node_entries: config.stream_node_max_entries,
-    };
+    let limits = StreamLimits::of(config);
     let [names, values] = [args, args.skip(1)].map(|words| words.iter().step_by(2));
     entries.push(id, names, values, text_bytes, limits);
     stream.changed(1, event("xadd"));

@@ -11,7 +11,7 @@ use super::thread::{Piece, WritingThread};
 use crate::base::alloc;
 use crate::base::decimal::Decimal;
 use crate::collections::table::Member;
-use crate::config::{Config, REDIS_VERSION};
+use crate::config::{Config, REDIS_VERSION, delay_per_key};
 use crate::keyspace::{Entry, Keyspace, Sink, UsageReader, Used, Walked};
 use crate::rdb::format::{VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS, opcode};
 use crate::value::{Kind, Outline, Value};
@@ -40,11 +40,6 @@ pub struct SaveOptions {
 impl SaveOptions {
     /// The options for the dump file.
     pub fn new(config: &Config) -> Self {
-        // A negative delay asks for one microsecond in so many keys.
-        let key_delay = match config.rdb_key_save_delay_us {
-            delay @ 0.. => Duration::from_micros(delay as u64),
-            fraction => Duration::from_micros(1) / fraction.unsigned_abs(),
-        };
         Self {
             path: config.dir.join(&config.dbfilename),
             temporary_path: config.dir.join(format!("temp-{}.rdb", std::process::id())),
@@ -52,7 +47,7 @@ impl SaveOptions {
             wanted_version: config.rdb_version,
             compresses: config.rdb_compression,
             checksums: config.rdb_checksum,
-            key_delay,
+            key_delay: delay_per_key(config.rdb_key_save_delay_us),
             notes_usage: config.maxmemory_policy.ranks_by_usage(),
         }
     }

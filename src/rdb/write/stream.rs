@@ -2,7 +2,7 @@
 
 use super::output::Output;
 use crate::collections::packed::Item;
-use crate::rdb::format::{STREAM_SAME_FIELDS, code};
+use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
 use crate::value::Stream;
 use crate::value::stream::{Entry, Group, Id};
 
@@ -150,10 +150,9 @@ impl Listpack {
                 (_, [a, b, c, d]) => put(&[0xF0, a, b, c, d], text),
             },
         }
-        // Seven bits to a byte, to be read backwards. The bounds are Redis's, each one short of the obvious.
+        // Seven bits to a byte, to be read backwards.
         let size = self.bytes.len() - start;
-        let more =
-            [128, 16_383, 2_097_151, 268_435_455].iter().filter(|&&bound| size >= bound).count();
+        let more = listpack_trailer_bytes(size) - 1;
         self.bytes.push((size >> (7 * more)) as u8);
         self.bytes.extend((0..more).rev().map(|group| (size >> (7 * group)) as u8 | 0x80));
         self.len += 1;

@@ -139,7 +139,7 @@ impl Entries {
     }
 
     /// How many entries were ever added up to and including `id`, where that can be known.
-    pub(super) fn added_through(&self, id: Id) -> Option<i64> {
+    pub fn added_through(&self, id: Id) -> Option<i64> {
         if self.added == 0 || id == self.last_id || (self.len == 0 && id < self.last_id) {
             return Some(self.added);
         }

@@ -14,6 +14,7 @@ use std::mem;
 
 use super::Id;
 use crate::collections::packed::Item;
+use crate::config::Config;
 
 const IS_DELETED: u8 = 0x80;
 const HAS_OWN_NAMES: u8 = 0x40;
@@ -38,6 +39,16 @@ const MIN_CUT_BYTES: usize = 512;
 pub struct StreamLimits {
     pub node_bytes: usize,
     pub node_entries: usize,
+}
+
+impl StreamLimits {
+    #[inline]
+    pub fn of(config: &Config) -> Self {
+        Self {
+            node_bytes: config.stream_node_max_bytes,
+            node_entries: config.stream_node_max_entries,
+        }
+    }
 }
 
 /// The field names and the values of a new entry, of which there are equally many.

@@ -1,0 +1,57 @@
+//! Keys that come back from a snapshot or a `DUMP`.
+
+use super::entry::{Meta, Origin};
+use super::{Freeing, Keyspace};
+use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
+use crate::collections::record::{Payload, Record};
+use crate::collections::table::Table;
+use crate::value::Value;
+
+/// What was saved about a key beside its value.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Saved {
+    pub deadline: Option<UnixMs>,
+    /// Of these two, only the one that the eviction policy goes by is used.
+    pub idle_secs: Option<u64>,
+    pub frequency: Option<u8>,
+}
+
+impl Keyspace {
+    /// Adds a key, or replaces it, as no change, event or journal entry. Returns whether it is new.
+    #[inline]
+    pub fn load(&mut self, key: Key, payload: Payload<&[u8], Value>, saved: Saved) -> bool {
+        let old = self.table().find(key);
+        if let Some(position) = old {
+            let record = self.take(position);
+            self.dispose(record, self.freeing.overwritten);
+        }
+        let meta = Meta { usage: self.usage.of_saved_key(saved, self.now), origin: Origin::Stored };
+        self.add(key, Record::new(key.bytes, payload, saved.deadline, meta));
+        old.is_none()
+    }
+
+    /// Gives an empty database room for the keys that are about to be loaded.
+    pub fn reserve(&mut self, database: usize, keys: usize) {
+        if keys > 0 && self.databases[database].keys.is_empty() && !self.has_snapshot() {
+            self.databases[database].keys = Table::with_capacity(keys);
+        }
+    }
+
+    /// Gives back the room for keys that did not come.
+    pub fn release_reserves(&mut self) {
+        if !self.has_snapshot() {
+            self.databases.iter_mut().for_each(|database| database.keys.shrink_all());
+        }
+    }
+
+    /// Drops all keys and libraries ahead of a load. That counts as no change, but it breaks watches.
+    pub fn unload(&mut self) {
+        let changes = self.changes;
+        for database in 0..self.database_count() {
+            self.in_database(database, |keyspace| keyspace.flush(Freeing::AtOnce));
+        }
+        self.libraries.clear();
+        self.changes = changes;
+    }
+}

@@ -1,0 +1,171 @@
+//! The format's lengths and strings, read from a source of known size whose checksum is kept.
+
+use std::io::BufRead;
+
+use super::error::{Cause, ensure};
+use crate::base::decimal::Decimal;
+use crate::rdb::format::{new_checksum, prefix};
+use crate::rdb::lzf;
+
+pub struct Input<R> {
+    source: R,
+    total_bytes: u64,
+    /// What the source has been told to consume. Only this is in the checksum.
+    settled_bytes: u64,
+    /// What has been read beyond that. A checksum is much faster over whole buffers.
+    unsettled_bytes: usize,
+    checksum: crc_fast::Digest,
+    compressed: Vec<u8>,
+}
+
+impl<R: BufRead> Input<R> {
+    pub fn new(source: R, total_bytes: u64) -> Self {
+        let (checksum, compressed) = (new_checksum(), Vec::new());
+        Self { source, total_bytes, settled_bytes: 0, unsettled_bytes: 0, checksum, compressed }
+    }
+
+    #[inline]
+    pub fn offset(&self) -> u64 {
+        self.settled_bytes + self.unsettled_bytes as u64
+    }
+
+    #[inline]
+    pub fn remaining_bytes(&self) -> u64 {
+        self.total_bytes.saturating_sub(self.offset())
+    }
+
+    /// The checksum of all that has been read.
+    pub fn checksum(&mut self) -> u64 {
+        self.settle();
+        self.checksum.finalize()
+    }
+
+    pub fn into_inner(mut self) -> R {
+        self.settle();
+        self.source
+    }
+
+    fn settle(&mut self) {
+        // Bytes that are unsettled are in the buffer, so this reads nothing and cannot fail.
+        if self.unsettled_bytes > 0
+            && let Ok(buffer) = self.source.fill_buf()
+        {
+            self.checksum.update(&buffer[..self.unsettled_bytes]);
+            self.source.consume(self.unsettled_bytes);
+            self.settled_bytes += std::mem::take(&mut self.unsettled_bytes) as u64;
+        }
+    }
+
+    /// Shows `receive` the next `len` bytes, mostly in one piece.
+    #[inline]
+    fn take(&mut self, mut len: usize, mut receive: impl FnMut(&[u8])) -> Result<(), Cause> {
+        loop {
+            let buffer = self.source.fill_buf()?;
+            let unread = &buffer[self.unsettled_bytes..];
+            if let Some(bytes) = unread.get(..len) {
+                receive(bytes);
+                self.unsettled_bytes += len;
+                return Ok(());
+            }
+            if buffer.is_empty() {
+                return Err(Cause::CutOff);
+            }
+            receive(unread);
+            (len, self.unsettled_bytes) = (len - unread.len(), buffer.len());
+            self.settle();
+        }
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Cause> {
+        let (mut array, mut filled) = ([0; N], 0);
+        self.take(N, |bytes| {
+            array[filled..][..bytes.len()].copy_from_slice(bytes);
+            filled += bytes.len();
+        })?;
+        Ok(array)
+    }
+
+    #[inline]
+    pub fn byte(&mut self) -> Result<u8, Cause> {
+        self.array().map(|[byte]| byte)
+    }
+
+    pub fn int_64(&mut self) -> Result<i64, Cause> {
+        self.array().map(i64::from_le_bytes)
+    }
+
+    #[inline]
+    pub fn length(&mut self) -> Result<u64, Cause> {
+        let first = self.byte()?;
+        self.length_from(first)
+    }
+
+    pub fn skip_lengths(&mut self, count: usize) -> Result<(), Cause> {
+        (0..count).try_for_each(|_| self.length().map(drop))
+    }
+
+    #[inline]
+    fn length_from(&mut self, first: u8) -> Result<u64, Cause> {
+        match first {
+            ..prefix::LEN_14 => Ok(first.into()),
+            prefix::LEN_14..prefix::LEN_32 => {
+                Ok(u16::from_be_bytes([first - prefix::LEN_14, self.byte()?]).into())
+            }
+            prefix::LEN_32 => Ok(u32::from_be_bytes(self.array()?).into()),
+            prefix::LEN_64 => self.array().map(u64::from_be_bytes),
+            _ => Err(Cause::Damaged("a length has an unknown form")),
+        }
+    }
+
+    /// Reads exactly `len` bytes in place of what `buffer` holds.
+    #[inline]
+    pub fn bytes<'b>(&mut self, len: u64, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
+        if len > self.remaining_bytes() {
+            return Err(Cause::CutOff);
+        }
+        let len = string_len(len)?;
+        buffer.clear();
+        buffer.reserve_exact(len);
+        self.take(len, |bytes| buffer.extend_from_slice(bytes))?;
+        Ok(buffer)
+    }
+
+    /// Reads a string in place of what `buffer` holds.
+    #[inline]
+    pub fn string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
+        let number: i32 = match self.byte()? {
+            prefix::INT_8 => i8::from_le_bytes(self.array()?).into(),
+            prefix::INT_16 => i16::from_le_bytes(self.array()?).into(),
+            prefix::INT_32 => i32::from_le_bytes(self.array()?),
+            prefix::LZF => return self.compressed_string(buffer),
+            first => {
+                let len = self.length_from(first)?;
+                return self.bytes(len, buffer);
+            }
+        };
+        buffer.clear();
+        buffer.extend_from_slice(&Decimal::new(number));
+        Ok(buffer)
+    }
+
+    pub fn skip_string(&mut self) -> Result<(), Cause> {
+        self.string(&mut Vec::new()).map(drop)
+    }
+
+    fn compressed_string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
+        let (compressed_len, len) = (self.length()?, string_len(self.length()?)?);
+        let mut compressed = std::mem::take(&mut self.compressed);
+        let outcome = lzf::decompress(self.bytes(compressed_len, &mut compressed)?, len, buffer);
+        self.compressed = compressed;
+        ensure(outcome.is_some(), "a compressed string is invalid")?;
+        Ok(buffer)
+    }
+}
+
+/// No record or packed item can hold more.
+#[inline]
+fn string_len(len: u64) -> Result<usize, Cause> {
+    ensure(len <= u32::MAX.into(), "a string has 4 GiB or more")?;
+    Ok(len as usize)
+}

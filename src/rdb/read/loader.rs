@@ -1,0 +1,252 @@
+//! One snapshot on its way from a file into the keyspace, in steps.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::thread;
+use std::time::Instant;
+
+use tracing::{info, warn};
+
+use super::decode::{Decoder, module_type_name};
+use super::error::{Cause, LoadError, ensure};
+use super::input::Input;
+use super::version::Version;
+use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
+use crate::base::number::parse_u64;
+use crate::collections::record::Payload;
+use crate::config::{Config, delay_per_key};
+use crate::keyspace::{Keyspace, Saved};
+use crate::rdb::format::opcode;
+
+const BUFFER_BYTES: usize = 256 * 1024;
+/// The clock is read once for so many bytes.
+const BYTES_BETWEEN_CLOCKS: u64 = 4096;
+/// A table gets room ahead for no more than one key in so many bytes of the file.
+const MIN_KEY_BYTES: u64 = 8;
+
+/// What a load has met so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub keys_loaded: u64,
+    pub keys_expired: u64,
+    pub keys_empty: u64,
+    /// What the writing server used, by its own account.
+    pub memory_bytes: u64,
+}
+
+pub struct Loader<R> {
+    decoder: Decoder<R>,
+    database: usize,
+    key: Vec<u8>,
+    /// Whether a failure lies in the value of `key`.
+    is_in_key: bool,
+    /// What has been said about the next key.
+    saved: Saved,
+    keeps_expired: bool,
+    verifies: bool,
+    is_done: bool,
+    /// Whether a key may replace one of the same name. Otherwise that counts as damage.
+    pub replaces_keys: bool,
+    pub tally: Tally,
+}
+
+impl Loader<BufReader<File>> {
+    /// For a file that holds nothing but a snapshot. Its expired keys are left out.
+    pub fn open(path: impl AsRef<Path>, config: &Config) -> Result<Self, LoadError> {
+        let file = File::open(path)?;
+        let total_bytes = file.metadata()?.len();
+        Self::new(BufReader::with_capacity(BUFFER_BYTES, file), total_bytes, config, false)
+    }
+}
+
+impl<R: BufRead> Loader<R> {
+    /// Reads the signature. `source` has `total_bytes` left, of which the snapshot may be only the first.
+    pub fn new(
+        source: R,
+        total_bytes: u64,
+        config: &Config,
+        keeps_expired: bool,
+    ) -> Result<Self, LoadError> {
+        let mut input = Input::new(source, total_bytes);
+        let version = input
+            .array()
+            .and_then(|signature| Version::of_file(signature).ok_or(Cause::NoSignature))
+            .map_err(|cause| LoadError { offset: 0, key: None, cause })?;
+        if version.is_newer_than_known() {
+            warn!("{version} is newer than Spindle. It loads only if all its types are known.");
+        }
+        Ok(Self {
+            decoder: Decoder::new(input, version),
+            database: 0,
+            key: Vec::new(),
+            is_in_key: false,
+            saved: Saved::default(),
+            keeps_expired,
+            verifies: config.rdb_checksum,
+            is_done: false,
+            replaces_keys: false,
+            tally: Tally::default(),
+        })
+    }
+
+    /// Loads keys until the time is up, or with `None` all of them. Returns whether the snapshot has ended.
+    pub fn step(
+        &mut self,
+        keyspace: &mut Keyspace,
+        config: &Config,
+        until: Option<Instant>,
+    ) -> Result<bool, LoadError> {
+        let (delay, mut next_clock) = (delay_per_key(config.key_load_delay_us), 0);
+        while !self.is_done {
+            let is_key = self.read_record(keyspace, config).map_err(|cause| LoadError {
+                offset: self.offset(),
+                key: self.is_in_key.then(|| self.key.clone()),
+                cause,
+            })?;
+            if is_key && !delay.is_zero() {
+                thread::sleep(delay);
+                next_clock = 0;
+            }
+            if self.offset() >= next_clock {
+                next_clock = self.offset() + BYTES_BETWEEN_CLOCKS;
+                if until.is_some_and(|until| Instant::now() >= until) {
+                    break;
+                }
+            }
+        }
+        Ok(self.is_done)
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.decoder.input.offset()
+    }
+
+    pub fn remaining_bytes(&self) -> u64 {
+        self.decoder.input.remaining_bytes()
+    }
+
+    /// The source, which after the last step stands right after the checksum.
+    pub fn into_inner(self) -> R {
+        self.decoder.input.into_inner()
+    }
+
+    /// Returns whether it was a key.
+    #[inline]
+    fn read_record(&mut self, keyspace: &mut Keyspace, config: &Config) -> Result<bool, Cause> {
+        let input = &mut self.decoder.input;
+        match input.byte()? {
+            code if code < opcode::FIRST => {
+                return self.read_key(code, keyspace, config).map(|()| true);
+            }
+            opcode::DEADLINE_MS => self.saved.deadline = Some(UnixMs(input.int_64()?)),
+            opcode::DEADLINE_SECS => {
+                let secs = i64::from(i32::from_le_bytes(input.array()?));
+                self.saved.deadline = Some(UnixMs(secs * 1000));
+            }
+            opcode::IDLE => self.saved.idle_secs = Some(input.length()?),
+            opcode::FREQUENCY => self.saved.frequency = Some(input.byte()?),
+            opcode::SELECT_DB => match input.length()? {
+                number if number < keyspace.database_count() as u64 => {
+                    self.database = number as usize;
+                }
+                number => return Err(Cause::NoSuchDatabase(number)),
+            },
+            opcode::RESIZE_DB => {
+                let (keys, _expiring) = (input.length()?, input.length()?);
+                let keys = keys.min(input.remaining_bytes() / MIN_KEY_BYTES);
+                keyspace.reserve(self.database, keys as usize);
+            }
+            opcode::SLOT_INFO => input.skip_lengths(3)?,
+            opcode::AUX => self.read_aux()?,
+            opcode::MODULE_AUX => skip_module_data(input)?,
+            opcode::FUNCTION => {
+                let source = Box::from(input.string(&mut self.key)?);
+                if !keyspace.libraries.contains(&source) {
+                    keyspace.libraries.push(source);
+                }
+            }
+            opcode::END => self.finish(keyspace)?,
+            code => return Err(Cause::UnknownType(code)),
+        }
+        Ok(false)
+    }
+
+    #[inline]
+    fn read_key(
+        &mut self,
+        code: u8,
+        keyspace: &mut Keyspace,
+        config: &Config,
+    ) -> Result<(), Cause> {
+        let key = Key::new(self.decoder.input.string(&mut self.key)?);
+        keyspace.prefetch_bucket(self.database, key.hash);
+        self.is_in_key = true;
+        let (payload, saved) = (self.decoder.value(code, config)?, std::mem::take(&mut self.saved));
+        if matches!(&payload, Payload::Object(value) if value.is_void()) {
+            self.tally.keys_empty += 1;
+        } else if !self.keeps_expired && saved.deadline.is_some_and(|at| at < keyspace.now()) {
+            self.tally.keys_expired += 1;
+        } else {
+            let is_new = keyspace.in_database(self.database, |db| db.load(key, payload, saved));
+            ensure(is_new || self.replaces_keys, "the key occurs twice")?;
+            self.tally.keys_loaded += 1;
+        }
+        self.is_in_key = false;
+        Ok(())
+    }
+
+    fn read_aux(&mut self) -> Result<(), Cause> {
+        let (input, mut value) = (&mut self.decoder.input, Vec::new());
+        match (input.string(&mut self.key)?, input.string(&mut value)?) {
+            (b"redis-ver" | b"valkey-ver", version) => {
+                info!("Loading RDB produced by version {}", version.escape_ascii());
+            }
+            (b"used-mem", bytes) => self.tally.memory_bytes = parse_u64(bytes).unwrap_or(0),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, keyspace: &mut Keyspace) -> Result<(), Cause> {
+        let Decoder { input, version, .. } = &mut self.decoder;
+        if version.has_checksum() {
+            let is_newer = version.is_newer_than_known();
+            match (input.checksum(), u64::from_le_bytes(input.array()?)) {
+                (_, 0) if is_newer => return Err(Cause::NewerWithoutChecksum),
+                (_, 0) => info!("The RDB file was saved without a checksum, so none is checked"),
+                (actual, saved) if actual != saved && (self.verifies || is_newer) => {
+                    return Err(Cause::WrongChecksum);
+                }
+                _ => {}
+            }
+        }
+        keyspace.release_reserves();
+        let Tally { keys_loaded, keys_expired, keys_empty, .. } = self.tally;
+        let empty = if keys_empty > 0 {
+            format!(", empty keys skipped: {keys_empty}")
+        } else {
+            String::new()
+        };
+        info!("Done loading RDB, keys loaded: {keys_loaded}, keys expired: {keys_expired}{empty}.");
+        self.is_done = true;
+        Ok(())
+    }
+}
+
+/// A module's id, and then values that each follow the number of their kind, up to a zero.
+fn skip_module_data(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
+    let name = module_type_name(input.length()?);
+    info!("Skipping the auxiliary data of the module type '{name}'");
+    loop {
+        match input.length()? {
+            0 => return Ok(()),
+            1 | 2 => input.skip_lengths(1)?,
+            3 => _ = input.array::<4>()?,
+            4 => _ = input.array::<8>()?,
+            5 => input.skip_string()?,
+            _ => return Err(Cause::Damaged("a module's data has an unknown form")),
+        }
+    }
+}

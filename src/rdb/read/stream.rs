@@ -1,0 +1,196 @@
+//! Streams, in the five forms that the format has had. Each adds to the one before.
+
+use std::collections::BTreeMap;
+use std::io::BufRead;
+
+use super::error::{Cause, ensure};
+use super::input::Input;
+use super::packs::Pack;
+use crate::base::clock::UnixMs;
+use crate::collections::packed::{Item, Text};
+use crate::config::Config;
+use crate::rdb::format::{STREAM_DELETED, STREAM_SAME_FIELDS, code};
+use crate::value::Stream;
+use crate::value::stream::{
+    Delivery, Entries, Group, Id, MAX_ENTRY_BYTES, Name, Progress, StreamLimits,
+};
+
+const BAD_NODE: Cause = Cause::Damaged("a stream's node is invalid");
+
+/// The time and count of each delivery, and its consumer once that has been read.
+type Pending = BTreeMap<Id, (UnixMs, i64, Option<Name>)>;
+
+pub fn read(input: &mut Input<impl BufRead>, code: u8, config: &Config) -> Result<Stream, Cause> {
+    let (mut stream, mut buffer) = (Stream::default(), Vec::new());
+    let limits = StreamLimits::of(config);
+    for _ in 0..input.length()? {
+        let origin = id_from_bytes(input.string(&mut buffer)?.try_into().or(Err(BAD_NODE))?);
+        let items = Pack::Listpack.items(input.string(&mut buffer)?)?;
+        add_node(stream.entries_mut(), origin, &items, limits).ok_or(BAD_NODE)?;
+    }
+    read_counters(input, code, stream.entries_mut())?;
+    for _ in 0..input.length()? {
+        let name = input.string(&mut buffer)?;
+        let progress = read_progress(input, code, stream.entries())?;
+        let group = stream.add_group(name, progress).then(|| stream.group_mut(name)).flatten();
+        read_group(input, code, group.ok_or(Cause::Damaged("a group occurs twice"))?.0)?;
+    }
+    if code >= code::STREAM_4 {
+        skip_producers(input)?;
+    }
+    Ok(stream)
+}
+
+/// The items of a node that are left.
+struct Node<'a>(&'a [Item<'a>]);
+
+impl<'a> Node<'a> {
+    fn items(&mut self, count: usize) -> Option<&'a [Item<'a>]> {
+        self.0.split_off(..count)
+    }
+
+    fn int(&mut self) -> Option<i64> {
+        if let Item::Int(number) = self.0.split_off_first()? { Some(*number) } else { None }
+    }
+
+    fn count(&mut self) -> Option<usize> {
+        self.int()?.try_into().ok()
+    }
+}
+
+/// A node has its counts of live and deleted entries, the names that they may share, a zero, and the entries.
+fn add_node(entries: &mut Entries, origin: Id, items: &[Item], limits: StreamLimits) -> Option<()> {
+    let mut node = Node(items);
+    let (live, deleted, shared_len) = (node.count()?, node.count()?, node.count()?);
+    let (shared_names, len_before) = (node.items(shared_len)?, entries.len());
+    node.int().filter(|&zero| zero == 0)?;
+    let (mut names, mut values) = (Vec::new(), Vec::new());
+    for _ in 0..live + deleted {
+        let items_before = node.0.len();
+        let (flags, ms, seq) = (node.int()?, node.int()?, node.int()?);
+        names.clear();
+        values.clear();
+        if flags & STREAM_SAME_FIELDS != 0 {
+            values.extend(node.items(shared_len)?.iter().map(|value| value.text()));
+            names.extend(shared_names.iter().map(|name| name.text()));
+        } else {
+            for _ in 0..node.count()? {
+                names.push(node.0.split_off_first()?.text());
+                values.push(node.0.split_off_first()?.text());
+            }
+        }
+        let entry_items = items_before - node.0.len();
+        node.count().filter(|&announced| announced == entry_items)?;
+        if flags & STREAM_DELETED == 0 {
+            let (ms, seq) =
+                (origin.ms.wrapping_add_signed(ms), origin.seq.wrapping_add_signed(seq));
+            add_entry(entries, Id { ms, seq }, &names, &values, limits)?;
+        }
+    }
+    (node.0.is_empty() && entries.len() - len_before == live).then_some(())
+}
+
+fn add_entry(
+    entries: &mut Entries,
+    id: Id,
+    names: &[Text],
+    values: &[Text],
+    limits: StreamLimits,
+) -> Option<()> {
+    let text_bytes = names.iter().chain(values).map(|text| text.len()).sum();
+    let (names, values) = (names.iter().map(Text::as_ref), values.iter().map(Text::as_ref));
+    (id > entries.last_id && names.len() > 0 && text_bytes <= MAX_ENTRY_BYTES)
+        .then(|| entries.push(id, names, values, text_bytes, limits))
+}
+
+fn read_counters(
+    input: &mut Input<impl BufRead>,
+    code: u8,
+    entries: &mut Entries,
+) -> Result<(), Cause> {
+    ensure(input.length()? == entries.len() as u64, "a stream's length is wrong")?;
+    let last_id = read_id(input)?;
+    ensure(last_id >= entries.last_id, "a stream has entries after its last id")?;
+    entries.last_id = last_id;
+    if code >= code::STREAM_2 {
+        let _first_id = read_id(input)?;
+        entries.max_deleted_id = read_id(input)?;
+        entries.added = input.length()? as i64;
+    }
+    Ok(())
+}
+
+fn read_progress(
+    input: &mut Input<impl BufRead>,
+    code: u8,
+    entries: &Entries,
+) -> Result<Progress, Cause> {
+    let last_id = read_id(input)?;
+    let entries_read = match code {
+        code::STREAM_1 => entries.added_through(last_id),
+        _ => Some(input.length()? as i64).filter(|&read| read != -1),
+    };
+    Ok(Progress { last_id, entries_read })
+}
+
+fn read_group(input: &mut Input<impl BufRead>, code: u8, group: &mut Group) -> Result<(), Cause> {
+    let mut pending = Pending::new();
+    for _ in 0..input.length()? {
+        let id = id_from_bytes(input.array()?);
+        let delivery = (UnixMs(input.int_64()?), input.length()? as i64, None);
+        ensure(pending.insert(id, delivery).is_none(), "an entry is pending twice")?;
+    }
+    for _ in 0..input.length()? {
+        let name = read_consumer(input, code, group)?;
+        for _ in 0..input.length()? {
+            let delivery = pending.get_mut(&id_from_bytes(input.array()?));
+            let is_free = delivery.is_some_and(|(.., owner)| owner.replace(name.clone()).is_none());
+            ensure(is_free, "a consumer has an entry that is not pending with it")?;
+        }
+    }
+    if code >= code::STREAM_5 && input.length()? > 0 {
+        return Err(Cause::ReleasedEntries);
+    }
+    for (id, (at, count, consumer)) in pending {
+        let consumer = consumer.ok_or(Cause::Damaged("a pending entry has no consumer"))?;
+        group.assign(id, Delivery { consumer, at, count });
+    }
+    Ok(())
+}
+
+fn read_consumer(
+    input: &mut Input<impl BufRead>,
+    code: u8,
+    group: &mut Group,
+) -> Result<Name, Cause> {
+    let mut name = Vec::new();
+    input.string(&mut name)?;
+    let seen_ms = input.int_64()?;
+    let active_ms = if code >= code::STREAM_3 { input.int_64()? } else { seen_ms };
+    ensure(group.add_consumer(&name, UnixMs(seen_ms)), "a consumer occurs twice")?;
+    let consumer = group.consumer_mut(&name);
+    consumer.active_at = (active_ms != -1).then_some(UnixMs(active_ms));
+    Ok(consumer.name().clone())
+}
+
+/// What Redis remembers for a while to detect a repeated `XADD IDMP`, an option that Spindle does not have.
+fn skip_producers(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
+    input.skip_lengths(2)?;
+    for _ in 0..input.length()? {
+        input.skip_string()?;
+        for _ in 0..input.length()? {
+            input.skip_string()?;
+            read_id(input)?;
+        }
+    }
+    input.skip_lengths(2)
+}
+
+fn read_id(input: &mut Input<impl BufRead>) -> Result<Id, Cause> {
+    Ok(Id { ms: input.length()?, seq: input.length()? })
+}
+
+fn id_from_bytes(bytes: [u8; 16]) -> Id {
+    let number = u128::from_be_bytes(bytes);
+    Id { ms: (number >> 64) as u64, seq: number as u64 }
+}

@@ -1,0 +1,101 @@
+//! Loading the data at start, in steps between which the loop answers its clients.
+
+use std::fs::File;
+use std::io::{self, BufReader};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use tracing::info;
+
+use crate::rdb::{LoadError, Loader};
+use crate::state::{Loading, State};
+
+/// The longest that clients wait for one step, unless a single key takes longer.
+const STEP: Duration = Duration::from_millis(10);
+const REPORT_EVERY: Duration = Duration::from_secs(2);
+
+/// The files that the data comes from. An error stops the start.
+pub trait Source {
+    fn total_bytes(&self) -> u64;
+    fn loaded_bytes(&self) -> u64;
+    /// Loads until the time is up. Returns whether all is loaded.
+    fn step(&mut self, state: &mut State, until: Instant) -> io::Result<bool>;
+}
+
+pub struct Load {
+    source: Box<dyn Source>,
+    reported_at: Instant,
+}
+
+impl Load {
+    /// `None` if there is nothing to load, and the server is ready.
+    pub fn start(state: &mut State) -> io::Result<Option<Self>> {
+        let Some(source) = choose_source(state)? else {
+            become_ready(state);
+            return Ok(None);
+        };
+        state.server.loading = Some(Loading::new(source.total_bytes(), state.server.clock.now()));
+        Ok(Some(Self { source, reported_at: Instant::now() }))
+    }
+
+    /// Returns whether the server is ready now.
+    pub fn step(&mut self, state: &mut State) -> io::Result<bool> {
+        let is_done = self.source.step(state, Instant::now() + STEP)?;
+        let Some(loading) = &mut state.server.loading else { return Ok(true) };
+        loading.loaded_bytes = self.source.loaded_bytes();
+        if is_done {
+            info!("DB loaded from disk: {:.3} seconds", loading.elapsed().as_secs_f64());
+            become_ready(state);
+        } else if self.reported_at.elapsed() >= REPORT_EVERY {
+            self.reported_at = Instant::now();
+            info!("Loading: {:.0}%, about {} s to go", loading.percent(), loading.secs_left());
+        }
+        Ok(is_done)
+    }
+}
+
+fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
+    Ok(DumpFile::open(state)?.map(|dump| Box::new(dump) as _))
+}
+
+fn become_ready(state: &mut State) {
+    state.server.loading = None;
+    info!("Ready to accept connections");
+}
+
+struct DumpFile {
+    path: PathBuf,
+    loader: Loader<BufReader<File>>,
+}
+
+impl DumpFile {
+    fn open(State { server, .. }: &State) -> io::Result<Option<Self>> {
+        let path = server.config.dir.join(&server.config.dbfilename);
+        // A link that leads nowhere may stand for a disk that is not mounted.
+        if path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
+            return Ok(None);
+        }
+        let loader = Loader::open(&path, &server.config).map_err(|error| failure(&path, error))?;
+        Ok(Some(Self { path, loader }))
+    }
+}
+
+impl Source for DumpFile {
+    fn total_bytes(&self) -> u64 {
+        self.loader.offset() + self.loader.remaining_bytes()
+    }
+
+    fn loaded_bytes(&self) -> u64 {
+        self.loader.offset()
+    }
+
+    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) -> io::Result<bool> {
+        let outcome = self.loader.step(keyspace, &server.config, Some(until));
+        server.dumps.last_load = self.loader.tally;
+        outcome.map_err(|error| failure(&self.path, error))
+    }
+}
+
+fn failure(path: &Path, error: LoadError) -> io::Error {
+    io::Error::other(format!("Fatal error loading the DB from {} {error}", path.display()))
+}

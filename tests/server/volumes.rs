@@ -1,0 +1,162 @@
+//! The data folders of nine real servers, in `tests/volumes`, and what each must load to.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value, json};
+use tempfile::TempDir;
+
+use crate::harness::{Client, Frame, Server};
+
+pub const VOLUMES: [Volume; 9] = [
+    Volume { name: "redis-6.2", expected: "plain" },
+    Volume { name: "redis-7.0", expected: "functions" },
+    Volume { name: "redis-7.2", expected: "functions" },
+    Volume { name: "redis-7.4", expected: "field-expiry" },
+    Volume { name: "redis-8.2", expected: "field-expiry" },
+    Volume { name: "redis-8.6", expected: "field-expiry" },
+    Volume { name: "redis-8.8-dev", expected: "field-expiry" },
+    Volume { name: "valkey-8.0", expected: "functions" },
+    Volume { name: "valkey-9.1", expected: "field-expiry" },
+];
+
+pub struct Volume {
+    pub name: &'static str,
+    /// The name of a file in `expected/`.
+    expected: &'static str,
+}
+
+impl Volume {
+    /// A scratch copy of the folder.
+    pub fn copy(&self) -> TempDir {
+        let dir = TempDir::new().unwrap();
+        copy_folder(&root().join(self.name), dir.path());
+        dir
+    }
+
+    /// Compares every key with the expected one. No command lists libraries yet, so it also saves, and looks
+    /// for them in the dump.
+    #[track_caller]
+    pub fn check(&self, server: &Server) {
+        let path = root().join(format!("expected/{}.json", self.expected));
+        let mut expected: Map<_, _> = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
+        let (libraries, mut client) = (expected.remove("functions").unwrap(), server.client());
+        let mut found = describe_all(&mut client);
+        for (key, mut description) in expected {
+            if description["type"] == "zset" {
+                let pairs = description["value"].as_array_mut().unwrap();
+                pairs.iter_mut().for_each(|pair| pair[1] = score(pair[1].as_str().unwrap()));
+            }
+            assert_eq!(found.remove(&key), Some(description), "{key} of {}", self.name);
+        }
+        assert!(found.is_empty(), "{} has more keys: {found:?}", self.name);
+        assert_eq!(saved_libraries(&mut client), libraries, "the libraries of {}", self.name);
+    }
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/volumes")
+}
+
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy_folder(&entry.path(), &to.join(entry.file_name())),
+            false => _ = fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}
+
+fn saved_libraries(client: &mut Client) -> Value {
+    client.check("CONFIG SET rdbcompression no", "+OK");
+    client.check("SAVE", "+OK");
+    client.check("CONFIG SET rdbcompression yes", "+OK");
+    let dir = PathBuf::from(&client.call("CONFIG GET dir").texts()[1]);
+    let dump = fs::read(dir.join("dump.rdb")).unwrap();
+    let dump = String::from_utf8_lossy(&dump);
+    dump.split("#!lua name=").skip(1).map(|source| source.split_whitespace().next()).collect()
+}
+
+fn describe_all(client: &mut Client) -> Map<String, Value> {
+    let mut keys = Map::new();
+    for database in 0..16 {
+        client.check(&format!("SELECT {database}"), "+OK");
+        for key in client.call("KEYS *").items() {
+            keys.insert(format!("{database}/{}", latin_1(key)), describe(client, key.bytes()));
+        }
+    }
+    keys
+}
+
+fn describe(client: &mut Client, key: &[u8]) -> Value {
+    let mut ask = |before: &str, after: &[&[u8]]| {
+        let before: Vec<&[u8]> = before.split(' ').map(str::as_bytes).collect();
+        client.call_args(&[&before[..], &[key], after].concat())
+    };
+    let kind = ask("TYPE", &[]).text();
+    let mut description = json!({ "type": kind, "expires": ask("PTTL", &[]).int() >= 0 });
+    description["value"] = match kind.as_str() {
+        "string" => to_json(&ask("GET", &[])),
+        "list" => to_json(&ask("LRANGE", &[b"0", b"-1"])),
+        "set" => ask("SMEMBERS", &[]).sorted_texts().into(),
+        "zset" => {
+            let items = ask("ZRANGE", &[b"0", b"-1", b"WITHSCORES"]);
+            let pairs = items.items().chunks(2);
+            pairs.map(|pair| json!([latin_1(&pair[0]), score(&pair[1].text())])).collect()
+        }
+        "hash" => {
+            let items = ask("HGETALL", &[]);
+            for name in items.items().iter().step_by(2) {
+                let reply = ask("HPEXPIRETIME", &[b"FIELDS", b"1", name.bytes()]);
+                if let deadline_ms @ 0.. = reply.items()[0].int() {
+                    description["field_expiry_ms"][latin_1(name)] = deadline_ms.into();
+                }
+            }
+            items.items().chunks(2).map(|pair| (latin_1(&pair[0]), to_json(&pair[1]))).collect()
+        }
+        _ => {
+            for group in ask("XINFO GROUPS", &[]).items() {
+                let name = group.field("name").unwrap();
+                let pending = ask("XPENDING", &[name.bytes(), b"-", b"+", b"1000"]);
+                let owners = pending.items().iter().map(|entry| &entry.items()[..2]);
+                description["pending"][latin_1(name)] =
+                    owners.map(|owner| owner.iter().map(to_json).collect::<Value>()).collect();
+            }
+            to_json(&ask("XRANGE", &[b"-", b"+"]))
+        }
+    };
+    description
+}
+
+/// One spelling for each number.
+fn score(text: &str) -> Value {
+    text.parse::<f64>().unwrap().to_string().into()
+}
+
+fn to_json(frame: &Frame) -> Value {
+    match frame.try_items() {
+        Some(items) => items.iter().map(to_json).collect(),
+        None => latin_1(frame).into(),
+    }
+}
+
+fn latin_1(frame: &Frame) -> String {
+    frame.bytes().iter().copied().map(char::from).collect()
+}
+
+#[test]
+fn each_dump_loads_whole_and_again_after_a_save_and_a_restart() {
+    for volume in VOLUMES {
+        let dir = volume.copy();
+        let start = || Server::start_with(&["--dir", dir.path().to_str().unwrap()]);
+        let first = start();
+        volume.check(&first);
+        first.client().check("SAVE", "+OK");
+        let digest = first.client().call("DEBUG DIGEST");
+        drop(first);
+        let second = start();
+        volume.check(&second);
+        assert_eq!(second.client().call("DEBUG DIGEST"), digest);
+    }
+}
