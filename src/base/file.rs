@@ -79,6 +79,7 @@ pub fn sync_folder_of(path: &Path) -> io::Result<()> {
     }
 }
 
-fn about(path: &Path, error: io::Error) -> io::Error {
+/// The same error, with the name of the file.
+pub fn about(path: &Path, error: io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("{}: {error}", path.display()))
 }

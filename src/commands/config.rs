@@ -1,6 +1,7 @@
 //! `CONFIG`: the settings of the running server.
 
 use super::prelude::*;
+use crate::config::SetError;
 use crate::state::Stats;
 
 const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
@@ -56,6 +57,11 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
         .map_err(|error| format!("ERR {error}"))?;
     ctx.db.configure(&ctx.server.config);
     ctx.server.is_evicting = true;
+    let may_start = ctx.stands_alone();
+    ctx.server.reconfigure_aof(ctx.db, may_start).map_err(|_| {
+        let cause = "Unable to turn on AOF. Check server logs.";
+        format!("ERR {}", SetError::not_applied("appendonly", cause))
+    })?;
     ctx.ok()
 }
 
@@ -70,6 +76,7 @@ fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.server.net.stats = Default::default();
     ctx.server.net.pool.reset_stats();
     ctx.server.dumps.saves = 0;
+    ctx.server.aof.rewrites.started = 0;
     ctx.db.stats = Default::default();
     ctx.db.lazy_free.reset_stats();
     ctx.ok()

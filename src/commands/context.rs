@@ -16,6 +16,18 @@ pub enum Outcome {
     /// Nothing has been replied or changed. The command is run again when a key is ready.
     Block(Box<Wait>),
     Run(Box<Transaction>),
+    /// The data is to be replaced by that of the AOF, and the outcome replied.
+    LoadAof,
+}
+
+/// Where a command comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Client,
+    /// A client's `EXEC`.
+    Transaction,
+    /// The replay of the append-only file.
+    Aof,
 }
 
 pub struct Ctx<'a> {
@@ -27,15 +39,20 @@ pub struct Ctx<'a> {
     /// All words of the request, the command's name first.
     pub request: Args<'a>,
     pub input: &'a Requests,
-    /// False inside a transaction.
-    pub may_block: bool,
+    pub origin: Origin,
 }
 
 impl Ctx<'_> {
     /// The context of a command that runs inside this one.
     pub fn nested<'a>(&'a mut self, request: Args<'a>) -> Ctx<'a> {
         let Self { db, reply, session, server, input, .. } = self;
-        Ctx { db, reply, session, server, request, input, may_block: false }
+        Ctx { db, reply, session, server, request, input, origin: Origin::Transaction }
+    }
+
+    /// Whether the command is a client's whole request, so that it may wait or begin a snapshot.
+    #[inline]
+    pub fn stands_alone(&self) -> bool {
+        self.origin == Origin::Client
     }
 
     #[inline]
@@ -57,7 +74,7 @@ impl Ctx<'_> {
 
     /// Blocks the client. Where that is not allowed, the wait times out at once: with a null array.
     pub fn block(&mut self, wait: Wait) -> CommandResult {
-        if self.may_block {
+        if self.stands_alone() {
             return Ok(Outcome::Block(Box::new(wait)));
         }
         self.reply.null_array();

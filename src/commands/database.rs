@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Origin;
 use super::prelude::*;
 use crate::keyspace::Freeing;
 
@@ -55,6 +56,9 @@ fn dbsize(ctx: &mut Ctx, _: Args) -> CommandResult {
 /// The dump file must not bring the data back.
 fn flushall(ctx: &mut Ctx, args: Args) -> CommandResult {
     flush(ctx, args, 0..ctx.db.database_count())?;
+    if ctx.origin == Origin::Aof {
+        return Ok(Done);
+    }
     ctx.server.dumps.cancel();
     if !ctx.server.config.save.is_empty() {
         // A failure is logged, and the save points will try again.

@@ -22,9 +22,11 @@ pub fn commands() -> Vec<Command> {
 
 /// Usage, summary and handler. The usage starts with the name, and brackets mark what is optional.
 const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
+    ("AOF-FLUSH-SLEEP microseconds", "Delays each write to the AOF.", aof_flush_sleep),
     ("DIGEST", "Fingerprints all data.", digest),
     ("DIGEST-VALUE [key...]", "Fingerprints the value of each key.", digest_value),
     ("ERROR text", "Answers with this error.", |_, mut args| Err(Error::join(&[args.bytes()?]))),
+    ("LOADAOF", "Replaces the data by that of the AOF.", |_, _| Ok(super::Outcome::LoadAof)),
     ("LOG message", "Writes to the log.", log),
     ("OBJECT key", "Describes how a key is stored.", object),
     ("PAUSE-CRON 0|1", "Holds up the periodic chores.", pause_cron),
@@ -66,6 +68,11 @@ fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
         "debug",
         SUBCOMMANDS.iter().map(|&(usage, summary, _)| (usage.into(), summary)),
     )
+}
+
+fn aof_flush_sleep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.server.aof.write_delay = Duration::from_micros(args.int_within(0..=i64::MAX)? as u64);
+    ctx.ok()
 }
 
 fn digest(ctx: &mut Ctx, _: Args) -> CommandResult {

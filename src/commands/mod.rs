@@ -41,8 +41,8 @@ mod string;
 mod transaction;
 
 pub use self::command::Command;
-pub use self::context::{Ctx, Outcome};
-pub use self::table::{all, get, resolve};
+pub use self::context::{Ctx, Origin, Outcome};
+pub use self::table::{all, find_for, get, resolve};
 
 /// Each family with its group and its ACL category.
 fn families() -> Vec<command::Family> {

@@ -16,6 +16,11 @@ pub fn commands() -> Vec<Command> {
             "[SCHEDULE]",
             "Writes a snapshot in the background.",
         ),
+        Command::new("bgrewriteaof", 1, bgrewriteaof).flags(ADMIN | NO_SCRIPT).doc(
+            "1.0.0",
+            "",
+            "Replaces the append-only file by a snapshot, in the background.",
+        ),
         Command::new("lastsave", 1, lastsave)
             .flags(LOADING | STALE | FAST)
             .dangerous()
@@ -35,12 +40,12 @@ pub fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
 fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let may_wait = args.take_token("SCHEDULE");
     args.finish()?;
-    let server = &mut *ctx.server;
+    let (stands_alone, server) = (ctx.stands_alone(), &mut *ctx.server);
     if server.dumps.running().is_some() {
         return Err(ALREADY_SAVING);
     }
     // A snapshot from inside a transaction would hold half of it.
-    if !ctx.may_block || (may_wait && server.is_snapshotting()) {
+    if !stands_alone || (may_wait && server.is_snapshotting()) {
         server.dumps.is_scheduled = true;
         ctx.reply.status("Background saving scheduled");
     } else if server.is_snapshotting() {
@@ -51,6 +56,23 @@ fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     } else {
         server.dumps.start(ctx.db, &server.config).map_err(|error| format!("ERR {error}"))?;
         ctx.reply.status("Background saving started");
+    }
+    Ok(Done)
+}
+
+fn bgrewriteaof(ctx: &mut Ctx, _: Args) -> CommandResult {
+    if ctx.server.aof.rewrites.is_running() {
+        return Err(Error::new("ERR Background append only file rewriting already in progress"));
+    }
+    if !ctx.stands_alone() || ctx.server.is_snapshotting() {
+        ctx.server.aof.rewrites.schedule();
+        ctx.reply.status("Background append only file rewriting scheduled");
+    } else {
+        ctx.server.aof.start_rewrite(ctx.db, &ctx.server.config).or(Err(Error::new(
+            "ERR Can't execute an AOF background rewriting. Please check the server logs for more \
+             information.",
+        )))?;
+        ctx.reply.status("Background append only file rewriting started");
     }
     Ok(Done)
 }

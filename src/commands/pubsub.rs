@@ -74,7 +74,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn subscribe(ctx: &mut Ctx, args: Args, topic: Topic) -> CommandResult {
-    if topic == ShardChannel && !ctx.may_block {
+    if topic == ShardChannel && !ctx.stands_alone() {
         return Err(Error::new("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client"));
     }
     for name in args.iter() {

@@ -156,12 +156,13 @@ impl<'a> Options<'a> {
 
 fn sort(ctx: &mut Ctx, mut args: Args, may_store: bool) -> CommandResult {
     let (key, mut options) = (args.key()?, Options::parse(args, may_store)?);
+    let is_nested = !ctx.stands_alone();
     let source = ctx.db.lookup(key).map(|entry| entry.value().ok_or(WrongType)).transpose()?;
     // A set's own order differs from server to server. It must not reach stored data, which it
     // also could by way of a script.
     if options.by.is_none()
         && matches!(source, Some(Value::Set(_)))
-        && (options.destination.is_some() || !ctx.may_block)
+        && (options.destination.is_some() || is_nested)
     {
         (options.by, options.as_text) = (Some(Pattern::Element), true);
     }

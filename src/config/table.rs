@@ -84,6 +84,21 @@ directives! {
         shutdown_on_sigint: Vec<u8> = "shutdown-on-sigint", SHUTDOWN_FLAGS, "default";
         shutdown_on_sigterm: Vec<u8> = "shutdown-on-sigterm", SHUTDOWN_FLAGS, "default";
 
+        appendonly: bool = "appendonly", Bool, "no";
+        appendfsync: AppendFsync = "appendfsync", Enum::<AppendFsync>::NAMES, "everysec";
+        appenddirname: String = "appenddirname",
+            FileName("appenddirname can't be a path, just a dirname"), "appendonlydir", fixed;
+        appendfilename: String = "appendfilename",
+            FileName("appendfilename can't be a path, just a filename"), "appendonly.aof", fixed;
+        no_appendfsync_on_rewrite: bool = "no-appendfsync-on-rewrite", Bool, "no";
+        /// 0 for never.
+        auto_aof_rewrite_percentage: u32 = "auto-aof-rewrite-percentage", NATURAL, "100";
+        auto_aof_rewrite_min_bytes: usize = "auto-aof-rewrite-min-size", BYTES, "67108864";
+        aof_load_truncated: bool = "aof-load-truncated", Bool, "yes";
+        aof_use_rdb_preamble: bool = "aof-use-rdb-preamble", Bool, "yes";
+        aof_timestamp_enabled: bool = "aof-timestamp-enabled", Bool, "no";
+        aof_disable_auto_gc: bool = "aof-disable-auto-gc", Bool, "no", hidden;
+
         databases: usize = "databases", Int(1, INT_MAX as usize), "16", fixed;
         active_expire_effort: u32 = "active-expire-effort", Int(1, 10), "1";
         notify_keyspace_events: EventClasses = "notify-keyspace-events", EventLetters, "";
@@ -131,6 +146,7 @@ directives! {
         "activedefrag", Bool, "no";
         "activerehashing", Bool, "yes";
         "always-show-logo", Bool, "no", fixed;
+        "aof-rewrite-incremental-fsync", Bool, "yes";
         "aof_rewrite_cpulist", Text, "", fixed, hidden_alias("aof-rewrite-cpulist");
         "bgsave_cpulist", Text, "", fixed, hidden_alias("bgsave-cpulist");
         "bio_cpulist", Text, "", fixed, hidden_alias("bio-cpulist");
@@ -169,23 +185,6 @@ directives! {
         "use-exit-on-panic", Bool, "no", hidden;
         "vset-force-single-threaded-execution", Bool, "no", hidden;
         "watchdog-period", NATURAL, "0", hidden;
-    }
-
-    NotBuilt { feature: "the append-only file" } => {
-        "aof-disable-auto-gc", Bool, "no", hidden;
-        "aof-load-truncated", Bool, "yes";
-        "aof-rewrite-incremental-fsync", Bool, "yes";
-        "aof-timestamp-enabled", Bool, "no";
-        "aof-use-rdb-preamble", Bool, "yes";
-        "appenddirname", FileName("appenddirname can't be a path, just a dirname"),
-            "appendonlydir", fixed;
-        "appendfilename", FileName("appendfilename can't be a path, just a filename"),
-            "appendonly.aof", fixed;
-        "appendfsync", OneOf(&["everysec", "always", "no"]), "everysec";
-        "appendonly", Bool, "no", refused;
-        "auto-aof-rewrite-min-size", BYTES, "67108864";
-        "auto-aof-rewrite-percentage", NATURAL, "100";
-        "no-appendfsync-on-rewrite", Bool, "no";
     }
 
     NotBuilt { feature: "replication" } => {

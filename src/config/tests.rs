@@ -106,7 +106,7 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         ("save 60", "Invalid save parameters"),
         ("dir /dev/null", "Not a directory"),
         ("include /missing.conf", "No such file or directory"),
-        ("appendonly yes", "ignoring 'appendonly' would not be safe"),
+        ("cluster-enabled yes", "ignoring 'cluster-enabled' would not be safe"),
         ("cluster-enabled yes", "ignoring 'cluster-enabled' would not be safe"),
         ("slaveof host 1", "ignoring 'replicaof' would not be safe"),
         ("user default off", "ignoring 'user' would not be safe"),
@@ -214,7 +214,7 @@ fn set_fails_with_the_texts_of_redis() {
         failed("dir", "can't set protected config")
     );
     assert!(
-        set(&config, &[("appendonly", "yes")]).unwrap_err().to_string().ends_with("not be safe")
+        set(&config, &[("import-mode", "yes")]).unwrap_err().to_string().ends_with("not be safe")
     );
 }
 

@@ -46,6 +46,16 @@ keyword_enum! {
 }
 
 keyword_enum! {
+    /// When the append-only file is synced.
+    AppendFsync {
+        #[default]
+        EverySec = "everysec",
+        Always = "always",
+        No = "no",
+    }
+}
+
+keyword_enum! {
     /// Which clients may do something dangerous.
     Permission {
         #[default]

@@ -1,6 +1,6 @@
 //! Takes one request from its checks to its reply.
 
-use super::{checks, effects};
+use super::{checks, effects, replay};
 use crate::base::ids::CommandId;
 use crate::blocking::Wait;
 use crate::commands::{self, Command, Ctx, Outcome};
@@ -63,6 +63,7 @@ pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
         Ok(Outcome::Done) => {}
         Ok(Outcome::Block(wait)) => return Some(wait),
         Ok(Outcome::Run(transaction)) => run_transaction(ctx, *transaction),
+        Ok(Outcome::LoadAof) => replay::reload(ctx),
         Err(error) => {
             ctx.reply.truncate(start);
             ctx.reply.error(&error);

@@ -55,12 +55,12 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
         return Err(NO_MEMORY);
     }
     // A ping fails too, so that health checks notice.
-    if ctx.server.dumps.blocks_writes(&ctx.server.config)
+    if (ctx.server.dumps.blocks_writes(&ctx.server.config) || ctx.server.aof.is_failing())
         && (flags.contains(Flags::WRITE)
             || writes(ctx.session, command)
             || command.spec.name == "ping")
     {
-        return Err(CANNOT_SAVE);
+        return Err(ctx.server.aof.refusal().unwrap_or(CANNOT_SAVE));
     }
     if !ctx.session.subscriptions.is_empty()
         && !ctx.reply.is_resp3()

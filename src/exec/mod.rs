@@ -4,14 +4,16 @@ mod call;
 mod checks;
 mod effects;
 mod prefetch;
+mod replay;
 mod waiters;
 
 use std::time::Instant;
 
 pub use self::prefetch::Prefetcher;
+pub use self::replay::Replayer;
 pub use self::waiters::time_out_waiters;
 use crate::base::ids::ConnId;
-use crate::commands::{self, Ctx};
+use crate::commands::{self, Ctx, Origin};
 use crate::config::Config;
 use crate::keyspace::Room;
 use crate::net::Conn;
@@ -56,6 +58,7 @@ pub fn evict(state: &mut State) -> Room {
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
     effects::prepare(&mut state.keyspace, &state.server);
     let result = work(state);
+    state.keyspace.journal.dissolve_unit();
     effects::apply(&mut state.keyspace, &mut state.server);
     waiters::serve_ready_keys(state);
     result
@@ -93,16 +96,26 @@ fn run_client(
             }
             break;
         };
-        if keyspace.is_snapshot_behind()
+        if (keyspace.is_snapshot_behind() || keyspace.journal.is_kept())
             && command.is_some_and(|id| checks::writes(session, commands::get(id)))
         {
-            server.held.insert(id);
-            progress = Progress::Held;
-            break;
+            if keyspace.is_snapshot_behind() {
+                server.held.insert(id);
+                progress = Progress::Held;
+                break;
+            }
+            server.note_writer(id);
         }
         prefetcher.advance(keyspace, request.hashed_keys());
-        let mut ctx =
-            Ctx { db: keyspace, server, session, reply, input: requests, request, may_block: true };
+        let mut ctx = Ctx {
+            db: keyspace,
+            server,
+            session,
+            reply,
+            input: requests,
+            request,
+            origin: Origin::Client,
+        };
         is_blocked = call::process(&mut ctx, command);
         requests.pop_front();
         if session.is_leaving {

@@ -6,7 +6,7 @@ use super::{call, effects};
 use crate::base::hash::Key;
 use crate::base::ids::ConnId;
 use crate::blocking::Ticket;
-use crate::commands::{self, Ctx};
+use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Entry;
 use crate::net::Conn;
 use crate::state::{Client, Server, State};
@@ -46,11 +46,12 @@ fn retry(State { keyspace, server }: &mut State, id: ConnId) {
         reply,
         input,
         request: request.args(),
-        may_block: true,
+        origin: Origin::Client,
     };
     if call::call(&mut ctx, command).is_none() {
         server.blocking.unblock(id);
         server.resumed.push(id);
+        server.note_writer(id);
     }
     keyspace.journal.finish_unit();
     server.check_in(client);

@@ -27,7 +27,7 @@ impl Keyspace {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        self.table().iter().filter(|record| !record.is_expired(self.now)).map(Entry)
+        self.table().iter().filter(|record| !record.is_expired(self.horizon())).map(Entry)
     }
 
     /// One step of `SCAN`: the next cursor, and the keys met that `is_wanted` accepts.
@@ -40,13 +40,13 @@ impl Keyspace {
         let mut expired = Vec::new();
         if self.table().expiring_len() > 0 {
             self.table().scan_about(cursor, count, |record| {
-                expired.extend(record.is_expired(self.now).then(|| record.key().to_vec()));
+                expired.extend(record.is_expired(self.horizon()).then(|| record.key().to_vec()));
             });
         }
         expired.iter().for_each(|key| _ = self.locate(Key::new(key)));
         let mut keys = Vec::new();
         let next = self.table().scan_about(cursor, count, |record| {
-            let is_listed = !record.is_expired(self.now) && is_wanted(Entry(record));
+            let is_listed = !record.is_expired(self.horizon()) && is_wanted(Entry(record));
             keys.extend(is_listed.then(|| record.key()));
         });
         (next, keys)
@@ -55,7 +55,7 @@ impl Keyspace {
     pub fn random_key(&mut self) -> Option<&[u8]> {
         loop {
             let position = self.databases[self.selected].keys.random(&mut self.rng)?;
-            if !self.table().at(position).is_expired(self.now) {
+            if !self.table().at(position).is_expired(self.horizon()) {
                 return Some(self.table().at(position).key());
             }
             self.expire(position);

@@ -32,12 +32,13 @@ struct Candidate {
 }
 
 impl Keyspace {
-    /// Evicts for a bounded time, until at most `limit_bytes` are in use. A snapshot's copies do not count,
-    /// since evicting would only make more of them.
+    /// Evicts for a bounded time, until at most `limit_bytes` are in use. A snapshot's copies and the journal
+    /// do not count, since evicting would only add to them.
     pub fn make_room(&mut self, limit_bytes: usize, config: &Config) -> Room {
         let (until, selected) = (Instant::now() + STEP, self.selected);
         let room = loop {
-            if alloc::used_bytes() <= limit_bytes.saturating_add(self.snapshot_backlog_bytes()) {
+            let exempt_bytes = self.snapshot_backlog_bytes() + self.journal.memory_bytes();
+            if alloc::used_bytes() <= limit_bytes.saturating_add(exempt_bytes) {
                 break Room::Enough;
             }
             let Some(position) = self.choose_victim(config) else { break Room::Exhausted };
@@ -52,6 +53,7 @@ impl Keyspace {
             }
         };
         self.selected = selected;
+        self.journal.dissolve_unit();
         room
     }
 

@@ -34,7 +34,7 @@ impl Keyspace {
     }
 
     fn sweep_keys(&mut self) -> Option<Swept> {
-        let (now, mut expired) = (self.now, Vec::new());
+        let (now, mut expired) = (self.horizon(), Vec::new());
         let swept = self.table_mut().sweep(now, |record| expired.push(record))?;
         for mut record in expired {
             self.keep_removed(&mut record);

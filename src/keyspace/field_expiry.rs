@@ -81,7 +81,7 @@ impl Keyspace {
         key: Key,
         count: usize,
     ) -> Result<Option<Cow<'_, Hash>>, WrongType> {
-        let (now, mut rng) = (self.now, self.rng.fork());
+        let (now, mut rng) = (self.horizon(), self.rng.fork());
         let (mut position, mut sample) = (self.locate_hash(key, Reach::Step), None);
         if let Some(at) = position.filter(|&at| self.has_fields_due(at)) {
             position = self.remove_fields(key, at, |hash, removed| {
@@ -109,7 +109,7 @@ impl Keyspace {
     fn has_fields_due(&self, position: Position) -> bool {
         Entry(self.table().at(position))
             .field_deadline()
-            .is_some_and(|deadline| deadline < self.now)
+            .is_some_and(|deadline| deadline < self.horizon())
     }
 
     #[cold]
@@ -119,7 +119,7 @@ impl Keyspace {
         mut position: Position,
         reach: Reach,
     ) -> Option<Position> {
-        let now = self.now;
+        let now = self.horizon();
         loop {
             position = self.remove_fields(key, position, |hash, removed| {
                 if hash.is_small() || matches!(reach, Reach::Step | Reach::All) {
@@ -168,7 +168,7 @@ impl Keyspace {
     /// Gives one step to each hash that is due in one segment of the index, while there is time.
     /// `None` if no hash of the selected database is due.
     pub(super) fn sweep_fields(&mut self, until: Instant) -> Option<Swept> {
-        let (now, mut due, mut total) = (self.now, Vec::new(), Swept::default());
+        let (now, mut due, mut total) = (self.horizon(), Vec::new(), Swept::default());
         self.databases[self.selected].timed_hashes.sweep(now, |listing| due.push(listing))?;
         let mut has_time = true;
         for listing in due {

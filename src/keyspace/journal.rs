@@ -24,6 +24,29 @@ struct Log {
 }
 
 impl Journal {
+    /// Begins a log that replays on its own. An earlier one must have been read to its end.
+    pub fn start(&mut self) {
+        self.log = Some(Log::default());
+    }
+
+    pub fn stop(&mut self) {
+        self.log = None;
+    }
+
+    /// What has been logged, for the reader to take from. `None` if no log is kept.
+    pub fn unread(&mut self) -> Option<&mut Reply> {
+        self.finish_unit();
+        self.log.as_mut().map(|log| &mut log.commands)
+    }
+
+    pub fn unread_bytes(&self) -> usize {
+        self.log.as_ref().map_or(0, |log| log.commands.len())
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        self.log.as_ref().map_or(0, |log| log.commands.size_bytes())
+    }
+
     /// While this is false, a handler need not work out the form that it is logged in.
     #[inline]
     pub fn is_kept(&self) -> bool {
@@ -46,6 +69,24 @@ impl Journal {
         {
             log.commands.insert_at(start, |commands| commands.bulks([b"MULTI"]));
             log.commands.bulks([b"EXEC"]);
+        }
+    }
+
+    /// Lets the commands since the last unit stand each on its own, as expiries and evictions can.
+    #[inline]
+    pub fn dissolve_unit(&mut self) {
+        if let Some(log) = &mut self.log {
+            log.unit = None;
+        }
+    }
+
+    /// Takes back the start of a transaction whose end will not be logged.
+    pub fn drop_unit(&mut self) {
+        if let Some(log) = &mut self.log
+            && let Some((start, _)) = log.unit.take()
+        {
+            log.commands.truncate(start);
+            log.database = None;
         }
     }
 

@@ -65,6 +65,8 @@ pub struct Keyspace {
     databases: Vec<Database>,
     selected: usize,
     now: UnixMs,
+    /// The horizon never passes this.
+    latest_horizon: UnixMs,
     /// Whether a lookup counts as a use of the key.
     notes_usage: bool,
     usage: UsagePolicy,
@@ -89,6 +91,7 @@ impl Keyspace {
             databases: std::iter::repeat_with(Database::default).take(config.databases).collect(),
             selected: 0,
             now: UnixMs::default(),
+            latest_horizon: UnixMs::NEVER,
             notes_usage: true,
             usage: UsagePolicy::new(config),
             freeing: lazy_free::Policy::new(config),
@@ -119,6 +122,17 @@ impl Keyspace {
     #[inline]
     pub fn now(&self) -> UnixMs {
         self.now
+    }
+
+    /// The moment by which deadlines are judged. It is the time, unless expiry is suspended.
+    #[inline]
+    pub fn horizon(&self) -> UnixMs {
+        self.now.min(self.latest_horizon)
+    }
+
+    /// While a log is replayed nothing may expire: a later command in it may need the key.
+    pub fn suspend_expiry(&mut self, is_suspended: bool) {
+        self.latest_horizon = if is_suspended { UnixMs(0) } else { UnixMs::NEVER };
     }
 
     /// Chooses the database in which keys are looked up, and whether that counts as using them.

@@ -76,7 +76,7 @@ impl Keyspace {
         self.databases[database]
             .keys
             .get(key)
-            .filter(|record| !record.is_expired(self.now))
+            .filter(|record| !record.is_expired(self.horizon()))
             .map(Entry)
     }
 
@@ -97,7 +97,7 @@ impl Keyspace {
     #[inline]
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
         let position = self.table().find(key)?;
-        if self.table().at(position).is_expired(self.now) {
+        if self.table().at(position).is_expired(self.horizon()) {
             self.expire(position);
             return None;
         }

@@ -160,7 +160,7 @@ impl Keyspace {
 
     /// Sets or removes the deadline of a key that exists. A deadline that has come deletes the key.
     pub fn set_deadline(&mut self, key: Key, deadline: Option<UnixMs>) {
-        if deadline.is_some_and(|deadline| deadline <= self.now) {
+        if deadline.is_some_and(|deadline| deadline <= self.horizon()) {
             self.delete_freeing(key, self.freeing.expired);
             return self.propagate(&[self.freeing.expired.command(), key.bytes]);
         }

@@ -34,6 +34,8 @@ pub enum Flow {
     Ready,
     /// Ready, and on the pending list.
     Listed,
+    /// Output that must not leave yet.
+    Withheld,
     /// The peer has sent all that it will.
     Ended,
 }

@@ -153,6 +153,19 @@ impl Net {
         Some(result)
     }
 
+    /// Keeps back all of a connection's output until it is released.
+    pub fn withhold_output(&mut self, id: ConnId) {
+        self.update(id, |conn| conn.output = Flow::Withheld);
+    }
+
+    pub fn release_output(&mut self, id: ConnId) {
+        self.update(id, |conn| {
+            if conn.output == Flow::Withheld {
+                conn.output = Flow::Ready;
+            }
+        });
+    }
+
     /// A connection that is to be removed.
     pub fn pop_closing(&mut self) -> Option<ConnId> {
         std::iter::from_fn(|| self.closing.pop())

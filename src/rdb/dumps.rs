@@ -54,6 +54,11 @@ impl Dumps {
         keyspace.changes() - self.changes_when_saved
     }
 
+    /// The changes so far have come from a file.
+    pub fn note_loaded(&mut self, keyspace: &Keyspace) {
+        self.changes_when_saved = keyspace.changes();
+    }
+
     /// Whether writes must be refused, because they could not be saved.
     #[inline]
     pub fn blocks_writes(&self, config: &Config) -> bool {

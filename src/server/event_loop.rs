@@ -4,7 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use mio::Interest;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook_mio::v1_0::Signals;
 
 use super::accept::accept_clients;
@@ -37,7 +37,7 @@ pub struct EventLoop {
 
 impl EventLoop {
     pub fn new(state: State) -> io::Result<Self> {
-        let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
+        let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
         state.server.net.registry().register(&mut signals, net::WAKE, Interest::READABLE)?;
         let (cron, prefetcher) = (Cron::new(), Prefetcher::default());
         Ok(Self {
@@ -83,7 +83,8 @@ impl EventLoop {
         server.net.read(exec::parse_rules(&server.config), &mut self.batch);
         exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher);
         self.upkeep();
-        let server = &mut self.state.server;
+        let State { keyspace, server } = &mut self.state;
+        server.persist(keyspace);
         server.net.write();
         while let Some(id) = server.net.pop_closing() {
             server.disconnect(id);
@@ -131,9 +132,9 @@ impl EventLoop {
         next.saturating_duration_since(Instant::now())
     }
 
-    /// SIGHUP is caught only so that it does not end the server.
+    /// SIGHUP and SIGXFSZ are caught only so that they do not end the server.
     fn handle_signals(&mut self) {
-        for signal in self.signals.pending().filter(|&signal| signal != SIGHUP) {
+        for signal in self.signals.pending().filter(|signal| [SIGTERM, SIGINT].contains(signal)) {
             let State { keyspace, server } = &mut self.state;
             let (name, flags) = match signal {
                 SIGINT => ("SIGINT", &server.config.shutdown_on_sigint),

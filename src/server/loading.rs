@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use tracing::info;
 
+use crate::aof::Replay;
+use crate::exec::Replayer;
 use crate::rdb::{LoadError, Loader};
 use crate::state::{Loading, State};
 
@@ -31,7 +33,7 @@ impl Load {
     /// `None` if there is nothing to load, and the server is ready.
     pub fn start(state: &mut State) -> io::Result<Option<Self>> {
         let Some(source) = choose_source(state)? else {
-            become_ready(state);
+            become_ready(state)?;
             return Ok(None);
         };
         state.server.loading = Some(Loading::new(source.total_bytes(), state.server.clock.now()));
@@ -45,7 +47,7 @@ impl Load {
         loading.loaded_bytes = self.source.loaded_bytes();
         if is_done {
             info!("DB loaded from disk: {:.3} seconds", loading.elapsed().as_secs_f64());
-            become_ready(state);
+            become_ready(state)?;
         } else if self.reported_at.elapsed() >= REPORT_EVERY {
             self.reported_at = Instant::now();
             info!("Loading: {:.0}%, about {} s to go", loading.percent(), loading.secs_left());
@@ -55,12 +57,45 @@ impl Load {
 }
 
 fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
+    if state.server.config.appendonly
+        && let Some(replay) = Replay::open(&state.server.config)?
+    {
+        return Ok(Some(Box::new(Replayer::new(replay))));
+    }
     Ok(DumpFile::open(state)?.map(|dump| Box::new(dump) as _))
 }
 
-fn become_ready(state: &mut State) {
-    state.server.loading = None;
+/// An AOF that is wanted and missing is written first, so that no write is accepted without one.
+fn become_ready(State { keyspace, server }: &mut State) -> io::Result<()> {
+    server.loading = None;
+    if server.config.appendonly && !server.aof.is_enabled() {
+        server.aof.create(keyspace, &server.config).map_err(cannot_append)?;
+    }
+    server.reconfigure_aof(keyspace, true)?;
     info!("Ready to accept connections");
+    Ok(())
+}
+
+fn cannot_append(error: io::Error) -> io::Error {
+    io::Error::other(format!("Can't open the append-only file: {error}"))
+}
+
+impl Source for Replayer {
+    fn total_bytes(&self) -> u64 {
+        self.replay.total_bytes
+    }
+
+    fn loaded_bytes(&self) -> u64 {
+        self.replay.loaded_bytes()
+    }
+
+    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) -> io::Result<bool> {
+        let is_done = self.run(keyspace, server, Some(until))?;
+        if is_done {
+            server.aof.resume(&mut self.replay, keyspace, &server.config).map_err(cannot_append)?;
+        }
+        Ok(is_done)
+    }
 }
 
 struct DumpFile {

@@ -2,6 +2,7 @@
 
 mod client_memory;
 mod clients;
+mod durability;
 mod loading;
 mod reconfigure;
 mod session;
@@ -19,6 +20,7 @@ pub use self::loading::Loading;
 pub use self::session::{ReplyMode, Session, Sessions, Transaction};
 pub use self::shutdown::Shutdown;
 pub use self::stats::{Rate, Stats};
+use crate::aof::Aof;
 use crate::base::alloc;
 use crate::base::clock::Clock;
 use crate::base::ids::ConnId;
@@ -46,6 +48,7 @@ pub struct Server {
     pub watches: Watches,
     pub pubsub: PubSub,
     pub dumps: Dumps,
+    pub aof: Aof,
     pub loading: Option<Loading>,
     pub stats: Stats,
     pub switches: Switches,
@@ -54,6 +57,10 @@ pub struct Server {
     /// Clients whose next command is a write that must wait for the snapshot.
     pub held: BTreeSet<ConnId>,
     client_memory: client_memory::Tally,
+    /// Clients that have been answered a write since the journal was last written.
+    writers: Vec<ConnId>,
+    /// Whether some clients' output waits for the AOF.
+    is_withholding: bool,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Request)>,
     /// Whether eviction has more to do than one step could.
@@ -79,6 +86,7 @@ impl State {
         let (keyspace, clock) = (Keyspace::new(&config), Clock::new());
         let server = Server {
             dumps: Dumps::new(clock.now()),
+            aof: Aof::default(),
             loading: None,
             clock,
             net: Net::new(&config)?,
@@ -96,6 +104,8 @@ impl State {
             resumed: Vec::new(),
             held: BTreeSet::new(),
             client_memory: client_memory::Tally::default(),
+            writers: Vec::new(),
+            is_withholding: false,
             deferred_pushes: Vec::new(),
             is_evicting: false,
             is_stopping: false,

@@ -62,6 +62,34 @@ pub struct Session {
 }
 
 impl Session {
+    fn new(id: u64, conn: ConnId, fd: RawFd, peer: Peer, now: UnixMs) -> Self {
+        Self {
+            id,
+            conn,
+            database: 0,
+            is_authenticated: false,
+            reply_mode: ReplyMode::On,
+            transaction: None,
+            subscriptions: Subscriptions::default(),
+            last_command: None,
+            notes_usage: true,
+            may_be_evicted: true,
+            is_leaving: false,
+            created_at: now,
+            active_at: now,
+            fd,
+            peer,
+            name: String::new(),
+            library_name: String::new(),
+            library_version: String::new(),
+        }
+    }
+
+    /// For commands that come from no client. It has a database, and is on none of the server's lists.
+    pub fn detached() -> Self {
+        Self::new(0, ConnId(usize::MAX), -1, Peer::Unix(Default::default()), UnixMs::default())
+    }
+
     #[inline]
     pub fn needs_auth(&self, config: &Config) -> bool {
         !self.is_authenticated && !config.requirepass.is_empty()
@@ -115,26 +143,8 @@ impl Sessions {
         self.last_id += 1;
         self.by_id.insert(self.last_id, conn);
         self.places.resize_with(self.places.len().max(conn.0 + 1), || None);
-        self.put(Box::new(Session {
-            id: self.last_id,
-            conn,
-            database: 0,
-            is_authenticated,
-            reply_mode: ReplyMode::On,
-            transaction: None,
-            subscriptions: Subscriptions::default(),
-            last_command: None,
-            notes_usage: true,
-            may_be_evicted: true,
-            is_leaving: false,
-            created_at: now,
-            active_at: now,
-            fd,
-            peer,
-            name: String::new(),
-            library_name: String::new(),
-            library_version: String::new(),
-        }));
+        let session = Session::new(self.last_id, conn, fd, peer, now);
+        self.put(Box::new(Session { is_authenticated, ..session }));
     }
 
     pub(super) fn close(&mut self, conn: ConnId) -> Option<Box<Session>> {

@@ -26,6 +26,9 @@ impl Server {
     /// Saves what must be saved, and tells the loop to end. Returns false, and serves on, if data would be lost.
     pub fn shut_down(&mut self, keyspace: &mut Keyspace, how: Shutdown) -> bool {
         self.dumps.cancel();
+        if !self.complete_aof(keyspace) && !how.is_forced {
+            return false;
+        }
         // Half of the data must not replace the file that holds all of it.
         if self.loading.is_none() && how.saves.unwrap_or(!self.config.save.is_empty()) {
             info!("Saving the final RDB snapshot before exiting.");
@@ -38,6 +41,7 @@ impl Server {
                 }
             }
         }
+        self.aof.close(keyspace, &self.config);
         self.is_stopping = true;
         true
     }

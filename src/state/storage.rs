@@ -8,7 +8,7 @@ use crate::keyspace::Keyspace;
 
 impl Server {
     pub fn is_snapshotting(&self) -> bool {
-        self.dumps.running().is_some()
+        self.dumps.running().is_some() || self.aof.rewrites.is_running()
     }
 
     /// Writes the dump file before it returns, in place of any snapshot that is under way.
@@ -17,18 +17,25 @@ impl Server {
             return Err(io::Error::other("the data is still being loaded"));
         }
         self.dumps.cancel();
+        self.aof.postpone_rewrite(keyspace);
         self.dumps.save(keyspace, &self.config)
     }
 
     /// Starts the snapshot that is due, if none is under way.
     pub fn start_due_snapshot(&mut self, keyspace: &mut Keyspace) {
         if self.loading.is_none() && !self.is_snapshotting() && !keyspace.has_snapshot() {
-            self.dumps.start_if_due(keyspace, &self.config);
+            self.aof.start_rewrite_if_due(keyspace, &self.config);
+            if !self.is_snapshotting() {
+                self.dumps.start_if_due(keyspace, &self.config);
+            }
         }
     }
 
     /// Takes a bounded step. Returns whether another should follow at once.
     pub fn advance_snapshot(&mut self, keyspace: &mut Keyspace, until: Instant) -> bool {
+        if self.aof.rewrites.is_running() {
+            return self.aof.step_rewrite(keyspace, &self.config, until);
+        }
         if self.is_snapshotting() {
             return self.dumps.step(keyspace, until);
         }

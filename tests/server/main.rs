@@ -1,5 +1,7 @@
 //! The integration tests: one binary, so that it links once, with a module per area.
 
+mod aof;
+mod aof_faults;
 mod bitmaps;
 mod blocking;
 mod collection_events;

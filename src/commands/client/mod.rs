@@ -74,7 +74,7 @@ fn reply(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ("SKIP", ReplyMode::SkipNext),
     ])?;
     // The array that `EXEC` has begun needs an item for each command.
-    if !ctx.may_block && mode != ReplyMode::On {
+    if !ctx.stands_alone() && mode != ReplyMode::On {
         return Err(Error::new("ERR CLIENT REPLY is not allowed inside a transaction"));
     }
     if (mode, ctx.session.reply_mode) != (ReplyMode::SkipNext, ReplyMode::Off) {

@@ -9,8 +9,7 @@ pub fn persistence(report: &mut Report, ctx: &Ctx) {
     report.field("loading", u8::from(ctx.server.loading.is_some()));
     report.field("async_loading", 0);
     dump(report, ctx);
-    report.field("aof_enabled", 0);
-    report.field("aof_rewrite_in_progress", 0);
+    aof(report, ctx);
     loading(report, ctx);
 }
 
@@ -24,10 +23,32 @@ fn loading(report: &mut Report, Ctx { server, .. }: &Ctx) {
     report.field("loading_eta_seconds", loading.secs_left());
 }
 
+fn aof(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
+    let (aof, rewrites) = (&server.aof, &server.aof.rewrites);
+    report.field("aof_enabled", u8::from(server.config.appendonly));
+    report.field("aof_rewrite_in_progress", u8::from(rewrites.is_running()));
+    report.field("aof_rewrite_scheduled", u8::from(rewrites.is_scheduled));
+    report.field("aof_last_rewrite_time_sec", secs(rewrites.last_duration));
+    report.field("aof_current_rewrite_time_sec", secs(rewrites.running_for()));
+    report.field("aof_last_bgrewrite_status", status(!rewrites.has_failed()));
+    report.field("aof_rewrites", rewrites.started);
+    report.field("aof_rewrites_consecutive_failures", rewrites.failures_in_a_row);
+    report.field("aof_last_write_status", status(!aof.is_failing()));
+    if aof.is_enabled() {
+        report.field("aof_current_size", aof.size_bytes());
+        report.field("aof_base_size", aof.base_bytes);
+        report.field("aof_pending_rewrite", u8::from(rewrites.is_scheduled));
+        report.field("aof_buffer_length", db.journal.unread_bytes());
+        report.field("aof_pending_bio_fsync", u8::from(aof.is_syncing()));
+        // A write never waits for the thread's sync.
+        report.field("aof_delayed_fsync", 0);
+    }
+}
+
 fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     let (dumps, running) = (&server.dumps, server.dumps.running());
-    let (written, total) =
-        running.map_or((0, 0), |job| (job.saver.keys_written(), job.saver.keys_total));
+    let saver = running.map(|job| &job.saver).or(server.aof.rewrites.saver());
+    let (written, total) = saver.map_or((0, 0), |saver| (saver.keys_written(), saver.keys_total));
     report.field("current_cow_size", db.snapshot_backlog_bytes());
     report.field(
         "current_fork_perc",

@@ -50,6 +50,7 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_fragmentation_ratio", format_args!("{:.2}", memory.fragmentation()));
     report.field("mem_fragmentation_bytes", memory.fragmentation_bytes());
     report.field("mem_clients_normal", memory.clients);
+    report.field("mem_aof_buffer", ctx.db.journal.memory_bytes());
     report.field("mem_allocator", "jemalloc");
     report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
     report.field("lazyfreed_objects", ctx.db.lazy_free.freed());

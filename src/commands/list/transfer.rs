@@ -80,7 +80,7 @@ impl<'a> Move<'a> {
             words.pop();
             words[0] = &words[0][1..];
             ctx.db.propagate(&words);
-        } else if ctx.may_block {
+        } else if ctx.stands_alone() {
             let source = ctx.request.skip(1).split_off(1).ok_or(errors::SYNTAX)?;
             return ctx.block(ctx.wait_for(source, Kind::List, timeout));
         } else {

@@ -1,6 +1,7 @@
 //! Writing snapshots. The main thread encodes keys into chunks; a thread compresses, checksums and writes them.
 
 mod chunk;
+mod commands;
 mod encode;
 mod output;
 mod saver;

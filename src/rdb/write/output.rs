@@ -87,6 +87,12 @@ impl<W: Write> Writer<W> {
         self.buffered.failure.is_some()
     }
 
+    /// For output that is not in the format, and has no checksum.
+    pub fn finish_bare(mut self) -> io::Result<W> {
+        self.buffered.flush_with(&[]);
+        self.buffered.failure.map_or(Ok(self.buffered.target), Err)
+    }
+
     /// Appends the checksum, or the zero that stands for none.
     pub fn finish(self, with_checksum: bool) -> io::Result<W> {
         let mut buffered = self.buffered;

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
 use super::chunk::Chunk;
+use super::commands::{Builder, command};
 use super::encode;
 use super::output::Output;
 use super::thread::{Piece, WritingThread};
@@ -28,7 +29,10 @@ pub struct SaveOptions {
     pub path: PathBuf,
     /// In the same folder.
     pub temporary_path: PathBuf,
-    pub is_aof_base: bool,
+    is_aof_base: bool,
+    pub(super) as_commands: bool,
+    /// Whether commands are preceded by the time.
+    has_timestamp: bool,
     /// `rdb-version`.
     pub(super) wanted_version: u8,
     pub(super) compresses: bool,
@@ -44,11 +48,25 @@ impl SaveOptions {
             path: config.dir.join(&config.dbfilename),
             temporary_path: config.dir.join(format!("temp-{}.rdb", std::process::id())),
             is_aof_base: false,
+            as_commands: false,
+            has_timestamp: false,
             wanted_version: config.rdb_version,
             compresses: config.rdb_compression,
             checksums: config.rdb_checksum,
             key_delay: delay_per_key(config.rdb_key_save_delay_us),
             notes_usage: config.maxmemory_policy.ranks_by_usage(),
+        }
+    }
+
+    /// The options for the base of an AOF. Its manifest puts it into effect, so it needs no second name.
+    pub fn for_aof(config: &Config, path: PathBuf) -> Self {
+        Self {
+            temporary_path: path.clone(),
+            path,
+            is_aof_base: true,
+            as_commands: !config.aof_use_rdb_preamble,
+            has_timestamp: config.aof_timestamp_enabled,
+            ..Self::new(config)
         }
     }
 
@@ -58,6 +76,7 @@ impl SaveOptions {
         let refuse =
             |what| Err(io::Error::other(format!("rdb-version {version} cannot hold {what}")));
         match keyspace.has_field_deadlines() {
+            _ if self.as_commands => Ok(version),
             _ if version < VERSION_WITH_FUNCTIONS && !keyspace.libraries.is_empty() => {
                 refuse("function libraries")
             }
@@ -89,6 +108,9 @@ pub struct Saver {
     database: Option<usize>,
     /// Of the collection whose members are coming.
     outline: Outline,
+    as_commands: bool,
+    /// Takes those members, if they are written as commands.
+    builder: Option<Builder>,
     step_until: Option<Instant>,
     is_step_over: bool,
     is_walking: bool,
@@ -110,11 +132,16 @@ impl Saver {
             sizes,
             database: None,
             outline: Outline::STRING,
+            as_commands: options.as_commands,
+            builder: None,
             step_until: None,
             is_step_over: false,
             is_walking: true,
         };
-        saver.write_header(keyspace, options);
+        match options.as_commands {
+            true => saver.write_first_commands(keyspace, options),
+            false => saver.write_header(keyspace, options),
+        }
         keyspace.begin_snapshot();
         Ok(saver)
     }
@@ -174,6 +201,43 @@ impl Saver {
         }
     }
 
+    fn write_first_commands(&mut self, keyspace: &Keyspace, options: &SaveOptions) {
+        if options.has_timestamp {
+            self.chunk.raw(format!("#TS:{}\r\n", keyspace.now().secs()).as_bytes());
+        }
+        for code in &keyspace.libraries {
+            command(&mut self.chunk, &[b"FUNCTION", b"LOAD", code]);
+        }
+    }
+
+    fn begin_commands(&mut self, database: usize, entry: Entry, outline: Outline) -> Builder {
+        if self.database.replace(database) != Some(database) {
+            command(&mut self.chunk, &[b"SELECT", &Decimal::new(database)]);
+        }
+        self.chunk.keys += 1;
+        Builder::new(entry.key(), entry.deadline(), outline)
+    }
+
+    #[inline(never)]
+    fn write_as_commands(&mut self, database: usize, entry: Entry) {
+        let outline = entry.value().map_or(Outline::STRING, Value::outline);
+        let mut builder = self.begin_commands(database, entry, outline);
+        match entry.value() {
+            None => builder.string(&mut self.chunk, entry.string().as_deref().unwrap_or_default()),
+            Some(value) if value.memory_bytes(1) <= LARGE_VALUE_BYTES => {
+                builder.value(&mut self.chunk, value);
+            }
+            Some(value) => self.send_large(value, Piece::Commands(builder, value.clone())),
+        }
+    }
+
+    fn send_large(&mut self, value: &Value, piece: Piece) {
+        self.send_chunk();
+        // A list or stream shares its nodes, but a string may be the last holder of its bytes.
+        let most_bytes = if value.kind() == Kind::String { usize::MAX } else { QUEUE_BYTES };
+        self.send(piece, value.memory_bytes(1).min(most_bytes));
+    }
+
     /// All that comes before a value.
     #[inline]
     fn write_head(&mut self, database: usize, entry: Entry, outline: Outline) {
@@ -224,29 +288,33 @@ impl Saver {
 impl Sink for Saver {
     #[inline]
     fn key(&mut self, database: usize, entry: Entry) {
+        if self.as_commands {
+            return self.write_as_commands(database, entry);
+        }
         self.write_head(database, entry, entry.value().map_or(Outline::STRING, Value::outline));
         let Some(value) = entry.value() else {
             return self.chunk.string(entry.string().as_deref().unwrap_or_default());
         };
-        let size_bytes = value.memory_bytes(1);
-        if size_bytes <= LARGE_VALUE_BYTES {
+        if value.memory_bytes(1) <= LARGE_VALUE_BYTES {
             return encode::value(&mut self.chunk, value, self.version);
         }
-        self.send_chunk();
-        // A list or stream shares its nodes, but a string may be the last holder of its bytes.
-        let cost_bytes =
-            if value.kind() == Kind::String { size_bytes } else { size_bytes.min(QUEUE_BYTES) };
-        self.send(Piece::Value(value.clone()), cost_bytes);
+        self.send_large(value, Piece::Value(value.clone()));
     }
 
     fn begin_members(&mut self, database: usize, head: Entry, outline: Outline) {
+        if self.as_commands {
+            return self.builder = Some(self.begin_commands(database, head, outline));
+        }
         self.write_head(database, head, outline);
         encode::before_members(&mut self.chunk, outline);
         self.outline = outline;
     }
 
     fn member(&mut self, member: Member) {
-        encode::member(&mut self.chunk, self.outline, member);
+        match &mut self.builder {
+            Some(builder) => builder.member(&mut self.chunk, member),
+            None => encode::member(&mut self.chunk, self.outline, member),
+        }
     }
 
     #[inline]

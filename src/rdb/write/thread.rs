@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::SaveOptions;
 use super::chunk::Chunk;
+use super::commands::Builder;
 use super::encode;
 use super::output::{Output, Writer};
 use crate::base::alloc;
@@ -20,6 +21,8 @@ pub enum Piece {
     Chunk(Chunk),
     /// A value that is too large to encode on the main thread, and cheap to copy.
     Value(Value),
+    /// The same, to be written as commands.
+    Commands(Builder, Value),
     End,
 }
 
@@ -106,6 +109,7 @@ impl Work {
                     self.count_keys(chunk.keys);
                 }
                 Piece::Value(value) => encode::value(&mut out, &value, self.version),
+                Piece::Commands(mut builder, value) => builder.value(&mut out, &value),
                 Piece::End => break,
             }
             self.shared.queued_bytes.fetch_sub(cost_bytes, Relaxed);
@@ -113,6 +117,9 @@ impl Work {
             if out.has_failed() || self.shared.is_cancelled.load(Relaxed) {
                 break;
             }
+        }
+        if self.options.as_commands {
+            return out.finish_bare()?.0.commit(path);
         }
         out.raw(&[opcode::END]);
         out.finish(*checksums)?.0.commit(path)

@@ -11,6 +11,7 @@
 mod catalog;
 mod generator;
 mod leeway;
+mod replay;
 mod report;
 mod request;
 mod session;
@@ -76,7 +77,7 @@ fn command_count() -> u64 {
     number_from_env("SPINDLE_DIFFERENTIAL_COMMANDS", 100_000)
 }
 
-fn number_from_env(name: &str, default: u64) -> u64 {
+pub fn number_from_env(name: &str, default: u64) -> u64 {
     env::var(name).map_or(default, |text| {
         text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number, not `{text}`"))
     })

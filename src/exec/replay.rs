@@ -1,0 +1,192 @@
+//! Runs the commands of the append-only file. No limit or check that is meant for clients applies.
+
+use std::time::Instant;
+use std::{io, mem};
+
+use tracing::warn;
+
+use crate::aof::{Replay, Replayed, replay_function};
+use crate::commands::{self, Ctx, Origin, errors};
+use crate::keyspace::Keyspace;
+use crate::resp::{Args, Error, Reply, Requests};
+use crate::spec::Flags;
+use crate::state::{Server, Session};
+
+const COMMANDS_BETWEEN_CLOCKS: u64 = 32;
+const FAILURES_LOGGED: u64 = 100;
+/// Old logs have these, and they change no data.
+const WITHOUT_EFFECT: &[&str] = &["ping", "publish", "spublish", "replconf", "script"];
+const SCRIPT_CALLS: &[&str] = &["eval", "evalsha", "fcall"];
+/// These errors come from the data, so the server that wrote the log would meet them too.
+const ABOUT_THE_DATA: &[&str] =
+    &["WRONGTYPE", "NOGROUP", "BUSYGROUP", "BUSYKEY", "ERR no such key"];
+const WAY_OUT: &str = "Start the server that wrote the file, run BGREWRITEAOF there, and try again; or \
+                       take the command out of the file";
+
+pub struct Replayer {
+    pub replay: Replay,
+    session: Session,
+    reply: Reply,
+    commands: u64,
+    failures: u64,
+}
+
+enum Refusal {
+    Unknown,
+    Failed(Error),
+}
+
+impl Replayer {
+    pub fn new(replay: Replay) -> Self {
+        Self {
+            replay,
+            session: Session::detached(),
+            reply: Reply::default(),
+            commands: 0,
+            failures: 0,
+        }
+    }
+
+    /// Replays until the time is up, or with `None` to the end. Returns whether it has got there.
+    pub fn run(
+        &mut self,
+        keyspace: &mut Keyspace,
+        server: &mut Server,
+        until: Option<Instant>,
+    ) -> io::Result<bool> {
+        let (journal, effects) =
+            (mem::take(&mut keyspace.journal), mem::take(&mut keyspace.effects));
+        let stats = keyspace.stats;
+        keyspace.suspend_expiry(true);
+        let outcome = self.run_unseen(keyspace, server, until);
+        keyspace.suspend_expiry(false);
+        (keyspace.journal, keyspace.effects, keyspace.stats) = (journal, effects, stats);
+        server.dumps.note_loaded(keyspace);
+        outcome
+    }
+
+    fn run_unseen(
+        &mut self,
+        keyspace: &mut Keyspace,
+        server: &mut Server,
+        until: Option<Instant>,
+    ) -> io::Result<bool> {
+        loop {
+            match self.replay.advance(keyspace, &server.config, until)? {
+                Replayed::Commands(commands) => {
+                    for (offset, request) in commands {
+                        let outcome = self.call(keyspace, server, request.args());
+                        outcome.or_else(|refusal| self.judge(refusal, request.args(), offset))?;
+                    }
+                    self.commands += 1;
+                    if !self.commands.is_multiple_of(COMMANDS_BETWEEN_CLOCKS) {
+                        continue;
+                    }
+                }
+                Replayed::Other => {}
+                Replayed::EndOfFile => self.session.database = 0,
+                Replayed::All => break,
+            }
+            if until.is_some_and(|until| Instant::now() >= until) {
+                return Ok(false);
+            }
+        }
+        if self.failures > 0 {
+            warn!("{} commands of the append only file have failed", self.failures);
+        }
+        Ok(true)
+    }
+
+    fn call(
+        &mut self,
+        db: &mut Keyspace,
+        server: &mut Server,
+        request: Args,
+    ) -> Result<(), Refusal> {
+        let changes_data = |flags: Flags| flags.intersects(Flags::WRITE | Flags::READONLY);
+        let command = commands::find_for(request).filter(|command| {
+            (changes_data(command.spec.flags) || command.spec.name == "select")
+                && command.spec.name != "migrate"
+        });
+        let command = match command {
+            Some(command) if command.spec.accepts(request.len()) => command,
+            Some(command) => return Err(Refusal::Failed(errors::wrong_arity(&command.spec.name))),
+            None if is_among(request, WITHOUT_EFFECT) => return Ok(()),
+            None if is_among(request, &["function"]) => {
+                return replay_function(db, &server.config, request.skip(1))
+                    .map_err(Refusal::Failed);
+            }
+            None => return Err(Refusal::Unknown),
+        };
+        let Self { session, reply, .. } = self;
+        reply.advance(reply.len());
+        db.enter(session.database, true);
+        let (input, origin) = (&Requests::default(), Origin::Aof);
+        let mut ctx = Ctx { db, server, session, reply, input, request, origin };
+        let result = (command.handler)(&mut ctx, request.skip(command.name_words));
+        result.map(drop).map_err(Refusal::Failed)
+    }
+
+    /// Stops the replay, unless nothing is lost by going on.
+    #[cold]
+    fn judge(&mut self, refusal: Refusal, request: Args, offset: u64) -> io::Result<()> {
+        let show = |index| errors::clip(request.get(index).unwrap_or_default(), 128).escape_ascii();
+        let (name, place) = (show(0), self.replay.place(offset));
+        let message = match refusal {
+            Refusal::Unknown if is_among(request, SCRIPT_CALLS) => {
+                format!("Spindle cannot run the script of '{name}' {place}. {WAY_OUT}.")
+            }
+            Refusal::Unknown => format!("Unknown command '{name}' {place}. {WAY_OUT}."),
+            Refusal::Failed(error) => {
+                let text = String::from_utf8_lossy(error.text());
+                let failure = format!("'{name} {}' has failed {place}: {text:?}", show(1));
+                if ABOUT_THE_DATA.iter().any(|start| text.starts_with(start)) {
+                    self.failures += 1;
+                    if self.failures <= FAILURES_LOGGED {
+                        warn!("{failure}");
+                    }
+                    return Ok(());
+                }
+                match text.contains("DB index") {
+                    true => format!("{failure}. Raise 'databases'."),
+                    false => format!("{failure}. {WAY_OUT}."),
+                }
+            }
+        };
+        Err(io::Error::other(message))
+    }
+}
+
+fn is_among(request: Args, names: &[&str]) -> bool {
+    let own = request.get(0).unwrap_or_default();
+    names.iter().any(|name| own.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+/// `DEBUG LOADAOF`, which keeps all clients waiting.
+#[cold]
+pub fn reload(ctx: &mut Ctx) {
+    match reload_data(ctx.db, ctx.server) {
+        Ok(()) => ctx.reply.ok(),
+        Err(error) => {
+            warn!("{error}");
+            ctx.reply
+                .error(&Error::new("ERR Error trying to load the AOF files, check server logs."));
+        }
+    }
+}
+
+fn reload_data(keyspace: &mut Keyspace, server: &mut Server) -> io::Result<()> {
+    if server.loading.is_some() {
+        return Err(io::Error::other("The data is still being loaded"));
+    }
+    server.aof.flush(keyspace, &server.config)?;
+    let replay =
+        Replay::open(&server.config)?.ok_or(io::Error::other("There is no AOF to load"))?;
+    if server.aof.is_incomplete() {
+        server.aof.postpone_rewrite(keyspace);
+    }
+    keyspace.unload();
+    let outcome = Replayer::new(replay).run(keyspace, server, None);
+    super::effects::apply(keyspace, server);
+    outcome.map(drop)
+}

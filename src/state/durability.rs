@@ -1,0 +1,86 @@
+//! Keeps the AOF in step with the settings, and clients from learning of a write before it is logged.
+
+use std::io;
+
+use tracing::warn;
+
+use super::Server;
+use crate::base::ids::ConnId;
+use crate::keyspace::Keyspace;
+
+impl Server {
+    /// Even a write that changes nothing counts: its answer may rest on one that is not logged.
+    #[inline]
+    pub fn note_writer(&mut self, id: ConnId) {
+        if self.writers.last() != Some(&id) && !self.aof.is_failing() {
+            self.writers.push(id);
+        }
+    }
+
+    /// Logs the writes of this turn. It must come before any output is sent.
+    #[inline]
+    pub fn persist(&mut self, keyspace: &mut Keyspace) {
+        if self.aof.is_enabled() || self.is_withholding {
+            let is_snapshotting = self.is_snapshotting();
+            self.aof.persist(keyspace, &self.config, is_snapshotting);
+            if self.aof.is_failing() {
+                self.withhold_acknowledgements();
+            } else if std::mem::take(&mut self.is_withholding) {
+                self.sessions.conns().for_each(|id| self.net.release_output(id));
+            }
+        }
+        self.writers.clear();
+    }
+
+    /// A subscriber's output may tell of a write too, by a notification or a message from a transaction.
+    fn withhold_acknowledgements(&mut self) {
+        if self.writers.is_empty() {
+            return;
+        }
+        let is_being_told = |&id: &ConnId| {
+            self.sessions.get(id).is_some_and(|session| !session.subscriptions.is_empty())
+                && self.net.get(id).is_some_and(|conn| !conn.reply.is_empty())
+        };
+        self.writers.extend(self.sessions.conns().filter(is_being_told));
+        self.writers.iter().for_each(|&id| self.net.withhold_output(id));
+        self.is_withholding = true;
+    }
+
+    /// Returns whether the next start would find the data in the AOF, if that is where it would look.
+    pub(super) fn complete_aof(&mut self, keyspace: &mut Keyspace) -> bool {
+        if !self.aof.is_incomplete() {
+            return true;
+        }
+        if self.aof.rewrites.is_running() {
+            warn!("Writing initial AOF, can't exit.");
+            return false;
+        }
+        let outcome = self.aof.create(keyspace, &self.config);
+        outcome
+            .inspect_err(|error| warn!("Error writing the initial AOF, can't exit: {error}"))
+            .is_ok()
+    }
+
+    /// Follows a change of `appendonly` or `dir`. Unless `may_start`, the first rewrite is only scheduled.
+    pub fn reconfigure_aof(&mut self, keyspace: &mut Keyspace, may_start: bool) -> io::Result<()> {
+        if self.loading.is_some() {
+            return Ok(());
+        }
+        if self.aof.is_enabled() && (!self.config.appendonly || self.aof.has_moved(&self.config)) {
+            self.aof.turn_off(keyspace, &self.config);
+        }
+        if self.config.appendonly && !self.aof.is_enabled() {
+            self.aof.turn_on(keyspace);
+            if may_start
+                && !self.is_snapshotting()
+                && let Err(error) = self.aof.start_rewrite(keyspace, &self.config)
+            {
+                self.aof.turn_off(keyspace, &self.config);
+                self.config.appendonly = false;
+                return Err(error);
+            }
+        }
+        self.aof.collect_history(&self.config);
+        Ok(())
+    }
+}

@@ -1,0 +1,284 @@
+//! The append-only file: what is logged, what a start makes of the files, and rewrites.
+
+use std::fs;
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+
+use crate::harness::wire::{StartFailure, encode_command};
+use crate::harness::{Client, Server, bulks, wait_until};
+
+const FIRST_INCREMENT: &str = "appendonlydir/appendonly.aof.1.incr.aof";
+const MANIFEST: &str = "appendonlydir/appendonly.aof.manifest";
+const SINGLE_FILE: &str = "appendonly.aof";
+
+/// A data folder that outlives its servers.
+pub struct Volume(TempDir);
+
+impl Volume {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn with(name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        let volume = Self::new();
+        fs::write(volume.path(name), bytes).unwrap();
+        volume
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn read(&self, name: &str) -> String {
+        String::from_utf8_lossy(&fs::read(self.path(name)).unwrap()).into()
+    }
+
+    pub fn flags(&self) -> [&str; 4] {
+        ["--dir", self.0.path().to_str().unwrap(), "--appendonly", "yes"]
+    }
+
+    fn try_start(&self, args: &[&str]) -> Result<Server, StartFailure> {
+        Server::try_start(&[&self.flags(), args].concat())
+    }
+
+    #[track_caller]
+    pub fn start(&self, args: &[&str]) -> Server {
+        self.try_start(args).expect("the server should start")
+    }
+
+    #[track_caller]
+    fn check_refused(&self, args: &[&str], expected: &[&str]) {
+        let Err(StartFailure { output, .. }) = self.try_start(args) else {
+            panic!("the server has started")
+        };
+        assert!(expected.iter().all(|text| output.contains(text)), "{output}");
+    }
+}
+
+fn log(commands: &[&str]) -> String {
+    let mut bytes = Vec::new();
+    for command in commands {
+        encode_command(&command.split(' ').collect::<Vec<_>>(), &mut bytes);
+    }
+    String::from_utf8(bytes).unwrap()
+}
+
+pub fn wait_for_rewrite(client: &mut Client) {
+    wait_until("the rewrite ends", || {
+        let info = client.call("INFO persistence").text();
+        info.contains("aof_rewrite_in_progress:0") && info.contains("aof_rewrite_scheduled:0")
+    });
+    assert_eq!(client.info_field("aof_last_bgrewrite_status"), "ok");
+}
+
+pub fn rewrite(client: &mut Client) {
+    client.check("BGREWRITEAOF", "+Background append only file rewriting started");
+    wait_for_rewrite(client);
+}
+
+#[test]
+fn a_write_is_in_the_file_when_it_is_answered_and_a_read_never() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--appendfsync", "no"]).client();
+    client.check("SET a 1", "+OK");
+    client.check("DEL missing", ":0");
+    client.check_transaction(["INCR a", "STRLEN a", "INCR a"], "*3\r\n:2\r\n:1\r\n:3");
+    let expected = log(&["SELECT 0", "SET a 1", "MULTI", "INCR a", "INCR a", "EXEC"]);
+    assert_eq!(volume.read(FIRST_INCREMENT), expected);
+}
+
+#[test]
+fn nothing_expires_during_a_replay() {
+    let commands = log(&[
+        "SET kept 1 PXAT 1000",
+        "INCR kept",
+        "PERSIST kept",
+        "RPUSH gone a",
+        "PEXPIREAT gone 1000",
+        "RPUSH gone b",
+        "HSET hash kept 1 gone 1",
+        "HPEXPIREAT hash 1000 FIELDS 2 kept gone",
+        "HINCRBY hash kept 1",
+        "HPERSIST hash FIELDS 1 kept",
+    ]);
+    let volume = Volume::with(SINGLE_FILE, commands);
+    let mut client = volume.start(&[]).client();
+    client.check("GET kept", "$1\r\n2");
+    client.check("EXISTS gone", ":0");
+    client.check("HGETALL hash", bulks("kept 2"));
+    client.check("RPUSH gone anew", ":1");
+    drop(client);
+    volume.start(&[]).client().check("LRANGE gone 0 -1", bulks("anew"));
+}
+
+#[test]
+fn forms_that_only_a_log_has_are_replayed() {
+    let commands = log(&[
+        "XADD s 1-1 f v",
+        "XADD s MAXLEN = 1 LIMIT 100 1-2 f v",
+        "SCRIPT LOAD return",
+        "PUBLISH channel message",
+        "FUNCTION LOAD #!lua\tname=one\nfirst",
+        "FUNCTION LOAD #!lua\tname=two\nsecond",
+        "FUNCTION LOAD REPLACE #!lua\tname=one\nthird",
+        "FUNCTION DELETE two",
+        "LPUSH s wrong",
+    ]);
+    let volume = Volume::with(SINGLE_FILE, commands);
+    let server = volume.start(&["--aof-use-rdb-preamble", "no"]);
+    assert!(server.log().contains("'LPUSH s' has failed"));
+    server.client().check("XLEN s", ":1");
+    rewrite(&mut server.client());
+    let base = volume.read("appendonlydir/appendonly.aof.2.base.aof");
+    assert!(
+        base.starts_with(&log(&["FUNCTION LOAD #!lua\tname=one\nthird", "SELECT 0"])),
+        "{base}"
+    );
+}
+
+#[test]
+fn a_cut_off_tail_follows_aof_load_truncated_and_is_kept() {
+    let (sound, tail) = (log(&["SET a 1"]), log(&["MULTI", "SET a 2"]));
+    let volume = Volume::with(SINGLE_FILE, sound.clone() + &tail);
+    volume.check_refused(&["--aof-load-truncated", "no"], &["Unexpected end", "at offset 27"]);
+    volume.start(&[]).client().check("GET a", "$1\r\n1");
+    assert_eq!(volume.read("appendonlydir/appendonly.aof"), sound);
+    assert_eq!(volume.read("cut-off-at-27-appendonly.aof"), tail);
+
+    fs::write(volume.path("appendonlydir/appendonly.aof"), sound + &tail).unwrap();
+    volume.check_refused(&[], &["Unexpected end", "others follow"]);
+}
+
+#[test]
+fn what_cannot_be_replayed_stops_the_start_and_stays_as_it_is() {
+    let cases = [
+        ("!!!".into(), "redis-check-aof --fix"),
+        (log(&["JSON.SET a b"]), "Unknown command 'JSON.SET'"),
+        (log(&["CONFIG SET port 1"]), "Unknown command 'CONFIG'"),
+        (log(&["EVAL return 0"]), "cannot run the script"),
+        (log(&["SET a 1 NEWOPTION"]), "syntax error"),
+        (log(&["SELECT 16"]), "Raise 'databases'"),
+    ];
+    for (flaw, expected) in cases {
+        let content = log(&["SET a 1"]) + &flaw + &log(&["SET b 2"]);
+        let volume = Volume::with(SINGLE_FILE, &content);
+        volume.check_refused(&[], &[expected, "appendonly.aof at offset 27"]);
+        assert_eq!(volume.read(SINGLE_FILE), content);
+        assert!(!volume.path("appendonlydir").exists());
+    }
+}
+
+#[test]
+fn a_missing_part_or_manifest_stops_the_start() {
+    for (missing, expected) in
+        [(FIRST_INCREMENT, "listed in the manifest"), (MANIFEST, "is missing")]
+    {
+        let volume = Volume::new();
+        volume.start(&[]).client().check("SET a 1", "+OK");
+        fs::remove_file(volume.path(missing)).unwrap();
+        volume.check_refused(&[], &[missing, expected]);
+    }
+}
+
+#[test]
+fn the_aof_starts_from_a_dump_and_its_replay_leaves_the_dump_alone() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--appendonly", "no"]).client();
+    client.check("SET saved 1", "+OK");
+    client.check("SAVE", "+OK");
+    let dump = volume.read("dump.rdb");
+    volume.start(&[]).client().check("INCR saved", ":2");
+    let mut client = volume.start(&[]).client();
+    client.check("INCR saved", ":3");
+    client.check("FLUSHALL", "+OK");
+    drop(client);
+    volume.start(&["--save", "3600 1"]).client().check("DBSIZE", ":0");
+    assert_eq!(volume.read("dump.rdb"), dump);
+}
+
+#[test]
+fn it_is_turned_on_and_off_at_run_time() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--appendonly", "no"]).client();
+    client.check("INCR n", ":1");
+    client.check_transaction(
+        ["INCR n", "CONFIG SET appendonly yes", "INCR n"],
+        "*3\r\n:2\r\n+OK\r\n:3",
+    );
+    wait_for_rewrite(&mut client);
+    client.check("INCR n", ":4");
+    client.check_transaction(
+        ["INCR n", "CONFIG SET appendonly no", "INCR n"],
+        "*3\r\n:5\r\n+OK\r\n:6",
+    );
+    drop(client);
+    volume.start(&[]).client().check("GET n", "$1\r\n4");
+}
+
+#[test]
+fn a_shutdown_writes_the_aof_that_was_only_scheduled() {
+    let volume = Volume::new();
+    let server = volume.start(&["--appendonly", "no", "--rdb-key-save-delay", "100000000"]);
+    let mut client = server.client();
+    client.check("SET a 1", "+OK");
+    client.check("BGSAVE", "+Background saving started");
+    client.check("CONFIG SET appendonly yes rdb-key-save-delay 0", "+OK");
+    assert_eq!(client.info_field("aof_rewrite_scheduled"), "1");
+    client.send("SHUTDOWN");
+    assert!(server.wait_for_exit().success());
+    volume.start(&[]).client().check("GET a", "$1\r\n1");
+}
+
+#[test]
+fn growth_starts_a_rewrite_which_removes_the_old_files() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--auto-aof-rewrite-min-size", "1kb"]).client();
+    client.check(&format!("SET a {}", "x".repeat(2000)), "+OK");
+    wait_until("a rewrite starts", || client.info_field("aof_rewrites") == "1");
+    wait_for_rewrite(&mut client);
+    let expected = "file appendonly.aof.2.base.rdb seq 2 type b\n\
+                    file appendonly.aof.2.incr.aof seq 2 type i\n";
+    assert_eq!(volume.read(MANIFEST), expected);
+    assert_eq!(fs::read_dir(volume.path("appendonlydir")).unwrap().count(), 3);
+}
+
+#[test]
+fn a_save_postpones_a_rewrite_and_loses_nothing() {
+    let volume = Volume::new();
+    let mut client = volume.start(&[]).client();
+    client.check("INCR n", ":1");
+    client.check("CONFIG SET rdb-key-save-delay 100000000", "+OK");
+    client.check("BGREWRITEAOF", "+Background append only file rewriting started");
+    client.check("BGREWRITEAOF", "-ERR Background append only file rewriting already in progress");
+    client.check("INCR n", ":2");
+    client.check("CONFIG SET rdb-key-save-delay 0", "+OK");
+    client.check("SAVE", "+OK");
+    wait_for_rewrite(&mut client);
+    client.check("INCR n", ":3");
+    drop(client);
+    volume.start(&[]).client().check("INCR n", ":4");
+    assert!(volume.read(MANIFEST).contains("2.base.rdb"));
+}
+
+#[test]
+fn large_values_and_deleted_pending_entries_survive_a_base_of_commands() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--aof-use-rdb-preamble", "no"]).client();
+    let members: String = (0..6001).map(|number| format!(" {number} member-{number}")).collect();
+    for command in ["RPUSH list", "SADD set", "ZADD zset", "HSET hash", "HSET timed"] {
+        assert!(!client.call(&format!("{command}{members}")).is_error());
+    }
+    let rest = "ZADD zset inf up -inf down,HEXPIRE timed 1000 FIELDS 1 7,EXPIRE set 1000,\
+                SETRANGE string 100000 x,XADD s 1 f v,XADD s 2 f v,XADD s 3 f v,XADD s 4 f v,\
+                XGROUP CREATE s g 0,XREADGROUP GROUP g c STREAMS s >,XTRIM s MAXLEN 3,XDEL s 3";
+    rest.split(',').for_each(|command| assert!(!client.call(command).is_error(), "{command}"));
+    let look = |client: &mut Client| {
+        let reads = "DEBUG DIGEST,PEXPIRETIME set,HPEXPIRETIME timed FIELDS 2 7 8,XPENDING s g";
+        reads.split(',').map(|command| client.call(command)).collect::<Vec<_>>()
+    };
+    let before = look(&mut client);
+    rewrite(&mut client);
+    drop(client);
+    assert_eq!(look(&mut volume.start(&[]).client()), before);
+}

@@ -1,0 +1,165 @@
+//! The append-only file when the server is killed or the disk is full.
+//!
+//! `SPINDLE_KILL_ROUNDS` says how often a server is killed.
+
+use std::thread;
+use std::time::Duration;
+
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
+
+use crate::aof::{Volume, rewrite, wait_for_rewrite};
+use crate::differential::number_from_env;
+use crate::harness::wire::Connection;
+use crate::harness::{Client, Frame, Server, wait_until};
+
+const WRITERS: usize = 3;
+const REFUSAL: &str = "-MISCONF Errors writing to the AOF file: File too large";
+
+/// Sends `commands` again and again until the server is gone. Returns the last reply of the last round.
+fn repeat_until_killed(mut connection: Connection, commands: &str) -> Option<Frame> {
+    let mut last = None;
+    loop {
+        let replies = connection.write(commands.as_bytes()).and_then(|()| {
+            commands.lines().map(|_| connection.read()).collect::<Result<Vec<_>, _>>()
+        });
+        let Ok(mut replies) = replies else { return last };
+        last = replies.pop();
+    }
+}
+
+/// The number of transactions of a writer that the server has, each of which must be whole.
+fn transactions_of(client: &mut Client, writer: usize) -> i64 {
+    let count = client.call(&format!("INCRBY count{writer} 0")).int();
+    client.check(&format!("LLEN list{writer}"), format!(":{count}"));
+    client.check(&format!("HINCRBY hash {writer} 0"), format!(":{count}"));
+    count
+}
+
+#[test]
+fn a_kill_at_any_moment_loses_no_acknowledged_write_and_tears_no_transaction() {
+    let (volume, mut rng) = (Volume::new(), fastrand::Rng::with_seed(1));
+    let mut acknowledged = [0; WRITERS];
+    volume.start(&[]).client().check("DEBUG POPULATE 2000", "+OK");
+    for round in 0..=number_from_env("SPINDLE_KILL_ROUNDS", 8) {
+        let preamble = if rng.bool() { "yes" } else { "no" };
+        let server = volume.start(&["--appendfsync", "always", "--aof-use-rdb-preamble", preamble]);
+        let mut client = server.client();
+        client.check("EXISTS key:0 key:1999", ":2");
+        for (writer, least) in acknowledged.iter_mut().enumerate() {
+            let count = transactions_of(&mut client, writer);
+            assert!((*least..=*least + 1).contains(&count), "round {round}: {count} for {least}");
+            *least = count;
+        }
+        let connect = || Connection::to_port(server.port()).unwrap();
+        thread::scope(|scope| {
+            for (writer, count) in acknowledged.iter_mut().enumerate() {
+                let (connection, item) = (connect(), "x".repeat(rng.usize(1..200)));
+                let commands = format!(
+                    "MULTI\nINCR count{writer}\nRPUSH list{writer} {item}\nHINCRBY hash {writer} 1\nEXEC\n"
+                );
+                scope.spawn(move || {
+                    let last = repeat_until_killed(connection, &commands);
+                    *count = last.map_or(*count, |reply| reply.items()[0].int());
+                });
+            }
+            if round % 4 > 0 {
+                let connection = connect();
+                scope.spawn(|| repeat_until_killed(connection, "BGREWRITEAOF\n"));
+            }
+            // This picks the moment, and no outcome depends on it.
+            thread::sleep(Duration::from_micros(rng.u64(..150_000)));
+            server.signal(Signal::KILL);
+        });
+    }
+    assert!(acknowledged.iter().all(|&count| count > 0));
+}
+
+#[test]
+fn a_kill_during_the_first_rewrite_leaves_the_dump_in_effect() {
+    let volume = Volume::new();
+    let mut client = volume.start(&["--appendonly", "no"]).client();
+    client.check("SET a saved", "+OK");
+    client.check("SAVE", "+OK");
+    client.check("CONFIG SET rdb-key-save-delay 100000000 appendonly yes", "+OK");
+    client.check("APPEND a more", ":9");
+    client.check("SHUTDOWN", "-ERR Errors trying to SHUTDOWN. Check logs.");
+    drop(client);
+    volume.start(&[]).client().check("GET a", "$5\r\nsaved");
+}
+
+fn limit_files(server: &Server, size_bytes: Option<u64>) {
+    let maximum = getrlimit(Resource::Fsize).maximum;
+    let limit = Rlimit { current: size_bytes.or(maximum), maximum };
+    prlimit(Pid::from_raw(server.pid() as i32), Resource::Fsize, limit).unwrap();
+}
+
+#[test]
+fn a_full_disk_holds_back_its_writes_refuses_others_and_serves_reads() {
+    for policy in ["always", "everysec", "no"] {
+        let volume = Volume::new();
+        let server = volume.start(&["--appendfsync", policy, "--notify-keyspace-events", "K$"]);
+        let (mut reader, mut writer) = server.two_clients();
+        let (mut waiter, mut subscriber) = server.two_clients();
+        reader.check("SET before 1", "+OK");
+        subscriber.call("SUBSCRIBE __keyspace@0__:big");
+        waiter.send("BLPOP queue 0");
+        wait_until("the waiter waits", || reader.info_field("blocked_clients") == "1");
+        let size_bytes =
+            || volume.path("appendonlydir/appendonly.aof.1.incr.aof").metadata().unwrap().len();
+        let size_before = size_bytes();
+
+        limit_files(&server, Some(20_000));
+        let big = "x".repeat(30_000);
+        writer.send_raw(format!("MULTI\nAPPEND big {big}\nRPUSH queue job\nEXEC\n"));
+        wait_until("the write fails", || reader.info_field("aof_last_write_status") == "err");
+        reader.check("SET after 1", REFUSAL);
+        reader.check("GET before", "$1\r\n1");
+        // A client's line shows how much output it has not been sent.
+        let clients = reader.call("CLIENT LIST").text();
+        assert_eq!(
+            clients.lines().filter(|line| !line.contains(" obl=0 ")).count(),
+            3,
+            "{clients}"
+        );
+        wait_until("the partial write is cut back", || size_bytes() == size_before);
+
+        limit_files(&server, None);
+        writer.expect("+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n:30000\r\n:1");
+        assert_eq!(waiter.read().texts(), ["queue", "job"]);
+        assert_eq!(subscriber.read().texts()[2], "append");
+        reader.check("SET after 1", "+OK");
+        let digest = reader.call("DEBUG DIGEST");
+        server.signal(Signal::KILL);
+        assert_eq!(volume.start(&[]).client().call("DEBUG DIGEST"), digest);
+    }
+}
+
+#[test]
+fn rewrites_that_fail_lose_nothing_and_are_delayed() {
+    let volume = Volume::new();
+    let server = volume.start(&["--rdbcompression", "no"]);
+    let mut client = server.client();
+    client.check("SETRANGE big 100000 x", ":100001");
+    limit_files(&server, Some(20_000));
+    for failures in 1..=3 {
+        client.check("BGREWRITEAOF", "+Background append only file rewriting started");
+        client.check("INCR n", format!(":{failures}"));
+        wait_until("the rewrite fails", || {
+            client.info_field("aof_rewrites_consecutive_failures") == failures.to_string()
+        });
+    }
+    assert!(server.log().contains("triggered the limit, will retry in 1 minutes"));
+    let digest = client.call("DEBUG DIGEST");
+    client.check("DEBUG LOADAOF", "+OK");
+    assert_eq!(client.call("DEBUG DIGEST"), digest);
+
+    limit_files(&server, None);
+    client.check_transaction(
+        ["BGREWRITEAOF"],
+        "*1\r\n+Background append only file rewriting scheduled",
+    );
+    wait_for_rewrite(&mut client);
+    rewrite(&mut client);
+    server.signal(Signal::KILL);
+    assert_eq!(volume.start(&[]).client().call("DEBUG DIGEST"), digest);
+}

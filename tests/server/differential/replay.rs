@@ -1,0 +1,107 @@
+//! Runs generated commands with the AOF on. Whoever loads its folder must have the same data, which
+//! checks the form in which each command is logged.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::path::Path;
+
+use super::generator::Generator;
+use super::{DATA_GROUPS, catalog, number_from_env};
+use crate::aof::{Volume, wait_for_rewrite};
+use crate::harness::wire::encode_command;
+use crate::harness::{Client, Frame, Server};
+
+const BATCH_LEN: usize = 250;
+const BATCHES_PER_ROUND: u64 = 10;
+/// What a stream tells that no log holds: the times of a consumer, and the layout.
+const NOT_LOGGED: &[&str] = &["seen-time", "active-time", "radix-tree-keys", "radix-tree-nodes"];
+
+#[test]
+fn a_restart_gives_the_same_data() {
+    check_loaded_by(8, |volume| volume.start(&[]));
+}
+
+#[test]
+#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+fn redis_loads_the_same_data_from_the_aof() {
+    let program = env::var_os("SPINDLE_REDIS").expect("set SPINDLE_REDIS, or use `.ci/run peers`");
+    check_loaded_by(20, |volume| {
+        let args = [&volume.flags()[..], &["--enable-debug-command", "yes"]].concat();
+        Server::try_start_program(Path::new(&program), &args).expect("Redis should start")
+    });
+}
+
+fn check_loaded_by(default_rounds: u64, start: impl Fn(&Volume) -> Server) {
+    let mut commands = catalog::load(&mut Server::start().client(), &[]);
+    commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
+    let count = default_rounds * BATCHES_PER_ROUND * BATCH_LEN as u64;
+    let batches = number_from_env("SPINDLE_DIFFERENTIAL_COMMANDS", count) / BATCH_LEN as u64;
+    let mut generator = Generator::new(&commands, number_from_env("SPINDLE_DIFFERENTIAL_SEED", 1));
+    for round in 0..batches / BATCHES_PER_ROUND {
+        let volume = Volume::new();
+        let preamble = if round % 4 == 1 { "yes" } else { "no" };
+        let mut client = volume.start(&["--aof-use-rdb-preamble", preamble]).client();
+        generator.restart();
+        for batch in 0..BATCHES_PER_ROUND {
+            run_batch(&mut client, &mut generator);
+            if round % 2 == 1 && batch == BATCHES_PER_ROUND - 2 {
+                client.call("BGREWRITEAOF");
+            }
+        }
+        client.check("RESET", "+RESET");
+        wait_for_rewrite(&mut client);
+        let expected = describe(&mut client);
+        drop(client);
+        let loader = start(&volume);
+        let found = describe(&mut loader.client());
+        for (subject, expected) in &expected {
+            assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
+        }
+        assert!(!loader.log().contains("has failed") && !loader.log().contains("CRITICAL"));
+    }
+}
+
+fn run_batch(client: &mut Client, generator: &mut Generator) {
+    let (mut batch, mut bytes) = (Vec::new(), Vec::new());
+    while batch.len() < BATCH_LEN {
+        generator.extend(&mut batch);
+    }
+    batch.iter().for_each(|request| encode_command(&request.words, &mut bytes));
+    client.send_raw(&bytes);
+    batch.iter().for_each(|_| _ = client.read());
+}
+
+/// The answer to each question about the data.
+fn describe(client: &mut Client) -> BTreeMap<String, Frame> {
+    let mut answers = BTreeMap::new();
+    for database in 0..16 {
+        client.check(&format!("SELECT {database}"), "+OK");
+        for key in client.call("KEYS *").items() {
+            let questions = [
+                ("DEBUG DIGEST-VALUE", ""),
+                ("PEXPIRETIME", ""),
+                ("HPEXPIRETIME", "FIELDS 8 0 1 2 3 m0 m1 m2 m3"),
+                ("XINFO STREAM", "FULL COUNT 0"),
+            ];
+            for (command, options) in questions {
+                let words = |text: &'static str| text.split_whitespace().map(str::as_bytes);
+                let words: Vec<_> =
+                    words(command).chain([key.bytes()]).chain(words(options)).collect();
+                let answer = without_unlogged(client.call_args(&words));
+                answers.insert(format!("{database}: {command} {}", key.text()), answer);
+            }
+        }
+    }
+    answers.insert("all".into(), client.call("DEBUG DIGEST"));
+    answers
+}
+
+fn without_unlogged(frame: Frame) -> Frame {
+    let Frame::Array(items) = frame else { return frame };
+    let mut is_dropped = false;
+    let kept = items.into_iter().filter(|item| {
+        let is_name = |name: &&str| *item == Frame::Bulk(name.as_bytes().into());
+        !std::mem::replace(&mut is_dropped, NOT_LOGGED.iter().any(is_name))
+    });
+    Frame::Array(kept.map(without_unlogged).collect())
+}
