@@ -8,6 +8,8 @@ use crate::base::ids::CommandId;
 
 /// Buffers that have grown beyond this are freed as soon as they are empty.
 const KEPT_BYTES: usize = 512 * 1024;
+/// How far keys are looked for: about the words that one read of short requests brings.
+pub(super) const MAX_WORDS_AHEAD: usize = 8192;
 
 /// A complete request.
 #[derive(Clone, Copy, Debug)]
@@ -52,11 +54,12 @@ impl Requests {
         }
     }
 
-    /// The hashes of the keys in the requests that have not been run.
+    /// The hashes of the keys in the next complete requests. The cost does not grow with a backlog.
     #[inline]
     pub fn key_hashes(&self) -> impl Iterator<Item = u64> {
-        let spans = &self.words.spans[self.spans_before(self.done)..];
-        spans.iter().map(|span| span.hash).filter(|&hash| hash != 0)
+        let start = self.spans_before(self.done);
+        let end = self.spans_before(self.parsed.len()).min(start + MAX_WORDS_AHEAD);
+        self.words.spans[start..end].iter().map(|span| span.hash).filter(|&hash| hash != 0)
     }
 
     #[inline]

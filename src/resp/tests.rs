@@ -1,7 +1,9 @@
 use bytes::Bytes;
 use fastrand::Rng;
 
+use super::requests::MAX_WORDS_AHEAD;
 use super::*;
+use crate::base::ids::CommandId;
 
 const RULES: ParseRules = ParseRules { max_word_bytes: 1 << 29, resolve: |_| None };
 
@@ -115,4 +117,15 @@ fn output_past_the_limit_takes_no_memory() {
     reply.limit_bytes = 1 << 20;
     reply.bulks(std::iter::repeat_n([0; 1000], 10_000));
     assert!(reply.is_overflowed() && reply.size_bytes() < 1 << 17);
+}
+
+#[test]
+fn keys_are_looked_for_only_a_bounded_way_into_a_backlog() {
+    let rules = ParseRules { resolve: |_| Some((CommandId(0), (1..2).step_by(1))), ..RULES };
+    let mut requests = Requests::default();
+    requests.feed("GET key\r\n".repeat(MAX_WORDS_AHEAD).as_bytes());
+    requests.parse(&rules, true);
+    assert_eq!(requests.key_hashes().count(), MAX_WORDS_AHEAD / 2);
+    (3..MAX_WORDS_AHEAD).for_each(|_| requests.pop_front());
+    assert_eq!(requests.key_hashes().count(), 3);
 }
