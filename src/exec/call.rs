@@ -6,7 +6,7 @@ use crate::blocking::Wait;
 use crate::commands::{self, Command, Ctx, Outcome};
 use crate::resp::{Error, Request};
 use crate::spec::Flags;
-use crate::state::{ReplyMode, Transaction};
+use crate::state::Transaction;
 
 /// Refuses, queues or runs the request in `ctx`. Returns whether the client is blocked now.
 #[inline]
@@ -36,16 +36,12 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> bool {
             }
         },
     }
-    if ctx.session.reply_mode != ReplyMode::On {
-        // Confirmations of subscriptions are messages rather than replies.
-        if !command.is_some_and(|command| command.spec.name.ends_with("subscribe")) {
-            ctx.reply.truncate(start);
-        }
-        ctx.session.reply_mode = match ctx.session.reply_mode {
-            ReplyMode::SkipNext => ReplyMode::Skip,
-            ReplyMode::Skip => ReplyMode::On,
-            mode => mode,
-        };
+    // Confirmations of subscriptions are messages rather than replies.
+    if !is_blocked
+        && ctx.session.reply_mode.mutes_reply()
+        && !command.is_some_and(|command| command.spec.name.ends_with("subscribe"))
+    {
+        ctx.reply.truncate(start);
     }
     is_blocked
 }

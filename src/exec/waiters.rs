@@ -48,7 +48,11 @@ fn retry(State { keyspace, server }: &mut State, id: ConnId) {
         request: request.args(),
         origin: Origin::Client,
     };
+    let start = ctx.reply.mark();
     if call::call(&mut ctx, command).is_none() {
+        if ctx.session.reply_mode.mutes_reply() {
+            ctx.reply.truncate(start);
+        }
         server.blocking.unblock(id);
         server.resumed.push(id);
         server.note_writer(id);

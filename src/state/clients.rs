@@ -66,10 +66,12 @@ impl Server {
     pub fn cancel_wait(&mut self, id: ConnId, error: Option<&Error>) -> bool {
         let Some(waiter) = self.blocking.unblock(id) else { return false };
         self.stats.note_call(waiter.command, error);
-        self.net.update(id, |conn| match error {
-            Some(error) => conn.reply.error(error),
-            None => conn.reply.null_array(),
-        });
+        if self.sessions.get_mut(id).is_some_and(|session| !session.reply_mode.mutes_reply()) {
+            self.net.update(id, |conn| match error {
+                Some(error) => conn.reply.error(error),
+                None => conn.reply.null_array(),
+            });
+        }
         self.resumed.push(id);
         true
     }

@@ -25,6 +25,20 @@ pub enum ReplyMode {
     Skip,
 }
 
+impl ReplyMode {
+    /// Moves on past a command that has ended. Returns whether its reply is to be dropped.
+    #[inline]
+    pub fn mutes_reply(&mut self) -> bool {
+        match self {
+            Self::On => return false,
+            Self::Off => {}
+            Self::SkipNext => *self = Self::Skip,
+            Self::Skip => *self = Self::On,
+        }
+        true
+    }
+}
+
 /// The commands queued since `MULTI`.
 #[derive(Default)]
 pub struct Transaction {
@@ -154,6 +168,10 @@ impl Sessions {
     #[inline]
     pub fn get(&self, conn: ConnId) -> Option<&Session> {
         self.places[conn.0].as_deref()
+    }
+
+    pub(super) fn get_mut(&mut self, conn: ConnId) -> Option<&mut Session> {
+        self.places[conn.0].as_deref_mut()
     }
 
     pub fn conn_of(&self, id: u64) -> Option<ConnId> {

@@ -121,3 +121,19 @@ fn a_list_that_expires_within_its_transaction_wakes_nobody() {
     writer.check("RPUSH list fresh", ":1");
     waiter.expect(bulks("list fresh"));
 }
+
+#[test]
+fn the_end_of_a_wait_is_silent_while_replies_are_off_or_skipped() {
+    let (mut client, mut pusher) = Server::start().two_clients();
+    for (before, after) in [("SKIP", "PING"), ("OFF", "CLIENT REPLY ON")] {
+        for timeout in ["0", "0.001"] {
+            client
+                .send_raw(format!("CLIENT REPLY {before}\r\nBLPOP list {timeout}\r\n{after}\r\n"));
+            if timeout == "0" {
+                wait_until("the client is blocked", || blocked_count(&mut pusher) == 1);
+                pusher.check("RPUSH list a", ":1");
+            }
+            client.expect(if before == "SKIP" { "+PONG" } else { "+OK" });
+        }
+    }
+}
