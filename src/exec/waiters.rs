@@ -29,9 +29,11 @@ pub fn serve_ready_keys(state: &mut State) {
 
 /// Runs a waiter's command again. If it still cannot answer, it keeps its place and its timeout.
 fn retry(State { keyspace, server }: &mut State, id: ConnId) {
-    // A client that has gone takes no element.
+    // A client that has gone takes no element, but it may still be reading its earlier replies.
     if server.net.get(id).is_none_or(|conn| conn.has_hung_up() || !conn.is_open()) {
-        return server.disconnect(id);
+        server.blocking.unblock(id);
+        server.net.update(id, Conn::close_after_reply);
+        return;
     }
     let Some(waiter) = server.blocking.waiter(id) else { return };
     let (command, request) = (commands::get(waiter.command), waiter.wait.request.clone());

@@ -1,5 +1,8 @@
 //! Blocking commands on lists and sorted sets.
 
+use std::io::{self, Write};
+use std::net::{Shutdown, TcpStream};
+
 use crate::harness::{Client, Server, WRONG_TYPE, bulks, wait_until};
 
 fn blocked_count(control: &mut Client) -> usize {
@@ -136,4 +139,21 @@ fn the_end_of_a_wait_is_silent_while_replies_are_off_or_skipped() {
             client.expect(if before == "SKIP" { "+PONG" } else { "+OK" });
         }
     }
+}
+
+#[test]
+fn a_waiter_that_closes_its_side_still_gets_its_earlier_replies() {
+    const MORE_THAN_A_SOCKET_HOLDS: usize = 32 << 20;
+    let server = Server::start();
+    let mut pusher = server.client();
+    pusher.check(&format!("SETRANGE large {} x", MORE_THAN_A_SOCKET_HOLDS - 1), ":33554432");
+    let mut stream = TcpStream::connect(("127.0.0.1", server.port())).unwrap();
+    stream.write_all(b"GET large\r\nBLPOP list 0\r\n").unwrap();
+    wait_until("the client is blocked", || blocked_count(&mut pusher) == 1);
+    stream.shutdown(Shutdown::Write).unwrap();
+    pusher.check("PING", "+PONG");
+    pusher.check("RPUSH list a", ":1");
+    let received = io::copy(&mut stream, &mut io::sink()).unwrap() as usize;
+    assert_eq!(received, "$33554432\r\n\r\n".len() + MORE_THAN_A_SOCKET_HOLDS);
+    pusher.check("LLEN list", ":1");
 }
