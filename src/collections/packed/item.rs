@@ -9,6 +9,7 @@
 
 use std::ops::Deref;
 
+use crate::base::decimal::Decimal;
 use crate::base::number::parse_i64;
 
 const MAX_SHORT_LEN: u8 = 223;
@@ -42,7 +43,7 @@ pub enum Item<'a> {
 #[derive(Clone, Copy)]
 pub enum Text<'a> {
     Borrowed(&'a [u8]),
-    Digits { digits: [u8; 20], len: u8 },
+    Digits(Decimal),
 }
 
 impl Deref for Text<'_> {
@@ -52,7 +53,7 @@ impl Deref for Text<'_> {
     fn deref(&self) -> &[u8] {
         match self {
             Self::Borrowed(bytes) => bytes,
-            Self::Digits { digits, len } => &digits[..usize::from(*len)],
+            Self::Digits(digits) => digits,
         }
     }
 }
@@ -83,12 +84,7 @@ impl<'a> Item<'a> {
     pub fn text(self) -> Text<'a> {
         match self {
             Self::Bytes(bytes) => Text::Borrowed(bytes),
-            Self::Int(value) => {
-                let (mut buffer, mut digits) = (itoa::Buffer::new(), [0; 20]);
-                let printed = buffer.format(value).as_bytes();
-                digits[..printed.len()].copy_from_slice(printed);
-                Text::Digits { digits, len: printed.len() as u8 }
-            }
+            Self::Int(value) => Text::Digits(Decimal::new(value)),
         }
     }
 
