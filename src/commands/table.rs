@@ -25,6 +25,10 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
             for (subcommand, id) in command.subcommands.iter_mut().zip(command.id.0 + 1..) {
                 (subcommand.id, subcommand.spec.group) = (CommandId(id), family.group);
             }
+            // A name that does nothing without a subcommand leaves the family's category to those.
+            if !command.subcommands.is_empty() && !command.spec.accepts(1) {
+                command.spec.group.category = None;
+            }
             table.all.push(command);
             table.all.extend(&command.subcommands);
             let free =

@@ -108,6 +108,8 @@ fn command_finds_keys_and_describes_arguments() {
     assert_eq!(client.call("COMMAND LIST FILTERBY PATTERN config|re*").texts().len(), 2);
     let info = client.call("COMMAND INFO rename");
     assert_eq!([1, 3, 4, 5].map(|field| info.items()[0].items()[field].int()), [3, 1, 2, 1]);
+    let info = client.call("COMMAND INFO xinfo xinfo|stream");
+    assert_eq!([0, 1].map(|index| info.items()[index].items()[6].items().len()), [1, 3]);
     let docs = client.call("COMMAND DOCS setex");
     let arguments = docs.field("setex").unwrap().field("arguments").unwrap().items();
     let types: Vec<_> =
