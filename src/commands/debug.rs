@@ -6,6 +6,7 @@ use super::command::{Handler, reply_with_help};
 use super::prelude::*;
 use crate::config::parse_memory;
 use crate::keyspace::{Ttl, Used};
+use crate::rdb::{Loader, payload};
 use crate::value::{Digest, Str};
 
 pub fn commands() -> Vec<Command> {
@@ -42,11 +43,21 @@ const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
         lone_list_items,
     ),
     (
+        "RELOAD [MERGE] [NOFLUSH] [NOSAVE]",
+        "Saves, empties the server and loads the dump. With MERGE its keys replace others.",
+        reload,
+    ),
+    (
         "REPLYBUFFER RESIZING 0|1",
         "Decides whether idle clients give up their buffers.",
         reply_buffer,
     ),
     ("SET-ACTIVE-EXPIRE 0|1", "Decides whether expired keys are looked for.", set_active_expire),
+    (
+        "SET-SKIP-CHECKSUM-VALIDATION 0|1",
+        "Decides whether RESTORE ignores a wrong checksum.",
+        set_skip_checksum_validation,
+    ),
     ("SLEEP seconds", "Stalls the server.", sleep),
     ("HELP", "Lists the subcommands.", help),
 ];
@@ -104,7 +115,10 @@ fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         Used::SecsAgo(secs) => format!(" lru_seconds_idle:{secs}"),
         Used::Times(_) => String::new(),
     };
-    ctx.reply.status(format!("Value at:{address:#x} refcount:1 encoding:{encoding}{idle}"));
+    let size = payload::value_bytes(entry, &ctx.server.config);
+    ctx.reply.status(format!(
+        "Value at:{address:#x} refcount:1 encoding:{encoding} serializedlength:{size}{idle}"
+    ));
     Ok(Done)
 }
 
@@ -119,6 +133,51 @@ fn lone_list_items(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let size =
         parse_memory(args.bytes()?).and_then(|size| u32::try_from(size).ok()).ok_or(BAD_SIZE)?;
     ctx.server.switches.lone_list_item_bytes = if size == 0 { usize::MAX } else { size as usize };
+    ctx.ok()
+}
+
+/// `DEBUG` is allowed during a load, but must not change the data then.
+fn require_loaded(ctx: &Ctx) -> Result<(), Error> {
+    if ctx.server.loading.is_some() { Err(errors::STILL_LOADING) } else { Ok(()) }
+}
+
+fn reload(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let (mut merges, mut flushes, mut saves) = (false, true, true);
+    while let Some(option) = args.keyword() {
+        match &*option {
+            b"MERGE" => merges = true,
+            b"NOFLUSH" => flushes = false,
+            b"NOSAVE" => saves = false,
+            _ => {
+                return Err(Error::new(
+                    "ERR DEBUG RELOAD only supports the MERGE, NOFLUSH and NOSAVE options.",
+                ));
+            }
+        }
+    }
+    require_loaded(ctx)?;
+    let server = &mut *ctx.server;
+    if saves {
+        server.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
+    }
+    let outcome = Loader::open(server.config.dir.join(&server.config.dbfilename), &server.config)
+        .and_then(|mut loader| {
+            if flushes {
+                ctx.db.unload();
+            }
+            loader.replaces_keys = merges;
+            loader.step(ctx.db, &server.config, None).map(|_| loader.tally)
+        });
+    server.dumps.last_load = outcome.map_err(|error| {
+        tracing::warn!("DEBUG RELOAD has failed on {} {error}", server.config.dbfilename);
+        Error::new("ERR Error trying to load the RDB dump, check server logs.")
+    })?;
+    tracing::info!("DB reloaded by DEBUG RELOAD");
+    ctx.ok()
+}
+
+fn set_skip_checksum_validation(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.server.switches.verifies_payloads = args.int()? == 0;
     ctx.ok()
 }
 
@@ -141,6 +200,7 @@ fn sleep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn populate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    require_loaded(ctx)?;
     let count = args.int_within(0..=i64::MAX)?;
     let prefix = args.next_word().unwrap_or(b"key");
     let max_bytes = ctx.server.config.proto_max_bulk_len_bytes.min(i32::MAX as usize);

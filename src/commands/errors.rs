@@ -8,6 +8,7 @@ pub const NOT_A_FLOAT: Error = Error::new("ERR value is not a valid float");
 pub const OUT_OF_RANGE: Error = Error::new("ERR value is out of range");
 pub const NO_SUCH_KEY: Error = Error::new("ERR no such key");
 pub const NO_KEYS: Error = Error::new("ERR numkeys should be greater than 0");
+pub const STILL_LOADING: Error = Error::new("LOADING Redis is loading the dataset in memory");
 pub const OVERFLOW: Error = Error::new("ERR increment or decrement would overflow");
 pub const NOT_FINITE: Error = Error::new("ERR increment would produce NaN or Infinity");
 

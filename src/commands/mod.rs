@@ -39,6 +39,7 @@ mod sorted_set;
 mod stream;
 mod string;
 mod transaction;
+mod transfer;
 
 pub use self::command::Command;
 pub use self::context::{Ctx, Origin, Outcome};
@@ -57,6 +58,7 @@ fn families() -> Vec<command::Family> {
         Family::new("generic", Some("keyspace"), keys::commands()),
         Family::new("generic", Some("keyspace"), expire::commands()),
         Family::new("generic", Some("keyspace"), object::commands()),
+        Family::new("generic", Some("keyspace"), transfer::commands()),
         Family::new("server", Some("keyspace"), database::commands()),
         Family::new("hash", Some("hash"), hash::commands()),
         Family::new("bitmap", Some("bitmap"), bitmap::commands()),

@@ -11,7 +11,6 @@ use crate::state::{Server, Session};
 const NO_AUTH: Error = Error::new("NOAUTH Authentication required.");
 const NO_MEMORY: Error = Error::new("OOM command not allowed when used memory > 'maxmemory'.");
 const NOT_IN_TRANSACTION: Error = Error::new("ERR Command not allowed inside a transaction");
-const LOADING: Error = Error::new("LOADING Redis is loading the dataset in memory");
 const CANNOT_SAVE: Error = Error::new(
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. \
      Commands that may modify the data set are disabled, because this instance is configured to report \
@@ -74,7 +73,7 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
         .into());
     }
     if ctx.server.loading.is_some() && !flags.contains(Flags::LOADING) {
-        return Err(LOADING);
+        return Err(errors::STILL_LOADING);
     }
     Ok(command)
 }

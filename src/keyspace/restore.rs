@@ -1,7 +1,7 @@
 //! Keys that come back from a snapshot or a `DUMP`.
 
 use super::entry::{Meta, Origin};
-use super::{Freeing, Keyspace};
+use super::{Event, Freeing, Keyspace};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
@@ -29,6 +29,23 @@ impl Keyspace {
         let meta = Meta { usage: self.usage.of_saved_key(saved, self.now), origin: Origin::Stored };
         self.add(key, Record::new(key.bytes, payload, saved.deadline, meta));
         old.is_none()
+    }
+
+    /// As [`load`](Self::load), for a command. A deadline that has come only deletes what the key
+    /// holds. Returns whether the value was stored.
+    pub fn restore(&mut self, key: Key, payload: Payload<&[u8], Value>, saved: Saved) -> bool {
+        if saved.deadline.is_some_and(|deadline| deadline <= self.now) {
+            if self.delete(key) {
+                self.propagate(&[self.freeing.overwritten.command(), key.bytes]);
+            }
+            return false;
+        }
+        // A key that has expired must be announced as that.
+        self.locate(key);
+        self.load(key, payload, saved);
+        self.created(key);
+        self.changed(key, 1, Some(Event::generic("restore")));
+        true
     }
 
     /// Gives an empty database room for the keys that are about to be loaded.

@@ -7,6 +7,7 @@ mod governor;
 mod listener;
 mod pool;
 mod slot;
+mod targets;
 
 /// What a slot is built from. The model check of the hand-over puts loom's types in their place.
 mod sync {
@@ -28,6 +29,7 @@ use self::conn::{Fate, Flow};
 pub use self::listener::{Listeners, Peer};
 pub use self::pool::Pool;
 use self::pool::Task;
+pub use self::targets::{Address, Target, Targets};
 use crate::base::ids::ConnId;
 use crate::config::Config;
 use crate::resp::ParseRules;

@@ -1,6 +1,7 @@
 //! The dump file: when it was saved, whether that worked, and when it is due again.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use tracing::{info, warn};
@@ -66,10 +67,15 @@ impl Dumps {
     }
 
     /// Saves before it returns. No other snapshot may be running.
-    pub fn save(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<()> {
+    pub fn save(
+        &mut self,
+        keyspace: &mut Keyspace,
+        config: &Config,
+        is_interrupted: &AtomicBool,
+    ) -> io::Result<()> {
         self.saves += 1;
         let outcome = Saver::start(keyspace, &SaveOptions::new(config))
-            .and_then(|saver| saver.finish(keyspace));
+            .and_then(|saver| saver.finish_unless(keyspace, || is_interrupted.load(Relaxed)));
         outcome.inspect_err(|error| warn!("Failed saving the DB: {error}"))?;
         self.note_saved(keyspace.changes(), keyspace.now());
         Ok(())

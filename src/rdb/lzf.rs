@@ -90,3 +90,39 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let same = 8 * words.take_while(|(a, b)| a == b).count();
     same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_compressed_comes_back_and_only_with_its_own_length() {
+        let (mut rng, mut compressor) = (fastrand::Rng::with_seed(1), Compressor::new());
+        let (mut output, mut compressed_count) = (Vec::new(), 0);
+        for _ in 0..300 {
+            let (len, mut input) = (rng.usize(..20_000), vec![0]);
+            while input.len() < len {
+                let from = rng.usize(..input.len());
+                match rng.u8(..3) {
+                    0 => input.extend((0..rng.usize(..70)).map(|_| rng.u8(..))),
+                    1 => input.extend(vec![rng.u8(..); rng.usize(..600)]),
+                    _ => input.extend_from_within(from..input.len().min(from + rng.usize(..300))),
+                }
+            }
+            let Some(compressed) = compressor.compress(&input) else { continue };
+            assert_eq!(decompress(compressed, input.len(), &mut output), Some(()));
+            assert_eq!(output, input);
+            for wrong_len in [input.len() - 1, input.len() + 1] {
+                assert_eq!(decompress(compressed, wrong_len, &mut output), None);
+            }
+            compressed_count += 1;
+        }
+        assert!(compressed_count > 250);
+    }
+
+    #[test]
+    fn a_copy_from_before_the_start_is_refused() {
+        assert_eq!(decompress(&[0, b'a', 0x20, 1], 4, &mut Vec::new()), None);
+        assert_eq!(decompress(&[0, b'a', 0x20, 0], 4, &mut Vec::new()), Some(()));
+    }
+}

@@ -3,6 +3,7 @@
 mod dumps;
 mod format;
 mod lzf;
+pub mod payload;
 mod read;
 mod write;
 

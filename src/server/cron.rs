@@ -40,6 +40,7 @@ impl Cron {
         sample_stats(server, now);
         self.tend_clients(server);
         self.recount_cores(server, now);
+        server.targets.close_idle(now);
         server.net.listeners.retry_if_failing();
         server.start_due_snapshot(keyspace);
         alloc::release_stale_pages();

@@ -1,6 +1,7 @@
 //! The loop that owns every client and the keyspace.
 
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use mio::Interest;
@@ -37,6 +38,7 @@ pub struct EventLoop {
 
 impl EventLoop {
     pub fn new(state: State) -> io::Result<Self> {
+        signal_hook::flag::register(SIGINT, state.server.is_interrupted.clone())?;
         let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
         state.server.net.registry().register(&mut signals, net::WAKE, Interest::READABLE)?;
         let (cron, prefetcher) = (Cron::new(), Prefetcher::default());
@@ -74,7 +76,10 @@ impl EventLoop {
             }
             self.before_sleep();
         }
-        Ok(())
+        match self.state.server.is_interrupted.load(Relaxed) {
+            true => Err(io::Error::other("SIGINT has interrupted the shutdown. Exiting now.")),
+            false => Ok(()),
+        }
     }
 
     fn before_sleep(&mut self) {

@@ -5,6 +5,7 @@ mod cli;
 mod cron;
 mod event_loop;
 mod loading;
+mod tools;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -20,6 +21,9 @@ use crate::state::{Server, State};
 
 /// Runs the server with the process's arguments, until it is told to stop.
 pub fn main() -> ExitCode {
+    if let Some(exit_code) = tools::run_if_called_as_one() {
+        return exit_code;
+    }
     let config = cli::load().map_err(|error| error.to_string());
     let config = match config.and_then(|config| set_up_process(&config).map(|()| config)) {
         Ok(config) => config,

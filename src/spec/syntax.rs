@@ -116,6 +116,7 @@ fn token_name(token: &str) -> String {
         "~" => "approximately".into(),
         "*" => "auto".into(),
         "$" => "newest".into(),
+        "\"\"" => "empty-string".into(),
         _ => token.to_lowercase(),
     }
 }

@@ -12,6 +12,8 @@ mod storage;
 
 use std::collections::BTreeSet;
 use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 pub use self::client_memory::client_bytes;
@@ -27,7 +29,7 @@ use crate::base::ids::ConnId;
 use crate::blocking::Blocking;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
-use crate::net::Net;
+use crate::net::{Net, Targets};
 use crate::pubsub::PubSub;
 use crate::rdb::Dumps;
 use crate::resp::Request;
@@ -43,6 +45,7 @@ pub struct Server {
     pub config: Config,
     pub clock: Clock,
     pub net: Net,
+    pub targets: Targets,
     pub sessions: Sessions,
     pub blocking: Blocking,
     pub watches: Watches,
@@ -66,6 +69,8 @@ pub struct Server {
     /// Whether eviction has more to do than one step could.
     pub is_evicting: bool,
     pub is_stopping: bool,
+    /// Set by SIGINT the moment that it arrives, which lets it cut the last save short.
+    pub is_interrupted: Arc<AtomicBool>,
     pub started_at: Instant,
     pub startup_memory_bytes: usize,
     /// Tells this process from any other, in 40 hex digits.
@@ -77,6 +82,7 @@ pub struct Switches {
     pub sweeps_expired_keys: bool,
     pub runs_cron: bool,
     pub trims_buffers: bool,
+    pub verifies_payloads: bool,
     /// A list element of this size gets a node of its own.
     pub lone_list_item_bytes: usize,
 }
@@ -90,6 +96,7 @@ impl State {
             loading: None,
             clock,
             net: Net::new(&config)?,
+            targets: Targets::default(),
             sessions: Sessions::default(),
             blocking: Blocking::default(),
             watches: Watches::default(),
@@ -99,6 +106,7 @@ impl State {
                 sweeps_expired_keys: true,
                 runs_cron: true,
                 trims_buffers: true,
+                verifies_payloads: true,
                 lone_list_item_bytes: usize::MAX,
             },
             resumed: Vec::new(),
@@ -109,6 +117,7 @@ impl State {
             deferred_pushes: Vec::new(),
             is_evicting: false,
             is_stopping: false,
+            is_interrupted: Arc::default(),
             started_at: Instant::now(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             startup_memory_bytes: alloc::used_bytes(),

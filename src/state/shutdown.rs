@@ -1,5 +1,7 @@
 //! What must be on the disk before the server may stop.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use tracing::{info, warn};
 
 use super::Server;
@@ -25,6 +27,7 @@ impl Shutdown {
 impl Server {
     /// Saves what must be saved, and tells the loop to end. Returns false, and serves on, if data would be lost.
     pub fn shut_down(&mut self, keyspace: &mut Keyspace, how: Shutdown) -> bool {
+        self.is_interrupted.store(false, Relaxed);
         self.dumps.cancel();
         if !self.complete_aof(keyspace) && !how.is_forced {
             return false;
@@ -34,6 +37,7 @@ impl Server {
             info!("Saving the final RDB snapshot before exiting.");
             match self.save(keyspace) {
                 Ok(()) => {}
+                Err(_) if self.is_interrupted.load(Relaxed) => {}
                 Err(_) if how.is_forced => warn!("Error trying to save the DB. Exit anyway."),
                 Err(_) => {
                     warn!("Error trying to save the DB, can't exit.");

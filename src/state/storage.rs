@@ -12,13 +12,14 @@ impl Server {
     }
 
     /// Writes the dump file before it returns, in place of any snapshot that is under way.
+    /// SIGINT makes it fail.
     pub fn save(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
         if self.loading.is_some() {
             return Err(io::Error::other("the data is still being loaded"));
         }
         self.dumps.cancel();
         self.aof.postpone_rewrite(keyspace);
-        self.dumps.save(keyspace, &self.config)
+        self.dumps.save(keyspace, &self.config, &self.is_interrupted)
     }
 
     /// Starts the snapshot that is due, if none is under way.

@@ -27,6 +27,10 @@ pub struct Volume {
 }
 
 impl Volume {
+    pub fn named(name: &str) -> Self {
+        VOLUMES.into_iter().find(|volume| volume.name == name).expect("a folder of that name")
+    }
+
     /// A scratch copy of the folder.
     pub fn copy(&self) -> TempDir {
         let dir = TempDir::new().unwrap();

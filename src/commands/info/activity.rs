@@ -49,6 +49,7 @@ pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("pubsub_channels", server.pubsub.of(Topic::Channel).len());
     report.field("pubsub_patterns", server.pubsub.of(Topic::Pattern).len());
     report.field("pubsubshard_channels", server.pubsub.of(Topic::ShardChannel).len());
+    report.field("migrate_cached_sockets", server.targets.len());
     report.field("total_error_replies", stats.error_replies);
     report.field("total_reads_processed", net.stats.reads);
     report.field("total_writes_processed", net.stats.writes);

@@ -52,8 +52,8 @@ impl fmt::Display for Cause {
         match self {
             Self::Io(error) => error.fmt(f),
             Self::NoSignature => f.write_str("it does not begin as an RDB file does"),
-            Self::CutOff => f.write_str("the file ends too early"),
-            Self::Damaged(what) => write!(f, "the data is damaged ({what})"),
+            Self::CutOff => f.write_str("the data ends too early"),
+            Self::Damaged(what) => write!(f, "an integrity check failed, as {what}"),
             Self::WrongChecksum => f.write_str("the checksum does not match (RDB CRC error)"),
             Self::NewerWithoutChecksum => f.write_str("its format is new, and it has no checksum"),
             Self::UnknownType(code) => write!(f, "type {code} is unknown to Spindle"),

@@ -25,6 +25,8 @@ const BUFFER_BYTES: usize = 256 * 1024;
 const BYTES_BETWEEN_CLOCKS: u64 = 4096;
 /// A table gets room ahead for no more than one key in so many bytes of the file.
 const MIN_KEY_BYTES: u64 = 8;
+/// Old versions of Redis could leave empty collections behind. Only the first are named.
+const LOGGED_EMPTY_KEYS: u64 = 10;
 
 /// What a load has met so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -186,6 +188,9 @@ impl<R: BufRead> Loader<R> {
         let (payload, saved) = (self.decoder.value(code, config)?, std::mem::take(&mut self.saved));
         if matches!(&payload, Payload::Object(value) if value.is_void()) {
             self.tally.keys_empty += 1;
+            if self.tally.keys_empty <= LOGGED_EMPTY_KEYS {
+                info!("The load is skipping empty key: {}", key.bytes.escape_ascii());
+            }
         } else if !self.keeps_expired && saved.deadline.is_some_and(|at| at < keyspace.now()) {
             self.tally.keys_expired += 1;
         } else {

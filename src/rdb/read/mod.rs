@@ -8,7 +8,13 @@ mod input;
 mod loader;
 mod packs;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod version;
 
+pub(super) use self::decode::Decoder;
 pub use self::error::LoadError;
+pub(super) use self::error::{Cause, ensure};
+pub(super) use self::input::Input;
 pub use self::loader::{Loader, Tally};
+pub(super) use self::version::Version;

@@ -27,6 +27,11 @@ impl Version {
         }
     }
 
+    /// A payload has only the number.
+    pub fn of_payload(number: u16) -> Self {
+        if number < OF_VALKEY { Self::Redis(number) } else { Self::Valkey(number) }
+    }
+
     pub fn is_newer_than_known(self) -> bool {
         match self {
             Self::Redis(number) => number > NEWEST_OF_REDIS,

@@ -2,10 +2,11 @@
 
 mod chunk;
 mod commands;
-mod encode;
+pub(super) mod encode;
 mod output;
 mod saver;
 mod stream;
 mod thread;
 
+pub(super) use self::output::{Output, Writer};
 pub use self::saver::{Pace, SaveOptions, Saver};

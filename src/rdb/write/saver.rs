@@ -162,14 +162,24 @@ impl Saver {
     }
 
     /// Blocks until the file is written.
-    pub fn finish(mut self, keyspace: &mut Keyspace) -> io::Result<()> {
-        loop {
+    pub fn finish(self, keyspace: &mut Keyspace) -> io::Result<()> {
+        self.finish_unless(keyspace, || false)
+    }
+
+    /// Blocks until the file is written, or the wait is interrupted.
+    pub fn finish_unless(
+        mut self,
+        keyspace: &mut Keyspace,
+        is_interrupted: impl Fn() -> bool,
+    ) -> io::Result<()> {
+        while !is_interrupted() {
             match self.step(keyspace, None) {
                 Pace::Working => {}
                 Pace::Waiting => thread::park_timeout(Duration::from_micros(200)),
                 Pace::Done(outcome) => return outcome,
             }
         }
+        Err(io::ErrorKind::Interrupted.into())
     }
 
     pub fn keys_written(&self) -> usize {

@@ -11,6 +11,8 @@ use rustix::process::Signal;
 use super::wire::{Connection, Process, StartFailure};
 use super::{Client, wait_until};
 
+const PROGRAM: &str = env!("CARGO_BIN_EXE_spindle-server");
+
 pub struct Server {
     process: Arc<Process>,
 }
@@ -36,7 +38,14 @@ impl Server {
         }
         defaults.retain(|[flag, _]| !args.contains(flag));
         let args = [args, defaults.as_flattened()].concat();
-        Self::try_start_program(Path::new(env!("CARGO_BIN_EXE_spindle-server")), &args)
+        Self::try_start_program(Path::new(PROGRAM), &args)
+    }
+
+    /// Returns as soon as the server listens, which is before it has loaded its data.
+    #[track_caller]
+    pub fn start_loading(args: &[&str]) -> Self {
+        let process = Process::start_until("Server initialized", Path::new(PROGRAM), args);
+        Self { process: Arc::new(process.expect("the server should start")) }
     }
 
     /// Starts another server, such as a real Redis.

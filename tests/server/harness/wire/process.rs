@@ -37,14 +37,19 @@ impl fmt::Debug for StartFailure {
 impl Process {
     /// Returns once the server's output says that it is ready. A config file may lead `args`.
     pub fn start(program: &Path, args: &[&str]) -> Result<Self, StartFailure> {
+        Self::start_until("Ready to accept", program, args)
+    }
+
+    /// Returns once the server's output has this text.
+    pub fn start_until(text: &str, program: &Path, args: &[&str]) -> Result<Self, StartFailure> {
         // Another process may take a free port before the server binds it.
         for _ in 1..PORT_ATTEMPTS {
-            match Self::spawn(program, args).into_ready() {
+            match Self::spawn(program, args).into_ready(text) {
                 Err(failure) if failure.output.to_lowercase().contains("already in use") => {}
                 outcome => return outcome,
             }
         }
-        Self::spawn(program, args).into_ready()
+        Self::spawn(program, args).into_ready(text)
     }
 
     fn spawn(program: &Path, args: &[&str]) -> Self {
@@ -70,11 +75,11 @@ impl Process {
         Self { child: Mutex::new(child), port, dir }
     }
 
-    fn into_ready(self) -> Result<Self, StartFailure> {
+    fn into_ready(self, text: &str) -> Result<Self, StartFailure> {
         let mut exit = None;
         wait_until("the server is ready", || {
             exit = self.exit_status();
-            exit.is_some() || self.log().contains("Ready to accept")
+            exit.is_some() || self.log().contains(text)
         });
         match exit {
             Some(status) => Err(StartFailure { status, output: self.log() }),

@@ -1,0 +1,96 @@
+//! Taking keys out of one server and into another.
+
+mod migrate;
+
+use super::prelude::*;
+use crate::base::clock::UnixMs;
+use crate::keyspace::Saved;
+use crate::rdb::payload;
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("dump", 2, dump)
+            .flags(READONLY)
+            .keys(KeySpec::at(1, RO | ACCESS))
+            .tips("nondeterministic_output")
+            .doc("2.6.0", "key", "Encodes a key's value for RESTORE."),
+        Command::new("restore", -4, restore)
+            .flags(WRITE | DENY_OOM)
+            .dangerous()
+            .keys(KeySpec::at(1, OW | UPDATE))
+            .doc(
+                "2.6.0",
+                "key ttl:int serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds:int] \
+                 [FREQ frequency:int]",
+                "Creates a key from what DUMP gave.",
+            ),
+        migrate::command(),
+    ]
+}
+
+fn dump(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    match ctx.db.lookup(args.key()?) {
+        Some(entry) => ctx.reply.bulk(payload::dump(entry, &ctx.server.config)),
+        None => ctx.reply.null(),
+    }
+    Ok(Done)
+}
+
+#[derive(Default)]
+struct RestoreOptions {
+    replaces: bool,
+    is_ttl_absolute: bool,
+    saved: Saved,
+}
+
+impl RestoreOptions {
+    fn parse(mut args: Args) -> Result<Self, Error> {
+        const BAD_IDLE_TIME: Error = Error::new("ERR Invalid IDLETIME value, must be >= 0");
+        const BAD_FREQUENCY: Error = Error::new("ERR Invalid FREQ value, must be >= 0 and <= 255");
+        let mut options = Self::default();
+        while let Some(option) = args.keyword() {
+            let saved = &mut options.saved;
+            match &*option {
+                b"REPLACE" => options.replaces = true,
+                b"ABSTTL" => options.is_ttl_absolute = true,
+                b"IDLETIME" if !args.is_empty() && saved.frequency.is_none() => {
+                    saved.idle_secs = Some(args.int()?.try_into().or(Err(BAD_IDLE_TIME))?);
+                }
+                b"FREQ" if !args.is_empty() && saved.idle_secs.is_none() => {
+                    saved.frequency = Some(args.int()?.try_into().or(Err(BAD_FREQUENCY))?);
+                }
+                _ => return Err(errors::SYNTAX),
+            }
+        }
+        Ok(options)
+    }
+}
+
+fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let (key, options) = (args.key()?, args.skip(2));
+    let RestoreOptions { replaces, is_ttl_absolute, mut saved } = RestoreOptions::parse(options)?;
+    if !replaces && ctx.db.find(key).is_some() {
+        return Err(Error::new("BUSYKEY Target key name already exists."));
+    }
+    saved.deadline = match args.int()? {
+        ..0 => return Err(Error::new("ERR Invalid TTL value, must be >= 0")),
+        0 => None,
+        at_ms if is_ttl_absolute => Some(UnixMs(at_ms)),
+        ttl_ms => Some(UnixMs(ctx.db.now().0.saturating_add(ttl_ms))),
+    };
+    let encoded = args.bytes()?;
+    let mut reader = payload::Reader::new(encoded, ctx.server.switches.verifies_payloads)
+        .ok_or(Error::new("ERR DUMP payload version or checksum are wrong"))?;
+    let value = reader.value(&ctx.server.config).map_err(|cause| {
+        tracing::debug!("RESTORE has refused a payload: {cause}");
+        Error::new("ERR Bad data format")
+    })?;
+    if ctx.db.restore(key, value, saved)
+        && !is_ttl_absolute
+        && let Some(UnixMs(at_ms)) = saved.deadline
+    {
+        let head: [&[u8]; _] = [b"RESTORE", key.bytes, &Decimal::new(at_ms), encoded, b"ABSTTL"];
+        ctx.db.propagate_all(head.into_iter().chain(options.iter()));
+    }
+    ctx.ok()
+}

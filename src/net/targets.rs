@@ -1,0 +1,75 @@
+//! Connections to the servers that keys are migrated to. They block, and are kept for a while between uses.
+
+use std::collections::HashMap;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use crate::resp::Reply;
+
+const KEEP_FOR: Duration = Duration::from_secs(10);
+const MAX_KEPT: usize = 64;
+const MAX_LINE_BYTES: u64 = 64 * 1024;
+
+/// A host and a port.
+pub type Address = (String, u16);
+
+#[derive(Default)]
+pub struct Targets {
+    kept: HashMap<Address, (Target, Instant)>,
+}
+
+impl Targets {
+    pub fn len(&self) -> usize {
+        self.kept.len()
+    }
+
+    pub fn take(&mut self, address: &Address) -> Option<Target> {
+        self.kept.remove(address).map(|(target, _)| target)
+    }
+
+    /// The target must have answered all that it was sent.
+    pub fn keep(&mut self, address: Address, target: Target) {
+        if self.kept.len() < MAX_KEPT {
+            self.kept.insert(address, (target, Instant::now()));
+        }
+    }
+
+    pub fn close_idle(&mut self, now: Instant) {
+        self.kept.retain(|_, (_, used_at)| now < *used_at + KEEP_FOR);
+    }
+}
+
+pub struct Target {
+    stream: BufReader<TcpStream>,
+    /// The one that it is known to have selected.
+    pub database: Option<i64>,
+}
+
+impl Target {
+    pub fn connect(address: &Address, timeout: Duration) -> Option<Self> {
+        let mut candidates = address.to_socket_addrs().ok()?;
+        let stream = candidates.find_map(|ip| TcpStream::connect_timeout(&ip, timeout).ok())?;
+        stream.set_nodelay(true).ok()?;
+        Some(Self { stream: BufReader::new(stream), database: None })
+    }
+
+    /// The timeout is for each wait of this call and of the reads after it.
+    pub fn send(&mut self, commands: &Reply, timeout: Duration) -> io::Result<()> {
+        let stream = self.stream.get_mut();
+        stream.set_write_timeout(Some(timeout))?;
+        stream.set_read_timeout(Some(timeout))?;
+        commands.slices().try_for_each(|bytes| stream.write_all(bytes))
+    }
+
+    /// Reads a status, or the text of an error. Any other reply is a failure.
+    pub fn read_status(&mut self) -> io::Result<Result<(), Vec<u8>>> {
+        let mut line = Vec::new();
+        self.stream.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)?;
+        match &line[..] {
+            [b'+', .., b'\r', b'\n'] => Ok(Ok(())),
+            [b'-', text @ .., b'\r', b'\n'] => Ok(Err(text.to_vec())),
+            _ => Err(ErrorKind::InvalidData.into()),
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! What `DUMP` gives and `RESTORE` takes: a value's type and encoding, the format's version, and a checksum.
+
+use super::format::{VERSION_WITH_FIELD_DEADLINES, new_checksum};
+use super::read::{Cause, Decoder, Input, Version, ensure};
+use super::write::{Output, Writer, encode};
+use crate::collections::record::Payload;
+use crate::config::Config;
+use crate::keyspace::Entry;
+use crate::value::{Outline, Value};
+
+/// The type, the version and the checksum.
+const FRAME_BYTES: usize = 1 + 2 + 8;
+
+pub fn dump(entry: Entry, config: &Config) -> Vec<u8> {
+    let outline = entry.value().map_or(Outline::STRING, Value::outline);
+    let version =
+        outline.earliest_deadline.map_or(config.rdb_version, |_| VERSION_WITH_FIELD_DEADLINES);
+    let mut out = Writer::new(Vec::new(), config.rdb_compression);
+    out.raw(&[encode::type_code(outline, version)]);
+    match entry.value() {
+        Some(value) => encode::value(&mut out, value, version),
+        None => out.string(entry.string().as_deref().unwrap_or_default()),
+    }
+    out.raw(&u16::from(version).to_le_bytes());
+    out.finish(true).expect("writing to memory does not fail")
+}
+
+/// The size of the value alone, as a snapshot would hold it.
+pub fn value_bytes(entry: Entry, config: &Config) -> usize {
+    dump(entry, config).len() - FRAME_BYTES
+}
+
+/// A payload whose frame is in order.
+pub struct Reader<'a>(Decoder<&'a [u8]>);
+
+impl<'a> Reader<'a> {
+    pub fn new(payload: &'a [u8], verifies: bool) -> Option<Self> {
+        let (summed, &saved) = payload.split_last_chunk()?;
+        let (body, &version) = summed.split_last_chunk()?;
+        let mut checksum = new_checksum();
+        checksum.update(summed);
+        let version = Version::of_payload(u16::from_le_bytes(version));
+        (!verifies || checksum.finalize() == u64::from_le_bytes(saved))
+            .then(|| Self(Decoder::new(Input::new(body, body.len() as u64), version)))
+    }
+
+    pub fn value(&mut self, config: &Config) -> Result<Payload<&[u8], Value>, Cause> {
+        let code = self.0.input.byte()?;
+        let payload = self.0.value(code, config)?;
+        let is_void = matches!(&payload, Payload::Object(value) if value.is_void());
+        ensure(!is_void, "the value is empty").map(|()| payload)
+    }
+}

@@ -1,0 +1,202 @@
+//! Files that no server at hand writes, put together by hand, and real ones with random damage.
+
+use std::fs;
+use std::io::{BufReader, Read};
+
+use super::Loader;
+use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
+use crate::collections::packed::Item;
+use crate::config::Config;
+use crate::keyspace::{Keyspace, Used};
+use crate::rdb::format::new_checksum;
+use crate::rdb::payload;
+use crate::value::Value;
+
+const NOW: UnixMs = UnixMs(1_700_000_000_000);
+/// A field `f` and its value `v`.
+const FIELD: &[u8] = b"\x01f\x01v";
+
+fn file(signature: &str, records: &[&[u8]]) -> Vec<u8> {
+    let mut file = [signature.as_bytes(), &records.concat(), b"\xff"].concat();
+    let mut checksum = new_checksum();
+    checksum.update(&file);
+    file.extend(checksum.finalize().to_le_bytes());
+    file
+}
+
+fn load(file: &[u8]) -> Result<Keyspace, String> {
+    load_with(file, &Config::default())
+}
+
+fn load_with(file: &[u8], config: &Config) -> Result<Keyspace, String> {
+    let mut keyspace = Keyspace::new(config);
+    keyspace.set_time(NOW);
+    Loader::new(file, file.len() as u64, config, false)
+        .and_then(|mut loader| loader.step(&mut keyspace, config, None))
+        .map_err(|error| error.to_string())?;
+    Ok(keyspace)
+}
+
+fn failure(file: &[u8]) -> String {
+    load(file).err().expect("the file should be refused")
+}
+
+/// The members of the key `k`.
+fn members(file: &[u8]) -> String {
+    let keyspace = load(file).unwrap();
+    let text = |item: Item| item.text().escape_ascii().to_string();
+    let members: Vec<String> = match keyspace.peek(Key::new(b"k")).unwrap().value().unwrap() {
+        Value::List(list) => list.iter().map(text).collect(),
+        Value::SortedSet(set) => {
+            set.iter().map(|(name, n)| format!("{}={n}", text(name))).collect()
+        }
+        Value::Hash(hash) => hash
+            .iter()
+            .map(|field| {
+                let deadline = field.deadline.map(|at| format!("@{}", at.0)).unwrap_or_default();
+                format!("{}={}{deadline}", text(field.name), text(field.value))
+            })
+            .collect(),
+        _ => panic!("not a list, sorted set or hash"),
+    };
+    members.join(" ")
+}
+
+fn volume(name: &str) -> Vec<u8> {
+    fs::read(format!("{}/tests/volumes/{name}/dump.rdb", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+#[test]
+fn the_oldest_encodings_load() {
+    let old = |value: &[u8]| [b"REDIS0002\xfe\x00", value, b"\xff"].concat();
+    assert_eq!(members(&old(b"\x09\x01k\x09\x01\x01f\x01\x02v..\xff")), "f=v");
+    assert_eq!(members(&old(b"\x03\x01k\x03\x01a\x031.5\x01b\xfe\x01c\xff")), "c=-inf a=1.5 b=inf");
+    let ziplist =
+        b"\x0a\x01k\x15\x15\0\0\0\x0f\0\0\0\x03\0\x00\x01a\x03\xf6\x02\xf0\xfe\xff\xff\xff";
+    assert_eq!(members(&old(ziplist)), "a 5 -2");
+    let keyspace = load(&old(b"\xfd\xff\xff\xff\x7f\x00\x01k\x01v")).unwrap();
+    assert_eq!(keyspace.peek(Key::new(b"k")).unwrap().deadline(), Some(UnixMs(2_147_483_647_000)));
+}
+
+#[test]
+fn field_deadlines_load_in_all_their_forms() {
+    let at = &100_i64.to_le_bytes();
+    let listpack = b"\x0f\x0f\0\0\0\x03\0\x81f\x02\x81v\x02\x64\x01\xff";
+    for file in [
+        file("REDIS0012", &[b"\x16\x01k\x01\x40\x64", FIELD]),
+        file("REDIS0012", &[b"\x17\x01k", listpack]),
+        file("REDIS0012", &[b"\x18\x01k", at, b"\x01\x01", FIELD]),
+        file("REDIS0012", &[b"\x19\x01k", at, listpack]),
+        file("VALKEY080", &[b"\x16\x01k\x01", FIELD, at]),
+    ] {
+        assert_eq!(members(&file), "f=v@100");
+    }
+    assert!(failure(&file("VALKEY080", &[b"\x17\x01k", listpack])).contains("type 23 is unknown"));
+}
+
+#[test]
+fn what_is_no_key_is_skipped_or_applied() {
+    let module = b"\xf7\x01\x02\x02\x01\x07\x03....\x04........\x05\x01s\x00";
+    let (slot, idle, empty) = (b"\xf4\x01\x02\x03", b"\xf8\x3c", b"\x02\x01e\x00");
+    let (expired, resize) = (b"\xfc\x01\0\0\0\0\0\0\0\x00\x01x\x01v", b"\xfb\x81\x7f.......\x00");
+    let records: [&[u8]; _] = [module, resize, slot, empty, expired, idle, b"\x00\x01k\x01v"];
+    let keyspace = load(&file("REDIS0012", &records)).unwrap();
+    assert_eq!((keyspace.len(), keyspace.changes()), (1, 0));
+    assert_eq!(keyspace.used(keyspace.peek(Key::new(b"k")).unwrap()), Used::SecsAgo(60));
+}
+
+#[test]
+fn a_newer_format_loads_only_with_known_types_and_a_checksum() {
+    let mut newer = file("REDIS0020", &[b"\x04\x01k\x01", FIELD]);
+    assert_eq!(members(&newer), "f=v");
+    newer.last_chunk_mut::<8>().unwrap().fill(0);
+    assert!(failure(&newer).contains("has no checksum"));
+    assert!(failure(&file("REDIS0020", &[b"\x63\x01k"])).contains("in key \"k\": type 99"));
+}
+
+#[test]
+fn a_refusal_names_its_cause() {
+    for (record, cause) in [
+        (&b"\x02\x01k\x02\x01a\x01a"[..], "occurs twice"),
+        (b"\x00\x01k\x01v\x00\x01k\x01v", "the key occurs twice"),
+        (b"\x03\x01k\x01\x01a\xfd", "not a number"),
+        (b"\x0b\x01k\x0c\x02\0\0\0\x02\0\0\0\x02\0\x01\0", "an intset is invalid"),
+        (b"\x00\x01k\x80\xff\xff\xff\xff", "ends too early"),
+        (b"\x00\x01k\xc3\x02\x80\xff\xff\xff\xff\x00a", "a compressed string is invalid"),
+        (b"\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03", "module type 'ReJSON-RL'"),
+        (b"\xfe\x10", "no database 16. Set 'databases'"),
+    ] {
+        let message = failure(&file("REDIS0011", &[record]));
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn any_buffer_size_reads_the_same_and_leaves_the_source_after_the_checksum() {
+    let (dump, config) = (volume("redis-8.2"), Config::default());
+    let (digest, bytes) =
+        (load(&dump).unwrap().digest().to_string(), [&dump[..], b"more"].concat());
+    for capacity in [1, 7, 4096] {
+        let (source, mut keyspace) =
+            (BufReader::with_capacity(capacity, &bytes[..]), Keyspace::new(&config));
+        let mut loader = Loader::new(source, bytes.len() as u64, &config, true).unwrap();
+        while !loader.step(&mut keyspace, &config, Some(std::time::Instant::now())).unwrap() {}
+        assert_eq!(
+            (loader.offset(), keyspace.digest().to_string()),
+            (dump.len() as u64, digest.clone())
+        );
+        let mut rest = String::new();
+        loader.into_inner().read_to_string(&mut rest).unwrap();
+        assert_eq!(rest, "more");
+    }
+}
+
+/// Each key of a real dump as a file of its own, so that damage to it costs little to try.
+fn single_keys(name: &str) -> Vec<Vec<u8>> {
+    let (dump, config) = (volume(name), Config::default());
+    let mut keyspace = Keyspace::new(&config);
+    let mut loader = Loader::new(&dump[..], dump.len() as u64, &config, true).unwrap();
+    let mut files = Vec::new();
+    loop {
+        let start = loader.offset() as usize;
+        // A step that is out of time reads one record.
+        if loader.step(&mut keyspace, &config, Some(std::time::Instant::now())).unwrap() {
+            return files;
+        }
+        let record = &dump[start..loader.offset() as usize];
+        if (1..0xF0).contains(&record[0]) && record.len() < 4096 {
+            files.push(file(str::from_utf8(&dump[..9]).unwrap(), &[record]));
+        }
+    }
+}
+
+#[test]
+fn damage_never_panics_and_whatever_loads_can_be_dumped_and_restored() {
+    let mut config = Config::default();
+    config.rdb_checksum = false;
+    let names = ["redis-6.2", "redis-7.0", "redis-8.8-dev", "valkey-9.1"];
+    let files: Vec<_> = names.into_iter().flat_map(single_keys).collect();
+    let (mut rng, mut loaded) = (fastrand::Rng::with_seed(4), 0);
+    for _ in 0..20_000 {
+        let mut file = files[rng.usize(..files.len())].clone();
+        for _ in 0..rng.usize(1..3) {
+            // A stream's groups are at its end.
+            let start = if rng.bool() { 9 } else { file.len().saturating_sub(400).max(9) };
+            let at = rng.usize(start..file.len());
+            match rng.u8(..6) {
+                0 => file.insert(at, rng.u8(..)),
+                1 => _ = file.remove(at),
+                2 => file[at] = [0, 0x7F, 0x80, 0x81, 0xFE, 0xFF][rng.usize(..6)],
+                _ => file[at] ^= 1 << rng.u8(..8),
+            }
+        }
+        let Ok(keyspace) = load_with(&file, &config) else { continue };
+        for entry in keyspace.entries() {
+            let dumped = payload::dump(entry, &config);
+            payload::Reader::new(&dumped, true).unwrap().value(&config).unwrap();
+            loaded += 1;
+        }
+    }
+    assert!((1000..19_000).contains(&loaded), "{loaded}");
+}
