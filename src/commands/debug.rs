@@ -109,10 +109,15 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    /// Redis shows the time of the last use on a clock that wraps after this long.
+    const LRU_CLOCK_SECS: i64 = 1 << 24;
     let entry = ctx.db.peek_even_if_expired(args.key()?).ok_or(errors::NO_SUCH_KEY)?;
     let (address, encoding) = (entry.address(), entry.encoding());
     let idle = match ctx.db.used(entry) {
-        Used::SecsAgo(secs) => format!(" lru_seconds_idle:{secs}"),
+        Used::SecsAgo(secs) => {
+            let used_at_secs = (ctx.db.now().secs() - i64::from(secs)) % LRU_CLOCK_SECS;
+            format!(" lru:{used_at_secs} lru_seconds_idle:{secs}")
+        }
         Used::Times(_) => String::new(),
     };
     let size = payload::value_bytes(entry, &ctx.server.config);

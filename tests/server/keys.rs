@@ -90,3 +90,14 @@ fn flushall_async_frees_in_the_background() {
     client.check("DBSIZE", ":0");
     wait_until("the keys are freed", || client.info_field("lazyfreed_objects") == "1000");
 }
+
+#[test]
+fn debug_object_tells_the_second_of_the_last_use() {
+    let mut client = Server::start().client();
+    let replies = ["MULTI", "TIME", "SET key x", "DEBUG OBJECT key", "TIME", "EXEC"]
+        .map(|command| client.call(command));
+    let [before, _, object, after] = replies[5].items() else { panic!("EXEC has four replies") };
+    let [before, after] = [before, after].map(|time| time.texts()[0].parse::<i64>().unwrap());
+    let shows = |secs: i64| object.text().contains(&format!(" lru:{} ", secs % (1 << 24)));
+    assert!((before - 1..=after).any(shows));
+}
