@@ -34,7 +34,7 @@ impl Keyspace {
     /// As [`load`](Self::load), for a command. A deadline that has come only deletes what the key
     /// holds. Returns whether the value was stored.
     pub fn restore(&mut self, key: Key, payload: Payload<&[u8], Value>, saved: Saved) -> bool {
-        if saved.deadline.is_some_and(|deadline| deadline <= self.now) {
+        if saved.deadline.is_some_and(|deadline| deadline <= self.horizon()) {
             if self.delete(key) {
                 self.propagate(&[self.freeing.overwritten.command(), key.bytes]);
             }

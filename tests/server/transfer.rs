@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use crate::harness::{Client, Frame, Server, bulks};
+use crate::harness::{Client, Frame, Server, bulks, wait_until};
 use crate::volumes::Volume;
 
 fn restore(client: &mut Client, key: &str, ttl: &str, payload: &[u8], options: &str) -> Frame {
@@ -31,6 +31,24 @@ fn restore_follows_its_options() {
     client.check("LRANGE k 0 -1", bulks("a b"));
     assert_eq!(restore(&mut client, "k", "1", &payload, "REPLACE ABSTTL").text(), "OK");
     client.check("EXISTS k", ":0");
+}
+
+#[test]
+fn restore_is_logged_with_its_deadline_and_replays_after_it() {
+    let mut client = Server::start_with(&["--appendonly", "yes"]).client();
+    client.check("SET k v", "+OK");
+    let payload = client.call("DUMP k").bytes().to_vec();
+    client.check("MULTI", "+OK");
+    restore(&mut client, "kept", "1", &payload, "");
+    client.check("PERSIST kept", "+QUEUED");
+    restore(&mut client, "gone", "1", &payload, "");
+    restore(&mut client, "timed", "90000", &payload, "");
+    client.check("EXEC", "*4\r\n+OK\r\n:1\r\n+OK\r\n+OK");
+    let deadline = client.call("PEXPIRETIME timed");
+    wait_until("a deadline passes", || client.call("EXISTS gone").int() == 0);
+    client.check("DEBUG LOADAOF", "+OK");
+    client.check("MGET kept gone", bulks("v nil"));
+    assert_eq!(client.call("PEXPIRETIME timed"), deadline);
 }
 
 #[test]
