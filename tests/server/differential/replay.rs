@@ -15,23 +15,25 @@ const BATCH_LEN: usize = 250;
 const BATCHES_PER_ROUND: u64 = 10;
 /// What a stream tells that no log holds: the times of a consumer, and the layout.
 const NOT_LOGGED: &[&str] = &["seen-time", "active-time", "radix-tree-keys", "radix-tree-nodes"];
+/// Redis does not count what a logged `XREADGROUP` has read, in its own log either.
+const NOT_REPLAYED_BY_REDIS: &[&str] = &["entries-read", "lag"];
 
 #[test]
 fn a_restart_gives_the_same_data() {
-    check_loaded_by(8, |volume| volume.start(&[]));
+    check_loaded_by(8, NOT_LOGGED, |volume| volume.start(&[]));
 }
 
 #[test]
 #[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
 fn redis_loads_the_same_data_from_the_aof() {
     let program = env::var_os("SPINDLE_REDIS").expect("set SPINDLE_REDIS, or use `.ci/run peers`");
-    check_loaded_by(20, |volume| {
+    check_loaded_by(20, &[NOT_LOGGED, NOT_REPLAYED_BY_REDIS].concat(), |volume| {
         let args = [&volume.flags()[..], &["--enable-debug-command", "yes"]].concat();
         Server::try_start_program(Path::new(&program), &args).expect("Redis should start")
     });
 }
 
-fn check_loaded_by(default_rounds: u64, start: impl Fn(&Volume) -> Server) {
+fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&Volume) -> Server) {
     let mut commands = catalog::load(&mut Server::start().client(), &[]);
     commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
     let count = default_rounds * BATCHES_PER_ROUND * BATCH_LEN as u64;
@@ -50,10 +52,10 @@ fn check_loaded_by(default_rounds: u64, start: impl Fn(&Volume) -> Server) {
         }
         client.check("RESET", "+RESET");
         wait_for_rewrite(&mut client);
-        let expected = describe(&mut client);
+        let expected = describe(&mut client, ignored);
         drop(client);
         let loader = start(&volume);
-        let found = describe(&mut loader.client());
+        let found = describe(&mut loader.client(), ignored);
         for (subject, expected) in &expected {
             assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
         }
@@ -72,7 +74,7 @@ fn run_batch(client: &mut Client, generator: &mut Generator) {
 }
 
 /// The answer to each question about the data.
-fn describe(client: &mut Client) -> BTreeMap<String, Frame> {
+fn describe(client: &mut Client, ignored: &[&str]) -> BTreeMap<String, Frame> {
     let mut answers = BTreeMap::new();
     for database in 0..16 {
         client.check(&format!("SELECT {database}"), "+OK");
@@ -87,7 +89,7 @@ fn describe(client: &mut Client) -> BTreeMap<String, Frame> {
                 let words = |text: &'static str| text.split_whitespace().map(str::as_bytes);
                 let words: Vec<_> =
                     words(command).chain([key.bytes()]).chain(words(options)).collect();
-                let answer = without_unlogged(client.call_args(&words));
+                let answer = without_fields(client.call_args(&words), ignored);
                 answers.insert(format!("{database}: {command} {}", key.text()), answer);
             }
         }
@@ -96,12 +98,12 @@ fn describe(client: &mut Client) -> BTreeMap<String, Frame> {
     answers
 }
 
-fn without_unlogged(frame: Frame) -> Frame {
+fn without_fields(frame: Frame, names: &[&str]) -> Frame {
     let Frame::Array(items) = frame else { return frame };
     let mut is_dropped = false;
     let kept = items.into_iter().filter(|item| {
         let is_name = |name: &&str| *item == Frame::Bulk(name.as_bytes().into());
-        !std::mem::replace(&mut is_dropped, NOT_LOGGED.iter().any(is_name))
+        !std::mem::replace(&mut is_dropped, names.iter().any(is_name))
     });
-    Frame::Array(kept.map(without_unlogged).collect())
+    Frame::Array(kept.map(|item| without_fields(item, names)).collect())
 }
