@@ -59,7 +59,7 @@ impl Replayer {
         let stats = keyspace.stats;
         keyspace.suspend_expiry(true);
         let outcome = self.run_unseen(keyspace, server, until);
-        keyspace.suspend_expiry(false);
+        keyspace.suspend_expiry(matches!(outcome, Ok(false)));
         (keyspace.journal, keyspace.effects, keyspace.stats) = (journal, effects, stats);
         server.dumps.note_loaded(keyspace);
         outcome

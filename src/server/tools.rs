@@ -6,7 +6,9 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
+use crate::aof::{self, Remedy};
 use crate::base::clock::Clock;
+use crate::base::number::parse_i64;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
 use crate::rdb::{LoadError, Loader, Tally};
@@ -14,7 +16,7 @@ use crate::rdb::{LoadError, Loader, Tally};
 /// It gets the arguments after the program's name.
 type Tool = fn(&[OsString]) -> ExitCode;
 
-const TOOLS: &[(&str, Tool)] = &[("check-rdb", check_rdb)];
+const TOOLS: &[(&str, Tool)] = &[("check-rdb", check_rdb), ("check-aof", check_aof)];
 
 /// A check cannot know the server's `databases`.
 const CHECKED_DATABASES: usize = 1 << 16;
@@ -50,10 +52,39 @@ fn check_rdb(arguments: &[OsString]) -> ExitCode {
     }
 }
 
-/// Returns the offset at which the snapshot ends, and what it holds.
-fn read_rdb(path: &Path) -> Result<(u64, Tally), LoadError> {
+fn check_aof(arguments: &[OsString]) -> ExitCode {
+    let request = match arguments {
+        [path] => Some((path, Remedy::None)),
+        [flag, path] if flag == "--fix" => Some((path, Remedy::Fix)),
+        [flag, secs, path] if flag == "--truncate-to-timestamp" => {
+            parse_i64(secs.as_encoded_bytes()).map(|secs| (path, Remedy::TruncateTo(secs)))
+        }
+        _ => None,
+    };
+    let Some((path, remedy)) = request else {
+        eprintln!(
+            "Usage: redis-check-aof [--fix | --truncate-to-timestamp <unix-seconds>] <manifest-or-file>"
+        );
+        return ExitCode::FAILURE;
+    };
+    match aof::check(Path::new(path), remedy, &config_for_checks()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            println!("{error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn config_for_checks() -> Config {
     let mut config = Config::default();
     config.databases = CHECKED_DATABASES;
+    config
+}
+
+/// Returns the offset at which the snapshot ends, and what it holds.
+fn read_rdb(path: &Path) -> Result<(u64, Tally), LoadError> {
+    let config = config_for_checks();
     let (mut keyspace, mut loader) = (Keyspace::new(&config), Loader::open(path, &config)?);
     keyspace.set_time(Clock::new().now());
     loader.replaces_keys = true;

@@ -24,7 +24,8 @@ impl Server {
 
     /// Starts the snapshot that is due, if none is under way.
     pub fn start_due_snapshot(&mut self, keyspace: &mut Keyspace) {
-        if self.loading.is_none() && !self.is_snapshotting() && !keyspace.has_snapshot() {
+        let is_serving = self.loading.is_none() && !self.is_stopping;
+        if is_serving && !self.is_snapshotting() && !keyspace.has_snapshot() {
             self.aof.start_rewrite_if_due(keyspace, &self.config);
             if !self.is_snapshotting() {
                 self.dumps.start_if_due(keyspace, &self.config);

@@ -2,28 +2,29 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::process::Command;
 
 use tempfile::TempDir;
 
 use crate::harness::wire::{StartFailure, encode_command};
 use crate::harness::{Client, Server, bulks, wait_until};
 
-const FIRST_INCREMENT: &str = "appendonlydir/appendonly.aof.1.incr.aof";
+pub const FIRST_INCREMENT: &str = "appendonlydir/appendonly.aof.1.incr.aof";
 const MANIFEST: &str = "appendonlydir/appendonly.aof.manifest";
 const SINGLE_FILE: &str = "appendonly.aof";
 
 /// A data folder that outlives its servers.
-pub struct Volume(TempDir);
+pub struct DataDir(TempDir);
 
-impl Volume {
+impl DataDir {
     pub fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
 
     fn with(name: &str, bytes: impl AsRef<[u8]>) -> Self {
-        let volume = Self::new();
-        fs::write(volume.path(name), bytes).unwrap();
-        volume
+        let dir = Self::new();
+        fs::write(dir.path(name), bytes).unwrap();
+        dir
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -79,13 +80,37 @@ pub fn rewrite(client: &mut Client) {
 
 #[test]
 fn a_write_is_in_the_file_when_it_is_answered_and_a_read_never() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--appendfsync", "no"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--appendfsync", "no"]).client();
     client.check("SET a 1", "+OK");
     client.check("DEL missing", ":0");
     client.check_transaction(["INCR a", "STRLEN a", "INCR a"], "*3\r\n:2\r\n:1\r\n:3");
     let expected = log(&["SELECT 0", "SET a 1", "MULTI", "INCR a", "INCR a", "EXEC"]);
-    assert_eq!(volume.read(FIRST_INCREMENT), expected);
+    assert_eq!(dir.read(FIRST_INCREMENT), expected);
+}
+
+#[test]
+fn what_depends_on_time_chance_or_layout_replays_the_same() {
+    let dir = DataDir::new();
+    let (mut client, mut waiter) = dir.start(&["--stream-node-max-entries", "2"]).two_clients();
+    waiter.send("BLMOVE queue taken LEFT LEFT 0");
+    wait_until("the waiter waits", || client.info_field("blocked_clients") == "1");
+    let commands = "RPUSH queue a b,SADD set a b c d e f,SPOP set 3,XADD s * f v,XADD s * f v,\
+                    XADD s * f v,XADD s MAXLEN ~ 1 * f v,XADD s * f v,XTRIM s MAXLEN ~ 2,SET brief 1 PX 1";
+    commands.split(',').for_each(|command| assert!(!client.call(command).is_error(), "{command}"));
+    wait_until("the key is swept", || client.info_field("expired_keys") == "1");
+    client.check("INCR brief", ":1");
+    let payload = client.call("DUMP set");
+    assert_eq!(client.call_args(&[b"RESTORE", b"copy", b"100000", payload.bytes()]).text(), "OK");
+    client.check("SET evicted 1 EX 10", "+OK");
+    let deadline = client.call("PEXPIRETIME copy");
+    client.check("PERSIST copy", ":1");
+    client.check("CONFIG SET maxmemory-policy volatile-ttl maxmemory 1", "+OK");
+    wait_until("the key is evicted", || client.info_field("evicted_keys") == "1");
+    let digest = client.call("DEBUG DIGEST");
+    drop((client, waiter));
+    assert!(dir.read(FIRST_INCREMENT).contains(&deadline.int().to_string()));
+    assert_eq!(dir.start(&[]).client().call("DEBUG DIGEST"), digest);
 }
 
 #[test]
@@ -102,14 +127,14 @@ fn nothing_expires_during_a_replay() {
         "HINCRBY hash kept 1",
         "HPERSIST hash FIELDS 1 kept",
     ]);
-    let volume = Volume::with(SINGLE_FILE, commands);
-    let mut client = volume.start(&[]).client();
+    let dir = DataDir::with(SINGLE_FILE, commands);
+    let mut client = dir.start(&[]).client();
     client.check("GET kept", "$1\r\n2");
     client.check("EXISTS gone", ":0");
     client.check("HGETALL hash", bulks("kept 2"));
     client.check("RPUSH gone anew", ":1");
     drop(client);
-    volume.start(&[]).client().check("LRANGE gone 0 -1", bulks("anew"));
+    dir.start(&[]).client().check("LRANGE gone 0 -1", bulks("anew"));
 }
 
 #[test]
@@ -125,12 +150,12 @@ fn forms_that_only_a_log_has_are_replayed() {
         "FUNCTION DELETE two",
         "LPUSH s wrong",
     ]);
-    let volume = Volume::with(SINGLE_FILE, commands);
-    let server = volume.start(&["--aof-use-rdb-preamble", "no"]);
+    let dir = DataDir::with(SINGLE_FILE, commands);
+    let server = dir.start(&["--aof-use-rdb-preamble", "no"]);
     assert!(server.log().contains("'LPUSH s' has failed"));
     server.client().check("XLEN s", ":1");
     rewrite(&mut server.client());
-    let base = volume.read("appendonlydir/appendonly.aof.2.base.aof");
+    let base = dir.read("appendonlydir/appendonly.aof.2.base.aof");
     assert!(
         base.starts_with(&log(&["FUNCTION LOAD #!lua\tname=one\nthird", "SELECT 0"])),
         "{base}"
@@ -140,14 +165,14 @@ fn forms_that_only_a_log_has_are_replayed() {
 #[test]
 fn a_cut_off_tail_follows_aof_load_truncated_and_is_kept() {
     let (sound, tail) = (log(&["SET a 1"]), log(&["MULTI", "SET a 2"]));
-    let volume = Volume::with(SINGLE_FILE, sound.clone() + &tail);
-    volume.check_refused(&["--aof-load-truncated", "no"], &["Unexpected end", "at offset 27"]);
-    volume.start(&[]).client().check("GET a", "$1\r\n1");
-    assert_eq!(volume.read("appendonlydir/appendonly.aof"), sound);
-    assert_eq!(volume.read("cut-off-at-27-appendonly.aof"), tail);
+    let dir = DataDir::with(SINGLE_FILE, sound.clone() + &tail);
+    dir.check_refused(&["--aof-load-truncated", "no"], &["Unexpected end", "at offset 27"]);
+    dir.start(&[]).client().check("GET a", "$1\r\n1");
+    assert_eq!(dir.read("appendonlydir/appendonly.aof"), sound);
+    assert_eq!(dir.read("cut-off-at-27-appendonly.aof"), tail);
 
-    fs::write(volume.path("appendonlydir/appendonly.aof"), sound + &tail).unwrap();
-    volume.check_refused(&[], &["Unexpected end", "others follow"]);
+    fs::write(dir.path("appendonlydir/appendonly.aof"), sound + &tail).unwrap();
+    dir.check_refused(&[], &["Unexpected end", "others follow"]);
 }
 
 #[test]
@@ -162,10 +187,10 @@ fn what_cannot_be_replayed_stops_the_start_and_stays_as_it_is() {
     ];
     for (flaw, expected) in cases {
         let content = log(&["SET a 1"]) + &flaw + &log(&["SET b 2"]);
-        let volume = Volume::with(SINGLE_FILE, &content);
-        volume.check_refused(&[], &[expected, "appendonly.aof at offset 27"]);
-        assert_eq!(volume.read(SINGLE_FILE), content);
-        assert!(!volume.path("appendonlydir").exists());
+        let dir = DataDir::with(SINGLE_FILE, &content);
+        dir.check_refused(&[], &[expected, "appendonly.aof at offset 27"]);
+        assert_eq!(dir.read(SINGLE_FILE), content);
+        assert!(!dir.path("appendonlydir").exists());
     }
 }
 
@@ -174,33 +199,33 @@ fn a_missing_part_or_manifest_stops_the_start() {
     for (missing, expected) in
         [(FIRST_INCREMENT, "listed in the manifest"), (MANIFEST, "is missing")]
     {
-        let volume = Volume::new();
-        volume.start(&[]).client().check("SET a 1", "+OK");
-        fs::remove_file(volume.path(missing)).unwrap();
-        volume.check_refused(&[], &[missing, expected]);
+        let dir = DataDir::new();
+        dir.start(&[]).client().check("SET a 1", "+OK");
+        fs::remove_file(dir.path(missing)).unwrap();
+        dir.check_refused(&[], &[missing, expected]);
     }
 }
 
 #[test]
 fn the_aof_starts_from_a_dump_and_its_replay_leaves_the_dump_alone() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--appendonly", "no"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--appendonly", "no"]).client();
     client.check("SET saved 1", "+OK");
     client.check("SAVE", "+OK");
-    let dump = volume.read("dump.rdb");
-    volume.start(&[]).client().check("INCR saved", ":2");
-    let mut client = volume.start(&[]).client();
+    let dump = dir.read("dump.rdb");
+    dir.start(&[]).client().check("INCR saved", ":2");
+    let mut client = dir.start(&[]).client();
     client.check("INCR saved", ":3");
     client.check("FLUSHALL", "+OK");
     drop(client);
-    volume.start(&["--save", "3600 1"]).client().check("DBSIZE", ":0");
-    assert_eq!(volume.read("dump.rdb"), dump);
+    dir.start(&["--save", "3600 1"]).client().check("DBSIZE", ":0");
+    assert_eq!(dir.read("dump.rdb"), dump);
 }
 
 #[test]
 fn it_is_turned_on_and_off_at_run_time() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--appendonly", "no"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--appendonly", "no"]).client();
     client.check("INCR n", ":1");
     client.check_transaction(
         ["INCR n", "CONFIG SET appendonly yes", "INCR n"],
@@ -213,13 +238,13 @@ fn it_is_turned_on_and_off_at_run_time() {
         "*3\r\n:5\r\n+OK\r\n:6",
     );
     drop(client);
-    volume.start(&[]).client().check("GET n", "$1\r\n4");
+    dir.start(&[]).client().check("GET n", "$1\r\n4");
 }
 
 #[test]
 fn a_shutdown_writes_the_aof_that_was_only_scheduled() {
-    let volume = Volume::new();
-    let server = volume.start(&["--appendonly", "no", "--rdb-key-save-delay", "100000000"]);
+    let dir = DataDir::new();
+    let server = dir.start(&["--appendonly", "no", "--rdb-key-save-delay", "100000000"]);
     let mut client = server.client();
     client.check("SET a 1", "+OK");
     client.check("BGSAVE", "+Background saving started");
@@ -227,26 +252,26 @@ fn a_shutdown_writes_the_aof_that_was_only_scheduled() {
     assert_eq!(client.info_field("aof_rewrite_scheduled"), "1");
     client.send("SHUTDOWN");
     assert!(server.wait_for_exit().success());
-    volume.start(&[]).client().check("GET a", "$1\r\n1");
+    dir.start(&[]).client().check("GET a", "$1\r\n1");
 }
 
 #[test]
 fn growth_starts_a_rewrite_which_removes_the_old_files() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--auto-aof-rewrite-min-size", "1kb"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--auto-aof-rewrite-min-size", "1kb"]).client();
     client.check(&format!("SET a {}", "x".repeat(2000)), "+OK");
     wait_until("a rewrite starts", || client.info_field("aof_rewrites") == "1");
     wait_for_rewrite(&mut client);
     let expected = "file appendonly.aof.2.base.rdb seq 2 type b\n\
                     file appendonly.aof.2.incr.aof seq 2 type i\n";
-    assert_eq!(volume.read(MANIFEST), expected);
-    assert_eq!(fs::read_dir(volume.path("appendonlydir")).unwrap().count(), 3);
+    assert_eq!(dir.read(MANIFEST), expected);
+    assert_eq!(fs::read_dir(dir.path("appendonlydir")).unwrap().count(), 3);
 }
 
 #[test]
 fn a_save_postpones_a_rewrite_and_loses_nothing() {
-    let volume = Volume::new();
-    let mut client = volume.start(&[]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&[]).client();
     client.check("INCR n", ":1");
     client.check("CONFIG SET rdb-key-save-delay 100000000", "+OK");
     client.check("BGREWRITEAOF", "+Background append only file rewriting started");
@@ -257,14 +282,14 @@ fn a_save_postpones_a_rewrite_and_loses_nothing() {
     wait_for_rewrite(&mut client);
     client.check("INCR n", ":3");
     drop(client);
-    volume.start(&[]).client().check("INCR n", ":4");
-    assert!(volume.read(MANIFEST).contains("2.base.rdb"));
+    dir.start(&[]).client().check("INCR n", ":4");
+    assert!(dir.read(MANIFEST).contains("2.base.rdb"));
 }
 
 #[test]
 fn large_values_and_deleted_pending_entries_survive_a_base_of_commands() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--aof-use-rdb-preamble", "no"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--aof-use-rdb-preamble", "no"]).client();
     let members: String = (0..6001).map(|number| format!(" {number} member-{number}")).collect();
     for command in ["RPUSH list", "SADD set", "ZADD zset", "HSET hash", "HSET timed"] {
         assert!(!client.call(&format!("{command}{members}")).is_error());
@@ -280,5 +305,25 @@ fn large_values_and_deleted_pending_entries_survive_a_base_of_commands() {
     let before = look(&mut client);
     rewrite(&mut client);
     drop(client);
-    assert_eq!(look(&mut volume.start(&[]).client()), before);
+    assert_eq!(look(&mut dir.start(&[]).client()), before);
+}
+
+#[test]
+fn the_check_tool_finds_a_flaw_and_cuts_the_file_off_there() {
+    let sound = format!("#TS:5\r\n{}#TS:9\r\n{}", log(&["SET a 1"]), log(&["SET a 2"]));
+    let dir = DataDir::with(SINGLE_FILE, sound.clone() + "!!!");
+    let tool = dir.path("redis-check-aof");
+    std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_spindle-server"), &tool).unwrap();
+    let passes = |options: &[&str], answer: &str| {
+        fs::write(dir.path("answer"), answer).unwrap();
+        let input = fs::File::open(dir.path("answer")).unwrap();
+        let mut command = Command::new(&tool);
+        command.args(options).arg(dir.path(SINGLE_FILE)).stdin(input);
+        command.output().unwrap().status.success()
+    };
+    assert!(!passes(&[], "y\n") && !passes(&["--fix"], "n\n"));
+    assert!(passes(&["--fix"], "y\n") && passes(&[], ""));
+    assert_eq!(dir.read(SINGLE_FILE), sound);
+    assert!(passes(&["--truncate-to-timestamp", "8"], ""));
+    dir.start(&[]).client().check("GET a", "$1\r\n1");
 }

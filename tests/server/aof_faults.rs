@@ -2,12 +2,12 @@
 //!
 //! `SPINDLE_KILL_ROUNDS` says how often a server is killed.
 
-use std::thread;
 use std::time::Duration;
+use std::{fs, thread};
 
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
-use crate::aof::{Volume, rewrite, wait_for_rewrite};
+use crate::aof::{DataDir, FIRST_INCREMENT, rewrite, wait_for_rewrite};
 use crate::differential::number_from_env;
 use crate::harness::wire::Connection;
 use crate::harness::{Client, Frame, Server, wait_until};
@@ -37,12 +37,12 @@ fn transactions_of(client: &mut Client, writer: usize) -> i64 {
 
 #[test]
 fn a_kill_at_any_moment_loses_no_acknowledged_write_and_tears_no_transaction() {
-    let (volume, mut rng) = (Volume::new(), fastrand::Rng::with_seed(1));
+    let (dir, mut rng) = (DataDir::new(), fastrand::Rng::with_seed(1));
     let mut acknowledged = [0; WRITERS];
-    volume.start(&[]).client().check("DEBUG POPULATE 2000", "+OK");
+    dir.start(&[]).client().check("DEBUG POPULATE 2000", "+OK");
     for round in 0..=number_from_env("SPINDLE_KILL_ROUNDS", 8) {
         let preamble = if rng.bool() { "yes" } else { "no" };
-        let server = volume.start(&["--appendfsync", "always", "--aof-use-rdb-preamble", preamble]);
+        let server = dir.start(&["--appendfsync", "always", "--aof-use-rdb-preamble", preamble]);
         let mut client = server.client();
         client.check("EXISTS key:0 key:1999", ":2");
         for (writer, least) in acknowledged.iter_mut().enumerate() {
@@ -76,15 +76,15 @@ fn a_kill_at_any_moment_loses_no_acknowledged_write_and_tears_no_transaction() {
 
 #[test]
 fn a_kill_during_the_first_rewrite_leaves_the_dump_in_effect() {
-    let volume = Volume::new();
-    let mut client = volume.start(&["--appendonly", "no"]).client();
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--appendonly", "no"]).client();
     client.check("SET a saved", "+OK");
     client.check("SAVE", "+OK");
     client.check("CONFIG SET rdb-key-save-delay 100000000 appendonly yes", "+OK");
     client.check("APPEND a more", ":9");
     client.check("SHUTDOWN", "-ERR Errors trying to SHUTDOWN. Check logs.");
     drop(client);
-    volume.start(&[]).client().check("GET a", "$5\r\nsaved");
+    dir.start(&[]).client().check("GET a", "$5\r\nsaved");
 }
 
 fn limit_files(server: &Server, size_bytes: Option<u64>) {
@@ -96,16 +96,15 @@ fn limit_files(server: &Server, size_bytes: Option<u64>) {
 #[test]
 fn a_full_disk_holds_back_its_writes_refuses_others_and_serves_reads() {
     for policy in ["always", "everysec", "no"] {
-        let volume = Volume::new();
-        let server = volume.start(&["--appendfsync", policy, "--notify-keyspace-events", "K$"]);
+        let dir = DataDir::new();
+        let server = dir.start(&["--appendfsync", policy, "--notify-keyspace-events", "K$"]);
         let (mut reader, mut writer) = server.two_clients();
         let (mut waiter, mut subscriber) = server.two_clients();
         reader.check("SET before 1", "+OK");
         subscriber.call("SUBSCRIBE __keyspace@0__:big");
         waiter.send("BLPOP queue 0");
         wait_until("the waiter waits", || reader.info_field("blocked_clients") == "1");
-        let size_bytes =
-            || volume.path("appendonlydir/appendonly.aof.1.incr.aof").metadata().unwrap().len();
+        let size_bytes = || dir.path(FIRST_INCREMENT).metadata().unwrap().len();
         let size_before = size_bytes();
 
         limit_files(&server, Some(20_000));
@@ -130,14 +129,31 @@ fn a_full_disk_holds_back_its_writes_refuses_others_and_serves_reads() {
         reader.check("SET after 1", "+OK");
         let digest = reader.call("DEBUG DIGEST");
         server.signal(Signal::KILL);
-        assert_eq!(volume.start(&[]).client().call("DEBUG DIGEST"), digest);
+        assert_eq!(dir.start(&[]).client().call("DEBUG DIGEST"), digest);
     }
+}
+
+/// This device takes every write, keeps none, and fails every sync.
+#[test]
+fn after_a_failed_sync_the_aof_is_written_anew() {
+    let dir = DataDir::new();
+    drop(dir.start(&[]));
+    let increment = dir.path(FIRST_INCREMENT);
+    fs::remove_file(&increment).unwrap();
+    std::os::unix::fs::symlink("/dev/null", increment).unwrap();
+    let server = dir.start(&[]);
+    let mut client = server.client();
+    client.check("INCR n", ":1");
+    wait_until("writes are accepted again", || server.log().contains("looks solved"));
+    client.check("INCR n", ":2");
+    server.signal(Signal::KILL);
+    dir.start(&[]).client().check("INCR n", ":3");
 }
 
 #[test]
 fn rewrites_that_fail_lose_nothing_and_are_delayed() {
-    let volume = Volume::new();
-    let server = volume.start(&["--rdbcompression", "no"]);
+    let dir = DataDir::new();
+    let server = dir.start(&["--rdbcompression", "no"]);
     let mut client = server.client();
     client.check("SETRANGE big 100000 x", ":100001");
     limit_files(&server, Some(20_000));
@@ -161,5 +177,5 @@ fn rewrites_that_fail_lose_nothing_and_are_delayed() {
     wait_for_rewrite(&mut client);
     rewrite(&mut client);
     server.signal(Signal::KILL);
-    assert_eq!(volume.start(&[]).client().call("DEBUG DIGEST"), digest);
+    assert_eq!(dir.start(&[]).client().call("DEBUG DIGEST"), digest);
 }

@@ -164,3 +164,20 @@ fn each_dump_loads_whole_and_again_after_a_save_and_a_restart() {
         assert_eq!(second.client().call("DEBUG DIGEST"), digest);
     }
 }
+
+#[test]
+fn each_aof_loads_whole_and_again_after_a_rewrite_in_either_form() {
+    for volume in VOLUMES {
+        let dir = volume.copy();
+        fs::remove_file(dir.path().join("dump.rdb")).unwrap();
+        for preamble in ["no", "yes", "yes"] {
+            let flags = ["--dir", dir.path().to_str().unwrap(), "--appendonly", "yes"];
+            let server = Server::start_with(&flags);
+            volume.check(&server);
+            assert!(!server.log().contains("has failed"));
+            fs::remove_file(dir.path().join("dump.rdb")).unwrap();
+            server.client().check(&format!("CONFIG SET aof-use-rdb-preamble {preamble}"), "+OK");
+            crate::aof::rewrite(&mut server.client());
+        }
+    }
+}

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::generator::Generator;
 use super::{DATA_GROUPS, catalog, number_from_env};
-use crate::aof::{Volume, wait_for_rewrite};
+use crate::aof::{DataDir, wait_for_rewrite};
 use crate::harness::wire::encode_command;
 use crate::harness::{Client, Frame, Server};
 
@@ -20,29 +20,29 @@ const NOT_REPLAYED_BY_REDIS: &[&str] = &["entries-read", "lag"];
 
 #[test]
 fn a_restart_gives_the_same_data() {
-    check_loaded_by(8, NOT_LOGGED, |volume| volume.start(&[]));
+    check_loaded_by(8, NOT_LOGGED, |dir| dir.start(&[]));
 }
 
 #[test]
 #[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
 fn redis_loads_the_same_data_from_the_aof() {
     let program = env::var_os("SPINDLE_REDIS").expect("set SPINDLE_REDIS, or use `.ci/run peers`");
-    check_loaded_by(20, &[NOT_LOGGED, NOT_REPLAYED_BY_REDIS].concat(), |volume| {
-        let args = [&volume.flags()[..], &["--enable-debug-command", "yes"]].concat();
+    check_loaded_by(20, &[NOT_LOGGED, NOT_REPLAYED_BY_REDIS].concat(), |dir| {
+        let args = [&dir.flags()[..], &["--enable-debug-command", "yes"]].concat();
         Server::try_start_program(Path::new(&program), &args).expect("Redis should start")
     });
 }
 
-fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&Volume) -> Server) {
+fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDir) -> Server) {
     let mut commands = catalog::load(&mut Server::start().client(), &[]);
     commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
     let count = default_rounds * BATCHES_PER_ROUND * BATCH_LEN as u64;
     let batches = number_from_env("SPINDLE_DIFFERENTIAL_COMMANDS", count) / BATCH_LEN as u64;
     let mut generator = Generator::new(&commands, number_from_env("SPINDLE_DIFFERENTIAL_SEED", 1));
     for round in 0..batches / BATCHES_PER_ROUND {
-        let volume = Volume::new();
+        let dir = DataDir::new();
         let preamble = if round % 4 == 1 { "yes" } else { "no" };
-        let mut client = volume.start(&["--aof-use-rdb-preamble", preamble]).client();
+        let mut client = dir.start(&["--aof-use-rdb-preamble", preamble]).client();
         generator.restart();
         for batch in 0..BATCHES_PER_ROUND {
             run_batch(&mut client, &mut generator);
@@ -54,7 +54,7 @@ fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&Volume
         wait_for_rewrite(&mut client);
         let expected = describe(&mut client, ignored);
         drop(client);
-        let loader = start(&volume);
+        let loader = start(&dir);
         let found = describe(&mut loader.client(), ignored);
         for (subject, expected) in &expected {
             assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
