@@ -417,6 +417,25 @@ impl<'a, M: Copy, O> RecordMut<'a, M, O> {
         unsafe { self.start.write(flags) }
     }
 
+    /// Replaces inline bytes by as many others, if the deadline stays too. Returns whether it could.
+    #[inline]
+    pub fn overwrite(
+        mut self,
+        bytes: &[u8],
+        deadline: Option<UnixMs>,
+        meta: impl FnOnce(M) -> M,
+    ) -> bool {
+        let is_in_time = self.view().deadline() == deadline;
+        match self.reborrow().into_payload() {
+            Payload::Inline(own) if is_in_time && own.len() == bytes.len() => {
+                own.copy_from_slice(bytes)
+            }
+            _ => return false,
+        }
+        self.set_meta(meta(self.view().meta()));
+        true
+    }
+
     #[inline]
     pub fn into_payload(self) -> Payload<&'a mut [u8], &'a mut O> {
         let shape = self.view().shape();

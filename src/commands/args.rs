@@ -30,18 +30,18 @@ impl Deref for Keyword<'_> {
 }
 
 impl<'a> Args<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self) -> Result<&'a [u8], Error> {
         self.next_word().ok_or(errors::SYNTAX)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key(&mut self) -> Result<Key<'a>, Error> {
         self.next_key().ok_or(errors::SYNTAX)
     }
 
     /// A word that is to be stored as a string.
-    #[inline]
+    #[inline(always)]
     pub fn string(&mut self) -> Result<Str<'a>, Error> {
         let large = self.peek_large();
         let bytes = self.bytes()?;

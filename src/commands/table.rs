@@ -8,13 +8,15 @@ use crate::resp::{Args, Resolution};
 use crate::spec::KeyFlags;
 
 /// Several times the number of commands, so that a probe rarely takes a second step.
-const SLOTS: usize = 2048;
-const LONGEST_NAME: usize = 32;
+const SLOTS: usize = 1024;
+
+/// A name of up to this many bytes has only letters, so its outline is enough to know it by.
+const WHOLE_BYTES: usize = 6;
 
 struct Table {
     /// By id. Subcommands follow their parent.
     all: Vec<&'static Command>,
-    by_name: Box<[Option<&'static Command>; SLOTS]>,
+    by_name: Box<[Option<(Outline, &'static Command)>; SLOTS]>,
 }
 
 static TABLE: LazyLock<Table> = LazyLock::new(|| {
@@ -31,21 +33,40 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
             }
             table.all.push(command);
             table.all.extend(&command.subcommands);
-            let free =
-                probe(command.spec.name.as_bytes()).find(|&slot| table.by_name[slot].is_none());
-            table.by_name[free.expect("a probe has no end")] = Some(command);
+            let outline = Outline::of(command.spec.name.as_bytes());
+            let free = outline.probe().find(|&slot| table.by_name[slot].is_none());
+            table.by_name[free.expect("a probe has no end")] = Some((outline, command));
         }
     }
     table
 });
 
-/// The slots in which a name may lie, in any letter case. Only our own names are stored, so the hash needs no key.
-#[inline]
-fn probe(name: &[u8]) -> impl Iterator<Item = usize> + use<> {
-    let home = name
-        .iter()
-        .fold(0usize, |hash, byte| hash.wrapping_mul(37).wrapping_add(usize::from(byte | 0x20)));
-    (home % SLOTS..).map(|slot| slot % SLOTS)
+/// A name's length, and its first and last bytes in upper case: all of a short name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Outline {
+    ends: u64,
+    len: usize,
+}
+
+impl Outline {
+    #[inline(always)]
+    fn of(name: &[u8]) -> Self {
+        const ONES: u64 = u64::from_le_bytes([1; 8]);
+        let word = |bytes: &[u8; 4]| u64::from(u32::from_le_bytes(*bytes));
+        let ends = match name.first_chunk().zip(name.last_chunk()) {
+            Some((first, last)) => word(first) << 32 | word(last),
+            None => name.iter().fold(0, |ends, &byte| ends << 8 | u64::from(byte)),
+        };
+        // Clears bit 5 where bit 6 is set. Of the bytes that names have, that changes only letters.
+        Self { ends: ends & !((ends >> 1) & (0x20 * ONES)), len: name.len() }
+    }
+
+    /// The slots in which the name may lie. Only our own names are stored, so the hash needs no key.
+    #[inline(always)]
+    fn probe(self) -> impl Iterator<Item = usize> {
+        let home = self.ends.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - SLOTS.ilog2());
+        (home as usize..).map(|slot| slot % SLOTS)
+    }
 }
 
 /// Every command and subcommand.
@@ -58,18 +79,20 @@ pub fn get(id: CommandId) -> &'static Command {
     TABLE.all[usize::from(id.0)]
 }
 
-#[inline]
+#[inline(always)]
 pub fn find(name: &[u8]) -> Option<&'static Command> {
-    if name.len() > LONGEST_NAME {
-        return None;
-    }
-    let by_name = &TABLE.by_name;
-    let mut candidates = probe(name).map_while(|slot| by_name[slot]);
-    candidates.find(|command| name.eq_ignore_ascii_case(command.spec.name.as_bytes()))
+    let (by_name, wanted) = (&TABLE.by_name, Outline::of(name));
+    let mut candidates = wanted.probe().map_while(|slot| by_name[slot]);
+    let found = candidates.find(|(outline, command)| {
+        *outline == wanted
+            && (outline.len <= WHOLE_BYTES
+                || name.eq_ignore_ascii_case(command.spec.name.as_bytes()))
+    });
+    found.map(|(_, command)| command)
 }
 
 /// The command or subcommand that a request names. An unknown subcommand gives its parent.
-#[inline]
+#[inline(always)]
 pub fn find_for(request: Args) -> Option<&'static Command> {
     let command = find(request.get(0)?)?;
     if command.subcommands.is_empty() {
@@ -81,7 +104,7 @@ pub fn find_for(request: Args) -> Option<&'static Command> {
 pub fn resolve(request: Args) -> Option<Resolution> {
     let command = find_for(request)?;
     let keys = command.spec.keys.first().filter(|keys| !keys.flags.contains(KeyFlags::NOT_KEY));
-    Some((command.id, keys.and_then(|keys| keys.locate(request)).unwrap_or((0..0).step_by(1))))
+    Some((command.id, keys.and_then(|keys| keys.locate(request)).unwrap_or_default()))
 }
 
 #[cfg(test)]
@@ -94,6 +117,8 @@ mod tests {
             let words = command.spec.name.to_uppercase();
             let request: crate::resp::Request = words.split('|').collect();
             assert_eq!(find_for(request.args()).map(|found| found.id), Some(command.id), "{words}");
+            let is_letters = words.bytes().all(|byte| byte.is_ascii_alphabetic());
+            assert!(is_letters || words.len() > WHOLE_BYTES, "{words}");
             assert!(std::ptr::eq(get(command.id), command));
             assert!(
                 command.spec.summary.ends_with('.') && !command.spec.since.is_empty(),

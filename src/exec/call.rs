@@ -47,7 +47,7 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> bool {
 }
 
 /// Runs a command that has passed its checks. Returns what it waits for, if it cannot answer yet.
-#[inline]
+#[inline(always)]
 pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
     let (start, changes, database) = (ctx.reply.mark(), ctx.db.changes(), ctx.session.database);
     ctx.db.enter(database, ctx.session.notes_usage);

@@ -21,13 +21,14 @@ pub fn note_interest(keyspace: &mut Keyspace, server: &Server) {
         || !server.config.notify_keyspace_events.is_empty();
 }
 
-#[inline]
+#[inline(always)]
 pub fn apply(keyspace: &mut Keyspace, server: &mut Server) {
     if !keyspace.effects.is_empty() {
         apply_each(keyspace, server);
     }
 }
 
+#[inline(never)]
 fn apply_each(keyspace: &mut Keyspace, server: &mut Server) {
     let mut effects = mem::take(&mut keyspace.effects);
     for effect in effects.iter() {

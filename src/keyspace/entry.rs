@@ -59,7 +59,7 @@ impl<'a> Entry<'a> {
         self.0.deadline()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn field_deadline(self) -> Option<UnixMs> {
         self.value()?.field_deadline()
     }

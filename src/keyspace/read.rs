@@ -94,8 +94,12 @@ impl Keyspace {
         self.databases[database].keys.prefetch_record(hash);
     }
 
-    #[inline]
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
+        self.locate_inline(key)
+    }
+
+    #[inline(always)]
+    fn locate_inline(&mut self, key: Key) -> Option<Position> {
         let position = self.table().find(key)?;
         if self.table().at(position).is_expired(self.horizon()) {
             self.expire(position);
@@ -106,7 +110,7 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn locate_for_use(&mut self, key: Key) -> Option<Position> {
-        let position = self.locate(key)?;
+        let position = self.locate_inline(key)?;
         if self.notes_usage {
             let mut record = self.databases[self.selected].keys.at_mut(position);
             let mut meta = record.view().meta();

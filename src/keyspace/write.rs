@@ -24,7 +24,7 @@ impl Keyspace {
         self.table_mut().insert(key.hash, record)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn open(&mut self, position: Position) -> RecordMut<'_, Meta, Value> {
         self.before_change(position);
         self.table_mut().at_mut(position)
@@ -88,6 +88,11 @@ impl Keyspace {
             self.add(key, Record::new(key.bytes, payload, deadline, meta));
             return self.created(key);
         };
+        if let Payload::Inline(bytes) = payload
+            && self.open(position).overwrite(bytes, deadline, |meta| Meta { origin, ..meta })
+        {
+            return;
+        }
         let mut old = None;
         self.replace(position, |mut record| {
             old = record.set(payload, deadline);

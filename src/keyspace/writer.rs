@@ -24,7 +24,7 @@ pub struct Writer<'a, T: Collection> {
 }
 
 impl<'a, T: Collection> Writer<'a, T> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn existing(
         keyspace: &'a mut Keyspace,
         key: Key<'a>,
@@ -98,7 +98,7 @@ impl<'a, T: Collection> Writer<'a, T> {
         self.keyspace.effects.record(self.keyspace.selected, self.key, Change::Unwatched, None);
     }
 
-    #[inline]
+    #[inline(always)]
     fn entry(&self) -> Entry<'_> {
         Entry(self.keyspace.table().at(self.position))
     }

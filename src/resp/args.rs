@@ -62,6 +62,25 @@ impl Words {
     }
 }
 
+/// Places among a request's words. Unlike `StepBy`, making one takes no division.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Indexes {
+    pub next: u32,
+    pub end: u32,
+    pub step: u32,
+}
+
+impl Iterator for Indexes {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let index = (self.next < self.end).then_some(self.next as usize)?;
+        self.next += self.step;
+        Some(index)
+    }
+}
+
 /// A cursor over the words of a request. It is `Copy`, so a copy keeps a position.
 #[derive(Clone, Copy)]
 pub struct Args<'a> {
@@ -92,7 +111,7 @@ impl<'a> Args<'a> {
         self.spans.split_off_first().map(|&span| self.words.get(span))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_key(&mut self) -> Option<Key<'a>> {
         let &span = self.spans.split_off_first()?;
         let bytes = self.words.get(span);

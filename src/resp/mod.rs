@@ -8,7 +8,7 @@ mod requests;
 #[cfg(test)]
 mod tests;
 
-pub use self::args::{Args, Request};
+pub use self::args::{Args, Indexes, Request};
 pub use self::error::Error;
 pub use self::parser::{ParseRules, Resolution};
 pub use self::reply::{Mark, Protocol, Reply};

@@ -1,12 +1,10 @@
 //! Turns bytes, cut anywhere, into requests. Memory grows with the bytes received, never with a length announced.
 
-use std::iter::StepBy;
 use std::mem;
-use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::args::Args;
+use super::args::{Args, Indexes, Span};
 use super::requests::{Parsed, Requests};
 use super::{Error, LARGE_BYTES};
 use crate::base::hash::hash;
@@ -22,7 +20,7 @@ const MAX_WORDS_BEFORE_AUTH: i64 = 10;
 const MAX_WORD_BYTES_BEFORE_AUTH: usize = 16 * 1024;
 
 /// The command that a request names, and the positions of the keys worth hashing ahead.
-pub type Resolution = (CommandId, StepBy<Range<usize>>);
+pub type Resolution = (CommandId, Indexes);
 
 #[derive(Clone, Copy)]
 pub struct ParseRules {
@@ -145,6 +143,10 @@ impl Requests {
     #[inline]
     fn parse_count(&mut self, authenticated: bool) -> Step<usize> {
         let line = &self.words.text[self.parsed_bytes..];
+        if let [_, count @ b'0'..=b'9', b'\r', _, ..] = *line {
+            self.parsed_bytes += 4;
+            return Ok(Some(usize::from(count - b'0')));
+        }
         let header = header(line, ProtocolError::CountTooLong, ProtocolError::InvalidCount)?;
         let Some((count, line_len)) = header else { return Ok(None) };
         if count > MAX_WORDS {
@@ -158,8 +160,10 @@ impl Requests {
     }
 
     #[inline]
-    fn parse_words(&mut self, count: usize, max_bytes: usize, authenticated: bool) -> Step<()> {
-        for words_after in (0..count).rev() {
+    fn parse_words(&mut self, mut count: usize, max_bytes: usize, authenticated: bool) -> Step<()> {
+        loop {
+            count -= self.parse_short_words(count);
+            let Some(words_after) = count.checked_sub(1) else { return Ok(Some(())) };
             let rest = &self.words.text[self.parsed_bytes..];
             let Some((len, line_len)) = word_header(rest, max_bytes, authenticated)? else {
                 self.expecting = Expecting::Words(words_after + 1);
@@ -174,9 +178,25 @@ impl Requests {
                 true => self.push_large(Bytes::copy_from_slice(&rest[line_len..][..len])),
                 false => self.words.push_span(start, len),
             }
-            self.parsed_bytes = start + len + 2;
+            (self.parsed_bytes, count) = (start + len + 2, words_after);
         }
-        Ok(Some(()))
+    }
+
+    /// The usual case: up to `count` words below 1000 bytes that have arrived whole. Returns their number.
+    #[inline(always)]
+    fn parse_short_words(&mut self, count: usize) -> usize {
+        let (text, spans) = (&self.words.text[..], &mut self.words.spans);
+        let (mut at, mut parsed) = (self.parsed_bytes, 0);
+        while parsed < count
+            && let Some((len, line_len)) =
+                text.get(at..).and_then(<[u8]>::first_chunk).and_then(short_header)
+            && at + line_len + len + 2 <= text.len()
+        {
+            spans.push(Span { start: (at + line_len) as u32, len: len as u32, hash: 0 });
+            (at, parsed) = (at + line_len + len + 2, parsed + 1);
+        }
+        self.parsed_bytes = at;
+        parsed
     }
 
     /// Waits for the rest of a word. A small one is parsed anew from its header.
@@ -249,8 +269,22 @@ fn append_within(word: &mut Vec<u8>, part: &[u8], len: usize) {
     word.extend_from_slice(part);
 }
 
+/// As [`word_header`], for a length of up to three digits.
+#[inline(always)]
+fn short_header(line: &[u8; 5]) -> Option<(usize, usize)> {
+    let digit = |byte: u8| usize::from(byte - b'0');
+    match *line {
+        [b'$', a @ b'0'..=b'9', b'\r', ..] => Some((digit(a), 4)),
+        [b'$', a @ b'1'..=b'9', b @ b'0'..=b'9', b'\r', _] => Some((digit(a) * 10 + digit(b), 5)),
+        [b'$', a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b'\r'] => {
+            Some((digit(a) * 100 + digit(b) * 10 + digit(c), 6))
+        }
+        _ => None,
+    }
+}
+
 /// The length that a `$` line announces, and the length of that line.
-#[inline]
+#[inline(never)]
 fn word_header(line: &[u8], max_bytes: usize, authenticated: bool) -> Step<(usize, usize)> {
     let header = header(line, ProtocolError::LengthTooLong, ProtocolError::InvalidLength);
     match (line.first(), header) {
@@ -269,18 +303,10 @@ fn word_header(line: &[u8], max_bytes: usize, authenticated: bool) -> Step<(usiz
 }
 
 /// The number after a line's first byte, and the length of the line.
-#[inline]
 fn header(line: &[u8], too_long: ProtocolError, invalid: ProtocolError) -> Step<(i64, usize)> {
-    let digit = |byte: u8| i64::from(byte - b'0');
-    match *line {
-        [b'$' | b'*', ones @ b'0'..=b'9', b'\r', _, ..] => Ok(Some((digit(ones), 4))),
-        [b'$' | b'*', tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
-            Ok(Some((digit(tens) * 10 + digit(ones), 5)))
-        }
-        _ => match memchr::memchr(b'\r', line).filter(|end| end + 1 < line.len()) {
-            Some(end) => Ok(Some((line.get(1..end).and_then(parse_i64).ok_or(invalid)?, end + 2))),
-            None => incomplete(line, too_long),
-        },
+    match memchr::memchr(b'\r', line).filter(|end| end + 1 < line.len()) {
+        Some(end) => Ok(Some((line.get(1..end).and_then(parse_i64).ok_or(invalid)?, end + 2))),
+        None => incomplete(line, too_long),
     }
 }
 

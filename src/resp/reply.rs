@@ -6,7 +6,6 @@ use std::mem;
 use bytes::{Buf, Bytes};
 
 use super::Error;
-use crate::base::decimal::Decimal;
 use crate::base::number::FloatText;
 
 /// Output is kept in chunks of about this size, so that none of it is ever moved far.
@@ -259,7 +258,7 @@ impl Reply {
 
     fn push_header(&mut self, sign: u8, value: impl itoa::Integer) {
         self.tail.push(sign);
-        self.tail.extend_from_slice(&Decimal::new(value));
+        self.tail.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
         self.tail.extend_from_slice(b"\r\n");
     }
 

@@ -1,12 +1,9 @@
 //! Where a command's keys are among its words, and what it does to them.
 
-use std::iter::StepBy;
-use std::ops::Range;
-
 use bitflags::bitflags;
 
 use crate::base::number::parse_i64;
-use crate::resp::Args;
+use crate::resp::{Args, Indexes};
 
 bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,8 +100,16 @@ impl KeySpec {
     }
 
     /// The indexes of the keys in a whole request; `None` if it does not hold the keys that it claims.
-    #[inline]
-    pub fn locate(&self, request: Args) -> Option<StepBy<Range<usize>>> {
+    #[inline(always)]
+    pub fn locate(&self, request: Args) -> Option<Indexes> {
+        match (self.begin, self.find) {
+            (Begin::Index(index), Find::Range { last: 0, .. }) => (index < request.len())
+                .then_some(Indexes { next: index as u32, end: index as u32 + 1, step: 1 }),
+            _ => self.locate_several(request),
+        }
+    }
+
+    fn locate_several(&self, request: Args) -> Option<Indexes> {
         let after_keyword = |keyword: &str, from| {
             let mut words = request.skip(from).iter();
             Some(from + 1 + words.position(|word| word.eq_ignore_ascii_case(keyword.as_bytes()))?)
@@ -114,7 +119,7 @@ impl KeySpec {
             Begin::Keyword(keyword, from) => after_keyword(keyword, from),
             Begin::Unknown => None,
         };
-        let Some(first) = first else { return Some((0..0).step_by(1)) };
+        let Some(first) = first else { return Some(Indexes::default()) };
         let left = request.len().checked_sub(first)?;
         let (first, len) = match self.find {
             Find::Range { last: last @ 0.., .. } => (first, last as usize + 1),
@@ -127,6 +132,6 @@ impl KeySpec {
             }
         };
         let end = first.checked_add(len).filter(|&end| end <= request.len())?;
-        Some((first..end).step_by(self.step))
+        Some(Indexes { next: first as u32, end: end as u32, step: self.step as u32 })
     }
 }

@@ -140,7 +140,7 @@ impl<M: Copy, O> Table<M, O> {
         self.segments.get(self.segment_index(hash)?)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: Key) -> Option<Position> {
         let segment = self.segment_index(key.hash)?;
         Some(Position::new(segment, self.segments[segment].find(key)?))
@@ -151,12 +151,12 @@ impl<M: Copy, O> Table<M, O> {
         self.find(key).map(|position| self.at(position))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, at: Position) -> RecordRef<'_, M, O> {
         self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get(at.slot.into())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
         if self.is_being_walked() {
             self.keep_before_change(at);
@@ -164,7 +164,7 @@ impl<M: Copy, O> Table<M, O> {
         self.record_mut(at)
     }
 
-    #[inline]
+    #[inline(always)]
     fn record_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
         self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get_mut(at.slot.into())
     }
@@ -231,8 +231,8 @@ impl<M: Copy, O> Table<M, O> {
     pub fn prefetch_record(&self, hash: u64) {
         let Some(segment) = self.segment(hash) else { return };
         for (_, bucket) in segment.probe(segment.home(hash)) {
-            if bucket.tagged(tag_of(hash)).next().is_some() {
-                return bucket.prefetch_records(bucket.tagged(tag_of(hash)));
+            if let Some(slot) = bucket.tagged(tag_of(hash)).next() {
+                return bucket.prefetch_records(std::iter::once(slot));
             }
         }
     }

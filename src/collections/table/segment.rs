@@ -82,7 +82,7 @@ impl<M: Copy, O> Segment<M, O> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: Key) -> Option<(usize, usize)> {
         for (index, bucket) in self.probe(self.home(key.hash)) {
             for slot in bucket.tagged(tag_of(key.hash)) {
