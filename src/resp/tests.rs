@@ -121,7 +121,10 @@ fn output_past_the_limit_takes_no_memory() {
 
 #[test]
 fn keys_are_looked_for_only_a_bounded_way_into_a_backlog() {
-    let rules = ParseRules { resolve: |_| Some((CommandId(0), (1..2).step_by(1))), ..RULES };
+    let rules = ParseRules {
+        resolve: |_| Some((CommandId(0), Indexes { next: 1, end: 2, step: 1 })),
+        ..RULES
+    };
     let mut requests = Requests::default();
     requests.feed("GET key\r\n".repeat(MAX_WORDS_AHEAD).as_bytes());
     requests.parse(&rules, true);
