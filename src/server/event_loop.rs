@@ -141,6 +141,9 @@ impl EventLoop {
     fn handle_signals(&mut self) {
         for signal in self.signals.pending().filter(|signal| [SIGTERM, SIGINT].contains(signal)) {
             let State { keyspace, server } = &mut self.state;
+            if server.is_stopping {
+                break;
+            }
             let (name, flags) = match signal {
                 SIGINT => ("SIGINT", &server.config.shutdown_on_sigint),
                 _ => ("SIGTERM", &server.config.shutdown_on_sigterm),

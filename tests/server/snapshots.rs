@@ -83,11 +83,10 @@ fn stopping_saves_if_there_are_save_points_or_it_is_asked_to() {
 }
 
 #[test]
-fn sigint_cuts_the_last_save_short() {
-    let server = Server::start_with(&["--rdb-key-save-delay", "1000000000"]);
-    let mut client = server.client();
-    client.check("SET k v", "+OK");
-    client.send("SHUTDOWN SAVE");
+fn a_second_sigint_cuts_the_last_save_short() {
+    let server = Server::start_with(&["--rdb-key-save-delay", "1000000000", "--save", "3600 1"]);
+    server.client().check("SET k v", "+OK");
+    server.signal(Signal::INT);
     wait_until("the save has begun", || temporary_files(&server) == 1);
     server.signal(Signal::INT);
     assert_eq!(server.wait_for_exit().code(), Some(1));

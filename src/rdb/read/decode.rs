@@ -128,7 +128,11 @@ impl<R: BufRead> Decoder<R> {
             let mut push = |element: &[u8]| list.push(End::Back, element, limits);
             match pack {
                 Some(pack) => self.items(pack)?.iter().for_each(|item| push(&item.text())),
-                None => push(self.input.string(&mut self.text)?),
+                None => {
+                    let element = self.input.string(&mut self.text)?;
+                    ensure(code == code::LIST || !element.is_empty(), "a list's node is empty")?;
+                    push(element);
+                }
             }
         }
         Ok(list.into())
