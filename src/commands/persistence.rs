@@ -22,8 +22,7 @@ pub fn commands() -> Vec<Command> {
             "Replaces the append-only file by a snapshot, in the background.",
         ),
         Command::new("lastsave", 1, lastsave)
-            .flags(LOADING | STALE | FAST)
-            .dangerous()
+            .flags(LOADING | STALE | FAST | ADMIN_CATEGORY)
             .tips("nondeterministic_output")
             .doc("1.0.0", "", "Tells when the last snapshot was saved, in Unix seconds."),
     ]

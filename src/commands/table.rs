@@ -55,7 +55,10 @@ impl Outline {
         let word = |bytes: &[u8; 4]| u64::from(u32::from_le_bytes(*bytes));
         let ends = match name.first_chunk().zip(name.last_chunk()) {
             Some((first, last)) => word(first) << 32 | word(last),
-            None => name.iter().fold(0, |ends, &byte| ends << 8 | u64::from(byte)),
+            None => [0, 1, 2]
+                .map(|at| name.get(at).copied().unwrap_or(0))
+                .into_iter()
+                .fold(0, |ends, byte| ends << 8 | u64::from(byte)),
         };
         // Clears bit 5 where bit 6 is set. Of the bytes that names have, that changes only letters.
         Self { ends: ends & !((ends >> 1) & (0x20 * ONES)), len: name.len() }
@@ -82,13 +85,16 @@ pub fn get(id: CommandId) -> &'static Command {
 #[inline(always)]
 pub fn find(name: &[u8]) -> Option<&'static Command> {
     let (by_name, wanted) = (&TABLE.by_name, Outline::of(name));
-    let mut candidates = wanted.probe().map_while(|slot| by_name[slot]);
-    let found = candidates.find(|(outline, command)| {
-        *outline == wanted
-            && (outline.len <= WHOLE_BYTES
+    for slot in wanted.probe() {
+        let (outline, command) = by_name[slot]?;
+        if outline == wanted
+            && (name.len() <= WHOLE_BYTES
                 || name.eq_ignore_ascii_case(command.spec.name.as_bytes()))
-    });
-    found.map(|(_, command)| command)
+        {
+            return Some(command);
+        }
+    }
+    None
 }
 
 /// The command or subcommand that a request names. An unknown subcommand gives its parent.

@@ -54,16 +54,22 @@ impl Journal {
     }
 
     /// Logs a command that has run, unless it changed nothing or named another form.
-    #[inline]
+    #[inline(always)]
     pub fn finish_command(&mut self, database: usize, request: Args, has_changed: bool) {
-        if !mem::take(&mut self.is_replaced) && has_changed {
+        if !mem::take(&mut self.is_replaced) && has_changed && self.is_kept() {
             self.log(database, request.iter());
         }
     }
 
     /// Makes one transaction of what has been logged since the last call.
-    #[inline]
+    #[inline(always)]
     pub fn finish_unit(&mut self) {
+        if self.is_kept() {
+            self.wrap_unit();
+        }
+    }
+
+    fn wrap_unit(&mut self) {
         if let Some(log) = &mut self.log
             && let Some((start, 2..)) = log.unit.take()
         {

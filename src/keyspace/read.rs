@@ -41,7 +41,7 @@ impl Keyspace {
         self.count_read(key, position)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_read(&mut self, key: Key, position: Option<Position>) -> Option<Entry<'_>> {
         let Some(position) = position else {
             self.stats.misses += 1;

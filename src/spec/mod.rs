@@ -34,6 +34,8 @@ bitflags! {
         const PROTECTED = 1 << 16;
         /// In `@dangerous`, although it is not for administrators only.
         const DANGEROUS = 1 << 17;
+        /// In `@admin`, although it is not flagged so.
+        const ADMIN_CATEGORY = 1 << 20;
         /// Runs at once inside `MULTI`.
         const NOT_QUEUED = 1 << 18;
         /// Runs on a RESP2 connection that has subscriptions.
@@ -112,10 +114,10 @@ impl Spec {
             when(Flags::WRITE, "write"),
             own(|name| !matches!(name, "keyspace" | "connection" | "transaction" | "scripting")),
             when(Flags::PUBSUB, "pubsub"),
-            when(Flags::ADMIN, "admin"),
+            when(Flags::ADMIN | Flags::ADMIN_CATEGORY, "admin"),
             when(Flags::FAST, "fast").or(Some("slow")),
             when(Flags::BLOCKING, "blocking"),
-            when(Flags::ADMIN | Flags::DANGEROUS, "dangerous"),
+            when(Flags::ADMIN | Flags::ADMIN_CATEGORY | Flags::DANGEROUS, "dangerous"),
             own(|name| matches!(name, "connection" | "transaction" | "scripting")),
         ];
         categories.into_iter().flatten().flat_map(|names| names.split(' ')).collect()

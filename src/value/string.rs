@@ -33,7 +33,7 @@ impl Deref for Str<'_> {
 }
 
 impl Reply {
-    #[inline]
+    #[inline(always)]
     pub fn string_or_null(&mut self, string: Option<Str>) {
         match string {
             Some(Str::Plain(bytes)) => self.bulk(bytes),

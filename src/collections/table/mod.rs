@@ -131,7 +131,7 @@ impl<M: Copy, O> Table<M, O> {
 
     #[inline]
     fn segment_index(&self, hash: u64) -> Option<usize> {
-        let prefix = (u128::from(hash) * self.directory.len() as u128) >> 64;
+        let prefix = ((hash >> 32) * self.directory.len() as u64) >> 32;
         self.directory.get(prefix as usize).map(|&index| index as usize)
     }
 

@@ -63,7 +63,8 @@ impl<M: Copy, O> Segment<M, O> {
 
     #[inline]
     pub fn home(&self, hash: u64) -> usize {
-        ((u128::from(hash << self.depth) * self.buckets.len() as u128) >> 64) as usize
+        (hash << self.depth >> (64 - MAX_BUCKETS.ilog2())) as usize * self.buckets.len()
+            / MAX_BUCKETS
     }
 
     #[inline]
