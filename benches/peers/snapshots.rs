@@ -8,11 +8,13 @@ use crate::load::Load;
 use crate::options::{Contender, Options};
 use crate::server::{Refusal, Server, call, info_number};
 use crate::table::{Better, Series, Table, interleave};
-use crate::wire::Connection;
+use crate::wire::Frame;
 
 /// How often memory is read. That takes a lock in the kernel, so stalls are measured in other rounds.
 const SAMPLE_EVERY: Duration = Duration::from_millis(100);
-const PROBE_EVERY: Duration = Duration::from_millis(1);
+const PROBE_EVERY: Duration = Duration::from_micros(500);
+/// How long the load runs alone, to show what it causes without any save.
+const CALM_TIME: Duration = Duration::from_secs(2);
 
 /// A name, the data, its items and value bytes as multiples of the options', and the writes.
 struct Case(&'static str, Shape, u64, u32, &'static str);
@@ -54,7 +56,11 @@ pub fn compare(options: &Options) {
                 load.during(server, || extra_memory_percent(server))?
             });
         }
-        row("longest stall, ms", &|_, server| load.during(server, || longest_stall_ms(server))?);
+        for (figure, with_save) in
+            [("longest wait without a save, ms", false), ("longest wait, ms", true)]
+        {
+            row(figure, &|_, server| load.during(server, || longest_wait_ms(server, with_save))?);
+        }
     }
 }
 
@@ -62,12 +68,12 @@ pub fn compare(options: &Options) {
 fn during_save(
     server: &Server,
     every: Duration,
-    mut sample: impl FnMut(&mut Connection) -> Result<(), Refusal>,
+    mut sample: impl FnMut() -> Result<(), Refusal>,
 ) -> Result<(), Refusal> {
     let mut connection = server.connect()?;
     call(&mut connection, &["BGSAVE"])?;
     while info_number(&mut connection, "persistence", "rdb_bgsave_in_progress:")? == 1 {
-        sample(&mut connection)?;
+        sample()?;
         thread::sleep(every);
     }
     Ok(())
@@ -75,7 +81,7 @@ fn during_save(
 
 fn seconds_to_save(server: &Server) -> Result<f64, Refusal> {
     let start = Instant::now();
-    during_save(server, 10 * PROBE_EVERY, |_| Ok(()))?;
+    during_save(server, SAMPLE_EVERY / 10, || Ok(()))?;
     Ok(start.elapsed().as_secs_f64())
 }
 
@@ -89,20 +95,30 @@ fn seconds_to_load(contender: &Contender, saved: &Server) -> Result<f64, Refusal
 fn extra_memory_percent(server: &Server) -> Result<f64, Refusal> {
     let before = server.pss_bytes()?;
     let mut peak = before;
-    during_save(server, SAMPLE_EVERY, |_| {
+    during_save(server, SAMPLE_EVERY, || {
         peak = peak.max(server.pss_bytes()?);
         Ok(())
     })?;
     Ok(100.0 * (peak - before) as f64 / before as f64)
 }
 
-/// The longest time between two answers to a client that writes, less its own pause.
-fn longest_stall_ms(server: &Server) -> Result<f64, Refusal> {
-    let (mut longest, mut last) = (Duration::ZERO, Instant::now());
-    during_save(server, PROBE_EVERY, |connection| {
-        call(connection, &["SET", "probe", "1"])?;
-        longest = longest.max(std::mem::replace(&mut last, Instant::now()).elapsed());
-        Ok(())
-    })?;
-    Ok(1e3 * longest.saturating_sub(PROBE_EVERY).as_secs_f64())
+/// The longest that a client waits for one answer. It writes, since a server may hold back only writes.
+fn longest_wait_ms(server: &Server, with_save: bool) -> Result<f64, Refusal> {
+    let (mut connection, mut longest) = (server.connect()?, Duration::ZERO);
+    let mut timed = |command: &[&str]| {
+        let start = Instant::now();
+        call(&mut connection, command).inspect(|_| longest = longest.max(start.elapsed()))
+    };
+    let calm_until = Instant::now() + CALM_TIME;
+    if with_save {
+        timed(&["BGSAVE"])?;
+    }
+    loop {
+        timed(&["SET", "probe", "1"])?;
+        let is_saving = matches!(timed(&["INFO", "persistence"])?, Frame::Bulk(info) if String::from_utf8_lossy(&info).contains("rdb_bgsave_in_progress:1"));
+        if !is_saving && (with_save || Instant::now() >= calm_until) {
+            return Ok(1e3 * longest.as_secs_f64());
+        }
+        thread::sleep(PROBE_EVERY);
+    }
 }

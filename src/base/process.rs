@@ -95,6 +95,15 @@ pub fn raise_open_files_limit(wanted: u64) -> u64 {
         .unwrap_or(current)
 }
 
+/// Marks the calling thread as one that nobody waits for, so that waking it does not push the main thread off its core.
+pub fn work_in_background() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: all zeros are a valid `sched_param`, and the call only reads it. If it fails, nothing has changed.
+    unsafe {
+        libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
+    }
+}
+
 /// Goes on in the background, detached from the terminal. No other thread may have been started.
 pub fn daemonize() -> io::Result<()> {
     // SAFETY: the process has one thread, so the child inherits no lock that is held.

@@ -8,7 +8,9 @@ pub mod packed;
 pub mod ranked;
 pub mod record;
 mod sample;
+mod spine;
 pub mod table;
 
 pub use self::end::End;
 pub use self::sample::extrapolate;
+pub use self::spine::clone_spine;

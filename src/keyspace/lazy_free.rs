@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
 
-use crate::base::alloc;
+use crate::base::{alloc, process};
 use crate::config::Config;
 use crate::value::Value;
 
@@ -104,6 +104,7 @@ impl LazyFree {
 fn spawn(counts: Arc<Counts>) -> Option<Sender<Garbage>> {
     let (sender, receiver) = mpsc::channel::<Garbage>();
     let work = move || {
+        process::work_in_background();
         for (garbage, count) in receiver {
             drop(garbage);
             alloc::report_usage();

@@ -17,11 +17,17 @@ pub use self::node::NodeLimit;
 use super::End;
 use super::packed::{Item, Iter, Packed};
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Deque {
     /// No node is empty.
     spine: VecDeque<Slot>,
     len: usize,
+}
+
+impl Clone for Deque {
+    fn clone(&self) -> Self {
+        Self { spine: super::clone_spine(&self.spine, |slot| &slot.node), ..*self }
+    }
 }
 
 #[derive(Clone)]

@@ -12,8 +12,8 @@ use super::chunk::Chunk;
 use super::commands::Builder;
 use super::encode;
 use super::output::{Output, Writer};
-use crate::base::alloc;
 use crate::base::file::Replacement;
+use crate::base::{alloc, process};
 use crate::rdb::format::opcode;
 use crate::value::Value;
 
@@ -51,6 +51,7 @@ impl WritingThread {
             main: thread::current(),
         };
         let thread = thread::Builder::new().name("snapshot".into()).spawn(move || {
+            process::work_in_background();
             let outcome = work.run(pieces);
             alloc::report_usage();
             outcome

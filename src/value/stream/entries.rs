@@ -9,12 +9,13 @@ use std::sync::Arc;
 
 use super::Id;
 use super::node::{Entry, Node, StreamLimits, Verdict, Words};
+use crate::collections::clone_spine;
 use crate::collections::extrapolate;
 
 /// The most that a new node allocates ahead of its entries.
 const MAX_RESERVED_BYTES: usize = 4096;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Entries {
     /// No node is empty.
     spine: VecDeque<Slot>,
@@ -25,6 +26,12 @@ pub struct Entries {
     pub max_deleted_id: Id,
     /// The number of entries ever added. Users can set it, and as in Redis it then wraps.
     pub added: i64,
+}
+
+impl Clone for Entries {
+    fn clone(&self) -> Self {
+        Self { spine: clone_spine(&self.spine, |slot| &slot.node), ..*self }
+    }
 }
 
 #[derive(Clone)]
