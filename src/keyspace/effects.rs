@@ -117,10 +117,14 @@ impl Effects {
         })
     }
 
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.stored.capacity() * size_of::<Stored>() + self.names.capacity()
+    }
+
     pub fn clear(&mut self) {
         self.stored.clear();
         self.names.clear();
-        self.stored.shrink_to(1024);
-        self.names.shrink_to(64 * 1024);
+        self.stored.shrink_to(32);
+        self.names.shrink_to(1024);
     }
 }

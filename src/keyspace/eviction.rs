@@ -32,12 +32,14 @@ struct Candidate {
 }
 
 impl Keyspace {
-    /// Evicts for a bounded time, until at most `limit_bytes` are in use. A snapshot's copies and the journal
-    /// do not count, since evicting would only add to them.
+    /// Evicts for a bounded time, until at most `limit_bytes` are in use. A snapshot's copies, the journal
+    /// and the effects do not count, since evicting would only make more of them.
     pub fn make_room(&mut self, limit_bytes: usize, config: &Config) -> Room {
         let (until, selected) = (Instant::now() + STEP, self.selected);
         let room = loop {
-            let exempt_bytes = self.snapshot_backlog_bytes() + self.journal.memory_bytes();
+            let exempt_bytes = self.snapshot_backlog_bytes()
+                + self.journal.memory_bytes()
+                + self.effects.memory_bytes();
             if alloc::used_bytes() <= limit_bytes.saturating_add(exempt_bytes) {
                 break Room::Enough;
             }

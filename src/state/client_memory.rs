@@ -60,10 +60,14 @@ impl Server {
         bytes
     }
 
-    fn evict_clients(&mut self, limit_bytes: usize) {
+    /// Returns each client's size.
+    pub(super) fn count_clients(&mut self) -> Vec<(Reverse<usize>, ConnId)> {
         let conns: Vec<_> = self.sessions.conns().collect();
-        let mut sizes: Vec<_> =
-            conns.into_iter().map(|id| (Reverse(self.count_client(id)), id)).collect();
+        conns.into_iter().map(|id| (Reverse(self.count_client(id)), id)).collect()
+    }
+
+    fn evict_clients(&mut self, limit_bytes: usize) {
+        let mut sizes = self.count_clients();
         sizes.sort_unstable();
         for (Reverse(bytes), id) in sizes {
             if self.client_memory.total_bytes <= limit_bytes {

@@ -20,6 +20,8 @@ impl Server {
                 tracing::warn!("Could not go back to the settings from before: {error}");
             }
         }
+        // While there was no limit, nobody was counted.
+        self.count_clients();
         outcome
     }
 

@@ -70,3 +70,14 @@ fn memory_stats_and_usage_agree_with_the_data() {
     client.check("MEMORY PURGE", "+OK");
     assert!(client.call("MEMORY MALLOC-STATS").text().contains("jemalloc"));
 }
+
+#[test]
+fn the_events_of_evictions_do_not_cause_further_evictions() {
+    let flags = ["--notify-keyspace-events", "KEA", "--maxmemory-policy", "allkeys-random"];
+    let mut client = Server::start_with(&flags).client();
+    client.check("DEBUG POPULATE 10000", "+OK");
+    let limit = used_memory(&mut client) - 50_000;
+    client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
+    wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 10_000);
+    assert!((8000..9500).contains(&client.call("DBSIZE").int()));
+}
