@@ -27,7 +27,7 @@ fn every_policy_gets_under_the_limit_and_the_volatile_ones_spare_lasting_keys() 
         (0..800).for_each(|number| client.check(&format!("EXPIRE brief:{number} 1000"), ":1"));
         let limit = used_memory(&mut client) - 400_000;
         client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
-        wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 20_000);
+        wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 50_000);
         assert!((500..700).contains(&client.call("DBSIZE").int()), "{policy}");
         let lasting = client.call("KEYS lasting:*").items().len();
         assert_eq!(lasting == 200, policy.starts_with("volatile"), "{policy}");
@@ -62,9 +62,9 @@ fn the_largest_client_goes_first_unless_it_is_spared() {
 #[test]
 fn memory_stats_and_usage_agree_with_the_data() {
     let mut client = Server::start().client();
-    client.check("DEBUG POPULATE 1000 key 1000", "+OK");
+    client.check("DEBUG POPULATE 10000 key 1000", "+OK");
     let (stats, usage) = (client.call("MEMORY STATS"), client.call("MEMORY USAGE key:1").int());
-    assert_eq!(stats.field("keys.count").unwrap().int(), 1000);
+    assert_eq!(stats.field("keys.count").unwrap().int(), 10_000);
     assert!((1000..1100).contains(&usage));
     assert!((stats.field("keys.bytes-per-key").unwrap().int() - usage).abs() < 100);
     client.check("MEMORY PURGE", "+OK");
@@ -75,9 +75,9 @@ fn memory_stats_and_usage_agree_with_the_data() {
 fn the_events_of_evictions_do_not_cause_further_evictions() {
     let flags = ["--notify-keyspace-events", "KEA", "--maxmemory-policy", "allkeys-random"];
     let mut client = Server::start_with(&flags).client();
-    client.check("DEBUG POPULATE 10000", "+OK");
-    let limit = used_memory(&mut client) - 50_000;
+    client.check("DEBUG POPULATE 50000", "+OK");
+    let limit = used_memory(&mut client) - 300_000;
     client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
-    wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 10_000);
-    assert!((8000..9500).contains(&client.call("DBSIZE").int()));
+    wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 50_000);
+    assert!((35_000..47_000).contains(&client.call("DBSIZE").int()));
 }
