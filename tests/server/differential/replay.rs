@@ -56,11 +56,20 @@ fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDi
         drop(client);
         let loader = start(&dir);
         let found = describe(&mut loader.client(), ignored);
-        for (subject, expected) in &expected {
+        let can_be_logged = |answer: &Frame| preamble == "yes" || !has_wrapped_count(answer);
+        for (subject, expected) in expected.iter().filter(|(_, answer)| can_be_logged(answer)) {
             assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
         }
         assert!(!loader.log().contains("has failed") && !loader.log().contains("CRITICAL"));
     }
+}
+
+/// `XSETID` can push a stream's count of added entries past 2^63, but cannot set it there.
+fn has_wrapped_count(answer: &Frame) -> bool {
+    let mut pairs = answer.try_items().unwrap_or_default().windows(2);
+    pairs.any(
+        |pair| matches!(pair, [Frame::Bulk(name), Frame::Int(..0)] if name == b"entries-added"),
+    )
 }
 
 fn run_batch(client: &mut Client, generator: &mut Generator) {
