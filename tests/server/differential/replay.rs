@@ -60,7 +60,8 @@ fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDi
         for (subject, expected) in expected.iter().filter(|(_, answer)| can_be_logged(answer)) {
             assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
         }
-        assert!(!loader.log().contains("has failed") && !loader.log().contains("CRITICAL"));
+        let log = loader.log();
+        assert!(!log.contains("has failed") && !log.contains("CRITICAL"), "round {round}:\n{log}");
     }
 }
 
