@@ -327,3 +327,17 @@ fn the_check_tool_finds_a_flaw_and_cuts_the_file_off_there() {
     assert!(passes(&["--truncate-to-timestamp", "8"], ""));
     dir.start(&[]).client().check("GET a", "$1\r\n1");
 }
+
+#[test]
+fn a_stream_whose_count_has_wrapped_is_rewritten_as_commands_that_load() {
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--aof-use-rdb-preamble", "no"]).client();
+    client.call("XADD s 1-0 a b");
+    client.check("XSETID s 1-0 ENTRIESADDED 9223372036854775807", "+OK");
+    client.call("XADD s 2-0 a b");
+    client.call("BGREWRITEAOF");
+    wait_for_rewrite(&mut client);
+    drop(client);
+    let info = dir.start(&[]).client().call("XINFO STREAM s");
+    assert_eq!(info.field("entries-added").unwrap().int(), i64::MAX);
+}

@@ -132,7 +132,8 @@ fn stream(out: &mut impl Output, key: &[u8], stream: &Stream) {
         command(out, &[b"XTRIM", key, b"MAXLEN", &Decimal::new(entries.len())]);
     }
     let (last, deleted) = (entries.last_id, entries.max_deleted_id.min(entries.last_id));
-    let added = Decimal::new(entries.added);
+    // `XSETID` refuses a count that has wrapped.
+    let added = Decimal::new(if entries.added < 0 { i64::MAX } else { entries.added });
     #[rustfmt::skip]
     command(out, &[
         b"XSETID", key, &last.text(), b"ENTRIESADDED", &added, b"MAXDELETEDID", &deleted.text(),
