@@ -1,5 +1,6 @@
 //! Runs generated commands with the AOF on. Whoever loads its folder must have the same data, which
-//! checks the form in which each command is logged.
+//! checks the form in which each command is logged. `SPINDLE_REPLAY_COMMANDS` asks for a longer run, which
+//! in time meets the corners that `docs/persistence.md` lists under "What a replay can change".
 
 use std::collections::BTreeMap;
 use std::env;
@@ -37,7 +38,7 @@ fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDi
     let mut commands = catalog::load(&mut Server::start().client(), &[]);
     commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
     let count = default_rounds * BATCHES_PER_ROUND * BATCH_LEN as u64;
-    let batches = number_from_env("SPINDLE_DIFFERENTIAL_COMMANDS", count) / BATCH_LEN as u64;
+    let batches = number_from_env("SPINDLE_REPLAY_COMMANDS", count) / BATCH_LEN as u64;
     let mut generator = Generator::new(&commands, number_from_env("SPINDLE_DIFFERENTIAL_SEED", 1));
     for round in 0..batches / BATCHES_PER_ROUND {
         let dir = DataDir::new();
@@ -56,21 +57,12 @@ fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDi
         drop(client);
         let loader = start(&dir);
         let found = describe(&mut loader.client(), ignored);
-        let can_be_logged = |answer: &Frame| preamble == "yes" || !has_wrapped_count(answer);
-        for (subject, expected) in expected.iter().filter(|(_, answer)| can_be_logged(answer)) {
+        for (subject, expected) in &expected {
             assert_eq!(found.get(subject), Some(expected), "round {round}: {subject}");
         }
         let log = loader.log();
         assert!(!log.contains("has failed") && !log.contains("CRITICAL"), "round {round}:\n{log}");
     }
-}
-
-/// `XSETID` can push a stream's count of added entries past 2^63, but cannot set it there.
-fn has_wrapped_count(answer: &Frame) -> bool {
-    let mut pairs = answer.try_items().unwrap_or_default().windows(2);
-    pairs.any(
-        |pair| matches!(pair, [Frame::Bulk(name), Frame::Int(..0)] if name == b"entries-added"),
-    )
 }
 
 fn run_batch(client: &mut Client, generator: &mut Generator) {
