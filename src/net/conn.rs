@@ -19,6 +19,8 @@ use crate::resp::{ParseRules, Reply, Requests};
 
 /// The most that one turn reads of pipelined requests, so that a fast sender cannot starve the rest.
 pub const READ_BYTES: usize = 64 * 1024;
+/// Enough for what usually comes before a large value: the command, its key and the length.
+const HEADER_BYTES: usize = 512;
 /// The most chunks of output that one turn writes, for the same reason.
 const WRITE_CHUNKS: usize = 32;
 /// Redis counts only what outgrows a buffer of this size, so its users may have set a lower limit.
@@ -57,7 +59,7 @@ pub struct Conn {
     pub(super) input: Flow,
     pub(super) output: Flow,
     pub(super) fate: Fate,
-    /// By the last read or write.
+    /// In this phase of the loop.
     pub(super) moved_bytes: usize,
     /// Whether any bytes have moved since [`take_activity`](Self::take_activity).
     is_active: bool,
@@ -178,9 +180,21 @@ impl Conn {
         }
     }
 
-    /// Reads once, through the thread's `scratch` buffer, and parses what has come.
+    /// Reads through the thread's `scratch` buffer, and parses what has come.
     #[inline]
     pub(super) fn read(&mut self, scratch: &mut [u8], rules: &ParseRules) {
+        // With its header read apart, a large word goes straight to where it will stay.
+        if self.requests.expects_large_word() && self.requests.arriving_word().is_none() {
+            self.read_once(&mut scratch[..HEADER_BYTES], rules);
+            if self.input != Flow::Ready {
+                return;
+            }
+        }
+        self.read_once(scratch, rules);
+    }
+
+    #[inline]
+    fn read_once(&mut self, scratch: &mut [u8], rules: &ParseRules) {
         let (room, outcome) = match self.requests.arriving_word() {
             Some(word) => {
                 let room = word.capacity() - word.len();
@@ -236,7 +250,7 @@ impl Conn {
 
     #[inline]
     fn note_moved(&mut self, outcome: Result<usize, Errno>) -> Result<usize, Errno> {
-        self.moved_bytes = outcome.unwrap_or(0);
+        self.moved_bytes += outcome.unwrap_or(0);
         self.is_active |= self.moved_bytes > 0;
         outcome
     }

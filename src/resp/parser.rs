@@ -1,6 +1,7 @@
 //! Turns bytes, cut anywhere, into requests. Memory grows with the bytes received, never with a length announced.
 
 use std::mem;
+use std::ops::RangeInclusive;
 
 use bytes::Bytes;
 
@@ -16,6 +17,8 @@ const MAX_LINE_BYTES: usize = 64 * 1024;
 const MAX_WORDS: i64 = i32::MAX as i64;
 /// Offsets and lengths are 32 bits wide.
 const MAX_BYTES: usize = u32::MAX as usize - 2 * MAX_LINE_BYTES;
+/// Words of these sizes are worth a read of their own. A client that has sent one is given as much room for the next.
+const HABIT_BYTES: RangeInclusive<usize> = 32 * 1024..=1024 * 1024;
 const MAX_WORDS_BEFORE_AUTH: i64 = 10;
 const MAX_WORD_BYTES_BEFORE_AUTH: usize = 16 * 1024;
 
@@ -102,6 +105,12 @@ impl Requests {
         let Expecting::LargeWord { received, len, .. } = &mut self.expecting else { return None };
         append_within(received, &[], *len);
         (received.capacity() - received.len() > MAX_LINE_BYTES / 4).then_some(received)
+    }
+
+    /// Whether another large word is likely, so that it pays to read only its header at first.
+    #[inline]
+    pub fn expects_large_word(&self) -> bool {
+        self.habit_bytes >= *HABIT_BYTES.start()
     }
 
     /// Parses all that it can. Before AUTH it stops at one request, since the limits may change after it.
@@ -205,7 +214,7 @@ impl Requests {
         if len <= LARGE_BYTES {
             return self.expecting = Expecting::Words(words_after + 1);
         }
-        let mut received = Vec::new();
+        let mut received = Vec::with_capacity(self.habit_bytes.min(len + 2));
         append_within(&mut received, &self.words.text[start..], len + 2);
         self.words.text.truncate(self.parsed_bytes);
         self.expecting = Expecting::LargeWord { received, len: len + 2, words_after };
@@ -213,6 +222,7 @@ impl Requests {
 
     fn push_large(&mut self, word: Bytes) {
         self.large_bytes += word.len();
+        self.habit_bytes = (word.len() + 2).min(*HABIT_BYTES.end());
         self.words.push_large(word);
     }
 
@@ -248,6 +258,9 @@ impl Requests {
         let spans = &self.words.spans[first..];
         if spans.is_empty() {
             return;
+        }
+        if self.words.large.is_empty() {
+            self.habit_bytes = 0;
         }
         let command = (rules.resolve)(Args { words: &self.words, spans }).map(|(command, keys)| {
             for index in keys {

@@ -28,6 +28,8 @@ pub struct Requests {
     pub(super) expecting: Expecting,
     /// The bytes in `words.large`.
     pub(super) large_bytes: usize,
+    /// The size of the last large word, for as long as such words keep coming.
+    pub(super) habit_bytes: usize,
     /// How many of `parsed` have been run.
     done: usize,
 }

@@ -32,6 +32,15 @@ fn large_values_come_back_whole_and_a_reply_is_not_changed_by_a_later_write() {
 }
 
 #[test]
+fn pipelined_large_values_of_changing_sizes_stay_apart() {
+    let (mut client, mut rng) = (Server::start().client(), fastrand::Rng::with_seed(1));
+    let values: Vec<_> =
+        (0..100).map(|byte| vec![byte; rng.usize(..150_000) >> (9 * rng.u8(..2))]).collect();
+    values.iter().for_each(|value| client.send_args(&[b"ECHO", value]));
+    values.iter().for_each(|value| assert!(client.read().bytes() == value));
+}
+
+#[test]
 fn malformed_input_closes_that_connection_only_after_the_replies_before_it() {
     let server = Server::start();
     let mut bystander = server.client();
