@@ -117,8 +117,9 @@ impl Effects {
         })
     }
 
+    /// The most that the effects so far can have made the buffers grow.
     pub(super) fn memory_bytes(&self) -> usize {
-        self.stored.capacity() * size_of::<Stored>() + self.names.capacity()
+        2 * (self.stored.len() * size_of::<Stored>() + self.names.len())
     }
 
     pub fn clear(&mut self) {
