@@ -12,6 +12,7 @@ mod config;
 mod exec;
 mod keyspace;
 mod latency;
+mod logging;
 mod lua;
 mod monitors;
 mod net;

@@ -5,12 +5,10 @@
 mod directive;
 mod encoding;
 mod include;
-pub mod logging;
 mod reader;
 mod rewrite;
 mod summary;
 mod syntax;
-mod syslog;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -20,7 +20,8 @@ use crate::acl::{Acl, Catalog};
 use crate::base::cores;
 use crate::base::process::daemonize;
 use crate::commands;
-use crate::config::{Config, REDIS_VERSION, Supervisor, logging};
+use crate::config::{Config, REDIS_VERSION, Supervisor};
+use crate::logging;
 use crate::state::{Server, State};
 use crate::supervision::supervisor;
 

@@ -4,7 +4,8 @@ use std::{env, io};
 
 use super::Server;
 use crate::base::process;
-use crate::config::{Config, SetError, logging};
+use crate::config::{Config, SetError};
+use crate::logging;
 use crate::net::{Targets, Tls};
 
 /// Descriptors kept free for listeners, logs and data files.

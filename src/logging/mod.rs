@@ -2,6 +2,8 @@
 //!
 //! Redis's levels debug, verbose, notice and warning are `trace!`, `debug!`, `info!` and `warn!`.
 
+mod syslog;
+
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
@@ -17,7 +19,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
 use tracing_subscriber::{Registry, reload};
 
-use super::syslog::{self, Syslog};
+use self::syslog::Syslog;
 use crate::config::{Config, LogLevel};
 
 type LevelHandle = reload::Handle<LevelFilter, Registry>;
@@ -132,7 +134,9 @@ mod tests {
     use crate::base::glob;
 
     fn logging_to(path: &Path) -> Config {
-        Config { logfile: Some(path.into()), ..Config::default() }
+        let mut config = Config::default();
+        config.logfile = Some(path.into());
+        config
     }
 
     #[test]
@@ -162,11 +166,9 @@ mod tests {
         let socket = dir.path().join("daemon");
         let daemon = std::os::unix::net::UnixDatagram::bind(&socket).unwrap();
         daemon.set_nonblocking(true).unwrap();
-        let config = Config {
-            syslog_enabled: true,
-            syslog_facility: crate::config::SyslogFacility::Local2,
-            ..logging_to(&dir.path().join("log"))
-        };
+        let mut config = logging_to(&dir.path().join("log"));
+        (config.syslog_enabled, config.syslog_facility) =
+            (true, crate::config::SyslogFacility::Local2);
         tracing::subscriber::with_default(subscriber(&config, &socket).unwrap().0, || {
             tracing::debug!("too quiet");
             tracing::warn!("heard");

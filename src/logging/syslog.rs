@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use tracing::Level;
 
-use super::{Config, SyslogFacility};
+use crate::config::{Config, SyslogFacility};
 
 pub const SOCKET: &str = if cfg!(target_os = "macos") { "/var/run/syslog" } else { "/dev/log" };
 
