@@ -75,9 +75,7 @@ impl Acl {
 
     pub fn save_file(&self, path: &Path) -> io::Result<()> {
         let lines = self.accounts().flat_map(|account| [account.to_line(), "\n".into()]);
-        // Replace the target of a link, not the link.
-        let path = path.canonicalize().unwrap_or_else(|_| path.into());
-        file::replace_keeping_mode(&path, &lines.flatten().collect::<Vec<_>>())
+        file::replace_keeping_mode(path, &lines.flatten().collect::<Vec<_>>())
     }
 
     /// The `user` lines that a config file needs for today's users. Those that are still right stay as they are.

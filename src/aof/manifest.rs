@@ -95,8 +95,7 @@ impl fmt::Display for Manifest {
         let lists = [('b', self.base.as_slice()), ('h', &self.history), ('i', &self.increments)];
         for (kind, parts) in lists {
             for Part { name, sequence } in parts {
-                let is_plain =
-                    name.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"'\\".contains(&byte));
+                let is_plain = words::is_plain(name.as_bytes());
                 let name = if is_plain { name } else { &words::quote(name.as_bytes()) };
                 writeln!(out, "file {name} seq {sequence} type {kind}")?;
             }

@@ -21,6 +21,7 @@ use self::folder::Folder;
 use self::increment::{Failure, Increment};
 pub use self::replay::{Replay, Replayed};
 pub use self::rewrite::Rewrites;
+use crate::base::file::describe;
 use crate::base::ids::Milestone;
 use crate::config::{AppendFsync, Config};
 use crate::keyspace::Keyspace;
@@ -180,7 +181,7 @@ impl Aof {
     }
 
     fn note_fault(&mut self, error: io::Error) -> io::Error {
-        let cause = plain_text(&error);
+        let cause = describe(&error);
         if self.fault.as_ref().is_none_or(|fault| fault.cause != cause) {
             warn!("Error writing to the AOF file: {cause}. Writes are refused until that works.");
         }
@@ -223,10 +224,4 @@ impl Aof {
         self.increment = None;
         keyspace.journal.aof.stop();
     }
-}
-
-/// As `strerror` has it, without the number.
-fn plain_text(error: &io::Error) -> String {
-    let text = error.to_string();
-    text.split(" (os error").next().unwrap_or_default().into()
 }

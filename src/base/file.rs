@@ -1,4 +1,4 @@
-//! Files that take the place of others whole, or not at all.
+//! Files that take the place of others whole or not at all, spools, and the wording of I/O errors.
 #![allow(unsafe_code)]
 
 use std::fs::{self, File};
@@ -100,8 +100,15 @@ pub fn about(path: &Path, error: io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("{}: {error}", path.display()))
 }
 
-/// Gives a small file new content, and keeps its owner and mode if it exists.
+/// The system's own words for an error, as Redis shows them: without the number that Rust adds.
+pub fn describe(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split_once(" (os error").map_or(text.as_str(), |(words, _)| words).into()
+}
+
+/// Gives a small file new content, and keeps its owner and mode if it exists. A link stays a link.
 pub fn replace_keeping_mode(path: &Path, text: &[u8]) -> io::Result<()> {
+    let path = &path.canonicalize().unwrap_or_else(|_| path.into());
     let draft_path = path.with_added_extension(format!("{:016x}.tmp", fastrand::u64(..)));
     // It may hold a password, so it starts out private.
     let draft = File::options().write(true).create_new(true).mode(0o600).open(&draft_path)?;

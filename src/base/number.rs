@@ -5,6 +5,8 @@ use std::fmt;
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::Double;
 
+use super::words::until_nul;
+
 /// Reads an integer in its one canonical spelling: no `+`, spaces, leading zeros or `-0`.
 /// Text that parses therefore prints back the same, and may be stored as a number.
 #[inline]
@@ -42,7 +44,7 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
 /// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, an
 /// empty text is 0, and a number out of range is rounded.
 pub fn parse_f64_loosely(text: &[u8]) -> Option<LooseFloat> {
-    match &text[..memchr::memchr(0, text).unwrap_or(text.len())] {
+    match until_nul(text) {
         [] => Some(LooseFloat { value: 0.0, is_in_range: true }),
         text => LooseFloat::parse(text),
     }

@@ -37,6 +37,16 @@ pub fn quote(text: &[u8]) -> String {
     quoted
 }
 
+/// Whether `text` is printable ASCII that needs no quotes or escapes.
+pub fn is_plain(text: &[u8]) -> bool {
+    text.iter().all(|byte| byte.is_ascii_graphic() && !b"\"'\\".contains(byte))
+}
+
+/// As much of `text` as C sees. Redis cuts a text off there wherever it hands it to C's library.
+pub fn until_nul(text: &[u8]) -> &[u8] {
+    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
+}
+
 fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }

@@ -6,9 +6,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::directive::Directive;
-use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT, as_path, describe};
+use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT, as_path};
 use super::table::{Config, DIRECTIVES};
 use super::{encoding, include};
+use crate::base::file::describe;
 use crate::base::words;
 
 pub(super) const INCLUDE: &str = "include";

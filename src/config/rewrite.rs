@@ -8,7 +8,7 @@ use std::path::Path;
 use super::directive::Directive;
 use super::encoding::{self, Lines};
 use super::reader::{INCLUDE, LoadError, Reader, split_line};
-use super::syntax::{Arity, describe};
+use super::syntax::Arity;
 use super::table::{Config, DIRECTIVES};
 use super::values::Statement;
 use crate::base::{file, words};
@@ -36,7 +36,7 @@ impl Display for RewriteError {
             Self::IncludedUser(name) => {
                 format!("user '{name}' has changed, but is declared in an included file")
             }
-            Self::Io(error) => describe(error),
+            Self::Io(error) => file::describe(error),
         };
         write!(f, "Rewriting config file: {cause}")
     }
@@ -54,13 +54,11 @@ impl Config {
 
     fn write_file(&self, writes_all: bool) -> Result<(), RewriteError> {
         let path = self.file.as_ref().ok_or(RewriteError::NoFile)?;
-        // Replace the target of a link, not the link.
-        let path = path.canonicalize().unwrap_or_else(|_| path.clone());
-        let text = read_if_present(&path).map_err(RewriteError::Io)?;
+        let text = read_if_present(path).map_err(RewriteError::Io)?;
 
         // The file may not load as it is: a flag overrode a refused value, or its `dir` was left
         // and removed. Then no line is trusted, and every directive in it is written anew.
-        let on_disk = self.read_again(&path, &text).ok();
+        let on_disk = self.read_again(path, &text).ok();
         let Lines { mut lines, ending } = encoding::decode(&text);
         for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
             let value = directive.show(self);
@@ -78,15 +76,15 @@ impl Config {
             lines.iter().flat_map(|line| line.iter().chain(ending)).copied().collect()
         };
         lines.retain(|line| declared_user(line).is_none_or(|user| self.users.contains(&user)));
-        let kept = self.read_again(&path, &join(&lines)).map_err(RewriteError::Invalid)?.users;
+        let kept = self.read_again(path, &join(&lines)).map_err(RewriteError::Invalid)?.users;
         if let Some(stale) = kept.iter().find(|user| !self.users.contains(user)) {
             return Err(RewriteError::IncludedUser(stale[0].escape_ascii().to_string()));
         }
         let missing = self.users.iter().filter(|user| !kept.contains(user));
         append(&mut lines, missing.map(|user| format_words(USER, user, false)).collect());
         let text = join(&lines);
-        self.read_again(&path, &text).map_err(RewriteError::Invalid)?;
-        file::replace_keeping_mode(&path, &text).map_err(RewriteError::Io)
+        self.read_again(path, &text).map_err(RewriteError::Invalid)?;
+        file::replace_keeping_mode(path, &text).map_err(RewriteError::Io)
     }
 
     /// What a restart would make of `text` as the content of `path`.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::base::number::parse_i64;
+use crate::base::words;
 
 /// An enum whose variants are written as words.
 pub(super) trait Keyword: Copy + Default + 'static {
@@ -91,8 +92,7 @@ impl HostAndPort {
     pub fn parse(host: &[u8], port: &[u8]) -> Result<Self, &'static str> {
         let port =
             parse_i64(port).and_then(|port| port.try_into().ok()).ok_or("Invalid master port")?;
-        let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'\\".contains(byte);
-        match !host.is_empty() && host.iter().all(is_plain) {
+        match !host.is_empty() && words::is_plain(host) {
             true => Ok(Self { host: String::from_utf8_lossy(host).into(), port }),
             false => Err("Invalid master host"),
         }

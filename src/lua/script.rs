@@ -7,6 +7,7 @@ use super::sandbox::fixed;
 use super::to_reply::{self, Failures, Writer};
 use super::vm::{Collector, NativeResult, Reference, Return, Stack, TOP, Value};
 use super::{Host, ScriptFlags, guards};
+use crate::base::words::until_nul;
 use crate::resp::{Args, Error, Reply};
 
 /// A script that has doubled the heap, and added this much, has its garbage collected at once.
@@ -105,12 +106,12 @@ pub fn describe_error(stack: Stack) -> (Vec<u8>, bool) {
         Value::Table => {
             stack.get_field(error, "err");
             let text = stack.text(TOP).unwrap_or(b"ERR unknown error");
-            return (to_reply::until_nul(text).to_vec(), to_reply::is_counted(stack, error));
+            return (until_nul(text).to_vec(), to_reply::is_counted(stack, error));
         }
         Value::Bool(value) => if value { "true" } else { "false" }.as_bytes(),
         _ => stack.text(error).unwrap_or(stack.type_name(error).as_bytes()),
     };
-    ([b"ERR ", to_reply::until_nul(text)].concat(), false)
+    ([b"ERR ", until_nul(text)].concat(), false)
 }
 
 /// Leaves the interpreter as the next script expects it.

@@ -1,8 +1,8 @@
 //! The `struct` library: packs values into the layout of a C struct, by a format such as `>I2s`.
 
-use super::to_reply::until_nul;
 use super::vm::Return::Values;
 use super::vm::{Fault, Index, NativeResult, Stack, TOP, truncate};
+use crate::base::words::until_nul;
 
 const MAX_INTEGER_BYTES: usize = 32;
 const NATIVE_ALIGN_BYTES: usize = 8;

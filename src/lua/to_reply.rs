@@ -4,6 +4,7 @@ use std::convert::Infallible;
 
 use super::from_reply::IS_COUNTED;
 use super::vm::{Index, Stack, TOP, Value, truncate};
+use crate::base::words::until_nul;
 use crate::resp::{Error, Protocol, Reply};
 
 const MAX_DEPTH: usize = 1000;
@@ -134,8 +135,4 @@ impl<'a> Writer<'a> {
 /// Whether an error's table comes from a command. It leaves a value on the stack.
 pub fn is_counted(stack: Stack, table: Index) -> bool {
     stack.get_field(table, IS_COUNTED) == Value::Bool(true)
-}
-
-pub fn until_nul(text: &[u8]) -> &[u8] {
-    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{ESCAPES, MAX_DEPTH, Setting, one_argument};
-use crate::lua::to_reply::until_nul;
+use crate::base::words::until_nul;
 use crate::lua::vm::{Fault, MAX_TABLE_LEN, NativeResult, Return, Stack, read_float};
 
 pub fn decode(stack: Stack) -> NativeResult {

@@ -6,6 +6,7 @@ use std::{mem, ptr, slice};
 use mlua_sys as ffi;
 
 use super::{Shared, Slot};
+use crate::base::words::until_nul;
 
 /// A place on the stack: from 1 at the bottom, or from -1 at the top.
 pub type Index = c_int;
@@ -296,8 +297,7 @@ impl Stack<'_> {
 
     /// Pushes the function that `source` compiles to, or else a message. Only `guards::compile` may call this.
     pub fn load(self, source: &[u8], name: &[u8]) -> bool {
-        let name = name.split(|&byte| byte == 0).next().unwrap_or_default();
-        let name = CString::new(name).unwrap_or_default();
+        let name = CString::new(until_nul(name)).unwrap_or_default();
         // SAFETY: both texts outlive the call, which catches its own errors.
         unsafe {
             ffi::luaL_loadbuffer(self.state, source.as_ptr().cast(), source.len(), name.as_ptr())

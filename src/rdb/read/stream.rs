@@ -24,7 +24,7 @@ pub fn read(input: &mut Input<impl BufRead>, code: u8, config: &Config) -> Resul
     let (mut stream, mut buffer) = (Stream::default(), Vec::new());
     let limits = StreamLimits::of(config);
     for _ in 0..input.length()? {
-        let origin = id_from_bytes(input.string(&mut buffer)?.try_into().or(Err(BAD_NODE))?);
+        let origin = Id::from_be_bytes(input.string(&mut buffer)?.try_into().or(Err(BAD_NODE))?);
         let items = Pack::Listpack.items(input.string(&mut buffer)?)?;
         add_node(stream.entries_mut(), origin, &items, limits).ok_or(BAD_NODE)?;
     }
@@ -136,14 +136,14 @@ fn read_progress(
 fn read_group(input: &mut Input<impl BufRead>, code: u8, group: &mut Group) -> Result<(), Cause> {
     let mut pending = Pending::new();
     for _ in 0..input.length()? {
-        let id = id_from_bytes(input.array()?);
+        let id = Id::from_be_bytes(input.array()?);
         let delivery = (UnixMs(input.int_64()?), input.length()? as i64, None);
         ensure(pending.insert(id, delivery).is_none(), "an entry is pending twice")?;
     }
     for _ in 0..input.length()? {
         let name = read_consumer(input, code, group)?;
         for _ in 0..input.length()? {
-            let delivery = pending.get_mut(&id_from_bytes(input.array()?));
+            let delivery = pending.get_mut(&Id::from_be_bytes(input.array()?));
             let is_free = delivery.is_some_and(|(.., owner)| owner.replace(name.clone()).is_none());
             ensure(is_free, "a consumer has an entry that is not pending with it")?;
         }
@@ -188,9 +188,4 @@ fn skip_producers(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
 
 fn read_id(input: &mut Input<impl BufRead>) -> Result<Id, Cause> {
     Ok(Id { ms: input.length()?, seq: input.length()? })
-}
-
-fn id_from_bytes(bytes: [u8; 16]) -> Id {
-    let number = u128::from_be_bytes(bytes);
-    Id { ms: (number >> 64) as u64, seq: number as u64 }
 }

@@ -22,7 +22,7 @@ pub fn write(out: &mut impl Output, stream: &Stream, version: u8) {
     let (entries, code) = (stream.entries(), type_code(version));
     out.length(nodes(stream).count() as u64);
     for node in nodes(stream) {
-        out.plain_string(&id_bytes(node[0].id));
+        out.plain_string(&node[0].id.to_be_bytes());
         out.string(&listpack_of(&node));
     }
     out.length(entries.len() as u64);
@@ -46,7 +46,7 @@ fn write_group(out: &mut impl Output, group: &Group, code: u8) {
     }
     out.length(group.pending().len() as u64);
     for (id, delivery) in group.pending().iter() {
-        out.raw(&id_bytes(id));
+        out.raw(&id.to_be_bytes());
         out.raw(&delivery.at.0.to_le_bytes());
         out.length(delivery.count as u64);
     }
@@ -58,17 +58,13 @@ fn write_group(out: &mut impl Output, group: &Group, code: u8) {
             out.raw(&consumer.active_at.map_or(-1, |at| at.0).to_le_bytes());
         }
         out.length(consumer.pending().len() as u64);
-        consumer.pending().iter().for_each(|(id, ())| out.raw(&id_bytes(id)));
+        consumer.pending().iter().for_each(|(id, ())| out.raw(&id.to_be_bytes()));
     }
 }
 
 fn write_id(out: &mut impl Output, id: Id) {
     out.length(id.ms);
     out.length(id.seq);
-}
-
-fn id_bytes(id: Id) -> [u8; 16] {
-    (u128::from(id.ms) << 64 | u128::from(id.seq)).to_be_bytes()
 }
 
 /// The entries, in runs that are not empty.

@@ -22,6 +22,15 @@ impl Id {
         self.to_number().checked_sub(1).map(Self::from_number)
     }
 
+    /// As a snapshot holds it.
+    pub fn to_be_bytes(self) -> [u8; 16] {
+        self.to_number().to_be_bytes()
+    }
+
+    pub fn from_be_bytes(bytes: [u8; 16]) -> Self {
+        Self::from_number(u128::from_be_bytes(bytes))
+    }
+
     fn to_number(self) -> u128 {
         u128::from(self.ms) << 64 | u128::from(self.seq)
     }
