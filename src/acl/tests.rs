@@ -1,3 +1,5 @@
+//! Decisions on requests, and rules that must read back as they are listed.
+
 use super::*;
 use crate::base::ids::CommandId;
 use crate::config::ChannelDefault;

@@ -148,6 +148,17 @@ keyword_enum! {
     }
 }
 
+impl EvictionPolicy {
+    pub fn name(self) -> &'static str {
+        self.keyword()
+    }
+
+    /// Whether it is one of the LRU and LFU policies.
+    pub fn ranks_by_usage(self) -> bool {
+        matches!(self, Self::AllKeysLru | Self::AllKeysLfu | Self::VolatileLru | Self::VolatileLfu)
+    }
+}
+
 keyword_enum! {
     /// The service manager that waits to hear that the server is ready.
     Supervisor {
@@ -188,17 +199,6 @@ keyword_enum! {
         Local5 = "local5",
         Local6 = "local6",
         Local7 = "local7",
-    }
-}
-
-impl EvictionPolicy {
-    pub fn name(self) -> &'static str {
-        self.keyword()
-    }
-
-    /// Whether it is one of the LRU and LFU policies.
-    pub fn ranks_by_usage(self) -> bool {
-        matches!(self, Self::AllKeysLru | Self::AllKeysLfu | Self::VolatileLru | Self::VolatileLfu)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The databases and their keys. It knows nothing of clients.
 //!
-//! Every change goes through the functions of `write.rs`, which record what follows from it: the
+//! Every change goes through `write.rs`, the door, which records what follows from it: the
 //! [`Effects`] that watchers, waiters and subscribers learn of, and the [`Journal`] that can replay it.
 
 mod compaction;

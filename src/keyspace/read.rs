@@ -53,8 +53,9 @@ impl Keyspace {
     }
 }
 
+/// Lookups that count as neither hit nor miss.
 impl Keyspace {
-    /// For a command that looks before it writes: a use of the key, but neither hit nor miss.
+    /// For a command that looks before it writes: it is a use of the key.
     #[inline]
     pub fn find(&mut self, key: Key) -> Option<Entry<'_>> {
         self.locate_for_use(key).map(|position| Entry(self.table().at(position)))
@@ -100,6 +101,7 @@ impl Keyspace {
         Entry(self.databases[database].keys.get(key)?).value()?.member_table()
     }
 
+    /// Where a live key lies. Only the lookups of commands, which are hot, have the search inlined.
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
         self.locate_inline(key)
     }

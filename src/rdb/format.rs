@@ -2,6 +2,8 @@
 
 use crc_fast::{CrcAlgorithm, Digest};
 
+use crate::base::ids::ReplicationId;
+
 /// The first versions that hold these.
 pub const VERSION_WITH_FUNCTIONS: u8 = 10;
 pub const VERSION_WITH_FIELD_DEADLINES: u8 = 12;
@@ -83,7 +85,7 @@ pub fn new_checksum() -> Digest {
 /// The place in a replication stream at which a snapshot was taken.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
-    pub id: crate::base::ids::ReplicationId,
+    pub id: ReplicationId,
     pub offset: u64,
     /// The one that the stream had selected.
     pub database: usize,

@@ -10,7 +10,7 @@ pub use self::syntax::{Argument, Shape};
 use crate::resp::Args;
 
 bitflags! {
-    /// In the order in which `COMMAND INFO` lists them.
+    /// Up to `NO_AUTH`, in the order in which `COMMAND INFO` lists them.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Flags: u32 {
         const WRITE = 1;
@@ -35,18 +35,18 @@ bitflags! {
         /// In `@dangerous`, although it is not for administrators only.
         const DANGEROUS = 1 << 17;
         /// In `@admin`, although it is not flagged so.
-        const ADMIN_CATEGORY = 1 << 20;
+        const ADMIN_CATEGORY = 1 << 18;
         /// Runs at once inside `MULTI`.
-        const NOT_QUEUED = 1 << 18;
+        const NOT_QUEUED = 1 << 19;
         /// Runs on a RESP2 connection that has subscriptions.
-        const WHILE_SUBSCRIBED = 1 << 19;
+        const WHILE_SUBSCRIBED = 1 << 20;
         /// It may expire any number of keys that it does not name, and those need no transaction in the log.
         const MEETS_ANY_KEY = 1 << 21;
-        const NO_ASYNC_LOADING = 1 << 30;
+        const NO_ASYNC_LOADING = 1 << 22;
         /// `EVAL`, `FCALL` and their kin, whose scripts may overrule the other flags.
-        const RUNS_SCRIPT = 1 << 28;
+        const RUNS_SCRIPT = 1 << 23;
         /// Only running the script will tell whether it writes.
-        const MAY_WRITE = 1 << 29;
+        const MAY_WRITE = 1 << 24;
     }
 }
 

@@ -48,7 +48,7 @@ impl Kind {
     }
 
     /// Whether a key of this type lives on without members.
-    pub fn may_be_empty(self) -> bool {
+    fn may_be_empty(self) -> bool {
         matches!(self, Self::String | Self::Stream)
     }
 }

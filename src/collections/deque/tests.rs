@@ -1,3 +1,5 @@
+//! A deque against a vector, under each kind of limit on its nodes.
+
 use fastrand::Rng;
 
 use super::*;

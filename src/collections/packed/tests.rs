@@ -1,3 +1,5 @@
+//! A packed sequence against a vector, and the random items that the tests of other collections share.
+
 use fastrand::Rng;
 
 use super::*;

@@ -49,8 +49,10 @@ pub struct Loader<R> {
     /// What has been said about the next key.
     saved: Saved,
     pub keeps_expired: bool,
-    /// As far as the snapshot has told of it.
-    position: (Option<ReplicationId>, Option<u64>, usize),
+    /// The parts of its [`Position`], as far as the snapshot has told them.
+    replication_id: Option<ReplicationId>,
+    replication_offset: Option<u64>,
+    stream_database: usize,
     verifies: bool,
     is_done: bool,
     /// Whether a key may replace one of the same name. Otherwise that counts as damage.
@@ -102,7 +104,9 @@ impl<R: BufRead> Loader<R> {
             is_in_key: false,
             saved: Saved::default(),
             keeps_expired,
-            position: (None, None, 0),
+            replication_id: None,
+            replication_offset: None,
+            stream_database: 0,
             verifies: config.rdb_checksum,
             is_done: false,
             replaces_keys: false,
@@ -148,12 +152,12 @@ impl<R: BufRead> Loader<R> {
 
     /// Where in a replication stream the snapshot was taken, once that has been read.
     pub fn position(&self) -> Option<Position> {
-        let (id, offset, database) = self.position;
-        Some(Position { id: id?, offset: offset?, database })
+        let (id, offset) = (self.replication_id?, self.replication_offset?);
+        Some(Position { id, offset, database: self.stream_database })
     }
 
     pub fn stream_database(&self) -> usize {
-        self.position.2
+        self.stream_database
     }
 
     /// The source, which after the last step stands right after the checksum.
@@ -239,13 +243,14 @@ impl<R: BufRead> Loader<R> {
                 info!("Loading RDB produced by version {}", version.escape_ascii());
             }
             (b"used-mem", bytes) => self.tally.memory_bytes = parse_u64(bytes).unwrap_or(0),
-            (b"repl-id", id) => self.position.0 = ReplicationId::parse(id),
+            (b"repl-id", id) => self.replication_id = ReplicationId::parse(id),
             (b"repl-offset", offset) => {
-                self.position.1 = parse_i64(offset).and_then(|offset| offset.try_into().ok())
+                self.replication_offset =
+                    parse_i64(offset).and_then(|offset| offset.try_into().ok())
             }
             (b"repl-stream-db", number) => match parse_u64(number).unwrap_or(0) {
                 number if number < keyspace.database_count() as u64 => {
-                    self.position.2 = number as usize
+                    self.stream_database = number as usize
                 }
                 number => return Err(Cause::NoSuchDatabase(number)),
             },

@@ -1,3 +1,5 @@
+//! A hash and its deadlines against a map, in both forms.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::*;

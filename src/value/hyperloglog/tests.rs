@@ -1,3 +1,5 @@
+//! Both encodings against an array of registers, and damaged strings.
+
 use super::*;
 
 fn union_of(part: &HyperLogLog) -> Result<Union, Corrupt> {

@@ -1,3 +1,5 @@
+//! A sorted set against a sorted vector, in both forms.
+
 use super::*;
 use crate::collections::packed::tests::{random_range, random_text};
 

@@ -1,3 +1,5 @@
+//! Entries and pending entries against ordered maps, and trimming with regard to groups.
+
 use fastrand::Rng;
 
 use super::*;
