@@ -25,7 +25,7 @@ use crate::rdb::format::{Position, opcode};
 const BUFFER_BYTES: usize = 256 * 1024;
 /// The clock is read once for so many bytes.
 const BYTES_BETWEEN_CLOCKS: u64 = 4096;
-/// A table gets room ahead for no more than one key in so many bytes of the file.
+/// All tables together get room ahead for no more than one key in so many bytes of the file.
 const MIN_KEY_BYTES: u64 = 8;
 /// Old versions of Redis could leave empty collections behind. Only the first are named.
 const LOGGED_EMPTY_KEYS: u64 = 10;
@@ -53,6 +53,8 @@ pub struct Loader<R> {
     replication_id: Option<ReplicationId>,
     replication_offset: Option<u64>,
     stream_database: usize,
+    /// The keys that room has been made for, in all databases.
+    reserved_keys: u64,
     verifies: bool,
     is_done: bool,
     /// Whether a key may replace one of the same name. Otherwise that counts as damage.
@@ -107,6 +109,7 @@ impl<R: BufRead> Loader<R> {
             replication_id: None,
             replication_offset: None,
             stream_database: 0,
+            reserved_keys: 0,
             verifies: config.rdb_checksum,
             is_done: false,
             replaces_keys: false,
@@ -188,7 +191,9 @@ impl<R: BufRead> Loader<R> {
             },
             opcode::RESIZE_DB => {
                 let (keys, _expiring) = (input.length()?, input.length()?);
-                let keys = keys.min(input.certain_bytes() / MIN_KEY_BYTES);
+                let most_keys = (input.offset() + input.certain_bytes()) / MIN_KEY_BYTES;
+                let keys = keys.min(most_keys.saturating_sub(self.reserved_keys));
+                self.reserved_keys += keys;
                 keyspace.reserve(self.database, keys as usize);
             }
             opcode::SLOT_INFO => input.skip_lengths(3)?,

@@ -17,6 +17,11 @@ use crate::value::stream::{
 
 const BAD_NODE: Cause = Cause::Damaged("a stream's node is invalid");
 
+/// A node stores shared names once, but each entry may need a copy of them here, and takes time to
+/// compare them. This bounds all those copies, as a multiple of the node's size. Redis stays within it
+/// unless both of its `stream-node-max-*` directives are raised.
+const MAX_NAME_EXPANSION: usize = 256;
+
 /// The time and count of each delivery, and its consumer once that has been read.
 type Pending = BTreeMap<Id, (UnixMs, i64, Option<Name>)>;
 
@@ -25,7 +30,11 @@ pub fn read(input: &mut Input<impl BufRead>, code: u8, config: &Config) -> Resul
     let limits = StreamLimits::of(config);
     for _ in 0..input.length()? {
         let origin = Id::from_be_bytes(input.string(&mut buffer)?.try_into().or(Err(BAD_NODE))?);
-        let items = Pack::Listpack.items(input.string(&mut buffer)?)?;
+        let bytes = input.string(&mut buffer)?;
+        let items = Pack::Listpack.items(bytes)?;
+        let is_in_proportion =
+            Node(&items).expanded_name_bytes().ok_or(BAD_NODE)? <= MAX_NAME_EXPANSION * bytes.len();
+        ensure(is_in_proportion, "a stream's node repeats long field names too often")?;
         add_node(stream.entries_mut(), origin, &items, limits).ok_or(BAD_NODE)?;
     }
     read_counters(input, code, stream.entries_mut())?;
@@ -56,14 +65,24 @@ impl<'a> Node<'a> {
     fn count(&mut self) -> Option<usize> {
         self.int()?.try_into().ok()
     }
+
+    /// The counts of live and of deleted entries, and the names that they may share.
+    fn head(&mut self) -> Option<(usize, usize, &'a [Item<'a>])> {
+        let (live, deleted, shared_len) = (self.count()?, self.count()?, self.count()?);
+        let shared_names = self.items(shared_len)?;
+        (self.int()? == 0).then_some((live, deleted, shared_names))
+    }
+
+    /// The size of the shared names, if every entry had a copy of them.
+    fn expanded_name_bytes(mut self) -> Option<usize> {
+        let (live, deleted, shared_names) = self.head()?;
+        shared_names.iter().map(|name| name.text_len()).sum::<usize>().checked_mul(live + deleted)
+    }
 }
 
-/// A node has its counts of live and deleted entries, the names that they may share, a zero, and the entries.
 fn add_node(entries: &mut Entries, origin: Id, items: &[Item], limits: StreamLimits) -> Option<()> {
     let mut node = Node(items);
-    let (live, deleted, shared_len) = (node.count()?, node.count()?, node.count()?);
-    let (shared_names, len_before) = (node.items(shared_len)?, entries.len());
-    node.int().filter(|&zero| zero == 0)?;
+    let ((live, deleted, shared_names), len_before) = (node.head()?, entries.len());
     let (mut names, mut values) = (Vec::new(), Vec::new());
     for _ in 0..live + deleted {
         let items_before = node.0.len();
@@ -71,7 +90,7 @@ fn add_node(entries: &mut Entries, origin: Id, items: &[Item], limits: StreamLim
         names.clear();
         values.clear();
         if flags & STREAM_SAME_FIELDS != 0 {
-            values.extend(node.items(shared_len)?.iter().map(|value| value.text()));
+            values.extend(node.items(shared_names.len())?.iter().map(|value| value.text()));
             names.extend(shared_names.iter().map(|name| name.text()));
         } else {
             for _ in 0..node.count()? {

@@ -132,6 +132,48 @@ fn a_refusal_names_its_cause() {
     }
 }
 
+/// A stream `k` of one node, whose entries all have one field with this name and an empty value.
+fn stream_sharing(name: &[u8], entries: u16) -> Vec<u8> {
+    let int = |value: u16| [&[0xF1][..], &value.to_le_bytes(), &[3]].concat();
+    let (name_len, item_len) = ((name.len() as u32).to_le_bytes(), 5 + name.len());
+    let name =
+        [&[0xF0][..], &name_len, name, &[(item_len >> 7) as u8, item_len as u8 | 0x80]].concat();
+    let mut items = [int(entries), int(0), int(1), name, int(0)].concat();
+    for seq in 1..=entries {
+        items.extend([int(2), int(0), int(seq), vec![0x80, 1], int(4)].concat());
+    }
+    let size = 7 + items.len() as u32;
+    let listpack =
+        [&b"\x80"[..], &size.to_be_bytes(), &size.to_le_bytes(), b"\xff\xff", &items, b"\xff"]
+            .concat();
+    let count = (0x4000 | entries).to_be_bytes();
+    file(
+        "REDIS0009",
+        &[b"\x0f\x01k\x01\x10", &[0; 16], &listpack, &count, b"\x00", &count, b"\x00"],
+    )
+}
+
+#[test]
+fn shared_names_cannot_make_a_stream_far_larger_than_its_file() {
+    for (name_bytes, entries) in [(16_000, 100), (200, 5000)] {
+        let keyspace = load(&stream_sharing(&vec![b'n'; name_bytes], entries)).unwrap();
+        assert_eq!(keyspace.peek(Key::new(b"k")).unwrap().value().unwrap().len(), entries.into());
+    }
+    assert!(failure(&stream_sharing(&[b'n'; 16_000], 5000)).contains("repeats long field names"));
+}
+
+#[test]
+fn announced_keys_get_room_in_proportion_to_the_whole_file() {
+    let hints = (0..16).flat_map(|database| [0xFE, database, 0xFB, 0x80, 0x7F, 0, 0, 0, 0]);
+    // The zeros are an empty key twice, which ends the load before its spare room is given back.
+    let (file, config) =
+        (file("REDIS0011", &[&Vec::from_iter(hints), &[0; 100_000]]), Config::default());
+    let mut keyspace = Keyspace::new(&config);
+    let mut loader = Loader::new(&file[..], file.len() as u64, &config, false).unwrap();
+    assert!(loader.step(&mut keyspace, &config, None).is_err());
+    assert!((file.len() / 2..2 * file.len()).contains(&keyspace.overhead_bytes()));
+}
+
 #[test]
 fn any_buffer_size_reads_the_same_and_leaves_the_source_after_the_checksum() {
     let (dump, config) = (volume("redis-8.2"), Config::default());

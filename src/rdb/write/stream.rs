@@ -9,6 +9,8 @@ use crate::value::stream::{Entry, Group, Id};
 /// Redis's default limits of a node.
 const NODE_ENTRIES: usize = 100;
 const NODE_BYTES: usize = 4096;
+/// Names are mostly shared, and so count apart. Without a bound, long ones would overflow a listpack's 32-bit size.
+const NODE_NAME_BYTES: usize = 1 << 20;
 
 pub fn type_code(version: u8) -> u8 {
     match version {
@@ -71,12 +73,16 @@ fn write_id(out: &mut impl Output, id: Id) {
 fn nodes(stream: &Stream) -> impl Iterator<Item = Vec<Entry<'_>>> {
     let mut entries = stream.entries().iter();
     std::iter::from_fn(move || {
-        let (mut node, mut bytes) = (Vec::with_capacity(NODE_ENTRIES), 0);
+        let (mut node, mut name_bytes, mut value_bytes) = (Vec::with_capacity(NODE_ENTRIES), 0, 0);
         while node.len() < NODE_ENTRIES
-            && bytes < NODE_BYTES
+            && value_bytes < NODE_BYTES
+            && name_bytes < NODE_NAME_BYTES
             && let Some(entry) = entries.next()
         {
-            bytes += entry.fields().map(|(_, value)| value.text_len()).sum::<usize>();
+            for (name, value) in entry.fields() {
+                name_bytes += name.text_len();
+                value_bytes += value.text_len();
+            }
             node.push(entry);
         }
         (!node.is_empty()).then_some(node)
@@ -160,5 +166,23 @@ impl Listpack {
         self.bytes[..4].copy_from_slice(&size.to_le_bytes());
         self.bytes[4..6].copy_from_slice(&len.to_le_bytes());
         self.bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::stream::StreamLimits;
+
+    #[test]
+    fn long_names_end_a_node() {
+        let (mut stream, limits) =
+            (Stream::default(), StreamLimits { node_bytes: 0, node_entries: 0 });
+        for ms in 1..=5 {
+            let name = vec![ms as u8; NODE_NAME_BYTES / 2];
+            let (names, values) = ([&name[..]].into_iter(), [&b""[..]].into_iter());
+            stream.entries_mut().push(Id { ms, seq: 0 }, names, values, name.len(), limits);
+        }
+        assert!(nodes(&stream).map(|node| node.len()).eq([2, 2, 1]));
     }
 }
