@@ -66,7 +66,7 @@ fn without_secret(line: &[u8]) -> Vec<u8> {
     let mut end = 0;
     for word in line.split(|byte| !byte.is_ascii_alphanumeric() && !b"-_".contains(byte)) {
         let name = &word[word.iter().take_while(|&&byte| byte == b'-').count()..];
-        let meant = nearest_name(name).filter(|_| end == 0).map_or(name, str::as_bytes);
+        let meant = if end == 0 { nearest_name(name).map_or(name, str::as_bytes) } else { name };
         end += word.len() + 1;
         if end < line.len() && Directive::find(meant).is_some_and(|(found, _)| found.is_secret) {
             return [&line[..end - 1], b" (redacted)"].concat();
@@ -150,12 +150,11 @@ impl Reader {
             [list] if arity != Arity::One => split_words(list)?,
             _ => arguments.to_vec(),
         };
-        let earlier = directive.show(&self.config);
         let adds_to_earlier = arity == Arity::Cumulative
             && self.last_lines.contains_key(directive.name)
-            && !earlier.is_empty()
             && !arguments.is_empty();
-        let mut words = if adds_to_earlier { directive.words_of(&earlier) } else { Vec::new() };
+        let earlier = if adds_to_earlier { directive.show(&self.config) } else { Vec::new() };
+        let mut words = if earlier.is_empty() { Vec::new() } else { directive.words_of(&earlier) };
         words.extend(arguments.iter().map(Vec::as_slice));
         if directive.is_file_only && !directive.is_statement() {
             // Such a line leaves no value behind, and no later line can take it back.

@@ -178,6 +178,14 @@ fn includes_are_read_in_place_and_in_order_of_name() {
 }
 
 #[test]
+fn a_line_costs_no_more_for_the_many_statements_before_it() {
+    let lines: String = (0..30_000).map(|number| format!("rename-command a{number} b\n")).collect();
+    let started = std::time::Instant::now();
+    assert_eq!(read(lines).unwrap().renames.len(), 30_000);
+    assert!(started.elapsed().as_secs() < 30);
+}
+
+#[test]
 fn an_empty_directory_counts_as_an_empty_file() {
     let home = Home(tempfile::tempdir().unwrap());
     fs::create_dir(home.path("redis.conf")).unwrap();

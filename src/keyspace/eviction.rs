@@ -10,6 +10,8 @@ use crate::config::{Config, EventClasses, EvictionPolicy};
 
 const EVICTED: Event = Event { class: EventClasses::EVICTED, name: "evicted" };
 const POOL_LEN: usize = 32;
+/// Whatever `maxmemory-samples` says. More would choose no better, and one eviction could take minutes.
+const MAX_SAMPLES: usize = 1024;
 /// A step takes a nanosecond for each byte over the limit, within these bounds.
 const SHORTEST_STEP: Duration = Duration::from_micros(50);
 const LONGEST_STEP: Duration = Duration::from_millis(1);
@@ -79,7 +81,7 @@ impl Keyspace {
             _ => {}
         }
         loop {
-            for _ in 0..config.maxmemory_samples {
+            for _ in 0..config.maxmemory_samples.min(MAX_SAMPLES) {
                 let position = self.sample(is_volatile)?;
                 let entry = Entry(self.databases[self.selected].keys.at(position));
                 let score = self.score(entry, policy);
@@ -130,5 +132,22 @@ impl Pool {
             self.0.insert(place, Candidate { score, database, key: key.into() });
             self.0.drain(..self.0.len().saturating_sub(POOL_LEN));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::keyspace::Ttl;
+    use crate::value::Str;
+
+    #[test]
+    fn the_highest_number_of_samples_still_finds_a_victim() {
+        let mut config = Config::default();
+        (config.maxmemory_policy, config.maxmemory_samples) =
+            (EvictionPolicy::AllKeysLru, usize::MAX);
+        let mut keyspace = Keyspace::new(&config);
+        keyspace.set_string(Key::new(b"k"), Str::Plain(b"v"), Ttl::Clear, EVICTED);
+        assert!(keyspace.choose_victim(&config).is_some());
     }
 }
