@@ -21,6 +21,8 @@ const READERS: [(&str, Readers); 5] = [
     ("REPL_ALL", Readers::all()),
 ];
 const BAD_REPLY_ARGUMENTS: &[u8] = b"ERR wrong number or type of arguments";
+/// Lengths are 32 bits wide in a request, a record and a snapshot. Lua's own strings can be longer.
+const MAX_WORD_BYTES: usize = u32::MAX as usize - (1 << 20);
 /// Up to here a whole number is passed to a command in plain digits.
 const MAX_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
 
@@ -108,6 +110,10 @@ fn read_request(stack: Stack, request: &mut Request) -> Result<(), Error> {
     }
     for index in 1..=len {
         match stack.get(index) {
+            Value::String(word) if word.len() > MAX_WORD_BYTES => {
+                request.clear();
+                return Err(Error::new("ERR string exceeds maximum allowed size"));
+            }
             Value::String(word) => request.push(word),
             Value::Number(number) if number.fract() == 0.0 && number.abs() <= MAX_PLAIN_INTEGER => {
                 request.push(&Decimal::new(number as i64));

@@ -5,6 +5,8 @@ use crate::base::number::parse_i64;
 
 /// No command nests nearly so deep.
 const MAX_DEPTH: usize = 64;
+/// Four for a map in its wrapper with one key, and five for the largest single value.
+const SLOTS_PER_LEVEL: usize = 9;
 /// Marks an error that the statistics have seen. Scripts know it under this name from Redis.
 pub const IS_COUNTED: &str = "ignore_error_stats_update";
 
@@ -53,7 +55,7 @@ impl<'a> Reader<'a> {
 
     fn aggregate(&mut self, sign: u8, len: usize, depth: usize) -> Option<()> {
         let stack = self.stack;
-        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !stack.has_room(8) {
+        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !stack.has_room(SLOTS_PER_LEVEL) {
             return None;
         }
         match sign {

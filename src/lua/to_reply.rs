@@ -119,16 +119,14 @@ impl<'a> Writer<'a> {
 
     /// Replies with these `parts` of each entry of the top table: the key is at -2, and its value on top.
     fn entries(&mut self, header: fn(&mut Reply, usize), parts: &[Index]) {
-        let (stack, mut len) = (self.stack, 0);
+        // They are counted as they are written, since the collector may take some from a weak table meanwhile.
+        let (stack, start, mut len) = (self.stack, self.reply.mark(), 0);
         let Ok(()) = stack.for_each_entry::<Infallible>(TOP, || {
+            parts.iter().for_each(|&part| self.value(part));
             len += 1;
             Ok(())
         });
-        header(self.reply, len);
-        let Ok(()) = stack.for_each_entry::<Infallible>(TOP, || {
-            parts.iter().for_each(|&part| self.value(part));
-            Ok(())
-        });
+        self.reply.insert_at(start, |reply| header(reply, len));
     }
 }
 

@@ -22,6 +22,17 @@ fn results_are_converted_for_each_protocol() {
 }
 
 #[test]
+fn a_reply_stays_whole_while_the_collector_empties_a_weak_table() {
+    // Without a pause, the collector goes on working while the reply is written.
+    let script = "local weak, kept = setmetatable({}, {__mode='v'}), {} \
+                  for i = 1, 2000 do kept[i] = {} weak[i] = kept[i] end local reply = {map=weak} \
+                  collectgarbage('setpause', 0) collectgarbage() return reply";
+    let mut client = Server::start().client();
+    assert!(eval(&mut client, script).items().len() < 2 * 2000);
+    client.check("PING", "+PONG");
+}
+
+#[test]
 fn replies_reach_the_script_in_the_protocol_that_it_chose() {
     let mut client = Server::start().client();
     client.check("HSET h f v", ":1");
