@@ -41,7 +41,7 @@ impl Reading {
 
 /// A clock cheap enough to read after every command.
 ///
-/// It counts processor ticks from the last [`sync`](Self::sync) with the system's wall clock.
+/// It counts processor ticks from its last look at the system's wall clock.
 pub struct Clock {
     ticks: quanta::Clock,
     synced_at_tick: u64,
@@ -61,8 +61,17 @@ impl Clock {
         clock
     }
 
-    /// Reads the system's wall clock, which may have been set since the last call.
-    pub fn sync(&mut self) {
+    /// Takes a new reading, and now and then follows the system's wall clock, which may have been set.
+    #[inline]
+    pub fn read_and_correct(&mut self) -> Reading {
+        const SYNC_EVERY_NS: u64 = 1_000_000;
+        if self.read().unix_ns - self.synced_unix_ns >= SYNC_EVERY_NS {
+            self.sync();
+        }
+        self.last_reading()
+    }
+
+    fn sync(&mut self) {
         let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         self.synced_at_tick = self.ticks.raw();
         self.synced_unix_ns = since_epoch.as_nanos() as u64;

@@ -63,16 +63,25 @@ impl CpuTime {
     }
 
     fn of(who: libc::c_int) -> Self {
-        // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
-        let usage = unsafe {
-            let mut usage = std::mem::zeroed::<libc::rusage>();
-            libc::getrusage(who, &raw mut usage);
-            usage
-        };
+        let usage = usage_of(who);
         let duration = |time: libc::timeval| {
             Duration::from_secs(time.tv_sec as u64) + Duration::from_micros(time.tv_usec as u64)
         };
         Self { user: duration(usage.ru_utime), system: duration(usage.ru_stime) }
+    }
+}
+
+/// Those that needed no disk, since the start.
+pub fn page_faults() -> u64 {
+    usage_of(libc::RUSAGE_SELF).ru_minflt as u64
+}
+
+fn usage_of(who: libc::c_int) -> libc::rusage {
+    // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
+    unsafe {
+        let mut usage = std::mem::zeroed();
+        libc::getrusage(who, &raw mut usage);
+        usage
     }
 }
 
@@ -97,6 +106,16 @@ pub fn work_in_background() {
     unsafe {
         libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
     }
+}
+
+/// A thread that died alone would leave the others waiting for it. Nothing is saved, since the data is in doubt.
+pub fn stop_on_panic() {
+    std::panic::set_hook(Box::new(|cause| {
+        let thread = std::thread::current();
+        let name = thread.name().unwrap_or_default();
+        tracing::error!("Spindle has met a bug on its thread '{name}', and must stop: {cause}");
+        std::process::abort();
+    }));
 }
 
 /// Goes on in the background, detached from the terminal. No other thread may have been started.

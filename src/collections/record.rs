@@ -189,16 +189,17 @@ impl<M: Copy, O> Record<M, O> {
     pub fn set(&mut self, payload: Payload<&[u8], O>, deadline: Option<UnixMs>) -> Option<O> {
         let old = self.view().shape();
         let new = Shape::<M, O>::new(old.key_len, &payload, deadline.is_some());
-        if old.has(HAS_OBJECT)
-            || old.key_offset() != new.key_offset()
-            || old.layout() != new.layout()
-        {
+        if old.key_offset() != new.key_offset() || old.layout() != new.layout() {
             let replacement = Self::new(self.view().key(), payload, deadline, self.view().meta());
             return std::mem::replace(self, replacement).into_object().ok();
         }
-        // SAFETY: the layout and the key's place are unchanged, and no object is overwritten.
-        unsafe { new.write(self.start, payload, deadline) };
-        None
+        // SAFETY: the layout and the key's place are unchanged, and an object is read out before it is overwritten.
+        unsafe {
+            let read_object = || self.start.add(old.object_offset()).cast().read();
+            let object = old.has(HAS_OBJECT).then(read_object);
+            new.write(self.start, payload, deadline);
+            object
+        }
     }
 
     /// The same payload and meta under another key or deadline.

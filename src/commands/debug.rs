@@ -35,6 +35,7 @@ const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
     ("LOADAOF", "Replaces the data by that of the AOF.", |_, _| Ok(super::Outcome::LoadAof)),
     ("LOG message", "Writes to the log.", log),
     ("OBJECT key", "Describes how a key is stored.", object),
+    ("PANIC", "Ends the server as a bug would.", |_, _| panic!("DEBUG PANIC was called")),
     ("PAUSE-CRON 0|1", "Holds up the periodic chores.", pause_cron),
     (
         "POPULATE count [prefix] [size]",

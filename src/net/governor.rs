@@ -3,7 +3,9 @@
 //! Cores that the process may use can still be taken: by the clients, or by a neighbour on the host.
 //! So the governor compares what hand-overs took with what the main thread would have needed alone.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use quanta::Instant;
 
 /// A share smaller than this is not worth a hand-over.
 const MIN_SHARE: usize = 2;

@@ -1,7 +1,9 @@
 //! Where the main thread's time has gone lately, and how many threads that calls for.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use quanta::Instant;
 
 /// The shares describe about this much of the past.
 const WINDOW: Duration = Duration::from_secs(5);

@@ -9,6 +9,8 @@ mod load;
 mod pool;
 mod slot;
 mod targets;
+#[cfg(test)]
+mod tests;
 mod tls;
 
 /// What a slot is built from. The model check of the hand-over puts loom's types in their place.
@@ -21,10 +23,11 @@ mod sync {
 use std::io;
 use std::net::SocketAddr;
 use std::os::fd::AsRawFd;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token};
+use quanta::Instant;
 use socket2::Socket;
 
 pub use self::conn::Conn;
@@ -239,6 +242,9 @@ impl Net {
 
     /// Returns the bytes moved.
     fn run_batch(&mut self, task: Task) -> u64 {
+        if self.batch.is_empty() {
+            return 0;
+        }
         let mut batch = std::mem::take(&mut self.batch);
         let mut links: pool::Batch = batch.extract_if(.., |conn| conn.is_link).collect();
         self.pool.run_links(task, &mut links);

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{hint, io};
 
 use crossbeam_utils::Backoff;
+use quanta::Instant;
 
 use super::conn::{Conn, READ_BYTES};
 use super::governor::Governor;
@@ -236,8 +237,8 @@ impl Pool {
         }))
     }
 
-    pub fn sample_load(&mut self, now: Instant) {
-        self.history.record(now, self.times());
+    pub fn sample_load(&mut self) {
+        self.history.record(Instant::now(), self.times());
     }
 
     pub fn load(&self) -> Load {

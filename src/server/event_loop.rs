@@ -60,12 +60,12 @@ impl EventLoop {
 
     pub fn run(&mut self) -> io::Result<()> {
         let mut load = Load::start(&mut self.state)?;
+        let mut turn_end = Instant::now();
         while !self.state.server.is_stopping {
-            let timeout = if load.is_some() { Duration::ZERO } else { self.timeout() };
+            let timeout = if load.is_some() { Duration::ZERO } else { self.timeout(turn_end) };
             let is_signalled = self.state.server.net.poll(timeout)?;
             let now = Instant::now();
-            self.state.server.clock.sync();
-            let start = self.state.server.clock.last_reading();
+            let start = self.state.server.clock.read_and_correct();
             self.state.keyspace.set_time(self.state.server.clock.now());
             if let Some(running) = &mut load
                 && running.step(&mut self.state)?
@@ -83,7 +83,9 @@ impl EventLoop {
             }
             self.before_sleep(now);
             let server = &mut self.state.server;
-            server.stats.note_turn(server.clock.read().ns_since(start));
+            let duration_ns = server.clock.read().ns_since(start);
+            server.stats.note_turn(duration_ns);
+            turn_end = now + Duration::from_nanos(duration_ns);
         }
         supervision::announce(&self.state.server.config, Stage::Stopping);
         match self.state.server.is_interrupted.load(Relaxed) {
@@ -137,7 +139,7 @@ impl EventLoop {
     }
 
     /// Until the next timer, or zero while work is left.
-    fn timeout(&self) -> Duration {
+    fn timeout(&self, now: Instant) -> Duration {
         let server = &self.state.server;
         if server.net.has_work()
             || !server.resumed.is_empty()
@@ -157,7 +159,7 @@ impl EventLoop {
             server.defragmentation.next_step_at().filter(|_| server.loading.is_none()),
         ];
         let next = timers.into_iter().flatten().fold(self.cron.next_run(), Instant::min);
-        next.saturating_duration_since(Instant::now()).min(longest)
+        next.saturating_duration_since(now).min(longest)
     }
 
     /// SIGHUP and SIGXFSZ are caught only so that they do not end the server.

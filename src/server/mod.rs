@@ -5,12 +5,13 @@ mod cli;
 mod cron;
 mod event_loop;
 mod loading;
+mod page_joining;
 mod tools;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::{env, fs, io, panic, process};
+use std::{env, fs, io, process};
 
 use tracing::{info, warn};
 
@@ -18,7 +19,7 @@ use self::cli::Task;
 use self::event_loop::EventLoop;
 use crate::acl::{Acl, Catalog};
 use crate::base::cores;
-use crate::base::process::daemonize;
+use crate::base::process::{daemonize, stop_on_panic};
 use crate::commands;
 use crate::config::{Config, REDIS_VERSION, Supervisor};
 use crate::logging;
@@ -71,11 +72,7 @@ fn set_up_process(config: &Config) -> io::Result<()> {
     if config.daemonize && supervisor(config) == Supervisor::No {
         daemonize().map_err(|error| io::Error::other(format!("Can't daemonize: {error}")))?;
     }
-    // A thread that died alone would leave the others waiting for it.
-    panic::set_hook(Box::new(|cause| {
-        tracing::error!("Spindle has met a bug and must stop: {cause}");
-        process::abort();
-    }));
+    stop_on_panic();
     Ok(())
 }
 

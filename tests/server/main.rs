@@ -28,6 +28,7 @@ mod replication;
 mod scripts;
 mod sets;
 mod snapshots;
+mod soak;
 mod sort;
 mod sorted_sets;
 mod stream_groups;

@@ -126,3 +126,14 @@ fn command_finds_keys_and_describes_arguments() {
         arguments.iter().map(|argument| argument.field("type").unwrap().text()).collect();
     assert_eq!(types, ["key", "integer", "string"]);
 }
+
+#[test]
+fn a_panic_is_logged_and_ends_the_server_without_a_save() {
+    let server = Server::start_with(&["--save", "3600 1"]);
+    let mut client = server.client();
+    client.check("SET doubtful data", "+OK");
+    client.send("DEBUG PANIC");
+    assert!(!server.wait_for_exit().success());
+    assert!(server.log().contains("DEBUG PANIC was called"), "{}", server.log());
+    assert!(!server.dir().join("dump.rdb").exists());
+}

@@ -1,0 +1,56 @@
+//! What an operator does to a server while its clients work.
+
+use std::thread;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::Actor;
+use crate::harness::{Client, Server, wait_until};
+
+pub struct Operator {
+    pub pause: Duration,
+    pub chores: usize,
+}
+
+impl Actor for Operator {
+    fn act(&mut self, server: &Server, rng: &mut Rng) -> usize {
+        let mut client = server.client();
+        let threads = rng.choice(["1", "2", "3", "8", "auto"]).unwrap();
+        let is_forced = if rng.bool() { "yes" } else { "no" };
+        client
+            .check(&format!("CONFIG SET io-threads {threads} io-threads-force {is_forced}"), "+OK");
+        self.chores += 1;
+        match self.chores % 4 {
+            0 => save(&mut client),
+            1 => wait_until("a rewrite begins", || !client.call("BGREWRITEAOF").is_error()),
+            2 => {
+                // The replica cannot continue a stream of another id, and needs a full sync.
+                client.check("DEBUG CHANGE-REPL-ID", "+OK");
+                client.call("CLIENT KILL TYPE replica").int();
+            }
+            _ => _ = client.call("CLIENT KILL TYPE replica").int(),
+        }
+        thread::sleep(self.pause);
+        self.rest(server);
+        2
+    }
+
+    fn rest(&mut self, server: &Server) {
+        wait_for_snapshots(&mut server.client());
+    }
+}
+
+/// A replica's sync may be using the one snapshot that there can be.
+pub fn save(client: &mut Client) {
+    wait_until("a save begins", || !client.call("BGSAVE").is_error());
+    wait_for_snapshots(client);
+}
+
+fn wait_for_snapshots(client: &mut Client) {
+    let is_idle = |info: String| {
+        assert!(!info.contains("status:err"), "{info}");
+        !info.contains("_in_progress:1") && !info.contains("_scheduled:1")
+    };
+    wait_until("no snapshot runs", || is_idle(client.call("INFO persistence").text()));
+}
