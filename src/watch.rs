@@ -1,6 +1,8 @@
 //! Which clients watch which keys, and whose watch has been broken.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use smallvec::SmallVec;
 
 use crate::base::hash::Key;
 use crate::base::ids::ConnId;
@@ -14,13 +16,14 @@ pub struct Watches {
     /// For each watcher of a key, whether the key existed when the watch began.
     keys: KeyMap<BTreeMap<ConnId, bool>>,
     watchers: HashMap<ConnId, Watcher>,
+    /// The clients whose next `EXEC` will fail.
+    broken: BTreeSet<ConnId>,
 }
 
 #[derive(Default)]
 struct Watcher {
     keys: Vec<(usize, Box<[u8]>)>,
     size_bytes: usize,
-    is_broken: bool,
 }
 
 impl Watches {
@@ -43,6 +46,9 @@ impl Watches {
     }
 
     pub fn watch(&mut self, client: ConnId, database: usize, key: Key, exists: bool) {
+        if self.broken.contains(&client) {
+            return;
+        }
         self.keys.get_or_default(database, key).entry(client).or_insert_with(|| {
             let watcher = self.watchers.entry(client).or_default();
             watcher.keys.push((database, key.bytes.into()));
@@ -52,6 +58,11 @@ impl Watches {
     }
 
     pub fn forget(&mut self, client: ConnId) {
+        self.broken.remove(&client);
+        self.release_keys(client);
+    }
+
+    fn release_keys(&mut self, client: ConnId) {
         for (database, key) in self.watchers.remove(&client).unwrap_or_default().keys {
             self.keys.reduce(database, Key::new(&key), |watchers| {
                 watchers.remove(&client);
@@ -67,31 +78,31 @@ impl Watches {
             let existed = self.keys.get(*database, key).and_then(|watchers| watchers.get(&client));
             existed == Some(&true) && keyspace.peek_in(*database, key).is_none()
         };
-        let watcher = self.watchers.get(&client);
-        watcher.is_some_and(|watcher| watcher.is_broken || watcher.keys.iter().any(has_vanished))
+        self.broken.contains(&client)
+            || self
+                .watchers
+                .get(&client)
+                .is_some_and(|watcher| watcher.keys.iter().any(has_vanished))
     }
 
+    /// A broken watch gives up its keys, so that the next writes to them need not visit it again.
     pub fn key_changed(&mut self, database: usize, key: Key, change: Change) {
-        if let Some(watchers) = self.keys.get(database, key) {
-            break_watches(&mut self.watchers, watchers, change == Change::Written);
+        let Some(watchers) = self.keys.get(database, key) else { return };
+        for client in affected(watchers, change == Change::Written).collect::<SmallVec<[_; 4]>>() {
+            self.broken.insert(client);
+            self.release_keys(client);
         }
     }
 
     pub fn database_replaced(&mut self, database: usize, keyspace: &Keyspace) {
         for (key, watchers) in self.keys.in_database(database) {
             let exists = keyspace.peek_in(database, Key::new(key)).is_some();
-            break_watches(&mut self.watchers, watchers, exists);
+            self.broken.extend(affected(watchers, exists));
         }
     }
 }
 
 /// A key that was missing and is still missing has not changed for its watcher, unless it was written meanwhile.
-fn break_watches(
-    all: &mut HashMap<ConnId, Watcher>,
-    of_key: &BTreeMap<ConnId, bool>,
-    is_written: bool,
-) {
-    for (client, _) in of_key.iter().filter(|&(_, &existed)| existed || is_written) {
-        all.entry(*client).and_modify(|watcher| watcher.is_broken = true);
-    }
+fn affected(watchers: &BTreeMap<ConnId, bool>, is_written: bool) -> impl Iterator<Item = ConnId> {
+    watchers.iter().filter(move |&(_, &existed)| existed || is_written).map(|(&client, _)| client)
 }

@@ -73,8 +73,7 @@ impl<'a> Args<'a> {
 
     /// The count that a pop may end with.
     pub fn optional_count(&mut self) -> Result<Option<usize>, Error> {
-        const NOT_POSITIVE: Error = Error::new("ERR value is out of range, must be positive");
-        (!self.is_empty()).then(|| self.count_or(0, NOT_POSITIVE)).transpose()
+        (!self.is_empty()).then(|| self.count_or(0, errors::NOT_POSITIVE)).transpose()
     }
 
     pub fn float_or(&mut self, error: Error) -> Result<f64, Error> {
@@ -88,6 +87,11 @@ impl<'a> Args<'a> {
             return Err(ENDLESS_TIMEOUT);
         }
         timeout(ms.ceil() as i64, now)
+    }
+
+    /// Likewise in milliseconds.
+    pub fn timeout_in_ms(&mut self, now: UnixMs) -> Result<Option<Duration>, Error> {
+        timeout(self.int_or(Error::new("ERR timeout is not an integer or out of range"))?, now)
     }
 
     /// The next word as an option; `None` at the end.
@@ -120,6 +124,11 @@ impl<'a> Args<'a> {
         if self.is_empty() { Ok(()) } else { Err(errors::SYNTAX) }
     }
 
+    /// An even number of words must be left.
+    pub fn check_pairs(self) -> Result<(), Error> {
+        if self.len().is_multiple_of(2) { Ok(()) } else { Err(errors::SYNTAX) }
+    }
+
     /// The words that are left, two at a time.
     pub fn pairs(mut self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> + Clone {
         std::iter::from_fn(move || self.next_word().zip(self.next_word()))
@@ -127,7 +136,7 @@ impl<'a> Args<'a> {
 }
 
 /// Checks a timeout in milliseconds; `None` for 0, which never comes.
-pub fn timeout(ms: i64, now: UnixMs) -> Result<Option<Duration>, Error> {
+fn timeout(ms: i64, now: UnixMs) -> Result<Option<Duration>, Error> {
     let unsigned_ms = u64::try_from(ms).map_err(|_| NEGATIVE_TIMEOUT)?;
     now.0.checked_add(ms).ok_or(ENDLESS_TIMEOUT)?;
     Ok((ms > 0).then(|| Duration::from_millis(unsigned_ms)))

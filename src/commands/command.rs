@@ -108,6 +108,12 @@ impl Command {
         self
     }
 
+    /// A request with an unknown subcommand finds the parent, but is no call of it.
+    #[inline]
+    pub fn is_meant_by(&self, request: Args) -> bool {
+        self.subcommands.is_empty() || request.len() == 1
+    }
+
     #[inline]
     pub fn subcommand(&self, name: &[u8]) -> Option<&Self> {
         self.subcommands

@@ -4,8 +4,6 @@ use super::prelude::*;
 use crate::config::{Config, RewriteError, SetError};
 use crate::state::Stats;
 
-const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
-
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
         Command::new(name, arity, handler).flags(ADMIN | NO_SCRIPT | LOADING | STALE)
@@ -49,13 +47,9 @@ fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
-    args.skip(args.len() / 2 * 2).finish()?;
-    // The load finds its files by it.
-    let moves = args.pairs().any(|(name, _)| name.eq_ignore_ascii_case(b"dir"));
-    if moves && ctx.server.loading.is_some() {
-        return Err(errors::STILL_LOADING);
-    }
+    args.check_pairs()?;
     let (config, pairs) = (&ctx.server.config, args.pairs().collect::<Vec<_>>());
+    // A load finds its files by these.
     let is_about_files =
         |name: &[u8]| [&b"appendonly"[..], b"dir"].iter().any(|own| own.eq_ignore_ascii_case(name));
     if (ctx.server.loading.is_some() || ctx.server.replication.is_loading_aside())

@@ -6,8 +6,6 @@ use super::Origin;
 use super::prelude::*;
 use crate::keyspace::Freeing;
 
-const EVERYWHERE: &str = "request_policy:all_shards response_policy:all_succeeded";
-
 pub fn commands() -> Vec<Command> {
     vec![
         Command::new("dbsize", 1, dbsize)
@@ -19,9 +17,9 @@ pub fn commands() -> Vec<Command> {
         })
         .flags(WRITE)
         .dangerous()
-        .tips(EVERYWHERE)
+        .tips(EVERY_SHARD)
         .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of this database."),
-        Command::new("flushall", -1, flushall).flags(WRITE).dangerous().tips(EVERYWHERE).doc(
+        Command::new("flushall", -1, flushall).flags(WRITE).dangerous().tips(EVERY_SHARD).doc(
             "1.0.0",
             "[ASYNC | SYNC]",
             "Deletes every key of every database.",

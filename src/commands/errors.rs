@@ -6,6 +6,7 @@ pub const SYNTAX: Error = Error::new("ERR syntax error");
 pub const NOT_AN_INTEGER: Error = Error::new("ERR value is not an integer or out of range");
 pub const NOT_A_FLOAT: Error = Error::new("ERR value is not a valid float");
 pub const OUT_OF_RANGE: Error = Error::new("ERR value is out of range");
+pub const NOT_POSITIVE: Error = Error::new("ERR value is out of range, must be positive");
 pub const NO_SUCH_KEY: Error = Error::new("ERR no such key");
 pub const NO_KEYS: Error = Error::new("ERR numkeys should be greater than 0");
 pub const STILL_LOADING: Error = Error::new("LOADING Redis is loading the dataset in memory");

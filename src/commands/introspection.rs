@@ -95,8 +95,7 @@ fn list(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn keys(ctx: &mut Ctx, request: Args, with_flags: bool) -> CommandResult {
-    let command = table::find_for(request)
-        .filter(|command| command.subcommands.is_empty() || request.len() == 1);
+    let command = table::find_for(request).filter(|command| command.is_meant_by(request));
     let spec = &command.ok_or(Error::new("ERR Invalid command specified"))?.spec;
     if spec.keys.iter().all(|keys| keys.flags.contains(NOT_KEY)) {
         return Err(Error::new("ERR The command has no key arguments"));

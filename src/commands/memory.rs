@@ -11,12 +11,9 @@ const DEFAULT_SAMPLES: usize = 5;
 const NOTABLE_BYTES: usize = 16 << 20;
 
 pub fn commands() -> Vec<Command> {
-    let report = |name, handler| {
-        Command::new(name, 2, handler)
-            .tips("nondeterministic_output request_policy:all_shards response_policy:special")
-    };
-    vec![
-        Command::container("memory").doc("4.0.0", "", "Looks at the use of memory.").subcommands([
+    let report = |name, handler| Command::new(name, 2, handler).tips(SHARD_REPORTS);
+    vec![Command::container("memory").doc("4.0.0", "", "Looks at the use of memory.").subcommands(
+        [
             Command::new("usage", -3, usage).flags(READONLY).keys(KeySpec::at(2, RO)).doc(
                 "4.0.0",
                 "key [SAMPLES count:int]",
@@ -37,11 +34,13 @@ pub fn commands() -> Vec<Command> {
                 "",
                 "Shows the allocator's own report.",
             ),
-            Command::new("purge", 2, purge)
-                .tips("request_policy:all_shards response_policy:all_succeeded")
-                .doc("4.0.0", "", "Returns unused pages to the system now."),
-        ]),
-    ]
+            Command::new("purge", 2, purge).tips(EVERY_SHARD).doc(
+                "4.0.0",
+                "",
+                "Returns unused pages to the system now.",
+            ),
+        ],
+    )]
 }
 
 /// The figures that `INFO memory` and `MEMORY` share, in bytes.

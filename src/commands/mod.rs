@@ -14,6 +14,7 @@ mod reference;
 mod scan;
 mod secrets;
 mod table;
+mod tips;
 
 mod acl;
 mod bitmap;
@@ -48,6 +49,7 @@ mod stream;
 mod string;
 mod transaction;
 mod transfer;
+mod wait;
 
 pub use self::command::Command;
 pub use self::context::{Ctx, Origin, Outcome};
@@ -90,7 +92,7 @@ fn families() -> Vec<command::Family> {
         Family::new("server", None, server::commands()),
         Family::new("server", None, persistence::commands()),
         Family::new("server", None, replication::commands()),
-        Family::new("generic", Some("connection"), replication::waiting_commands()),
+        Family::new("generic", Some("connection"), wait::commands()),
         Family::new("server", None, debug::commands()),
     ]
 }
@@ -102,6 +104,7 @@ mod prelude {
     pub use super::context::{CommandResult, Ctx};
     pub use super::errors;
     pub use super::secrets::Secrets;
+    pub use super::tips::*;
     pub use crate::base::decimal::Decimal;
     pub use crate::base::hash::Key;
     pub use crate::keyspace::Event;

@@ -24,9 +24,7 @@ pub fn commands() -> Vec<Command> {
                         "request_policy:all_nodes response_policy:agg_sum nondeterministic_output",
                     )
                     .doc("2.2.12", "", "Counts the entries."),
-                row("reset", 2, reset)
-                    .tips("request_policy:all_nodes response_policy:all_succeeded")
-                    .doc("2.2.12", "", "Empties the log."),
+                row("reset", 2, reset).tips(EVERY_NODE).doc("2.2.12", "", "Empties the log."),
             ]),
     ]
 }

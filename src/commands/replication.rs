@@ -1,14 +1,14 @@
-//! Replication: choosing a master, the commands of the link itself, and waiting for replicas.
+//! Replication: choosing a master, and the commands of the link itself.
 
 use tracing::info;
 
-use super::args::timeout;
+use super::args::Keyword;
 use super::prelude::*;
 use crate::base::clock::UnixMs;
 use crate::base::ids::ReplicationId;
 use crate::base::number::parse_u64;
 use crate::config::HostAndPort;
-use crate::replication::{Announcement, Master, Quorum};
+use crate::replication::{Announcement, Master};
 use crate::state::{Role, SyncRequest};
 
 /// The longest name that DNS allows.
@@ -48,22 +48,6 @@ pub fn commands() -> Vec<Command> {
         Command::new("replconf", -1, replconf)
             .flags(ADMIN | NO_SCRIPT | LOADING | STALE | ALLOW_BUSY)
             .doc("3.0.0", "", "Carries what a master and a replica tell each other."),
-    ]
-}
-
-pub fn waiting_commands() -> Vec<Command> {
-    const TIPS: &str = "request_policy:all_shards response_policy:agg_min";
-    vec![
-        Command::new("wait", 3, wait).flags(BLOCKING).tips(TIPS).doc(
-            "3.0.0",
-            "numreplicas:int timeout:int",
-            "Waits until replicas have this connection's writes.",
-        ),
-        Command::new("waitaof", 4, waitaof).flags(BLOCKING).tips(TIPS).doc(
-            "7.2.0",
-            "numlocal:int numreplicas:int timeout:int",
-            "Waits until this connection's writes are synced to append-only files.",
-        ),
     ]
 }
 
@@ -206,7 +190,7 @@ fn sync(ctx: &mut Ctx, request: SyncRequest) -> CommandResult {
 
 /// `ACK` and `GETACK` travel over a link, and get no reply.
 fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    args.skip(args.len() / 2 * 2).finish()?;
+    args.check_pairs()?;
     let replication = &mut ctx.server.replication;
     while let Some(option) = args.keyword() {
         match &*option {
@@ -237,11 +221,7 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.ok()
 }
 
-fn announce(
-    said: &mut Announcement,
-    option: &super::args::Keyword,
-    args: &mut Args,
-) -> Result<(), Error> {
+fn announce(said: &mut Announcement, option: &Keyword, args: &mut Args) -> Result<(), Error> {
     match &**option {
         b"LISTENING-PORT" => said.port = args.int_within(0..=u16::MAX.into())? as u16,
         b"IP-ADDRESS" => said.address = Some(announced_address(args.bytes()?)?),
@@ -286,47 +266,4 @@ fn announced_address(word: &[u8]) -> Result<String, Error> {
             Err(Error::new("ERR REPLCONF ip-address provided by replica instance is no address"))
         }
     }
-}
-
-fn wait(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    if ctx.server.replication.is_replica() {
-        return Err(Error::new(
-            "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica \
-             is configured to be writable (which is not the default) writes to replicas are just local and are \
-             not propagated.",
-        ));
-    }
-    let replicas = args.int()?.max(0) as usize;
-    wait_for_quorum(ctx, args, replicas, None)
-}
-
-fn waitaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let needs_own = args.int_within(0..=1)? == 1;
-    let replicas = args.count_or(0, Error::new("ERR value is out of range, must be positive"))?;
-    if ctx.server.replication.is_replica() {
-        return Err(Error::new(
-            "ERR WAITAOF cannot be used with replica instances. Please also note that writes to replicas are \
-             just local and are not propagated.",
-        ));
-    }
-    wait_for_quorum(ctx, args, replicas, Some(needs_own))
-}
-
-fn wait_for_quorum(
-    ctx: &mut Ctx,
-    mut args: Args,
-    replicas: usize,
-    own_aof: Option<bool>,
-) -> CommandResult {
-    let ms = args.int_or(Error::new("ERR timeout is not an integer or out of range"))?;
-    let timeout = timeout(ms, ctx.db.now())?;
-    let quorum =
-        Quorum { writes: ctx.server.last_write_of(ctx.session, ctx.db), replicas, own_aof };
-    if ctx.server.is_met(quorum)? || !ctx.stands_alone() {
-        ctx.server.tally(quorum)(ctx.reply);
-        return Ok(Done);
-    }
-    ctx.server.replication.waits.insert(ctx.session.conn, quorum);
-    ctx.server.replication.wants_acknowledgements = true;
-    ctx.block(ctx.wait_for_server(timeout))
 }

@@ -63,9 +63,11 @@ pub fn is_stale(ctx: &Ctx) -> bool {
         && ctx.server.replication.master.as_ref().is_some_and(|master| !master.is_up())
 }
 
-/// A master's writes are applied whatever the limits. It has no reason to administer its replica.
+/// A master's writes are applied whatever the limits. It has no reason to administer its replica,
+/// or to make it call another server.
 pub fn admit_from_master(command: &Command) -> Result<(), Error> {
-    match command.spec.flags.contains(Flags::ADMIN) && command.spec.name != "replconf" {
+    let spec = &command.spec;
+    match (spec.flags.contains(Flags::ADMIN) && spec.name != "replconf") || spec.name == "migrate" {
         true => Err(Error::new("ERR A master may not send this command")),
         false => Ok(()),
     }

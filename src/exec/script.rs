@@ -147,7 +147,7 @@ impl Run<'_, '_> {
             true => commands::find_logged(request),
             false => commands::find_for(request),
         };
-        command.filter(|command| command.subcommands.is_empty() || request.len() == 1)
+        command.filter(|command| command.is_meant_by(request))
     }
 
     #[cold]

@@ -144,8 +144,12 @@ impl Replica {
 
     /// From where on the backlog must be kept for it.
     pub fn needed_offset(&self) -> Option<u64> {
-        let has_place = !matches!(self.phase, Phase::AwaitingSnapshot);
-        (has_place && !self.announced.wants_no_stream).then_some(self.sent_offset)
+        match self.phase {
+            Phase::AwaitingSnapshot | Phase::Served => None,
+            Phase::Receiving(_) if self.announced.wants_no_stream => None,
+            // Even one that has asked for no stream is online, if it could continue without a snapshot.
+            Phase::Receiving(_) | Phase::Loading | Phase::Online => Some(self.sent_offset),
+        }
     }
 
     /// How much of the stream waits for it, in the backlog and in its output.

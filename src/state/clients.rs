@@ -53,6 +53,7 @@ impl Server {
         let Some(mut session) = self.sessions.close(id) else { return };
         self.blocking.unblock(id);
         self.pauses.forget(id);
+        self.held.remove(&id);
         self.stop_observing(&mut session);
         self.watches.forget(id);
         self.pubsub.forget(id, &mut session.subscriptions);

@@ -75,7 +75,7 @@ pub struct Server {
     pub monitors: Monitors,
     pub slow_log: SlowLog,
     pub spikes: Spikes,
-    /// None of those four needs to hear of a command that has taken less.
+    /// A command that has taken less concerns neither tracking, monitors, the slow log nor the latency monitor.
     pub observes_from_ns: u64,
     oom_score: OomScore,
     pub dumps: Dumps,

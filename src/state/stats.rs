@@ -10,6 +10,8 @@ use crate::resp::Error;
 
 /// Scripts can invent error codes, so only this many are told apart.
 const MAX_ERROR_CODES: usize = 128;
+/// An error with a longer code, or with nothing but a code, counts as `ERR`.
+const MAX_ERROR_CODE_BYTES: usize = 30;
 const RATE_SAMPLES: usize = 16;
 
 #[derive(Clone, Debug, Default)]
@@ -83,6 +85,8 @@ pub struct Stats {
     pub command_rate: Rate,
     pub input_rate: Rate,
     pub output_rate: Rate,
+    pub replication_input_rate: Rate,
+    pub replication_output_rate: Rate,
     /// The most that [`note_memory`](Self::note_memory) has seen.
     pub peak_memory_bytes: usize,
 }
@@ -133,7 +137,9 @@ impl Stats {
 
     pub fn note_error(&mut self, error: &Error) {
         self.error_replies += 1;
-        let code = error.code().escape_ascii().to_string();
+        let code = error.code();
+        let is_code = code.len() <= MAX_ERROR_CODE_BYTES && code != error.text();
+        let code = if is_code { code } else { b"ERR" }.escape_ascii().to_string();
         if self.errors.len() < MAX_ERROR_CODES || self.errors.contains_key(&code) {
             *self.errors.entry(code).or_default() += 1;
         }

@@ -85,6 +85,8 @@ impl Tracking {
         // A key that never changes must not collect every client that has come and gone.
         if readers.len() == readers.capacity() {
             readers.retain(|reader| self.clients.contains_key(reader));
+            // Or else the next newcomer could start another such search.
+            readers.reserve(readers.len());
         }
         readers.insert(readers.partition_point(|&reader| reader < client), client);
         self.item_count += readers.len();

@@ -101,3 +101,12 @@ fn debug_object_tells_the_second_of_the_last_use() {
     let shows = |secs: i64| object.text().contains(&format!(" lru:{} ", secs % (1 << 24)));
     assert!((before - 1..=after).any(shows));
 }
+
+#[test]
+fn restore_asking_takes_the_keys_that_a_cluster_node_migrates() {
+    let mut client = Server::start().client();
+    client.check("SET k v", "+OK");
+    let payload = client.call("DUMP k");
+    assert_eq!(client.call_args(&[b"RESTORE-ASKING", b"copy", b"0", payload.bytes()]).text(), "OK");
+    client.check("GET copy", "$1\r\nv");
+}

@@ -144,3 +144,14 @@ fn probes_for_cluster_mode_and_modules_find_neither() {
     client.check("MODULE LIST", "*0");
     client.check("MODULE LOAD search.so", "-ERR Spindle does not support modules");
 }
+
+#[test]
+fn an_error_without_a_short_code_counts_as_err() {
+    let mut client = Server::start().client();
+    let longest = "X".repeat(30);
+    for text in [format!("{longest} text"), format!("{longest}X text"), "ALONE".into()] {
+        assert_eq!(client.call(&format!("EVAL \"return {{err='{text}'}}\" 0")).error(), text);
+    }
+    assert_eq!(client.info_field(&format!("errorstat_{longest}")), "count=1");
+    assert_eq!(client.info_field("errorstat_ERR"), "count=2");
+}

@@ -356,13 +356,40 @@ fn accept_replica(listener: &TcpListener) -> TcpStream {
 }
 
 fn play_master(replica: &Server, snapshot: &[u8], announced_bytes: usize) -> TcpStream {
+    play_master_at(0, replica, snapshot, announced_bytes)
+}
+
+fn play_master_at(
+    offset: i64,
+    replica: &Server,
+    snapshot: &[u8],
+    announced_bytes: usize,
+) -> TcpStream {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     replica.client().check(&format!("REPLICAOF 127.0.0.1 {port}"), "+OK");
     let mut link = accept_replica(&listener);
-    let header = format!("+FULLRESYNC {} 0\r\n${announced_bytes}\r\n", "a".repeat(40));
+    let header = format!("+FULLRESYNC {} {offset}\r\n${announced_bytes}\r\n", "a".repeat(40));
     link.write_all(&[header.as_bytes(), snapshot].concat()).unwrap();
     link
+}
+
+fn stream_of(commands: &[&str]) -> Vec<u8> {
+    let mut stream = Vec::new();
+    for command in commands {
+        encode_command(&command.split(' ').map(str::as_bytes).collect::<Vec<_>>(), &mut stream);
+    }
+    stream
+}
+
+/// Returns a client of a replica that has been sent these commands, and its link.
+fn replica_after(args: &[&str], commands: &[&str]) -> (Client, TcpStream) {
+    let (replica, stream) = (start(args), stream_of(commands));
+    let mut link = play_master(&replica, EMPTY_SNAPSHOT, EMPTY_SNAPSHOT.len());
+    link.write_all(&stream).unwrap();
+    let mut client = replica.client();
+    wait_for(&mut client, "master_repl_offset", &stream.len().to_string());
+    (client, link)
 }
 
 const EMPTY_SNAPSHOT: &[u8] = b"REDIS0009\xff\0\0\0\0\0\0\0\0";
@@ -389,10 +416,8 @@ fn a_sync_that_fails_leaves_the_old_data() {
 
 #[test]
 fn a_command_that_cannot_be_applied_is_logged_and_counted_or_ends_the_replica() {
-    let mut stream = Vec::new();
-    for command in ["JSON.SET key $ 1", "CONFIG SET maxmemory 1", "SET key 1", "LPUSH key 1"] {
-        encode_command(&command.split(' ').map(str::as_bytes).collect::<Vec<_>>(), &mut stream);
-    }
+    let stream =
+        stream_of(&["JSON.SET key $ 1", "CONFIG SET maxmemory 1", "SET key 1", "LPUSH key 1"]);
     let replica = start(&[]);
     let (mut client, mut link) =
         (replica.client(), play_master(&replica, EMPTY_SNAPSHOT, EMPTY_SNAPSHOT.len()));
@@ -405,4 +430,91 @@ fn a_command_that_cannot_be_applied_is_logged_and_counted_or_ends_the_replica() 
     client.check("CONFIG SET propagation-error-behavior panic", "+OK");
     link.write_all(&stream).unwrap();
     assert!(!replica.wait_for_exit().success());
+}
+
+#[test]
+fn the_limit_that_redis_leaves_in_an_exact_trim_is_ignored() {
+    let (mut client, _link) = replica_after(
+        &[],
+        &[
+            "XADD s MAXLEN = 1 LIMIT 10 1-1 f v",
+            "XADD s 2-1 f v",
+            "XADD s 3-1 f v",
+            "MULTI",
+            "XADD s MINID = 1-1 LIMIT 10 4-1 f v",
+            "XTRIM s MAXLEN = 1 LIMIT 1",
+            "EXEC",
+        ],
+    );
+    assert_eq!(client.info_field("unexpected_error_replies"), "0");
+    client.check("XRANGE s - +", "*1\r\n*2\r\n$3\r\n4-1\r\n*2\r\n$1\r\nf\r\n$1\r\nv");
+}
+
+#[test]
+fn a_masters_strings_may_be_longer_than_the_replicas_limit() {
+    let writes = [
+        "SETRANGE k 2000000 x",
+        "APPEND k y",
+        "SETBIT k 16000016 1",
+        "BITFIELD k SET u8 #2000003 1",
+    ];
+    let (mut client, _link) = replica_after(&["--proto-max-bulk-len", "1mb"], &writes);
+    assert_eq!(client.info_field("unexpected_error_replies"), "0");
+    client.check("STRLEN k", ":2000004");
+}
+
+#[test]
+fn a_master_cannot_make_its_replica_migrate_keys() {
+    let target = start(&[]);
+    let migrate = format!("MIGRATE 127.0.0.1 {} k 0 5000", target.port());
+    let (mut client, _link) = replica_after(&[], &["SET k v", &migrate]);
+    client.check("EXISTS k", ":1");
+    target.client().check("DBSIZE", ":0");
+}
+
+#[test]
+fn the_highest_offset_survives_a_promotion() {
+    let replica = start(&[]);
+    let _link = play_master_at(i64::MAX, &replica, EMPTY_SNAPSHOT, EMPTY_SNAPSHOT.len());
+    let mut client = replica.client();
+    wait_for(&mut client, "master_link_status", "up");
+    client.check("REPLICAOF NO ONE", "+OK");
+    assert_eq!(client.info_field("second_repl_offset"), (1u64 << 63).to_string());
+}
+
+#[test]
+fn the_backlog_is_kept_for_a_replica_that_continues_after_asking_for_no_stream() {
+    let (master, _replica) = pair();
+    let (mut client, mut odd) = master.two_clients();
+    let [id, offset] = ["master_replid", "master_repl_offset"].map(|name| client.info_field(name));
+    odd.check("REPLCONF rdb-only 1", "+OK");
+    odd.check(&format!("PSYNC {id} {}", offset.parse::<u64>().unwrap() + 1), "+CONTINUE");
+    let value = vec![b'x'; 3 << 20];
+    client.call_args(&[b"SET", b"k", &value]);
+    while odd.read().items().last().unwrap().bytes() != value {}
+    client.check("PING", "+PONG");
+}
+
+#[test]
+fn a_failover_times_out_even_after_its_replicas_and_the_backlog_are_gone() {
+    let master = start(&["--repl-backlog-ttl", "1"]);
+    let (mut client, mut replica) = master.two_clients();
+    replica.send("PSYNC ? -1");
+    wait_for(&mut client, "connected_slaves", "1");
+    client.check("SET k v", "+OK");
+    client.check("FAILOVER TIMEOUT 3000", "+OK");
+    client.check("CLIENT KILL TYPE replica", ":1");
+    wait_for(&mut client, "master_failover_state", "no-failover");
+    client.check("SET k w", "+OK");
+}
+
+#[test]
+fn both_ends_report_the_rate_of_the_stream() {
+    let (master, replica) = pair();
+    let (mut writer, mut reader) = (master.client(), replica.client());
+    wait_until("both rates show the writes", || {
+        writer.call("INCR counter");
+        writer.info_field("instantaneous_output_repl_kbps") != "0.00"
+            && reader.info_field("instantaneous_input_repl_kbps") != "0.00"
+    });
 }

@@ -62,3 +62,16 @@ fn an_expiry_that_nobody_noticed_breaks_a_watch() {
     wait_until("the key has expired", || client.call("KEYS *").items().is_empty());
     client.check_transaction([], "*-1");
 }
+
+#[test]
+fn a_broken_watch_holds_no_keys_and_stays_broken_until_it_is_ended() {
+    let (mut watcher, mut other) = Server::start().two_clients();
+    watcher.check("WATCH a b", "+OK");
+    other.check("SET a 1", "+OK");
+    watcher.check("WATCH c", "+OK");
+    assert_eq!(other.info_field("total_watched_keys"), "0");
+    assert_eq!(other.info_field("watching_clients"), "0");
+    watcher.check_transaction([], "*-1");
+    watcher.check("WATCH a", "+OK");
+    watcher.check_transaction([], "*0");
+}

@@ -8,7 +8,6 @@ use super::prelude::*;
 use super::{introspection, table};
 use crate::acl::{CATEGORIES, DEFAULT_USER, Selector};
 
-const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
 const MAX_PASSWORD_BITS: i64 = 4096;
 
 pub fn commands() -> Vec<Command> {
@@ -165,11 +164,10 @@ fn dryrun(ctx: &mut Ctx, mut request: Args) -> CommandResult {
     let name = request.bytes()?;
     let account = ctx.server.acl.get(name);
     let account = account.ok_or_else(|| errors::about("ERR User '", name, "' not found"))?;
-    let command = table::find_for(request)
-        .filter(|command| command.subcommands.is_empty() || request.len() == 1)
-        .ok_or_else(|| {
-            errors::about("ERR Command '", request.get(0).unwrap_or_default(), "' not found")
-        })?;
+    let command =
+        table::find_for(request).filter(|command| command.is_meant_by(request)).ok_or_else(
+            || errors::about("ERR Command '", request.get(0).unwrap_or_default(), "' not found"),
+        )?;
     if !command.spec.accepts(request.len()) {
         return Err(errors::wrong_arity(&command.spec.name));
     }

@@ -10,8 +10,6 @@ pub use self::view::ClientView;
 use super::prelude::*;
 use crate::state::ReplyMode;
 
-const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
-
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
         Command::new(name, arity, handler).flags(NO_SCRIPT | LOADING | STALE)

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use crate::commands::args::timeout;
 use crate::commands::prelude::*;
 use crate::pause::{Kind, Pause, Purpose};
 
@@ -13,8 +12,7 @@ pub fn pause(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             .or(Err(Error::new("ERR CLIENT PAUSE mode must be WRITE or ALL")))?,
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
-    let ms = args.int_or(Error::new("ERR timeout is not an integer or out of range"))?;
-    let until = Instant::now().checked_add(timeout(ms, ctx.db.now())?.unwrap_or_default());
+    let until = Instant::now().checked_add(args.timeout_in_ms(ctx.db.now())?.unwrap_or_default());
     ctx.server.pause(ctx.db, Purpose::Client, Pause { kind, until });
     ctx.ok()
 }

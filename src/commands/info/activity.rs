@@ -67,6 +67,8 @@ pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("total_net_output_bytes", net.stats.output_bytes);
     report.field("instantaneous_input_kbps", kbps(&stats.input_rate));
     report.field("instantaneous_output_kbps", kbps(&stats.output_rate));
+    report.field("instantaneous_input_repl_kbps", kbps(&stats.replication_input_rate));
+    report.field("instantaneous_output_repl_kbps", kbps(&stats.replication_output_rate));
     report.field("rejected_connections", stats.connections_rejected);
     super::replication::counters(report, server);
     report.field("expired_subkeys", db.stats.expired_fields);

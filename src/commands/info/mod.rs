@@ -12,13 +12,11 @@ use self::Shown::*;
 use super::prelude::*;
 
 pub fn commands() -> Vec<Command> {
-    vec![
-        Command::new("info", -1, info)
-            .flags(LOADING | STALE)
-            .dangerous()
-            .tips("nondeterministic_output request_policy:all_shards response_policy:special")
-            .doc("1.0.0", "[section...]", "Reports the server's state and counters."),
-    ]
+    vec![Command::new("info", -1, info).flags(LOADING | STALE).dangerous().tips(SHARD_REPORTS).doc(
+        "1.0.0",
+        "[section...]",
+        "Reports the server's state and counters.",
+    )]
 }
 
 /// When a section is shown without being named.

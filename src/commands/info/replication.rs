@@ -78,7 +78,8 @@ fn history(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("master_replid", history.id);
     report.field("master_replid2", history.parent.map_or(ReplicationId([b'0'; 40]), |(id, _)| id));
     report.field("master_repl_offset", offset + db.journal.replicas.unread_bytes() as u64);
-    report.field("second_repl_offset", history.parent.map_or(-1, |(_, until)| until as i64 + 1));
+    report
+        .field("second_repl_offset", history.parent.map_or(-1, |(_, until)| i128::from(until) + 1));
     report.field("repl_backlog_active", u8::from(start.is_some()));
     report.field("repl_backlog_size", Replication::backlog_size_bytes(&server.config));
     report.field("repl_backlog_first_byte_offset", start.map_or(0, |start| start + 1));

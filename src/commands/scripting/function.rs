@@ -1,6 +1,6 @@
 //! `FUNCTION`: libraries of named scripts, which are saved and logged with the data.
 
-use super::{ANY_SHARD, EVERY_SHARD, is_flush_mode, kill};
+use super::{ANY_SHARD, is_flush_mode, kill};
 use crate::base::glob;
 use crate::commands::prelude::*;
 use crate::lua::{self, Collision, Kind, Script};
@@ -19,7 +19,7 @@ pub fn command() -> Command {
         row("dump", 2, dump).doc("7.0.0", "", "Serializes all libraries."),
         change("restore", -3, restore).flags(DENY_OOM)
             .doc("7.0.0", "serialized-value [FLUSH | APPEND | REPLACE]", "Adds the libraries of a dump, or none of them."),
-        row("stats", 2, stats).flags(ALLOW_BUSY).tips("nondeterministic_output request_policy:all_shards response_policy:special")
+        row("stats", 2, stats).flags(ALLOW_BUSY).tips(SHARD_REPORTS)
             .doc("7.0.0", "", "Names the busy function, and counts the libraries."),
         row("kill", 2, |ctx, _| kill(ctx, Kind::Function)).flags(ALLOW_BUSY).tips(ANY_SHARD)
             .doc("7.0.0", "", "Ends a busy function that has not written."),

@@ -7,7 +7,6 @@ mod script;
 use super::prelude::*;
 use crate::lua::Kind;
 
-const EVERY_SHARD: &str = "request_policy:all_shards response_policy:all_succeeded";
 const ANY_SHARD: &str = "request_policy:all_shards response_policy:one_succeeded";
 const NO_DEBUGGER: &str =
     "Spindle has no Lua debugger. This connection runs no script until SCRIPT DEBUG NO.";

@@ -4,8 +4,6 @@ use super::{ANY_SHARD, NO_DEBUGGER, is_flush_mode, kill};
 use crate::commands::prelude::*;
 use crate::lua::Kind;
 
-const EVERY_NODE: &str = "request_policy:all_nodes response_policy:all_succeeded";
-
 #[rustfmt::skip]
 pub fn command() -> Command {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(NO_SCRIPT);

@@ -9,7 +9,6 @@ use crate::base::clock::UnixMs;
 use crate::blocking::Wait;
 use crate::collections::End;
 use crate::commands::Origin;
-use crate::commands::args::timeout;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::resp::Mark;
@@ -121,10 +120,7 @@ impl<'a> Reading<'a> {
                     count =
                         args.int()?.try_into().ok().filter(|&count| count > 0).unwrap_or(usize::MAX)
                 }
-                b"BLOCK" => {
-                    let invalid = Error::new("ERR timeout is not an integer or out of range");
-                    block = Some(timeout(args.int_or(invalid)?, now)?);
-                }
+                b"BLOCK" => block = Some(args.timeout_in_ms(now)?),
                 b"GROUP" if args.len() >= 2 && !is_for_group => {
                     return Err(only_for_group("GROUP"));
                 }

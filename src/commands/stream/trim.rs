@@ -1,7 +1,6 @@
 //! Trimming, by `XTRIM` and by the options of `XADD`.
 
 use super::{event, ids, replay};
-use crate::commands::Origin;
 use crate::commands::args::Keyword;
 use crate::commands::prelude::*;
 use crate::config::Config;
@@ -29,7 +28,7 @@ fn xtrim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if options.threshold.is_none() && options.limit.unwrap_or(0) == 0 {
         return Err(Error::new("ERR syntax error, XTRIM must be called with a trimming strategy"));
     }
-    let plan = options.finish(&ctx.server.config, ctx.origin)?;
+    let plan = options.finish(&ctx.server.config, ctx.is_replayed())?;
     let trimmed = ctx.db.write::<Stream>(key)?.and_then(|mut stream| plan?.apply(&mut stream));
     ctx.reply.int(trimmed.as_ref().map_or(0, |trimmed| trimmed.removed));
     if let Some(trimmed) = trimmed {
@@ -91,10 +90,10 @@ impl TrimOptions {
 
     /// `None` if no trimming was asked for.
     #[inline]
-    pub fn finish(self, config: &Config, origin: Origin) -> Result<Option<TrimPlan>, Error> {
+    pub fn finish(self, config: &Config, is_replayed: bool) -> Result<Option<TrimPlan>, Error> {
         let limit = match self.limit {
-            // Redis logs an approximate trim as the exact one that it came to, with the limit left in.
-            _ if origin == Origin::Aof => usize::MAX,
+            // Redis logs and replicates an approximate trim as an exact one, with the limit left in.
+            _ if is_replayed => usize::MAX,
             Some(1..) if self.threshold.is_none() => {
                 return Err(Error::new(
                     "ERR syntax error, LIMIT cannot be used without specifying a trimming strategy",

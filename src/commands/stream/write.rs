@@ -3,7 +3,6 @@
 use super::trim::{TrimOptions, TrimPlan};
 use super::{event, ids};
 use crate::base::clock::UnixMs;
-use crate::commands::Origin;
 use crate::commands::prelude::*;
 use crate::config::Config;
 use crate::value::Stream;
@@ -69,7 +68,7 @@ struct Addition {
 impl Addition {
     /// Leaves `args` at the fields.
     #[inline]
-    fn parse(args: &mut Args, config: &Config, origin: Origin) -> Result<Self, Error> {
+    fn parse(args: &mut Args, config: &Config, is_replayed: bool) -> Result<Self, Error> {
         let (mut id, mut may_create, mut trim) = (None, true, TrimOptions::default());
         while id.is_none()
             && let Some(option) = args.keyword()
@@ -80,7 +79,7 @@ impl Addition {
                 id = Some(NewId::parse(option.word)?);
             }
         }
-        let trim = trim.finish(config, origin)?;
+        let trim = trim.finish(config, is_replayed)?;
         match id.filter(|_| !args.is_empty() && args.len().is_multiple_of(2)) {
             None => Err(errors::wrong_arity("xadd")),
             Some(NewId::Exactly(Id::MIN)) => {
@@ -93,7 +92,7 @@ impl Addition {
 
 fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, now, config) = (args.key()?, ctx.db.now(), &ctx.server.config);
-    let addition = Addition::parse(&mut args, config, ctx.origin)?;
+    let addition = Addition::parse(&mut args, config, ctx.is_replayed())?;
     if !addition.may_create && ctx.db.find(key).is_none() {
         ctx.reply.null();
         return Ok(Done);

@@ -127,13 +127,13 @@ fn getset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn mset(ctx: &mut Ctx, args: Args) -> CommandResult {
-    check_pairs(args, "mset")?;
+    args.check_pairs().map_err(|_| errors::wrong_arity("mset"))?;
     pairs(args).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, SET));
     ctx.ok()
 }
 
 fn msetnx(ctx: &mut Ctx, args: Args) -> CommandResult {
-    check_pairs(args, "msetnx")?;
+    args.check_pairs().map_err(|_| errors::wrong_arity("msetnx"))?;
     set_if_free(ctx, args)
 }
 
@@ -155,10 +155,6 @@ fn holds_for_all(ctx: &mut Ctx, words: Args, condition: Condition) -> Result<boo
         .try_fold(true, |holds, (key, _)| Ok::<_, Error>(holds && condition.holds(ctx.db, key)?))?;
     ctx.reply.flag(holds);
     Ok(holds)
-}
-
-fn check_pairs(args: Args, command: &str) -> Result<(), Error> {
-    if args.len().is_multiple_of(2) { Ok(()) } else { Err(errors::wrong_arity(command)) }
 }
 
 fn pairs<'a>(mut args: Args<'a>) -> impl Iterator<Item = (Key<'a>, Str<'a>)> {

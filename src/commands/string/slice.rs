@@ -39,8 +39,12 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
+/// A replayed write has passed the `proto-max-bulk-len` of the server that first ran it, which may be higher.
 pub fn max_string_bytes(ctx: &Ctx) -> usize {
-    ctx.server.config.proto_max_bulk_len_bytes.min(MAX_BYTES)
+    match ctx.is_replayed() {
+        true => MAX_BYTES,
+        false => ctx.server.config.proto_max_bulk_len_bytes.min(MAX_BYTES),
+    }
 }
 
 /// The part from `start` to `end` inclusive, where a negative index counts from the end and is clamped to the start.

@@ -8,22 +8,26 @@ use crate::keyspace::Saved;
 use crate::rdb::payload;
 
 pub fn commands() -> Vec<Command> {
+    let restorer = |name, since, summary| {
+        Command::new(name, -4, restore)
+            .flags(WRITE | DENY_OOM)
+            .dangerous()
+            .keys(KeySpec::at(1, OW | UPDATE))
+            .doc(
+                since,
+                "key ttl:int serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds:int] \
+                 [FREQ frequency:int]",
+                summary,
+            )
+    };
     vec![
         Command::new("dump", 2, dump)
             .flags(READONLY)
             .keys(KeySpec::at(1, RO | ACCESS))
             .tips("nondeterministic_output")
             .doc("2.6.0", "key", "Encodes a key's value for RESTORE."),
-        Command::new("restore", -4, restore)
-            .flags(WRITE | DENY_OOM)
-            .dangerous()
-            .keys(KeySpec::at(1, OW | UPDATE))
-            .doc(
-                "2.6.0",
-                "key ttl:int serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds:int] \
-                 [FREQ frequency:int]",
-                "Creates a key from what DUMP gave.",
-            ),
+        restorer("restore", "2.6.0", "Creates a key from what DUMP gave."),
+        restorer("restore-asking", "3.0.0", "As RESTORE. A cluster node's MIGRATE sends it."),
         migrate::command(),
     ]
 }

@@ -1,3 +1,5 @@
+//! Both ends of a TLS connection, over a pair of sockets.
+
 use std::fs;
 use std::os::unix::net::UnixStream;
 

@@ -1,6 +1,7 @@
 //! Serving replicas: taking them on, sending them the stream, and dropping those that fall behind.
 
 use std::mem;
+use std::time::Instant;
 
 use tracing::{info, warn};
 
@@ -157,6 +158,7 @@ impl Server {
 
     /// The chores that go by the clock.
     pub fn replication_cron(&mut self, keyspace: &mut Keyspace) {
+        self.sample_replication_rates();
         let (now, replication) = (self.clock.now(), &mut self.replication);
         if replication.is_replica() || !replication.replicas.is_empty() {
             replication.needed_at = now;
@@ -175,6 +177,12 @@ impl Server {
             self.ping_replicas(keyspace, now);
             self.watch_replicas(now);
         }
+    }
+
+    fn sample_replication_rates(&mut self) {
+        let (now, moved) = (Instant::now(), self.replication.stats);
+        self.stats.replication_input_rate.sample(now, moved.input_bytes);
+        self.stats.replication_output_rate.sample(now, moved.output_bytes);
     }
 
     /// A replica passes on its master's pings, since both must count the same bytes.

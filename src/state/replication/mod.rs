@@ -109,6 +109,8 @@ impl Server {
         self.replication.has_more_to_send = false;
         if self.replication.history.backlog().is_some() {
             self.acknowledge_master();
+        }
+        if self.replication.failover.is_some() {
             self.advance_failover(keyspace);
         }
         if !self.replication.waits.is_empty() {

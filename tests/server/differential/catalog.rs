@@ -10,6 +10,7 @@ const EXCLUDED_COMMANDS: &[&str] = &[
     // The payload carries the writer's format version and encodings.
     "dump",
     "restore",
+    "restore-asking",
     // They show Redis's insides.
     "object|freq",
     "object|idletime",

@@ -17,6 +17,7 @@ mod replay;
 mod report;
 mod request;
 mod session;
+mod surface;
 mod values;
 
 use std::env;
