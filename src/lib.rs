@@ -10,6 +10,10 @@ mod collections;
 mod commands;
 mod config;
 mod exec;
+#[cfg(fuzzing)]
+pub mod fuzz;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzz;
 mod keyspace;
 mod latency;
 mod logging;

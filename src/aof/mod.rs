@@ -19,6 +19,8 @@ use tracing::{info, warn};
 pub use self::check::{Remedy, check};
 use self::folder::Folder;
 use self::increment::{Failure, Increment};
+#[cfg(any(test, fuzzing))]
+pub use self::manifest::Manifest;
 pub use self::replay::{Replay, Replayed};
 pub use self::rewrite::Rewrites;
 use crate::base::file::describe;

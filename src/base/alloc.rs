@@ -7,7 +7,11 @@ use std::ffi::{CStr, c_char, c_void};
 use std::ptr;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
-use tikv_jemallocator::Jemalloc;
+#[cfg(not(fuzzing))]
+use tikv_jemallocator::Jemalloc as Heap;
+// AddressSanitizer sees only the system's heap.
+#[cfg(fuzzing)]
+use std::alloc::System as Heap;
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
@@ -157,24 +161,24 @@ fn counted(layout: Layout, sign: isize) -> Layout {
     layout
 }
 
-// SAFETY: every call goes to jemalloc, and a block is always named by the same padded layout.
+// SAFETY: every call goes to the one heap, and a block is always named by the same padded layout.
 unsafe impl GlobalAlloc for Counting {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise holds for the padded layout too.
-        unsafe { Jemalloc.alloc(counted(layout, 1)) }
+        unsafe { Heap.alloc(counted(layout, 1)) }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as in `alloc`.
-        unsafe { Jemalloc.alloc_zeroed(counted(layout, 1)) }
+        unsafe { Heap.alloc_zeroed(counted(layout, 1)) }
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the block was allocated with this layout, padded.
-        unsafe { Jemalloc.dealloc(block, counted(layout, -1)) }
+        unsafe { Heap.dealloc(block, counted(layout, -1)) }
     }
 
     #[inline]
@@ -182,7 +186,7 @@ unsafe impl GlobalAlloc for Counting {
         // SAFETY: the caller promises that the new size makes a valid layout, and as in `dealloc`.
         unsafe {
             let new = Layout::from_size_align_unchecked(new_size, layout.align());
-            Jemalloc.realloc(block, counted(layout, -1), counted(new, 1).size())
+            Heap.realloc(block, counted(layout, -1), counted(new, 1).size())
         }
     }
 }

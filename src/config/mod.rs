@@ -17,6 +17,8 @@ mod values;
 use std::fmt::{self, Display};
 use std::path::PathBuf;
 
+#[cfg(any(test, fuzzing))]
+pub use self::encoding::decode;
 pub use self::syntax::parse_memory;
 pub use reader::{LoadError, Reader};
 pub use rewrite::RewriteError;
