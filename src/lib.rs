@@ -1,37 +1,45 @@
 //! Spindle, a Redis-compatible server.
 //!
 //! Its interface is commands, directives, flags and files. The library exists for the binary alone.
+//! The modules stand in their layers, and import nothing from a layer above.
 
-mod acl;
-mod aof;
-mod base;
-mod blocking;
-mod collections;
-mod commands;
-mod config;
-mod exec;
+// The loop, and what the fuzzers run in its place.
 #[cfg(fuzzing)]
 pub mod fuzz;
 #[cfg(all(test, not(fuzzing)))]
 mod fuzz;
-mod keyspace;
-mod latency;
-mod logging;
+mod server;
+
+// The one path of every command.
+mod exec;
+
+// The command table and its handlers.
+mod commands;
+
+// The struct that holds all below.
+mod state;
+
+// Subsystems.
+mod acl;
+mod aof;
+mod clients;
 mod lua;
-mod monitors;
-mod net;
-mod pause;
-mod pubsub;
+mod monitoring;
 mod rdb;
 mod replication;
+
+// The data, and the connections.
+mod keyspace;
+mod net;
+
+// Formats and types.
+mod config;
 mod resp;
-mod server;
-mod slow_log;
 mod spec;
-mod state;
-mod supervision;
-mod tracking;
 mod value;
-mod watch;
+
+// Building blocks.
+mod base;
+mod collections;
 
 pub use server::main;

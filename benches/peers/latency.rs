@@ -132,7 +132,11 @@ fn probe_while_inserting(
     })
 }
 
-fn probe(server: &Server, options: &Options, length: Duration) -> Result<Vec<Duration>, Refusal> {
+pub fn probe(
+    server: &Server,
+    options: &Options,
+    length: Duration,
+) -> Result<Vec<Duration>, Refusal> {
     let (value, mut rng) = ("x".repeat(options.value_bytes as usize), Rng::with_seed(1));
     pace(server, PROBE_EVERY, length, |out| match (rng.bool(), key(rng.u64(..options.keys))) {
         (true, key) => encode_command(&["GET", &key], out),

@@ -13,6 +13,7 @@ mod dataset;
 mod eviction;
 mod floor;
 mod latency;
+mod limits;
 mod load;
 mod memory;
 mod options;
@@ -22,6 +23,7 @@ mod setting;
 mod snapshots;
 mod speed;
 mod table;
+mod tenfold;
 mod threads;
 #[path = "../../tests/server/harness/wire/mod.rs"]
 mod wire;
@@ -60,6 +62,9 @@ fn main() {
     threads::compare_crowding(&options);
     threads::compare_idle(&options);
     speed::compare_sizes(&options);
+    tenfold::compare(&options);
+    limits::time_refusals(&options);
+    limits::compare_crowds(&options);
     snapshots::compare(&options);
     eviction::compare(&options);
     if options.writes_docs {

@@ -5,9 +5,10 @@ use std::{fs, io};
 
 use parking_lot::Mutex;
 
-const PAGES: [&str; 2] = [
+const PAGES: [&str; 3] = [
     concat!(env!("CARGO_MANIFEST_DIR"), "/docs/performance.md"),
     concat!(env!("CARGO_MANIFEST_DIR"), "/docs/io-threads.md"),
+    concat!(env!("CARGO_MANIFEST_DIR"), "/docs/limits.md"),
 ];
 const CHART: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/performance.svg");
 

@@ -58,6 +58,10 @@ impl Server {
         Self::start_with(contender, &args)
     }
 
+    pub fn pid(&self) -> u32 {
+        self.process.pid()
+    }
+
     pub fn port(&self) -> u16 {
         self.process.port
     }
@@ -68,7 +72,7 @@ impl Server {
 
     /// Over all its threads, to the nanosecond.
     pub fn cpu_time(&self) -> io::Result<Duration> {
-        let clock = clock_getcpuclockid(Pid::from_raw(self.process.pid().cast_signed()))?;
+        let clock = clock_getcpuclockid(Pid::from_raw(self.pid().cast_signed()))?;
         Ok(clock.now()?.into())
     }
 
@@ -78,16 +82,22 @@ impl Server {
             let rollup = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
             number_after("Pss:", &rollup).map(|kibibytes| kibibytes * 1024)
         };
-        let pid = self.process.pid().to_string();
+        let pid = self.pid().to_string();
         let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children"))?;
         let own = of(&pid).ok_or(io::ErrorKind::InvalidData)?;
         Ok(own + children.split_whitespace().filter_map(of).sum::<u64>())
     }
 
+    /// The most that has been resident so far.
+    pub fn peak_bytes(&self) -> io::Result<u64> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid()))?;
+        Ok(1024 * number_after("VmHWM:", &status).ok_or(io::ErrorKind::InvalidData)?)
+    }
+
     /// Returns once the server has stopped.
     pub fn suspend(&self) {
         self.process.signal(Signal::STOP);
-        let path = format!("/proc/{}/status", self.process.pid());
+        let path = format!("/proc/{}/status", self.pid());
         let is_stopped = || fs::read_to_string(&path).is_ok_and(|text| text.contains("(stopped)"));
         wait_until("the server is stopped", is_stopped);
     }

@@ -153,47 +153,69 @@ fn count(change_bytes: isize) {
     }
 }
 
-/// Sizes are padded because, with size classes 8 bytes apart, only a multiple of 16 is aligned to 16.
 #[inline]
-fn counted(layout: Layout, sign: isize) -> Layout {
-    let layout = layout.pad_to_align();
-    count(sign * size_class(layout.size()) as isize);
-    layout
+fn taken_bytes(layout: Layout) -> isize {
+    size_class(layout.size()).cast_signed()
 }
 
+/// A null `block` is a request that has failed, and has changed nothing.
+#[inline]
+fn counted(block: *mut u8, change_bytes: isize) -> *mut u8 {
+    if !block.is_null() {
+        count(change_bytes);
+    }
+    block
+}
+
+// Sizes are padded because, with size classes 8 bytes apart, only a multiple of 16 is aligned to 16.
 // SAFETY: every call goes to the one heap, and a block is always named by the same padded layout.
 unsafe impl GlobalAlloc for Counting {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let layout = layout.pad_to_align();
         // SAFETY: the caller's promise holds for the padded layout too.
-        unsafe { Heap.alloc(counted(layout, 1)) }
+        counted(unsafe { Heap.alloc(layout) }, taken_bytes(layout))
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        let layout = layout.pad_to_align();
         // SAFETY: as in `alloc`.
-        unsafe { Heap.alloc_zeroed(counted(layout, 1)) }
+        counted(unsafe { Heap.alloc_zeroed(layout) }, taken_bytes(layout))
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        let layout = layout.pad_to_align();
+        count(-taken_bytes(layout));
         // SAFETY: the block was allocated with this layout, padded.
-        unsafe { Heap.dealloc(block, counted(layout, -1)) }
+        unsafe { Heap.dealloc(block, layout) }
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
-        // SAFETY: the caller promises that the new size makes a valid layout, and as in `dealloc`.
-        unsafe {
-            let new = Layout::from_size_align_unchecked(new_size, layout.align());
-            Heap.realloc(block, counted(layout, -1), counted(new, 1).size())
-        }
+        // SAFETY: the caller promises that the new size makes a valid layout.
+        let new = unsafe { Layout::from_size_align_unchecked(new_size, layout.align()) };
+        let (old, new) = (layout.pad_to_align(), new.pad_to_align());
+        // SAFETY: as in `dealloc`.
+        counted(
+            unsafe { Heap.realloc(block, old, new.size()) },
+            taken_bytes(new) - taken_bytes(old),
+        )
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_refused_allocation_is_not_counted() {
+        for mut vector in [Vec::new(), vec![0u8]] {
+            assert!(std::hint::black_box(&mut vector).try_reserve(1 << 60).is_err());
+            assert!(used_bytes() < 1 << 59);
+        }
+    }
 
     #[test]
     fn size_classes_are_jemallocs() {

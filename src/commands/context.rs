@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use crate::blocking::Wait;
+use crate::clients::blocking::Wait;
 use crate::keyspace::Keyspace;
 use crate::lua::Script;
 use crate::resp::{Args, Error, Reply, Requests};

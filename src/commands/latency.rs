@@ -2,7 +2,7 @@
 
 use super::introspection;
 use super::prelude::*;
-use crate::latency::{Histogram, report};
+use crate::monitoring::latency::{Histogram, report};
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::base::glob;
-use crate::pubsub::Topic::{self, Channel, Pattern, ShardChannel};
+use crate::clients::pubsub::Topic::{self, Channel, Pattern, ShardChannel};
 
 pub fn commands() -> Vec<Command> {
     let anytime = PUBSUB | LOADING | STALE;

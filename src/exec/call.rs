@@ -3,7 +3,7 @@
 use super::{checks, effects, observe, replay, roles, script};
 use crate::base::clock::Reading;
 use crate::base::ids::CommandId;
-use crate::blocking::Wait;
+use crate::clients::blocking::Wait;
 use crate::commands::{self, Command, Ctx, Outcome};
 use crate::resp::{Error, Request};
 use crate::spec::Flags;

@@ -2,10 +2,10 @@
 
 use super::{effects, roles};
 use crate::base::alloc;
+use crate::clients::pause;
 use crate::commands::{Command, Ctx, Origin, errors};
 use crate::keyspace::{Keyspace, Room};
-use crate::latency::Event;
-use crate::pause;
+use crate::monitoring::latency::Event;
 use crate::resp::{Args, Error};
 use crate::spec::Flags;
 use crate::state::{Server, Session};

@@ -2,9 +2,9 @@
 
 use std::mem;
 
+use crate::clients::pubsub::Topic;
 use crate::config::EventClasses;
 use crate::keyspace::{Change, Effect, Event, Keyspace};
-use crate::pubsub::Topic;
 use crate::state::Server;
 
 /// Readies the keyspace for a command, or for a step of upkeep.

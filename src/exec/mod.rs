@@ -23,7 +23,7 @@ use crate::base::ids::ConnId;
 use crate::commands::{self, Ctx, Origin};
 use crate::config::Config;
 use crate::keyspace::{Keyspace, Room};
-use crate::latency::Event;
+use crate::monitoring::latency::Event;
 use crate::net::Conn;
 use crate::resp::{Error, ParseRules};
 use crate::state::{Client, Server, State};

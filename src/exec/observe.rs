@@ -7,11 +7,11 @@ use std::rc::Rc;
 
 use crate::base::hash::Key;
 use crate::commands::{Command, Ctx, Origin};
-use crate::latency::Event;
+use crate::monitoring::latency::Event;
+use crate::monitoring::{monitors, slow_log};
 use crate::net::Peer;
 use crate::spec::Flags;
 use crate::state::Notice;
-use crate::{monitors, slow_log};
 
 #[cold]
 pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64) {

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::{call, effects};
 use crate::base::hash::Key;
 use crate::base::ids::ConnId;
-use crate::blocking::Ticket;
+use crate::clients::blocking::Ticket;
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Entry;
 use crate::net::Conn;

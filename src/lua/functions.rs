@@ -26,6 +26,8 @@ pub struct Library {
     pub functions: Vec<Rc<Script>>,
 }
 
+type ByName = BTreeMap<Box<[u8]>, Library>;
+
 /// What becomes of the libraries that are there when others arrive.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Collision {
@@ -43,7 +45,7 @@ pub struct Functions {
     vm: Option<Rc<Vm>>,
     /// The version of the keyspace's libraries that is compiled.
     version: u64,
-    libraries: BTreeMap<Box<[u8]>, Library>,
+    libraries: ByName,
     /// By name in lower case.
     by_name: NameMap<Option<Rc<Script>>>,
 }
@@ -100,43 +102,65 @@ impl Functions {
             }
             new.insert(name, self.compile(source.into(), LOAD_LIMIT)?);
         }
-        let staying = (self.libraries.iter())
-            .filter(|(name, _)| collision != Collision::Flush && !new.contains_key(*name));
-        let mut names = BTreeSet::new();
-        let mut functions = staying.chain(&new).flat_map(|(_, library)| &library.functions);
-        if let Some(twin) = functions.find(|one| !names.insert(one.name.to_ascii_lowercase())) {
-            return Err(name_taken(twin));
-        }
+        self.check_names(&new, collision)?;
         let stored = keyspace.change_libraries();
         if collision == Collision::Flush {
             stored.clear();
+            (self.libraries, self.by_name) = Default::default();
         }
+        new.keys().for_each(|name| self.forget(name));
         for (name, library) in new {
             stored.insert(name.clone(), library.source.clone());
-            self.libraries.insert(name, library);
+            self.add(name, library);
         }
-        self.rebuild(stored);
+        self.settle(stored);
         Ok(())
+    }
+
+    pub fn delete(&mut self, keyspace: &mut Keyspace, name: &[u8]) {
+        self.follow(&keyspace.libraries).forget(name);
+        keyspace.change_libraries().remove(name);
+        self.settle(&keyspace.libraries);
+    }
+
+    /// No function of `new` may have the name of another, or of one that stays.
+    fn check_names(&self, new: &ByName, collision: Collision) -> Result<(), Error> {
+        let replaced = new.keys().filter_map(|name| self.libraries.get(name));
+        let freed: BTreeSet<_> = replaced.flat_map(|old| &old.functions).map(folded_name).collect();
+        let stays = |name: &[u8]| {
+            collision != Collision::Flush && self.find(name).is_some() && !freed.contains(name)
+        };
+        let (mut seen, mut functions) =
+            (BTreeSet::new(), new.values().flat_map(|it| &it.functions));
+        let twin = functions.find(|one| stays(&folded_name(one)) || !seen.insert(folded_name(one)));
+        twin.map_or(Ok(()), |twin| Err(name_taken(twin)))
     }
 
     /// A library whose source is the very one that is stored keeps its functions, and their state.
     #[cold]
     fn rebuild(&mut self, stored: &Libraries) {
         let mut old = mem::take(&mut self.libraries);
-        (self.version, self.by_name) = (stored.version(), NameMap::default());
+        self.by_name = NameMap::default();
         for (name, source) in stored.iter() {
             let kept = old.remove(name).filter(|library| Arc::ptr_eq(&library.source, source));
             let library = kept.map_or_else(|| self.compile(source.clone(), STORED_LOAD_LIMIT), Ok);
-            let library = library.and_then(|library| self.index(library)).unwrap_or_else(|error| {
-                tracing::warn!(
-                    "The library '{}' is kept, but its functions cannot be called: {}",
-                    name[..name.len().min(128)].escape_ascii(),
-                    error.text().escape_ascii()
-                );
-                Library { source: source.clone(), functions: Vec::new() }
-            });
-            self.libraries.insert(name.into(), library);
+            let library =
+                library.and_then(|library| self.without_twins(library)).unwrap_or_else(|error| {
+                    tracing::warn!(
+                        "The library '{}' is kept, but its functions cannot be called: {}",
+                        name[..name.len().min(128)].escape_ascii(),
+                        error.text().escape_ascii()
+                    );
+                    Library { source: source.clone(), functions: Vec::new() }
+                });
+            self.add(name.into(), library);
         }
+        self.settle(stored);
+    }
+
+    /// Notes that what is compiled is what is stored.
+    fn settle(&mut self, stored: &Libraries) {
+        self.version = stored.version();
         if self.libraries.is_empty() {
             self.vm = None;
         }
@@ -149,16 +173,29 @@ impl Functions {
         Ok(Library { source, functions })
     }
 
-    fn index(&mut self, library: Library) -> Result<Library, Error> {
-        if let Some(twin) = library.functions.iter().find(|one| self.find(&one.name).is_some()) {
-            return Err(name_taken(twin));
+    fn without_twins(&self, library: Library) -> Result<Library, Error> {
+        match library.functions.iter().find(|one| self.find(&one.name).is_some()) {
+            Some(twin) => Err(name_taken(twin)),
+            None => Ok(library),
         }
-        for function in &library.functions {
-            let name = function.name.to_ascii_lowercase();
-            *self.by_name.get_or_default(Key::new(&name)) = Some(function.clone());
-        }
-        Ok(library)
     }
+
+    fn add(&mut self, name: Box<[u8]>, library: Library) {
+        for function in &library.functions {
+            *self.by_name.get_or_default(Key::new(&folded_name(function))) = Some(function.clone());
+        }
+        self.libraries.insert(name, library);
+    }
+
+    fn forget(&mut self, name: &[u8]) {
+        for function in self.libraries.remove(name).iter().flat_map(|library| &library.functions) {
+            self.by_name.remove(Key::new(&folded_name(function)));
+        }
+    }
+}
+
+fn folded_name(function: &Rc<Script>) -> Vec<u8> {
+    function.name.to_ascii_lowercase()
 }
 
 fn lua_library_name(source: &[u8]) -> Result<Box<[u8]>, Error> {

@@ -9,7 +9,7 @@ const BYTECODE_MARK: u8 = 0x1B;
 /// The lexer counts the `=` of a long bracket in an `int` (CVE-2025-46819).
 const MAX_BRACKET_LEVEL: usize = 1 << 20;
 /// The matcher recurses, without a limit of its own, for each repetition in a pattern.
-const MAX_REPETITIONS: usize = 5000;
+const MAX_REPETITIONS: usize = 200_000;
 /// Lua's default for both the pause and the step factor.
 const COLLECTOR_PERCENT: i32 = 200;
 

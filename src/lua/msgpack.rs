@@ -5,7 +5,6 @@ use super::vm::{Fault, Index, MAX_TABLE_LEN, NativeResult, Stack, TOP, Value, tr
 
 /// A table below this many others is packed as nil, which also ends a cycle.
 const MAX_PACK_DEPTH: usize = 16;
-const MAX_UNPACK_DEPTH: usize = 1000;
 
 const NIL: u8 = 0xC0;
 const FALSE: u8 = 0xC2;
@@ -153,7 +152,7 @@ fn unpack(stack: Stack, limit: i64, offset: i64) -> NativeResult {
     stack.resize(1);
     let mut unpacker = Unpacker { stack, rest };
     while !unpacker.rest.is_empty() && (takes_all || i64::from(stack.len()) <= limit) {
-        unpacker.value(0)?;
+        unpacker.value()?;
     }
     if !takes_all {
         let left = unpacker.rest.len();
@@ -169,17 +168,17 @@ struct Unpacker<'a> {
 }
 
 impl<'a> Unpacker<'a> {
-    fn value(&mut self, depth: usize) -> Result<(), Fault> {
+    fn value(&mut self) -> Result<(), Fault> {
         let (stack, code) = (self.stack, self.take(1)?[0]);
-        if depth > MAX_UNPACK_DEPTH || !stack.has_room(2) {
+        if !stack.has_room(2) {
             return Err(Fault::new(
                 "stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)",
             ));
         }
         match code {
             0x00..SHORT_MAP | 0xE0.. => stack.push_number((code as i8).into()),
-            SHORT_MAP..SHORT_ARRAY => self.table(u64::from(code - SHORT_MAP), true, depth)?,
-            SHORT_ARRAY..SHORT_STRING => self.table(u64::from(code - SHORT_ARRAY), false, depth)?,
+            SHORT_MAP..SHORT_ARRAY => self.table(u64::from(code - SHORT_MAP), true)?,
+            SHORT_ARRAY..SHORT_STRING => self.table(u64::from(code - SHORT_ARRAY), false)?,
             SHORT_STRING..NIL => stack.push_string(self.take((code - SHORT_STRING).into())?),
             NIL => stack.push_nil(),
             FALSE | TRUE => stack.push_bool(code == TRUE),
@@ -198,7 +197,7 @@ impl<'a> Unpacker<'a> {
             }
             ARRAY_16..=0xDF => {
                 let len = self.bits(2 << (code & 1))?;
-                self.table(len, code >= MAP_16, depth)?;
+                self.table(len, code >= MAP_16)?;
             }
             _ => return Err(Fault::new("Bad data format in input.")),
         }
@@ -206,16 +205,16 @@ impl<'a> Unpacker<'a> {
     }
 
     /// The table grows as items arrive: its length is only announced.
-    fn table(&mut self, len: u64, is_map: bool, depth: usize) -> Result<(), Fault> {
+    fn table(&mut self, len: u64, is_map: bool) -> Result<(), Fault> {
         let stack = self.stack;
         stack.push_table(0);
         for position in 1..=len as usize {
-            self.value(depth + 1)?;
+            self.value()?;
             if position > MAX_TABLE_LEN {
                 return Err(Fault::new("table overflow"));
             } else if is_map {
                 let key = if stack.get(TOP) == Value::Nil { "nil" } else { "NaN" };
-                self.value(depth + 1)?;
+                self.value()?;
                 if !stack.set_entry(-3) {
                     stack.push_string(format!("table index is {key}"));
                     return Err(Fault::Thrown);

@@ -7,7 +7,8 @@ use super::vm::{Index, Stack, TOP, Value, truncate};
 use crate::base::words::until_nul;
 use crate::resp::{Error, Protocol, Reply};
 
-const MAX_DEPTH: usize = 1000;
+/// What one table needs beyond its own place: a tag's value, two of its fields or an entry, and a key.
+const SLOTS_PER_TABLE: usize = 5;
 const TOO_DEEP: Error = Error::new("ERR reached lua stack limit");
 
 /// The errors in a script's reply.
@@ -23,15 +24,15 @@ pub struct Writer<'a> {
     reply: &'a mut Reply,
     /// The one that the script has chosen, which decides what booleans become.
     protocol: Protocol,
-    /// Once the limit is met no other table is opened, or one that holds itself twice would never end.
-    depth_left: Option<usize>,
+    /// Once Lua's stack is full no other table is opened, or one that holds itself twice would never end.
+    is_stopped: bool,
     pub failures: Failures,
 }
 
 impl<'a> Writer<'a> {
     #[inline]
     pub fn new(stack: Stack<'a>, reply: &'a mut Reply, protocol: Protocol) -> Self {
-        Self { stack, reply, protocol, depth_left: Some(MAX_DEPTH), failures: Failures::default() }
+        Self { stack, reply, protocol, is_stopped: false, failures: Failures::default() }
     }
 
     #[inline]
@@ -54,17 +55,16 @@ impl<'a> Writer<'a> {
 
     fn table(&mut self, index: Index) {
         let (stack, len) = (self.stack, self.stack.len());
-        let has_room = stack.has_room(12) && !self.reply.is_overflowed();
-        self.depth_left = self.depth_left.filter(|_| has_room).and_then(|left| left.checked_sub(1));
-        if self.depth_left.is_none() {
+        self.is_stopped |= !stack.has_room(SLOTS_PER_TABLE) || self.reply.is_overflowed();
+        if self.is_stopped {
             return self.error(TOO_DEEP, false);
         }
         let table = if index < 0 { len + 1 + index } else { index };
         if !self.tagged(table) {
+            stack.resize(len);
             self.array(table);
         }
         stack.resize(len);
-        self.depth_left = self.depth_left.map(|left| left + 1);
     }
 
     /// Replies with a table that names its type in a field. Returns false if it is just a list.

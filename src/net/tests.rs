@@ -5,7 +5,6 @@ use std::{env, thread};
 
 use super::*;
 use crate::base::process::stop_on_panic;
-use crate::logging;
 
 /// The test starts itself again, as the process that is to die.
 #[test]
@@ -31,7 +30,7 @@ fn a_panic_on_an_io_thread_is_logged_and_ends_the_process() {
 fn read_with_a_faulty_parser() {
     let mut config = Config::default();
     config.io_threads_force = true;
-    logging::init(&config).unwrap();
+    tracing_subscriber::fmt().init();
     stop_on_panic();
     let (mut net, (own, mut peer)) = (Net::new(&config).unwrap(), UnixStream::pair().unwrap());
     net.add(own.into(), true).unwrap();

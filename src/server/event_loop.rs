@@ -13,10 +13,10 @@ use super::loading::Load;
 use crate::base::ids::ConnId;
 use crate::exec::{self, Prefetcher};
 use crate::keyspace::Keyspace;
-use crate::latency::Event;
+use crate::monitoring::latency::Event;
+use crate::monitoring::supervision::{self, Stage};
 use crate::net;
 use crate::state::{Server, Shutdown, State, Stopping};
-use crate::supervision::{self, Stage};
 
 /// The longest that clients wait for one step of active expiry.
 const SWEEP_STEP: Duration = Duration::from_micros(500);

@@ -9,9 +9,9 @@ use tracing::info;
 
 use crate::aof::Replay;
 use crate::exec::Replayer;
+use crate::monitoring::supervision::{self, Stage};
 use crate::rdb::{LoadError, Loader};
 use crate::state::{Loading, State};
-use crate::supervision::{self, Stage};
 
 /// The longest that clients wait for one step, unless a single key takes longer.
 const STEP: Duration = Duration::from_millis(10);

@@ -22,10 +22,13 @@ use crate::base::cores;
 use crate::base::process::{daemonize, stop_on_panic};
 use crate::commands;
 use crate::config::{Config, REDIS_VERSION, Supervisor};
-use crate::logging;
+use crate::monitoring::logging;
+use crate::monitoring::supervision::supervisor;
 use crate::state::{Server, State};
-use crate::supervision::supervisor;
 
+/// Scripts' tables and patterns are walked recursively, and the deepest must fit whatever `ulimit -s` says.
+/// Only the pages that are reached take memory.
+const STACK_BYTES: usize = 128 << 20;
 const NOT_LISTENING: &str = "Configured to not listen anywhere, exiting.";
 
 /// Runs the server with the process's arguments, until it is told to stop.
@@ -43,7 +46,7 @@ pub fn main() -> ExitCode {
     if let Err(error) = set_up_process(&config) {
         return refuse(error);
     }
-    match serve(config) {
+    match stacker::grow(STACK_BYTES, || serve(config)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             warn!("{error}");

@@ -2,7 +2,7 @@
 
 use super::{Server, Session};
 use crate::acl::Acl;
-use crate::pubsub::Topic;
+use crate::clients::pubsub::Topic;
 
 impl Session {
     #[inline]

@@ -5,9 +5,9 @@ use std::mem;
 
 use super::{Role, Server, Session};
 use crate::base::ids::ConnId;
+use crate::clients::watch::Watches;
 use crate::net::Conn;
 use crate::resp::{Reply, Requests};
-use crate::watch::Watches;
 
 /// Below this, not even the client that raises the limit again could stay.
 const MIN_LIMIT_BYTES: usize = 128 * 1024;

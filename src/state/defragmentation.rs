@@ -6,7 +6,7 @@ use super::Server;
 use crate::base::alloc;
 use crate::config::Config;
 use crate::keyspace::{Compaction, Keyspace};
-use crate::latency::Event;
+use crate::monitoring::latency::Event;
 
 /// The longest that clients wait for one step.
 const STEP: Duration = Duration::from_micros(200);

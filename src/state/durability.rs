@@ -8,7 +8,7 @@ use super::{Server, Session};
 use crate::base::ids::{ConnId, Milestone};
 use crate::config::AppendFsync;
 use crate::keyspace::Keyspace;
-use crate::latency::Event;
+use crate::monitoring::latency::Event;
 
 impl Server {
     /// Even a write that changes nothing counts: its answer may rest on one that is not logged.

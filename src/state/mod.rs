@@ -37,21 +37,21 @@ use crate::aof::Aof;
 use crate::base::alloc;
 use crate::base::clock::Clock;
 use crate::base::ids::ConnId;
-use crate::blocking::Blocking;
+use crate::clients::blocking::Blocking;
+use crate::clients::pause::Pauses;
+use crate::clients::pubsub::PubSub;
+use crate::clients::tracking::Tracking;
+use crate::clients::watch::Watches;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
-use crate::latency::Spikes;
 use crate::lua::Scripts;
-use crate::monitors::Monitors;
+use crate::monitoring::latency::Spikes;
+use crate::monitoring::monitors::Monitors;
+use crate::monitoring::slow_log::SlowLog;
+use crate::monitoring::supervision::OomScore;
 use crate::net::{Net, Targets};
-use crate::pause::Pauses;
-use crate::pubsub::PubSub;
 use crate::rdb::Dumps;
 use crate::replication::{Master, Replication};
-use crate::slow_log::SlowLog;
-use crate::supervision::OomScore;
-use crate::tracking::Tracking;
-use crate::watch::Watches;
 
 pub struct State {
     pub keyspace: Keyspace,

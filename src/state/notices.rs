@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::{Server, Session, client_bytes};
 use crate::base::ids::ConnId;
+use crate::clients::pubsub::Topic;
 use crate::config::Share;
-use crate::pubsub::Topic;
 use crate::resp::{Reply, Request};
 
 #[derive(Clone)]

@@ -1,7 +1,7 @@
 //! Decides which commands anybody needs to hear of, and notes what has held up the loop.
 
 use super::{Server, Session};
-use crate::latency::{Event, Sample};
+use crate::monitoring::latency::{Event, Sample};
 
 impl Server {
     /// It must follow each change to the settings, the monitors or the tracking clients.

@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use super::Server;
+use crate::clients::pause::{Pause, Purpose};
 use crate::keyspace::Keyspace;
-use crate::pause::{Pause, Purpose};
 
 impl Server {
     pub fn pause(&mut self, keyspace: &mut Keyspace, purpose: Purpose, pause: Pause) {

@@ -5,7 +5,7 @@ use std::{env, io};
 use super::Server;
 use crate::base::process;
 use crate::config::{Config, SetError};
-use crate::logging;
+use crate::monitoring::logging;
 use crate::net::{Targets, Tls};
 
 /// Descriptors kept free for listeners, logs and data files.

@@ -7,12 +7,12 @@ use std::rc::Rc;
 use crate::acl::{Account, Acl};
 use crate::base::clock::UnixMs;
 use crate::base::ids::{CommandId, ConnId, Milestone};
+use crate::clients::pubsub::Subscriptions;
+use crate::clients::tracking::Prefixes;
 use crate::config::{Config, OutputLimit, Permission};
 use crate::net::Peer;
-use crate::pubsub::Subscriptions;
 use crate::resp::Request;
 use crate::spec::Flags;
-use crate::tracking::Prefixes;
 
 /// Before AUTH only errors are sent, and a client that does not read them must not pile them up.
 const OUTPUT_LIMIT_BEFORE_AUTH: OutputLimit =

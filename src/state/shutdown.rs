@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use tracing::{info, warn};
 
 use super::Server;
+use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::keyspace::Keyspace;
-use crate::pause::{Kind, Pause, Purpose};
 use crate::replication::Replica;
 use crate::resp::Error;
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::base::alloc;
 use crate::base::ids::CommandId;
-use crate::latency::Histogram;
+use crate::monitoring::latency::Histogram;
 use crate::resp::Error;
 
 /// Scripts can invent error codes, so only this many are told apart.

@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
+use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::commands::prelude::*;
-use crate::pause::{Kind, Pause, Purpose};
 
 pub fn pause(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let kind = match args.len() {

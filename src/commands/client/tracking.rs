@@ -1,7 +1,7 @@
 //! The subcommands of `CLIENT` for client-side caching.
 
+use crate::clients::tracking::{Mode, Prefixes, Tracker};
 use crate::commands::prelude::*;
-use crate::tracking::{Mode, Prefixes, Tracker};
 
 #[derive(Default)]
 struct Options<'a> {

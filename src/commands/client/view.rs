@@ -4,12 +4,12 @@ use std::fmt;
 
 use super::tracking::redirect_of;
 use crate::base::ids::ConnId;
+use crate::clients::pubsub::Topic;
+use crate::clients::tracking::Mode;
 use crate::commands::{self, Ctx};
 use crate::net::Peer;
-use crate::pubsub::Topic;
 use crate::resp::{Reply, Requests};
 use crate::state::{Role, Session, client_bytes};
-use crate::tracking::Mode;
 
 pub struct ClientView<'a> {
     pub session: &'a Session,

@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use super::{Report, timing};
+use crate::clients::pause::{Kind, Pauses, Purpose};
+use crate::clients::pubsub::Topic;
 use crate::commands::client::ClientView;
 use crate::commands::{self, Ctx};
-use crate::pause::{Kind, Pauses, Purpose};
-use crate::pubsub::Topic;
 use crate::state::Rate;
 
 pub fn clients(report: &mut Report, ctx: &Ctx) {

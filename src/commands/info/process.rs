@@ -8,7 +8,7 @@ use crate::commands::Ctx;
 use crate::commands::memory::Footprint;
 use crate::config::{Config, REDIS_VERSION};
 use crate::lua::Scripts;
-use crate::supervision::supervisor;
+use crate::monitoring::supervision::supervisor;
 
 pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
     let system = rustix::system::uname();

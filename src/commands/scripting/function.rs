@@ -80,8 +80,7 @@ fn delete(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if !ctx.db.libraries.contains(name) && !ctx.is_replayed() {
         return Err(Error::new("ERR Library not found"));
     }
-    ctx.db.change_libraries().remove(name);
-    ctx.server.scripts.functions.follow(&ctx.db.libraries);
+    ctx.server.scripts.functions.delete(ctx.db, name);
     ctx.ok()
 }
 

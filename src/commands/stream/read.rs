@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::visit::{Visit, Visitor, find_group};
 use super::{ids, reply};
 use crate::base::clock::UnixMs;
-use crate::blocking::Wait;
+use crate::clients::blocking::Wait;
 use crate::collections::End;
 use crate::commands::Origin;
 use crate::commands::prelude::*;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{ESCAPES, MAX_DEPTH, Setting, one_argument};
+use super::{ESCAPES, Setting, one_argument};
 use crate::base::words::until_nul;
 use crate::lua::vm::{Fault, MAX_TABLE_LEN, NativeResult, Return, Stack, read_float};
 
@@ -17,7 +17,7 @@ pub fn decode(stack: Stack) -> NativeResult {
         text: until_nul(text),
         at: 0,
         token_at: 0,
-        max_depth: Setting::DecodeDepth.get(stack).min(MAX_DEPTH),
+        max_depth: Setting::DecodeDepth.get(stack),
         takes_invalid_numbers: Setting::DecodesInvalid.get(stack) != 0,
     };
     let first = decoder.token();

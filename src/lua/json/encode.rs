@@ -1,6 +1,6 @@
 //! `cjson.encode`.
 
-use super::{MAX_DEPTH, Setting, one_argument};
+use super::{Setting, one_argument};
 use crate::lua::vm::{Fault, Index, NativeResult, Return, Stack, Value, print_float};
 
 pub fn encode(stack: Stack) -> NativeResult {
@@ -9,7 +9,7 @@ pub fn encode(stack: Stack) -> NativeResult {
         stack,
         out: Vec::with_capacity(256),
         digits: Setting::Digits.get(stack),
-        max_depth: Setting::EncodeDepth.get(stack).min(MAX_DEPTH),
+        max_depth: Setting::EncodeDepth.get(stack),
     };
     encoder.value(1, 0)?;
     stack.push_string(encoder.out);

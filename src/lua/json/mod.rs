@@ -6,9 +6,6 @@ mod encode;
 use super::vm::Return::Values;
 use super::vm::{Fault, Index, Native, NativeResult, Stack, TOP, Value};
 
-/// Whatever the settings say, since both directions recurse.
-const MAX_DEPTH: i32 = 2000;
-
 /// The letter that follows a backslash, and the byte that it stands for.
 const ESCAPES: [(u8, u8); 8] = [
     (b'"', b'"'),

@@ -3,9 +3,9 @@
 use tracing::info;
 
 use crate::base::clock::UnixMs;
+use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::config::HostAndPort;
 use crate::keyspace::Keyspace;
-use crate::pause::{Kind, Pause, Purpose};
 use crate::replication::Failover;
 use crate::state::Server;
 

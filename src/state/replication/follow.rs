@@ -9,9 +9,9 @@ use tracing::{info, warn};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::base::task::Task;
+use crate::clients::pause::Purpose;
 use crate::config::HostAndPort;
 use crate::keyspace::Keyspace;
-use crate::pause::Purpose;
 use crate::replication::{Event, Failover, FullSync, Greeting, Intake, Link, Master, Open, Reach};
 use crate::state::Server;
 

@@ -7,10 +7,10 @@ use tracing::{info, warn};
 
 use crate::base::clock::UnixMs;
 use crate::base::ids::ReplicationId;
+use crate::clients::pause::Purpose;
 use crate::config::{Config, OutputLimit};
 use crate::keyspace::Keyspace;
 use crate::net::Conn;
-use crate::pause::Purpose;
 use crate::replication::{History, Replica, ReplicaPhase, Replication};
 use crate::resp::Reply;
 use crate::state::{Role, Server, Session};

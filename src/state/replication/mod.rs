@@ -14,7 +14,7 @@ use super::{Role, Server};
 use crate::base::ids::{ConnId, ReplicationId};
 use crate::config::HostAndPort;
 use crate::keyspace::Keyspace;
-use crate::logging;
+use crate::monitoring::logging;
 use crate::net::Conn;
 use crate::rdb::Position;
 use crate::replication::{History, Master};

@@ -148,17 +148,27 @@ fn no_nesting_overflows_the_stack() {
         ("local function f() return 1 + f() end f()", "stack overflow"),
         // The deepest of each, on top of as many native calls as Lua allows.
         (
-            "local function f() pcall(cjson.decode, ('['):rep(1e4)); ('a'):rep(5000):find(('a?'):rep(5000)) string.gsub('a', 'a', f) end f()",
+            "local j = cjson.new() j.decode_max_depth(1e9) \
+             local function deepest() pcall(j.decode, ('['):rep(1e4)); ('a'):rep(2e5):find(('a-'):rep(2e5)) end \
+             local depth = 0 \
+             local function f() depth = depth + 1 if depth == 180 then deepest() end string.gsub('a', 'a', f) end f()",
             "C stack overflow",
         ),
     ] {
         check_fails(&mut client, script, expected);
     }
     client.send("EVAL \"local t = {} t[1], t[2] = t, t return t\" 0");
-    let too_deep = "-ERR reached lua stack limit\r\n".repeat(1001);
     // The harness reads replies recursively.
     let reader = thread::Builder::new().stack_size(64 << 20);
-    let read = move || client.expect("*2\r\n".repeat(1000) + too_deep.trim_end());
+    let read = move || {
+        let (reply, mut depth) = (client.read(), 0);
+        let mut inner = &reply;
+        while !inner.is_error() {
+            assert_eq!(inner.items()[1].error(), "ERR reached lua stack limit");
+            (inner, depth) = (&inner.items()[0], depth + 1);
+        }
+        assert!((7990..8000).contains(&depth), "{depth}");
+    };
     reader.spawn(read).unwrap().join().unwrap();
 }
 

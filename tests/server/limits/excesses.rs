@@ -1,0 +1,68 @@
+//! Requests that go past a limit. The tests check their refusals, and the benchmark times them.
+
+use std::fs;
+
+use rustix::process::{Pid, Resource, Rlimit, prlimit};
+
+/// Far less than any of the requests announces or asks for.
+const SPARE_BYTES: u64 = 256 << 20;
+/// A 32-bit length in a payload.
+const HUGE: &str = r"\x80\x7f\xff\xff\xff";
+
+/// What the requests count on. They need `enable-debug-command`.
+pub const SETUP: [&[&str]; 2] =
+    [&["DEBUG", "SET-SKIP-CHECKSUM-VALIDATION", "1"], &["SADD", "set", "a"]];
+
+/// Each request, and a part of its error.
+pub fn all() -> Vec<(String, &'static str)> {
+    let (endless, digits) = ("1".repeat(66_000), "1".repeat(5120));
+    let mut all = vec![
+        (format!("GET {endless}"), "too big inline request"),
+        (format!("*{endless}"), "too big mbulk count string"),
+        (format!("*1\r\n${endless}"), "too big bulk count string"),
+        ("*2147483648\r\n".into(), "invalid multibulk length"),
+        ("*1\r\n$536870913\r\n".into(), "invalid bulk length"),
+        (format!("INCRBYFLOAT k 0.{digits}\r\n"), "not a valid float"),
+    ];
+    all.extend(COMMANDS.map(|(line, error)| (format!("{line}\r\n"), error)));
+    all.extend(SCRIPTS.map(|(script, error)| (format!("EVAL \"{script}\" 0\r\n"), error)));
+    // A string, a compressed one, and each kind of collection.
+    for start in [r"\x00", r"\x00\xc3\x01", r"\x01", r"\x02", r"\x04", r"\x05", r"\x12", r"\x15"] {
+        let payload = format!(r"{start}{HUGE}\x00\x0b\x00........");
+        all.push((format!("RESTORE k 0 \"{payload}\"\r\n"), "Bad data format"));
+    }
+    all
+}
+
+const COMMANDS: [(&str, &str); 10] = [
+    ("SETRANGE k 536870912 x", "exceeds maximum allowed size"),
+    ("SETBIT k 4294967296 1", "bit offset is not an integer or out of range"),
+    ("BITFIELD k SET u8 #536870912 1", "bit offset is not an integer or out of range"),
+    ("SRANDMEMBER set -4611686018427387903", "out of range"),
+    ("SET k v EX 9223372036854776", "invalid expire time"),
+    ("HPEXPIREAT k 70368744177664 FIELDS 1 f", "invalid expire time"),
+    ("ZUNION 2147483647 k", "syntax error"),
+    ("SELECT 16", "out of range"),
+    ("ACL GENPASS 4097", "4096"),
+    ("CONFIG SET io-threads 129", "128"),
+];
+
+const SCRIPTS: [(&str, &str); 8] = [
+    ("cjson.decode(('['):rep(1001))", "too many nested"),
+    ("local j = cjson.new() j.decode_max_depth(1e9) j.decode(('['):rep(1e6))", "too many nested"),
+    ("cmsgpack.unpack(string.char(145):rep(1e6))", "stack overflow"),
+    ("cmsgpack.unpack(string.char(221, 127, 255, 255, 255))", "Missing bytes"),
+    ("unpack({}, 1, 2^31 - 1)", "too many results"),
+    ("string.find('a', ('a?'):rep(200001))", "pattern too complex"),
+    ("assert(loadstring('return [' .. ('='):rep(2^20) .. '['))", "delimiter is too long"),
+    ("struct.pack('i33', 1)", "limit of 32"),
+];
+
+/// Makes any large allocation fail, even one that is never touched.
+pub fn cap_memory(pid: u32) {
+    let sizes = fs::read_to_string(format!("/proc/{pid}/statm")).expect("the server's sizes");
+    let pages: u64 = sizes.split(' ').next().and_then(|pages| pages.parse().ok()).expect("a size");
+    let cap = Some(pages * rustix::param::page_size() as u64 + SPARE_BYTES);
+    prlimit(Pid::from_raw(pid.cast_signed()), Resource::As, Rlimit { current: cap, maximum: cap })
+        .expect("a limit on the server's memory");
+}

@@ -1,0 +1,97 @@
+//! The limits of `docs/limits.md`, under a cap on memory, and clients that misbehave.
+
+mod excesses;
+
+use crate::harness::{Client, Server, wait_until};
+
+fn capped_server() -> Server {
+    let server = Server::start();
+    excesses::cap_memory(server.pid());
+    server
+}
+
+fn used_bytes(client: &mut Client) -> usize {
+    client.info_field("used_memory").parse().unwrap()
+}
+
+#[test]
+fn what_goes_past_a_limit_is_refused_and_changes_nothing() {
+    let server = capped_server();
+    let mut bystander = server.client();
+    for words in excesses::SETUP {
+        assert!(!bystander.call(&words.join(" ")).is_error());
+    }
+    for (request, expected) in excesses::all() {
+        let mut client = server.client();
+        client.send_raw(&request);
+        let error = client.read().error();
+        assert!(error.contains(expected), "{request:.80}: {error}");
+    }
+    bystander.check("KEYS *", "*1\r\n$3\r\nset");
+}
+
+/// Redis 7.2 takes each of these.
+#[test]
+fn scripts_may_nest_as_deeply_as_in_redis() {
+    let mut client = Server::start().client();
+    let json = "local j = cjson.new() j.decode_max_depth(1e9) j.encode_max_depth(1e9)";
+    for script in [
+        &format!("{json} return #j.decode(('['):rep(7990) .. (']'):rep(7990))"),
+        &format!(
+            "{json} local t = {{1}} for i = 2, 7990 do t = {{t}} end return #j.encode(t) - 15980"
+        ),
+        "return #cmsgpack.unpack(string.char(145):rep(3990) .. string.char(1))",
+        "return ('a'):rep(1e5):find(('a?'):rep(1e5))",
+        "return select('#', unpack({}, 1, 7990)) - 7989",
+    ] {
+        client.check(&format!("EVAL \"{script}\" 0"), ":1");
+    }
+}
+
+#[test]
+fn a_pattern_of_many_stars_ends_wherever_it_is_used() {
+    let (mut client, mut subscriber) = Server::start().two_clients();
+    let (name, pattern) = ("a".repeat(1000), "a*".repeat(100) + "b");
+    client.check(&format!("HSET {name} {name} 1"), ":1");
+    client.check(&format!("KEYS {pattern}"), "*0");
+    client.check(&format!("HSCAN {name} 0 MATCH {pattern}"), "*2\r\n$1\r\n0\r\n*0");
+    subscriber.call(&format!("PSUBSCRIBE {pattern}"));
+    client.check(&format!("PUBLISH {name} hello"), ":0");
+    client.check(&format!("ACL SETUSER u +get ~{pattern}"), "+OK");
+    assert!(client.call(&format!("ACL DRYRUN u GET {name}")).text().contains("no permissions"));
+}
+
+#[test]
+fn clients_that_never_read_share_the_value_that_they_have_asked_for() {
+    let server = capped_server();
+    let mut bystander = server.client();
+    bystander.check("SETRANGE large 9999999 x", ":10000000");
+    let before = used_bytes(&mut bystander);
+    let mut deaf: Vec<_> = (0..20).map(|_| server.client()).collect();
+    deaf.iter_mut().for_each(|client| client.send_raw("GET large\r\n".repeat(10) + "INCR n\r\n"));
+    wait_until("all requests have run", || bystander.call("INCRBY n 0").int() == 20);
+    assert!(used_bytes(&mut bystander) < before + (4 << 20));
+}
+
+#[test]
+fn clients_that_vanish_within_a_command_leave_nothing_behind() {
+    let server = capped_server();
+    let mut bystander = server.client();
+    bystander.check("PING", "+PONG");
+    let before = used_bytes(&mut bystander);
+    let half_a_value =
+        "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$500000000\r\n".to_owned() + &"x".repeat(100_000);
+    let starts = ["", "WATCH k\r\nMULTI\r\nSET k v\r\n", "SUBSCRIBE c\r\n", "BLPOP list 0\r\n"];
+    for start in starts.iter().cycle().take(100) {
+        server.client().send_raw([start, &half_a_value[..]].concat());
+    }
+    wait_until("they are gone, with their memory", || {
+        bystander.info_field("total_connections_received") == "101"
+            && bystander.info_field("connected_clients") == "1"
+            && used_bytes(&mut bystander) < before + (2 << 20)
+    });
+    bystander.check("DBSIZE", ":0");
+    bystander.check("PUBLISH c hello", ":0");
+    bystander.check("RPUSH list a", ":1");
+    bystander.check("LLEN list", ":1");
+}
