@@ -50,8 +50,7 @@ impl TimeForm {
 }
 
 pub fn invalid_time(ctx: &Ctx) -> Error {
-    let command = ctx.request.get(0).unwrap_or_default().to_ascii_lowercase();
-    errors::about("ERR invalid expire time in '", &command, "' command")
+    format!("ERR invalid expire time in '{}' command", super::original_name(ctx.request)).into()
 }
 
 /// The expiry option of `SET` and its kin. Its number is judged only after all options have been read.

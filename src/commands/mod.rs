@@ -53,6 +53,7 @@ mod wait;
 
 pub use self::command::Command;
 pub use self::context::{Ctx, Origin, Outcome};
+use self::table::original_name;
 pub use self::table::{all, find_for, find_logged, get, rename, resolve, resolve_logged};
 
 /// Each family with its group and its ACL category.

@@ -106,7 +106,7 @@ fn unsubscribe(ctx: &mut Ctx, args: Args, topic: Topic) -> CommandResult {
 
 fn confirm(ctx: &mut Ctx, topic: Topic, name: Option<&[u8]>) {
     ctx.reply.push(3);
-    ctx.reply.bulk(super::find_for(ctx.request).map_or("", |command| &command.spec.name));
+    ctx.reply.bulk(super::original_name(ctx.request));
     ctx.reply.bulk_or_null(name);
     ctx.reply.int(ctx.session.subscriptions.count_beside(topic));
 }

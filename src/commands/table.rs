@@ -170,6 +170,11 @@ pub fn find_logged(request: Args) -> Option<&'static Command> {
     })
 }
 
+/// The name in the row of a running request's command. Its first word may be one from `rename-command`.
+pub fn original_name(request: Args) -> &'static str {
+    find_logged(request).map_or("", |command| &command.spec.name)
+}
+
 #[inline(always)]
 fn descend(command: &'static Command, request: Args) -> &'static Command {
     if command.subcommands.is_empty() {

@@ -372,3 +372,12 @@ fn a_replica_applies_what_its_own_clients_may_not_run() {
     reader.check("MGET a b", bulks("1 2"));
     reader.check("DBSIZE", ":2");
 }
+
+#[test]
+fn an_error_calls_a_renamed_command_by_its_original_name() {
+    let renames = ["SETEX put", "ZUNION join"].map(|names| ["--rename-command", names]).concat();
+    let server = Server::start_with(&renames);
+    let mut client = server.client();
+    client.check("put k 0 v", "-ERR invalid expire time in 'setex' command");
+    client.check("join 0 k", "-ERR at least 1 input key is needed for 'zunion' command");
+}

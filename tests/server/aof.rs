@@ -357,3 +357,17 @@ fn the_keys_that_a_scan_expires_are_no_transaction() {
         assert!([log(&["DEL a", "DEL b"]), log(&["DEL b", "DEL a"])].contains(&logged), "{logged}");
     }
 }
+
+#[test]
+fn a_renamed_blocking_move_is_logged_as_a_command_that_exists() {
+    let renames =
+        ["BLMOVE shift", "BRPOPLPUSH r"].map(|names| ["--rename-command", names]).concat();
+    let flags = ["--appendonly", "yes", "--enable-debug-command", "yes"];
+    let server = Server::start_with(&[&renames[..], &flags].concat());
+    let mut client = server.client();
+    client.check("RPUSH from a b c", ":3");
+    client.check("shift from to LEFT RIGHT 0", "$1\r\na");
+    client.check("r from to 0", "$1\r\nc");
+    client.check("DEBUG LOADAOF", "+OK");
+    assert_eq!(client.call("LRANGE to 0 -1").texts(), ["c", "a"]);
+}

@@ -23,7 +23,7 @@ pub fn commands() -> Vec<Command> {
             "source:key destination:key <LEFT | RIGHT> <LEFT | RIGHT>",
             "Moves an element from an end of one list to an end of another.",
         ),
-        row("blmove", 6, |ctx, mut args| Move::parse(&mut args)?.or_wait(ctx, args))
+        row("blmove", 6, |ctx, mut args| Move::parse(&mut args)?.or_wait(ctx, args, "LMOVE"))
             .flags(BLOCKING)
             .doc(
                 "6.2.0",
@@ -37,14 +37,16 @@ pub fn commands() -> Vec<Command> {
                 "source:key destination:key",
                 "Moves the tail of one list to the head of another.",
             ),
-        row("brpoplpush", 4, |ctx, mut args| Move::tail_to_head(&mut args)?.or_wait(ctx, args))
-            .flags(BLOCKING)
-            .deprecated("6.2.0", "`BLMOVE` with `RIGHT LEFT`")
-            .doc(
-                "2.2.0",
-                "source:key destination:key timeout:float",
-                "Moves the tail of one list to the head of another, or waits for one.",
-            ),
+        row("brpoplpush", 4, |ctx, mut args| {
+            Move::tail_to_head(&mut args)?.or_wait(ctx, args, "RPOPLPUSH")
+        })
+        .flags(BLOCKING)
+        .deprecated("6.2.0", "`BLMOVE` with `RIGHT LEFT`")
+        .doc(
+            "2.2.0",
+            "source:key destination:key timeout:float",
+            "Moves the tail of one list to the head of another, or waits for one.",
+        ),
     ]
 }
 
@@ -72,13 +74,13 @@ impl<'a> Move<'a> {
         Ok(Done)
     }
 
-    fn or_wait(self, ctx: &mut Ctx, mut rest: Args) -> CommandResult {
+    /// A move is logged as the command `plain`, which takes the same words but for the timeout.
+    fn or_wait(self, ctx: &mut Ctx, mut rest: Args, plain: &str) -> CommandResult {
         let timeout = rest.timeout_in_secs(ctx.db.now())?;
         if self.run(ctx)? {
-            // The plain form has the same words, less the name's first letter and the timeout.
             let mut words: SmallVec<[&[u8]; 6]> = ctx.request.iter().collect();
             words.pop();
-            words[0] = &words[0][1..];
+            words[0] = plain.as_bytes();
             ctx.db.propagate(&words);
         } else if ctx.stands_alone() {
             let source = ctx.request.skip(1).split_off(1).ok_or(errors::SYNTAX)?;

@@ -70,12 +70,8 @@ fn inputs<'a>(
     args: &mut Args,
 ) -> Result<Vec<Input<'a>>, Error> {
     let Ok(key_count @ 1..) = usize::try_from(args.int()?) else {
-        let command = request.get(0).unwrap_or_default().to_ascii_lowercase();
-        return Err(errors::about(
-            "ERR at least 1 input key is needed for '",
-            &command,
-            "' command",
-        ));
+        let command = crate::commands::original_name(request);
+        return Err(format!("ERR at least 1 input key is needed for '{command}' command").into());
     };
     let keys = args.split_off(key_count).ok_or(errors::SYNTAX)?;
     let source = |entry: Entry<'a>| -> Result<_, WrongType> {
