@@ -80,8 +80,8 @@ fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.ok()
 }
 
-fn role(Ctx { server, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
-    let offset = server.replication.history.offset();
+fn role(Ctx { db, server, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
+    let offset = server.stream_offset(db);
     if let Some(master) = &server.replication.master {
         reply.array(5);
         reply.bulk("slave");
@@ -175,7 +175,8 @@ fn psync(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn sync(ctx: &mut Ctx, request: SyncRequest) -> CommandResult {
     let replication = &ctx.server.replication;
-    if ctx.session.role != Role::Client {
+    // A monitor's lines would be taken for a part of the stream.
+    if ctx.session.role != Role::Client || ctx.session.is_monitor {
         return Ok(Done);
     }
     if replication.failover.is_some() {

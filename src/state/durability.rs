@@ -32,9 +32,7 @@ impl Server {
 
     #[inline]
     fn milestone(&self, keyspace: &Keyspace) -> Milestone {
-        let offset =
-            self.replication.history.offset() + keyspace.journal.replicas.unread_bytes() as u64;
-        Milestone { turn: self.turn, offset }
+        Milestone { turn: self.turn, offset: self.stream_offset(keyspace) }
     }
 
     /// Logs the writes of this turn. It must come before any output is sent.

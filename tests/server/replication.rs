@@ -518,3 +518,24 @@ fn both_ends_report_the_rate_of_the_stream() {
             && reader.info_field("instantaneous_input_repl_kbps") != "0.00"
     });
 }
+
+#[test]
+fn a_monitor_cannot_become_a_replica() {
+    let server = start(&[]);
+    let mut monitor = server.client();
+    monitor.check("MONITOR", "+OK");
+    monitor.send("PSYNC ? -1");
+    monitor.check("RESET", "+RESET");
+    assert_eq!(server.client().info_field("sync_full"), "0");
+}
+
+#[test]
+fn role_counts_the_writes_that_came_with_it() {
+    let server = start(&[]);
+    let (mut replica, mut client) = server.two_clients();
+    replica.send("PSYNC ? -1");
+    wait_for(&mut client, "repl_backlog_active", "1");
+    client.send_raw("ROLE\r\nSET k v\r\nROLE\r\n");
+    let [before, _, after] = [(); 3].map(|()| client.read());
+    assert!(after.items()[1].int() > before.items()[1].int());
+}

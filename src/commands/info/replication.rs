@@ -77,7 +77,7 @@ fn history(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
         (history.offset(), history.backlog().map(|backlog| backlog.start_offset()));
     report.field("master_replid", history.id);
     report.field("master_replid2", history.parent.map_or(ReplicationId([b'0'; 40]), |(id, _)| id));
-    report.field("master_repl_offset", offset + db.journal.replicas.unread_bytes() as u64);
+    report.field("master_repl_offset", server.stream_offset(db));
     report
         .field("second_repl_offset", history.parent.map_or(-1, |(_, until)| i128::from(until) + 1));
     report.field("repl_backlog_active", u8::from(start.is_some()));

@@ -79,6 +79,12 @@ impl Server {
         }
     }
 
+    /// The length of the stream, with the writes of this turn that the backlog has yet to take.
+    #[inline]
+    pub fn stream_offset(&self, keyspace: &Keyspace) -> u64 {
+        self.replication.history.offset() + keyspace.journal.replicas.unread_bytes() as u64
+    }
+
     /// Where in the stream the data stands, for a snapshot to note. `None` in the middle of a write.
     pub(super) fn position(&mut self, keyspace: &mut Keyspace) -> Option<Position> {
         let link = self.replication.master.as_ref().and_then(Master::open);
