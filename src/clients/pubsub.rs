@@ -15,6 +15,10 @@ pub enum Topic {
     ShardChannel,
 }
 
+impl Topic {
+    pub const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::ShardChannel];
+}
+
 /// One client's subscriptions.
 #[derive(Default)]
 pub struct Subscriptions {
@@ -90,7 +94,7 @@ impl PubSub {
     }
 
     pub fn forget(&mut self, client: ConnId, own: &mut Subscriptions) {
-        for topic in [Topic::Channel, Topic::Pattern, Topic::ShardChannel] {
+        for topic in Topic::ALL {
             for name in own.of(topic).clone() {
                 self.unsubscribe(client, own, topic, &name);
             }

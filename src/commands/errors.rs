@@ -9,6 +9,9 @@ pub const OUT_OF_RANGE: Error = Error::new("ERR value is out of range");
 pub const NOT_POSITIVE: Error = Error::new("ERR value is out of range, must be positive");
 pub const NO_SUCH_KEY: Error = Error::new("ERR no such key");
 pub const NO_KEYS: Error = Error::new("ERR numkeys should be greater than 0");
+pub const TOO_FEW_KEYS: Error =
+    Error::new("ERR Number of keys can't be greater than number of args");
+pub const BAD_PAYLOAD: Error = Error::new("ERR DUMP payload version or checksum are wrong");
 pub const STILL_LOADING: Error = Error::new("LOADING Redis is loading the dataset in memory");
 pub const OVERFLOW: Error = Error::new("ERR increment or decrement would overflow");
 pub const NOT_FINITE: Error = Error::new("ERR increment would produce NaN or Infinity");

@@ -26,7 +26,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-pub fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
+fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
     if ctx.server.dumps.running().is_some() {
         return Err(ALREADY_SAVING);
     }

@@ -27,8 +27,7 @@ impl Session {
             let mut names = self.subscriptions.of(topic).iter();
             names.any(|name| !user.may_listen_to(name, topic == Topic::Pattern))
         };
-        !acl.lists(&self.account)
-            || [Topic::Channel, Topic::Pattern, Topic::ShardChannel].into_iter().any(has_lost)
+        !acl.lists(&self.account) || Topic::ALL.into_iter().any(has_lost)
     }
 }
 

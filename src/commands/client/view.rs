@@ -79,8 +79,7 @@ impl fmt::Display for ClientView<'_> {
             "id={id} addr={address} laddr={local_address} fd={fd} name={name} age={age} idle={idle} "
         )?;
 
-        let topics = [Topic::Channel, Topic::Pattern, Topic::ShardChannel];
-        let [sub, psub, ssub] = topics.map(|topic| session.subscriptions.of(topic).len());
+        let [sub, psub, ssub] = Topic::ALL.map(|topic| session.subscriptions.of(topic).len());
         let queued = session.transaction.as_ref().map_or(-1, |queue| queue.commands.len() as i64);
         let (flags, watched) = (self.flags(), ctx.server.watches.count_of(session.conn));
         write!(

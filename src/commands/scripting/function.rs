@@ -55,7 +55,7 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         "ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.",
     )))?;
     let sources = payload::Reader::new(dump, ctx.server.switches.verifies_payloads)
-        .ok_or(Error::new("ERR DUMP payload version or checksum are wrong"))?
+        .ok_or(errors::BAD_PAYLOAD)?
         .libraries()
         .or(Err(Error::new("ERR given type is not a function")))?;
     install(ctx, &sources.iter().map(Vec::as_slice).collect::<Vec<_>>(), collision)?;

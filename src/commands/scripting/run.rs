@@ -103,6 +103,6 @@ fn key_count(mut args: Args, not_a_number: Error) -> Result<u32, Error> {
     match args.int_or(not_a_number)? {
         ..0 => Err(Error::new("ERR Number of keys can't be negative")),
         count if count as usize <= args.len() => Ok(count as u32),
-        _ => Err(Error::new("ERR Number of keys can't be greater than number of args")),
+        _ => Err(errors::TOO_FEW_KEYS),
     }
 }

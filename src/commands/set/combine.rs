@@ -92,11 +92,9 @@ fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
 }
 
 fn sintercard(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    const TOO_FEW_KEYS: Error =
-        Error::new("ERR Number of keys can't be greater than number of args");
     let key_count = args.count_or(1, errors::NO_KEYS)?;
     let (keys, limit) =
-        (args.split_off(key_count).ok_or(TOO_FEW_KEYS)?, algebra::parse_limit(args)?);
+        (args.split_off(key_count).ok_or(errors::TOO_FEW_KEYS)?, algebra::parse_limit(args)?);
     ctx.reply.int(algebra::intersection_len(inputs(ctx.db, keys)?, limit));
     Ok(Done)
 }

@@ -84,7 +84,7 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     };
     let encoded = args.bytes()?;
     let mut reader = payload::Reader::new(encoded, ctx.server.switches.verifies_payloads)
-        .ok_or(Error::new("ERR DUMP payload version or checksum are wrong"))?;
+        .ok_or(errors::BAD_PAYLOAD)?;
     let value = reader.value(&ctx.server.config).map_err(|cause| {
         tracing::debug!("RESTORE has refused a payload: {cause}");
         Error::new("ERR Bad data format")
