@@ -7,7 +7,6 @@ pub mod decimal;
 pub mod file;
 pub mod glob;
 pub mod hash;
-pub mod huge_pages;
 pub mod ids;
 pub mod long_double;
 pub mod number;

@@ -63,25 +63,16 @@ impl CpuTime {
     }
 
     fn of(who: libc::c_int) -> Self {
-        let usage = usage_of(who);
+        // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
+        let usage = unsafe {
+            let mut usage = std::mem::zeroed::<libc::rusage>();
+            libc::getrusage(who, &raw mut usage);
+            usage
+        };
         let duration = |time: libc::timeval| {
             Duration::from_secs(time.tv_sec as u64) + Duration::from_micros(time.tv_usec as u64)
         };
         Self { user: duration(usage.ru_utime), system: duration(usage.ru_stime) }
-    }
-}
-
-/// Those that needed no disk, since the start.
-pub fn page_faults() -> u64 {
-    usage_of(libc::RUSAGE_SELF).ru_minflt as u64
-}
-
-fn usage_of(who: libc::c_int) -> libc::rusage {
-    // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
-    unsafe {
-        let mut usage = std::mem::zeroed();
-        libc::getrusage(who, &raw mut usage);
-        usage
     }
 }
 

@@ -199,7 +199,6 @@ directives! {
         defrag_from_bytes: usize = "active-defrag-ignore-bytes", Memory(1, LONG_MAX), "8388608";
         defrag_from_percent: u32 = "active-defrag-threshold-lower", Int(0, 1000), "10";
         defrag_most_cpu_percent: u32 = "active-defrag-cycle-max", Int(1, 99), "25";
-        huge_pages: bool = "huge-pages", Bool, "yes";
         lazyfree_lazy_eviction: bool = "lazyfree-lazy-eviction", Bool, "no";
         lazyfree_lazy_expire: bool = "lazyfree-lazy-expire", Bool, "no";
         lazyfree_lazy_server_del: bool = "lazyfree-lazy-server-del", Bool, "no";

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::page_joining::PageJoining;
 use crate::base::alloc;
 use crate::base::ids::ConnId;
 use crate::config::IoThreads;
@@ -19,17 +18,11 @@ pub struct Cron {
     next_run: Instant,
     next_client: usize,
     cores_counted_at: Instant,
-    page_joining: Option<PageJoining>,
 }
 
 impl Cron {
     pub fn new() -> Self {
-        Self {
-            next_run: Instant::now(),
-            next_client: 0,
-            cores_counted_at: Instant::now(),
-            page_joining: PageJoining::new(),
-        }
+        Self { next_run: Instant::now(), next_client: 0, cores_counted_at: Instant::now() }
     }
 
     pub fn next_run(&self) -> Instant {
@@ -56,9 +49,6 @@ impl Cron {
         server.start_due_snapshot(keyspace);
         if server.loading.is_none() && !keyspace.has_snapshot() {
             server.defragmentation.start_if_due(&server.config, now);
-            if let Some(joining) = self.page_joining.as_mut().filter(|_| server.config.huge_pages) {
-                joining.tend(now, server.stats.commands_processed);
-            }
         }
         server.replication_cron(keyspace);
         if server.replication.own_deadlines.len() > 0 {

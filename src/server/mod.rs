@@ -5,7 +5,6 @@ mod cli;
 mod cron;
 mod event_loop;
 mod loading;
-mod page_joining;
 mod tools;
 
 use std::fmt::Display;
