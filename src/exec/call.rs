@@ -160,8 +160,7 @@ fn run_transaction(ctx: &mut Ctx, transaction: Transaction) {
 
 #[cold]
 fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
-    // An unknown subcommand is no call of its parent.
-    let command = command.filter(|it| it.subcommands.is_empty() || ctx.request.len() == 1);
+    let command = command.filter(|it| it.is_meant_by(ctx.request));
     ctx.session.last_command = command.map(|command| command.id);
     if let Some(transaction) = &mut ctx.session.transaction {
         transaction.is_doomed = true;

@@ -68,7 +68,7 @@ pub fn admit<'c>(ctx: &mut Ctx, command: Option<&'c Command>) -> Result<&'c Comm
     {
         admit_to_disk(ctx.server)?;
     }
-    if roles::apply(ctx) {
+    if roles::need_checking(ctx) {
         roles::admit(ctx, command, flags)?;
     }
     if !ctx.session.subscriptions.is_empty()

@@ -17,7 +17,7 @@ pub const MASTER_DOWN: Error =
 
 /// Whether [`admit`] has anything to check.
 #[inline]
-pub fn apply(ctx: &Ctx) -> bool {
+pub fn need_checking(ctx: &Ctx) -> bool {
     ctx.server.replication.is_replica()
         || ctx.server.config.min_replicas_to_write > 0
         || (ctx.session.role == Role::Replica) | ctx.session.is_monitor

@@ -94,8 +94,7 @@ impl Net {
             overlooked: Vec::new(),
             is_woken: false,
             batch: Vec::new(),
-            tls: Tls::load(config)
-                .map_err(|cause| io::Error::other(format!("Failed to configure TLS. {cause}")))?,
+            tls: Tls::load_at_start(config)?,
             pool: Pool::new(config)?,
             stats: Stats::default(),
         })

@@ -14,8 +14,7 @@ pub fn run(config: &Config) -> io::Result<()> {
     enter_dir(config)?;
     check_log_file(config)?;
     let acl = load_access(config)?;
-    Tls::load(config)
-        .map_err(|cause| io::Error::other(format!("Failed to configure TLS. {cause}")))?;
+    Tls::load_at_start(config)?;
     let has_tcp = !config.bind.is_empty() && (config.port != 0 || config.tls_port != 0);
     if !has_tcp && config.unixsocket.is_none() {
         return Err(io::Error::other(NOT_LISTENING));

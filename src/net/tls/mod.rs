@@ -38,6 +38,11 @@ pub struct Tls {
 }
 
 impl Tls {
+    pub fn load_at_start(config: &Config) -> io::Result<Self> {
+        Self::load(config)
+            .map_err(|cause| io::Error::other(format!("Failed to configure TLS. {cause}")))
+    }
+
     /// Reads the files that the config names, as far as TLS is in use.
     pub fn load(config: &Config) -> Result<Self, Cause> {
         let (is_server, is_client) =
