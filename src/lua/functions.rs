@@ -39,6 +39,21 @@ pub enum Collision {
     Flush,
 }
 
+impl Collision {
+    /// Whether a library of this name may join the stored ones.
+    pub fn check(self, name: &[u8], stored: &Libraries) -> Result<(), Error> {
+        match self {
+            Self::Refuse | Self::RefuseAll if stored.contains(name) => Err(self.refusal(name)),
+            _ => Ok(()),
+        }
+    }
+
+    fn refusal(self, name: &[u8]) -> Error {
+        let quote: &[u8] = if self == Self::Refuse { b"'" } else { b"" };
+        Error::join(&[b"ERR Library ", quote, name, quote, b" already exists"])
+    }
+}
+
 #[derive(Default)]
 pub struct Functions {
     /// It starts with the first library.
@@ -89,16 +104,9 @@ impl Functions {
         let mut new = BTreeMap::new();
         for &source in sources {
             let name = lua_library_name(source)?;
-            let is_refused = matches!(collision, Collision::Refuse | Collision::RefuseAll);
-            if new.contains_key(&name) || (is_refused && self.libraries.contains_key(&name)) {
-                let quote: &[u8] = if collision == Collision::Refuse { b"'" } else { b"" };
-                return Err(Error::join(&[
-                    b"ERR Library ",
-                    quote,
-                    &name,
-                    quote,
-                    b" already exists",
-                ]));
+            collision.check(&name, &keyspace.libraries)?;
+            if new.contains_key(&name) {
+                return Err(collision.refusal(&name));
             }
             new.insert(name, self.compile(source.into(), LOAD_LIMIT)?);
         }

@@ -221,6 +221,24 @@ fn only_the_master_deletes_what_has_expired() {
 }
 
 #[test]
+fn a_master_replaces_a_replicas_own_library_only_when_told_to() {
+    let library = |result| {
+        format!("#!lua name=shared\nredis.register_function('f', function() return {result} end)")
+    };
+    let (master, replica) = pair();
+    let (mut writer, mut reader) = (master.client(), replica.client());
+    reader.check("CONFIG SET replica-read-only no", "+OK");
+    assert_eq!(reader.call_args(&[b"FUNCTION", b"LOAD", library(1).as_bytes()]).bytes(), b"shared");
+    assert_eq!(writer.call_args(&[b"FUNCTION", b"LOAD", library(2).as_bytes()]).bytes(), b"shared");
+    wait_until_level(&replica, &master);
+    reader.check("FCALL f 0", ":1");
+
+    writer.call_args(&[b"FUNCTION", b"LOAD", b"REPLACE", library(3).as_bytes()]);
+    wait_until_level(&replica, &master);
+    reader.check("FCALL f 0", ":3");
+}
+
+#[test]
 fn messages_and_blocked_readers_follow_the_stream() {
     let (master, replica) = pair();
     let (mut subscriber, mut reader) = replica.two_clients();

@@ -67,6 +67,9 @@ fn install(ctx: &mut Ctx, sources: &[&[u8]], collision: Collision) -> Result<(),
     if !ctx.is_replayed() {
         return ctx.server.scripts.functions.install(ctx.db, sources, collision);
     }
+    for source in sources {
+        collision.check(&lua::library_name(source), &ctx.db.libraries)?;
+    }
     let stored = ctx.db.change_libraries();
     if collision == Collision::Flush {
         stored.clear();
