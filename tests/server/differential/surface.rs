@@ -45,7 +45,7 @@ fn directives_have_the_defaults_of_redis() {
             // Redis 7.2 has `io-threads-do-reads`, but off.
             own: "io-threads-do-reads io-threads-force rdb-version",
             // Each server has a directory and a port of its own.
-            different: "active-defrag-ignore-bytes activedefrag dir logfile port",
+            different: "active-defrag-ignore-bytes activedefrag dir port",
         },
     );
 }
