@@ -174,8 +174,9 @@ impl Folder {
     /// Gives temporary files their names, and then puts `manifest` into effect.
     fn commit(&mut self, manifest: Manifest, arrivals: &[(&str, String)]) -> io::Result<()> {
         let draft = self.temporary_path("manifest");
-        let written = File::create(&draft).and_then(|mut file| {
-            file.write_all(manifest.to_string().as_bytes())?;
+        let written = manifest.to_text().map_err(io::Error::other).and_then(|text| {
+            let mut file = File::create(&draft)?;
+            file.write_all(text.as_bytes())?;
             file.sync_all()
         });
         written.map_err(|error| about(&draft, error))?;

@@ -1,7 +1,5 @@
 //! The list of an AOF's files, in Redis 7's format: a line of names and values for each.
 
-use std::fmt;
-
 use crate::base::words;
 
 const MAX_LINE_BYTES: usize = 1024;
@@ -64,6 +62,20 @@ impl Manifest {
         Ok(())
     }
 
+    /// Fails rather than give what the next start would refuse. Escapes can make a line too long, and numbers run out.
+    pub fn to_text(&self) -> Result<String, String> {
+        let mut text = String::new();
+        let lists = [('b', self.base.as_slice()), ('h', &self.history), ('i', &self.increments)];
+        for (kind, parts) in lists {
+            for Part { name, sequence } in parts {
+                let is_plain = words::is_plain(name.as_bytes());
+                let name = if is_plain { name } else { &words::quote(name.as_bytes()) };
+                text += &format!("file {name} seq {sequence} type {kind}\n");
+            }
+        }
+        Self::parse(text.as_bytes()).map(|_| text)
+    }
+
     /// The files that hold the data, in the order in which they are loaded.
     pub fn parts(&self) -> impl Iterator<Item = &Part> {
         self.base.iter().chain(&self.increments)
@@ -90,20 +102,6 @@ impl Manifest {
     }
 }
 
-impl fmt::Display for Manifest {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lists = [('b', self.base.as_slice()), ('h', &self.history), ('i', &self.increments)];
-        for (kind, parts) in lists {
-            for Part { name, sequence } in parts {
-                let is_plain = words::is_plain(name.as_bytes());
-                let name = if is_plain { name } else { &words::quote(name.as_bytes()) };
-                writeln!(out, "file {name} seq {sequence} type {kind}")?;
-            }
-        }
-        Ok(())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -121,11 +119,24 @@ mod tests {
                 manifest.rebase(base, rng.bool().then_some(increment));
             }
             assert!(manifest.parts().all(|part| !manifest.history.contains(part)));
-            let mut text = manifest.to_string().into_bytes();
+            let mut text = manifest.to_text().unwrap().into_bytes();
             assert_eq!(Manifest::parse(&text), Ok(manifest));
             let at = rng.usize(..text.len());
             text[at] = rng.u8(..);
             _ = Manifest::parse(&text);
         }
+    }
+
+    #[test]
+    fn what_would_not_read_back_is_not_written() {
+        let unescaped = format!("file {} seq 1 type b\n", "é".repeat(200));
+        let error = Manifest::parse(unescaped.as_bytes()).unwrap().to_text().unwrap_err();
+        assert!(error.contains("too long"), "{error}");
+
+        let last = format!("file a seq {} type i\n", i64::MAX);
+        let mut manifest = Manifest::parse(last.as_bytes()).unwrap();
+        assert_eq!(manifest.to_text(), Ok(last));
+        manifest.increments.push(manifest.part_after(manifest.increments.last(), "a", "incr.aof"));
+        assert_eq!(manifest.to_text(), Err(format!("{INVALID} in line 2")));
     }
 }

@@ -17,8 +17,10 @@ fn run(input: &[u8]) {
     match divide(input, DIVIDER) {
         (file, []) => _ = scratch.write(SINGLE_FILE, file),
         (text, files) => {
-            if let Ok(manifest) = Manifest::parse(text) {
-                assert_eq!(Manifest::parse(manifest.to_string().as_bytes()), Ok(manifest));
+            if let Ok(manifest) = Manifest::parse(text)
+                && let Ok(written) = manifest.to_text()
+            {
+                assert_eq!(Manifest::parse(written.as_bytes()), Ok(manifest));
             }
             let (base, increment) = divide(files, DIVIDER);
             fs::create_dir(scratch.path.join("appendonlydir")).unwrap();
