@@ -1,8 +1,8 @@
 //! Everything at once, for a long time, with every reply checked.
 //!
 //! The clients work in rounds. After each, the master, its replica and its reloaded files must hold the same
-//! data, and neither server may have grown. `SPINDLE_SOAK_SECS` is the time that the clients work in all, and
-//! `SPINDLE_SOAK_PROGRAM` names another build to test.
+//! data, and neither server may have grown by more than the data. `SPINDLE_SOAK_SECS` is the time that the clients
+//! work in all, and `SPINDLE_SOAK_PROGRAM` names another build to test.
 
 mod chores;
 mod exchanges;
@@ -20,13 +20,13 @@ use self::chores::Operator;
 use self::exchanges::{Mayflies, News, Queues};
 use self::writer::Writer;
 use crate::differential::number_from_env;
-use crate::harness::{Frame, Server, wait_until};
+use crate::harness::{Client, Frame, Server, wait_until};
 
 const WRITERS: usize = 6;
 const MIN_ROUNDS: u32 = 3;
 const LONGEST_ROUND: Duration = Duration::from_secs(60);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
-/// By then the keys have reached their sizes.
+/// By then each kind of work has been done, and has made its buffers.
 const SETTLED_ROUND: u32 = 2;
 const MIB: usize = 1 << 20;
 const FLAGS: &str =
@@ -39,6 +39,7 @@ trait Actor: Send {
     fn rest(&mut self, server: &Server);
 }
 
+/// What a server holds beyond a fresh one with the same data, since the keys go on growing for hours.
 #[derive(Clone, Copy, Debug)]
 struct Footprint {
     used_bytes: usize,
@@ -47,23 +48,23 @@ struct Footprint {
 }
 
 impl Footprint {
-    fn of(server: &Server) -> Self {
+    fn of(server: &Server, fresh_bytes: usize) -> Self {
         let mut client = server.client();
         wait_until("the other clients are gone", || {
             client.call("CLIENT LIST TYPE normal").text().lines().count() == 1
         });
-        let mut number = |field| client.info_field(field).parse().unwrap();
+        let mut excess = |field| bytes(&mut client, field).saturating_sub(fresh_bytes);
         Self {
-            used_bytes: number("used_memory"),
-            resident_bytes: number("used_memory_rss"),
+            used_bytes: excess("used_memory"),
+            resident_bytes: excess("used_memory_rss"),
             descriptors: fs::read_dir(format!("/proc/{}/fd", server.pid())).unwrap().count(),
         }
     }
 
-    /// The data itself swings, as large keys are deleted and fill again.
-    fn is_level_with(self, before: Self) -> bool {
-        self.used_bytes <= before.used_bytes * 5 / 4 + 4 * MIB
-            && self.resident_bytes <= before.resident_bytes * 3 / 2 + 32 * MIB
+    /// Keys that have been edited hold more spare room than loaded ones.
+    fn is_level_with(self, before: Self, fresh_bytes: usize) -> bool {
+        self.used_bytes <= before.used_bytes + fresh_bytes / 4 + 4 * MIB
+            && self.resident_bytes <= before.resident_bytes + fresh_bytes + 32 * MIB
             && self.descriptors <= before.descriptors
     }
 }
@@ -74,7 +75,7 @@ fn every_reply_is_right_and_nothing_grows_while_all_happens_at_once() {
     let rounds = (length.div_duration_f64(LONGEST_ROUND).ceil() as u32).max(MIN_ROUNDS);
     let master = start(&["--appendonly", "yes"]);
     let replica = start(&["--replicaof", "127.0.0.1", &master.port().to_string()]);
-    let empty = Footprint::of(&master);
+    let empty_bytes = bytes(&mut master.client(), "used_memory");
     let mut actors: Vec<Box<dyn Actor>> = vec![
         Box::new(Operator { pause: LONGEST_PAUSE.min(length / 30), chores: 0 }),
         Box::new(Queues::default()),
@@ -85,13 +86,17 @@ fn every_reply_is_right_and_nothing_grows_while_all_happens_at_once() {
     let (mut rng, mut replies, mut settled) = (Rng::with_seed(1), 0, None);
     for round in 1..=rounds {
         replies += play(&mut actors, &master, &mut rng, Instant::now() + length / rounds);
-        compare_copies(&master, &replica);
-        let measure = || [&master, &replica].map(Footprint::of);
-        println!("round {round} of {rounds}: {replies} replies checked; {:?}", measure());
+        let fresh_bytes = compare_copies(&master, &replica);
+        let measure = || [&master, &replica].map(|server| Footprint::of(server, fresh_bytes));
+        println!("round {round} of {rounds}: {replies} replies checked");
+        println!("  beyond {fresh_bytes} bytes for the data: {:?}", measure());
         if round >= SETTLED_ROUND {
             let before = *settled.get_or_insert_with(measure);
             wait_until("both are level", || {
-                measure().iter().zip(before).all(|(now, before)| now.is_level_with(before))
+                measure()
+                    .iter()
+                    .zip(before)
+                    .all(|(now, before)| now.is_level_with(before, fresh_bytes))
             });
         }
     }
@@ -99,12 +104,13 @@ fn every_reply_is_right_and_nothing_grows_while_all_happens_at_once() {
     let tallies = ["rdb_saves", "aof_rewrites", "sync_full", "sync_partial_ok"];
     println!("{:?}", tallies.map(|field| (field, client.info_field(field))));
     client.check("FLUSHALL SYNC", "+OK");
-    let left_bytes: usize = client.info_field("used_memory").parse().unwrap();
-    println!(
-        "{left_bytes} bytes are in use without the keys, and {} were at first",
-        empty.used_bytes
-    );
-    assert!(left_bytes <= empty.used_bytes + 6 * MIB);
+    let left_bytes = bytes(&mut client, "used_memory");
+    println!("{left_bytes} bytes are in use without the keys, and {empty_bytes} were at first");
+    assert!(left_bytes <= empty_bytes + 6 * MIB);
+}
+
+fn bytes(client: &mut Client, field: &str) -> usize {
+    client.info_field(field).parse().unwrap()
 }
 
 fn start(flags: &[&str]) -> Server {
@@ -135,7 +141,8 @@ fn play(actors: &mut [Box<dyn Actor>], server: &Server, rng: &mut Rng, until: In
 }
 
 /// The AOF and the replica both began with a snapshot that was taken under load.
-fn compare_copies(master: &Server, replica: &Server) {
+/// Returns the memory of a server that has just loaded the data.
+fn compare_copies(master: &Server, replica: &Server) -> usize {
     let digest = |server: &Server| server.client().call("DEBUG DIGEST");
     let (mut client, expected) = (master.client(), digest(master));
     assert_ne!(expected, Frame::Simple(vec![b'0'; 40]));
@@ -147,10 +154,12 @@ fn compare_copies(master: &Server, replica: &Server) {
     let copy = TempDir::new().unwrap();
     copy_files(master.dir(), copy.path());
     copy_files(&master.dir().join("appendonlydir"), &copy.path().join("appendonlydir"));
-    for uses_aof in ["no", "yes"] {
+    let reload = |uses_aof| {
         let reloaded = start(&["--dir", copy.path().to_str().unwrap(), "--appendonly", uses_aof]);
         assert_eq!(digest(&reloaded), expected, "the files, with appendonly {uses_aof}");
-    }
+        bytes(&mut reloaded.client(), "used_memory")
+    };
+    reload("no").min(reload("yes"))
 }
 
 /// The server may be deleting a file that it needs no more. Any other is missed at the load.
