@@ -21,6 +21,7 @@ use self::exchanges::{Mayflies, News, Queues};
 use self::writer::Writer;
 use crate::differential::number_from_env;
 use crate::harness::{Client, Frame, Server, wait_until};
+use crate::replication::wait_until_level;
 
 const WRITERS: usize = 6;
 const MIN_ROUNDS: u32 = 3;
@@ -146,9 +147,8 @@ fn compare_copies(master: &Server, replica: &Server) -> usize {
     let digest = |server: &Server| server.client().call("DEBUG DIGEST");
     let (mut client, expected) = (master.client(), digest(master));
     assert_ne!(expected, Frame::Simple(vec![b'0'; 40]));
-    wait_until("the replica has the same data", || {
-        client.call("WAIT 1 100").int() == 1 && digest(replica) == expected
-    });
+    wait_until_level(replica, master);
+    assert_eq!(digest(replica), expected, "the replica");
 
     chores::save(&mut client);
     let copy = TempDir::new().unwrap();
