@@ -9,7 +9,7 @@ pub struct History {
     pub parent: Option<(ReplicationId, u64)>,
     /// The length of the stream so far.
     offset: u64,
-    /// Without one, writes are not counted, and no other server knows the id.
+    /// Without one, the stream is not kept, and no other server knows the id.
     backlog: Option<Backlog>,
 }
 
@@ -33,7 +33,7 @@ impl History {
         self.backlog.as_ref()
     }
 
-    /// Begins to keep the stream, under an id that none of the uncounted writes was made under.
+    /// Begins to keep the stream, under an id that none of the earlier writes was made under.
     pub fn begin(&mut self) {
         *self = Self::joining(ReplicationId::random(), self.offset);
     }
@@ -53,6 +53,14 @@ impl History {
         if let Some(backlog) = &mut self.backlog {
             backlog.append(bytes);
             self.offset += bytes.len() as u64;
+        }
+    }
+
+    /// Moves the offset of a stream that is not kept, so that it is not level with a new replica's.
+    #[inline]
+    pub fn count_unkept(&mut self, writes: usize) {
+        if self.backlog.is_none() {
+            self.offset += writes as u64;
         }
     }
 

@@ -39,6 +39,9 @@ impl Server {
     #[inline]
     pub fn persist(&mut self, keyspace: &mut Keyspace) {
         self.feed_backlog(keyspace);
+        if self.aof.is_enabled() && !self.replication.is_replica() {
+            self.replication.history.count_unkept(self.writers.len());
+        }
         let now = self.milestone(keyspace);
         self.turn += 1;
         for &id in &self.writers {

@@ -274,6 +274,26 @@ fn wait_counts_the_replicas_that_have_the_writes() {
 }
 
 #[test]
+fn writes_to_the_aof_move_the_offset_before_there_is_a_replica() {
+    let (master, replica) = (start(&["--appendonly", "yes"]), start(&[]));
+    let mut client = master.client();
+    for (command, offset) in [
+        ("SET key 1", "1"),
+        ("GET key", "1"),
+        ("SET key 2", "2"),
+        ("CONFIG SET appendonly no", "2"),
+        ("SET key 3", "2"),
+    ] {
+        client.call(command);
+        assert_eq!(client.info_field("master_repl_offset"), offset, "after {command}");
+    }
+    follow(&replica, &master);
+    client.check("SET key 4", "+OK");
+    client.check("WAIT 1 0", ":1");
+    assert_same_data(&replica, &master);
+}
+
+#[test]
 fn writes_need_the_replicas_that_are_asked_for() {
     let (master, replica) = (start(&["--min-replicas-to-write", "1"]), start(&[]));
     master.client().check("SET key 1", "-NOREPLICAS Not enough good replicas to write.");
