@@ -122,6 +122,12 @@ impl Conn {
         self.input == Flow::Ended
     }
 
+    /// Whether it is closed, or its peer has left and nothing waits to be run or sent.
+    pub fn is_finished(&self) -> bool {
+        self.is_closed()
+            || (self.has_hung_up && self.requests.front().is_none() && !self.has_output())
+    }
+
     pub(super) fn wants_more_input(&self) -> bool {
         self.input == Flow::Ready
             && self.is_open()

@@ -57,7 +57,7 @@ impl Server {
             .sessions
             .get(id)
             .zip(self.net.get(id))
-            .filter(|(session, conn)| session.role == Role::Client && !conn.is_closed());
+            .filter(|(session, conn)| session.role == Role::Client && !conn.is_finished());
         let bytes = client.map_or(0, |(session, conn)| {
             client_bytes(session, &conn.requests, &conn.reply, &self.watches)
         });

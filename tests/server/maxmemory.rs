@@ -1,5 +1,10 @@
 //! `maxmemory` and its policies.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::{Shutdown, TcpStream};
+
+use rustix::process::Signal;
+
 use crate::harness::{Client, Server, wait_until};
 
 const NO_MEMORY: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
@@ -57,6 +62,26 @@ fn the_largest_client_goes_first_unless_it_is_spared() {
     large.expect_closed();
     spared.check("DISCARD", "+OK");
     small.check("DISCARD", "+OK");
+}
+
+#[test]
+fn nobody_is_evicted_for_a_client_that_has_left() {
+    let server = Server::start_with(&["--maxmemory-clients", "1mb"]);
+    let leaver = TcpStream::connect(("127.0.0.1", server.port())).unwrap();
+    let mut replies = BufReader::new(&leaver).lines();
+    let large = format!("*2\r\n$4\r\nECHO\r\n$2000000\r\n{}", "x".repeat(2_000_000));
+    for (request, reply) in [("CLIENT NO-EVICT on", "+OK"), ("MULTI", "+OK"), (&large, "+QUEUED")] {
+        write!(&leaver, "{request}\r\n").unwrap();
+        assert_eq!(replies.next().unwrap().unwrap(), reply);
+    }
+
+    // The server learns of both in one turn.
+    server.signal(Signal::STOP);
+    leaver.shutdown(Shutdown::Both).unwrap();
+    let mut newcomer = server.client();
+    server.signal(Signal::CONT);
+    newcomer.check("PING", "+PONG");
+    assert_eq!(newcomer.info_field("evicted_clients"), "0");
 }
 
 #[test]
