@@ -1,12 +1,13 @@
 //! The latest denials, as `ACL LOG` shows them.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
-use crate::base::clock::UnixMs;
+use crate::base::clock::{Clock, Reading, UnixMs};
 
 /// An incident joins an equal one that is among so many of the latest, and no older than this.
 const GROUPING_DEPTH: usize = 10;
-const GROUPING_MS: i64 = 60_000;
+const GROUPING_AGE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
@@ -52,6 +53,8 @@ pub struct Entry {
     pub client: String,
     pub created_at: UnixMs,
     pub updated_at: UnixMs,
+    /// The same moment in monotonic time.
+    pub updated: Reading,
 }
 
 #[derive(Default)]
@@ -62,16 +65,25 @@ pub struct Log {
 }
 
 impl Log {
-    pub fn add(&mut self, incident: Incident, client: String, now: UnixMs, max_len: usize) {
+    pub fn add(&mut self, incident: Incident, client: String, clock: &Clock, max_len: usize) {
+        let (now, updated) = (clock.now(), clock.last_reading());
         let equal = self.entries.iter().take(GROUPING_DEPTH).position(|entry| {
-            entry.incident == incident && now.ms_since(entry.updated_at) <= GROUPING_MS
+            entry.incident == incident && updated - entry.updated <= GROUPING_AGE
         });
         let (id, count, created_at) = match equal.and_then(|index| self.entries.remove(index)) {
             Some(earlier) => (earlier.id, earlier.count + 1, earlier.created_at),
             None => (self.next_id, 1, now),
         };
         self.next_id = self.next_id.max(id + 1);
-        self.entries.push_front(Entry { id, incident, count, client, created_at, updated_at: now });
+        self.entries.push_front(Entry {
+            id,
+            incident,
+            count,
+            client,
+            created_at,
+            updated_at: now,
+            updated,
+        });
         self.entries.truncate(max_len);
     }
 }

@@ -1,10 +1,11 @@
 //! Replication: choosing a master, and the commands of the link itself.
 
+use std::time::Duration;
+
 use tracing::info;
 
 use super::args::Keyword;
 use super::prelude::*;
-use crate::base::clock::UnixMs;
 use crate::base::ids::ReplicationId;
 use crate::base::number::parse_u64;
 use crate::config::HostAndPort;
@@ -117,7 +118,9 @@ fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     while let Some(option) = args.keyword() {
         match &*option {
             b"TIMEOUT" if until.is_none() => match args.int()? {
-                ms @ 1.. => until = Some(UnixMs(ctx.db.now().0.saturating_add(ms))),
+                ms @ 1.. => {
+                    until = Some(ctx.server.clock.last_reading() + Duration::from_millis(ms as u64))
+                }
                 _ => return refuse("FAILOVER timeout must be greater than 0"),
             },
             b"TO" if target.is_none() => target = Some((args.bytes()?, args.int()?)),
@@ -202,7 +205,11 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                 if let (Some(replica), Some(offset)) =
                     (replication.replica_mut(ctx.session.conn), offset)
                 {
-                    replica.acknowledge(offset, synced_offset.flatten(), ctx.db.now());
+                    replica.acknowledge(
+                        offset,
+                        synced_offset.flatten(),
+                        ctx.server.clock.last_reading(),
+                    );
                 }
                 return Ok(Done);
             }

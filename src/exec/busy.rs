@@ -9,6 +9,7 @@ use tracing::warn;
 
 use super::script::Run;
 use super::{Prefetcher, Progress, effects, parse_rules, run_client};
+use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
 use crate::commands::Origin;
 use crate::config::Config;
@@ -31,9 +32,9 @@ pub enum Phase {
 }
 
 #[inline]
-pub fn first_turn_at(start: Duration, config: &Config) -> Duration {
+pub fn first_turn_at(start: Reading, config: &Config) -> Reading {
     match config.busy_reply_threshold_ms {
-        0 => Duration::MAX,
+        0 => Reading::NEVER,
         ms => start + Duration::from_millis(ms as u64),
     }
 }
@@ -57,10 +58,11 @@ impl Run<'_, '_> {
         let is_killed = self.serve_others(waiting);
         let outcome = if is_killed { Err(KILLED) } else { self.heed_shutdown() };
         match &outcome {
-            Ok(()) => self.next_turn_at = self.ctx.server.clock.since_epoch() + BETWEEN_TURNS,
+            Ok(()) => self.next_turn_at = self.ctx.server.clock.last_reading() + BETWEEN_TURNS,
             Err(error) => {
                 warn!("{}", error.text()["ERR ".len()..].escape_ascii());
-                (self.phase, self.next_turn_at) = (Phase::Killed(error.clone()), Duration::ZERO);
+                (self.phase, self.next_turn_at) =
+                    (Phase::Killed(error.clone()), Reading::default());
             }
         }
         outcome
@@ -71,7 +73,7 @@ impl Run<'_, '_> {
         let server = &mut *self.ctx.server;
         warn!(
             "Slow script detected: still in execution after {} milliseconds. Script name is: {}.",
-            server.clock.since_epoch().saturating_sub(server.scripts.started_at).as_millis(),
+            (server.clock.last_reading() - server.scripts.started).as_millis(),
             self.script.name.escape_ascii()
         );
         self.phase = Phase::Slow;

@@ -10,7 +10,7 @@ use crate::state::Server;
 /// Readies the keyspace for a command, or for a step of upkeep.
 #[inline]
 pub fn prepare(keyspace: &mut Keyspace, server: &Server) {
-    keyspace.set_time(server.clock.now());
+    keyspace.follow_clock(&server.clock);
     note_interest(keyspace, server);
 }
 

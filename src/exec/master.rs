@@ -59,7 +59,7 @@ fn run_commands(
     prefetcher: &mut Prefetcher,
 ) -> bool {
     let reply = &mut Reply::default();
-    session.active_at = server.clock.now();
+    session.active_at = server.clock.last_reading();
     prefetcher.plan_for(session.database, &stream.requests);
     while !db.is_snapshot_behind()
         && let Some((command, request)) = stream.requests.front()

@@ -102,7 +102,7 @@ fn run_client(
 ) -> Progress {
     let Some(mut client) = server.check_out(id) else { return Progress::Finished };
     let Client { conn, session } = &mut client;
-    session.active_at = server.clock.now();
+    session.active_at = server.clock.last_reading();
     let (mut is_blocked, mut progress) = (server.is_blocked(id), Progress::Finished);
     while !is_blocked && conn.is_open() && !conn.reply.is_overflowed() && !server.is_stopping {
         let Conn { requests, reply, .. } = &mut **conn;

@@ -50,7 +50,7 @@ pub fn admit(ctx: &Ctx, command: &Command, flags: Flags) -> Result<(), Error> {
 #[inline]
 pub fn admit_write(ctx: &Ctx) -> Result<(), Error> {
     let (replication, config) = (&ctx.server.replication, &ctx.server.config);
-    if replication.lacks_good_replicas(config, ctx.db.now()) {
+    if replication.lacks_good_replicas(config, ctx.server.clock.last_reading()) {
         return Err(NO_REPLICAS);
     }
     if replication.is_replica() && config.replica_read_only { Err(READ_ONLY) } else { Ok(()) }

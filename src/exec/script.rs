@@ -1,9 +1,9 @@
 //! Runs a script, and each command that it calls.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use super::{busy, call, checks, observe, roles};
+use crate::base::clock::Reading;
 use crate::commands::{self, Command, Ctx, Origin};
 use crate::keyspace::Readers;
 use crate::lua::{self, Host, Script, ScriptFlags};
@@ -23,8 +23,8 @@ pub struct Run<'a, 'c> {
     is_read_only: bool,
     /// From then on, neither a limit nor a kill may stop it halfway. A replayed script starts so.
     pub has_written: bool,
-    /// When other clients are next answered, since 1970.
-    pub next_turn_at: Duration,
+    /// When other clients are next answered.
+    pub next_turn_at: Reading,
     pub phase: busy::Phase,
 }
 
@@ -42,14 +42,15 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
     if ctx.is_replayed() {
         lua::reset_random();
     }
-    let (database, started_at) = (ctx.session.database, ctx.server.clock.since_epoch());
-    ctx.server.scripts.started_at = started_at;
+    let (database, started) = (ctx.session.database, ctx.server.clock.last_reading());
+    ctx.server.scripts.started_at = ctx.server.clock.since_epoch();
+    ctx.server.scripts.started = started;
     let mut arguments = ctx.request.skip(LEADING_WORDS);
     let keys = arguments.split_off(key_count as usize).expect("the handler has counted the keys");
     let mut run = Run {
         is_read_only: is_read_only_command || declares(script, ScriptFlags::NO_WRITES),
         has_written: ctx.is_replayed(),
-        next_turn_at: busy::first_turn_at(started_at, &ctx.server.config),
+        next_turn_at: busy::first_turn_at(started, &ctx.server.config),
         phase: busy::Phase::Timely,
         script,
         ctx,
@@ -161,7 +162,7 @@ impl Run<'_, '_> {
 
     #[inline]
     fn take_turn_if_due(&mut self) -> Result<(), Error> {
-        if self.ctx.server.clock.since_epoch() < self.next_turn_at {
+        if self.ctx.server.clock.last_reading() < self.next_turn_at {
             Ok(())
         } else {
             self.take_turn()

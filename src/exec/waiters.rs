@@ -15,7 +15,7 @@ use crate::state::{Client, Server, State};
 pub fn serve_ready_keys(state: &mut State) {
     while let Some((database, name)) = state.server.blocking.pop_ready_key() {
         // The command that wrote the key may have outlasted it.
-        state.keyspace.set_time(state.server.clock.now());
+        state.keyspace.follow_clock(&state.server.clock);
         let (key, mut served) = (Key::new(&name), Ticket::default());
         while let kind = state.keyspace.peek_in(database, key).map(Entry::kind)
             && let Some((ticket, id)) =

@@ -39,7 +39,7 @@ pub use self::writer::Writer;
 
 use self::entry::Meta;
 use self::usage::UsagePolicy;
-use crate::base::clock::UnixMs;
+use crate::base::clock::{Clock, Reading, UnixMs};
 use crate::collections::record::Record;
 use crate::collections::table::Table;
 use crate::config::Config;
@@ -69,6 +69,8 @@ pub struct Keyspace {
     databases: Vec<Database>,
     selected: usize,
     now: UnixMs,
+    /// The same moment in monotonic time, by which the use of keys is noted.
+    reading: Reading,
     /// The horizon never passes this.
     latest_horizon: UnixMs,
     /// See [`keep_expired`](Self::keep_expired).
@@ -98,6 +100,7 @@ impl Keyspace {
             databases: std::iter::repeat_with(Database::default).take(config.databases).collect(),
             selected: 0,
             now: UnixMs::default(),
+            reading: Reading::default(),
             latest_horizon: UnixMs::NEVER,
             keeps_expired: false,
             live_fields: Hash::default(),
@@ -123,6 +126,12 @@ impl Keyspace {
     }
 
     /// Sets the time, which then stands still: no key expires in the middle of a command or transaction.
+    #[inline]
+    pub fn follow_clock(&mut self, clock: &Clock) {
+        (self.now, self.reading) = (clock.now(), clock.last_reading());
+    }
+
+    /// Sets only the time by which deadlines are judged.
     #[inline]
     pub fn set_time(&mut self, now: UnixMs) {
         self.now = now;

@@ -122,7 +122,7 @@ impl Keyspace {
         if self.notes_usage {
             let mut record = self.databases[self.selected].keys.at_mut(position);
             let mut meta = record.view().meta();
-            meta.usage = self.usage.after_use(meta.usage, self.now, &mut self.rng);
+            meta.usage = self.usage.after_use(meta.usage, self.reading, &mut self.rng);
             record.set_meta(meta);
         }
         Some(position)

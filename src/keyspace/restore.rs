@@ -27,7 +27,8 @@ impl Keyspace {
             let record = self.take(position);
             self.dispose(record, self.freeing.overwritten);
         }
-        let meta = Meta { usage: self.usage.of_saved_key(saved, self.now), origin: Origin::Stored };
+        let meta =
+            Meta { usage: self.usage.of_saved_key(saved, self.reading), origin: Origin::Stored };
         let payload = match payload {
             Payload::Inline(bytes) => payload_of(key, bytes, saved.deadline),
             object => object,

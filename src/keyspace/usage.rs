@@ -1,7 +1,7 @@
 //! How recently or how often a key is used, in 24 bits.
 
 use super::{Entry, Keyspace, Saved};
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::config::{Config, EvictionPolicy};
 
 /// A new key starts above the bottom, so that it has time to prove itself.
@@ -21,33 +21,37 @@ pub(super) enum UsagePolicy {
 
 impl Usage {
     #[inline]
-    fn at(now: UnixMs) -> Self {
-        let [low, middle, high, ..] = now.secs().to_le_bytes();
+    fn at(second: u32) -> Self {
+        let [low, middle, high, _] = second.to_le_bytes();
         Self([low, middle, high])
     }
 
-    fn counted(frequency: u8, now: UnixMs) -> Self {
+    fn counted(frequency: u8, now: Reading) -> Self {
         let [low, high] = minute(now).to_le_bytes();
         Self([frequency, low, high])
     }
 
-    /// A use up to a day after `now`, which a snapshot or a clock that was set back can show, counts as just now.
-    fn idle_secs(self, now: UnixMs) -> u32 {
+    /// A use up to a day after `now`, which a snapshot can meet, counts as just now.
+    fn idle_secs(self, now: Reading) -> u32 {
         let Self([low, middle, high]) = self;
-        let secs = (now.secs() as u32).wrapping_sub(u32::from_le_bytes([low, middle, high, 0]))
-            & 0xFF_FFFF;
+        let secs = second(now).wrapping_sub(u32::from_le_bytes([low, middle, high, 0])) & 0xFF_FFFF;
         if secs > MAX_IDLE_SECS { 0 } else { secs }
     }
 
-    fn frequency(self, decay_mins: u32, now: UnixMs) -> u8 {
+    fn frequency(self, decay_mins: u32, now: Reading) -> u8 {
         let Self([count, low, high]) = self;
         let idle_mins = u32::from(minute(now).wrapping_sub(u16::from_le_bytes([low, high])));
         u32::from(count).saturating_sub(idle_mins.checked_div(decay_mins).unwrap_or(0)) as u8
     }
 }
 
-fn minute(now: UnixMs) -> u16 {
-    (now.secs() / 60) as u16
+#[inline]
+fn second(now: Reading) -> u32 {
+    now.secs_since(Reading::default()) as u32
+}
+
+fn minute(now: Reading) -> u16 {
+    (second(now) / 60) as u16
 }
 
 impl UsagePolicy {
@@ -62,18 +66,18 @@ impl UsagePolicy {
     }
 
     #[inline]
-    pub fn of_new_key(self, now: UnixMs) -> Usage {
+    pub fn of_new_key(self, now: Reading) -> Usage {
         match self {
-            Self::Recency => Usage::at(now),
+            Self::Recency => Usage::at(second(now)),
             Self::Frequency { .. } => Usage::counted(INITIAL_FREQUENCY, now),
         }
     }
 
     #[inline]
-    pub fn of_saved_key(self, saved: Saved, now: UnixMs) -> Usage {
+    pub fn of_saved_key(self, saved: Saved, now: Reading) -> Usage {
         match (self, saved.idle_secs, saved.frequency) {
             (Self::Recency, Some(secs), _) => {
-                Usage::at(UnixMs(now.0 - 1000 * secs.min(MAX_IDLE_SECS.into()) as i64))
+                Usage::at(second(now).wrapping_sub(secs.min(MAX_IDLE_SECS.into()) as u32))
             }
             (Self::Frequency { .. }, _, Some(frequency)) => Usage::counted(frequency, now),
             _ => self.of_new_key(now),
@@ -81,8 +85,10 @@ impl UsagePolicy {
     }
 
     #[inline]
-    pub fn after_use(self, usage: Usage, now: UnixMs, rng: &mut fastrand::Rng) -> Usage {
-        let Self::Frequency { log_factor, decay_mins } = self else { return Usage::at(now) };
+    pub fn after_use(self, usage: Usage, now: Reading, rng: &mut fastrand::Rng) -> Usage {
+        let Self::Frequency { log_factor, decay_mins } = self else {
+            return Usage::at(second(now));
+        };
         let frequency = usage.frequency(decay_mins, now);
         let odds = u64::from(frequency.saturating_sub(INITIAL_FREQUENCY)) * u64::from(log_factor);
         Usage::counted(frequency.saturating_add(u8::from(rng.u64(..=odds) == 0)), now)
@@ -98,7 +104,7 @@ pub enum Used {
 
 /// Reads the use of keys by the policy and the time at which it was made.
 #[derive(Clone, Copy)]
-pub struct UsageReader(UsagePolicy, UnixMs);
+pub struct UsageReader(UsagePolicy, Reading);
 
 impl UsageReader {
     pub fn of(self, entry: Entry) -> Used {
@@ -114,7 +120,7 @@ impl UsageReader {
 
 impl Keyspace {
     pub fn usage_reader(&self) -> UsageReader {
-        UsageReader(self.usage, self.now)
+        UsageReader(self.usage, self.reading)
     }
 
     pub fn used(&self, entry: Entry) -> Used {

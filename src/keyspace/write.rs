@@ -73,7 +73,7 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn new_meta(&self) -> Meta {
-        Meta { usage: self.usage.of_new_key(self.now), origin: Origin::Stored }
+        Meta { usage: self.usage.of_new_key(self.reading), origin: Origin::Stored }
     }
 
     /// Gives a key, found at `position` or missing, a new payload and deadline.

@@ -27,6 +27,7 @@ pub use self::functions::{Collision, Functions};
 pub use self::random::reset_random;
 pub use self::script::{Kind, Script};
 pub use self::shebang::{ScriptFlags, declared_flags, library_name};
+use crate::base::clock::Reading;
 use crate::keyspace::Readers;
 use crate::resp::{Args, Error, Reply, Request};
 
@@ -48,6 +49,8 @@ pub struct Scripts {
     pub functions: Functions,
     /// When the last script began, since 1970. For the script, time stands still there.
     pub started_at: Duration,
+    /// The same moment in monotonic time.
+    pub started: Reading,
     /// Set while other clients are answered in the middle of a script.
     pub busy: Option<Busy>,
 }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use quanta::Instant;
+use crate::base::clock::Reading;
 
 /// A share smaller than this is not worth a hand-over.
 const MIN_SHARE: usize = 2;
@@ -20,7 +20,7 @@ const LONGEST_REST: Duration = Duration::from_secs(1);
 pub struct Governor {
     trial: Trial,
     rest: Duration,
-    resting_until: Option<Instant>,
+    resting_until: Option<Reading>,
 }
 
 #[derive(Default)]
@@ -32,13 +32,13 @@ struct Trial {
 
 impl Governor {
     /// The number of threads, the main one included, for a batch of `conns` connections.
-    pub fn threads_for(&self, conns: usize, usable: usize, now: Instant) -> usize {
+    pub fn threads_for(&self, conns: usize, usable: usize, now: Reading) -> usize {
         let is_resting = self.resting_until.is_some_and(|until| now < until);
         (conns / if is_resting { SURE_SHARE } else { MIN_SHARE }).clamp(1, usable)
     }
 
     /// Takes note of a batch that has `taken` this long, and would have needed `alone` on one thread.
-    pub fn judge(&mut self, taken: Duration, alone: Duration, now: Instant) {
+    pub fn judge(&mut self, taken: Duration, alone: Duration, now: Reading) {
         let trial = &mut self.trial;
         *trial = Trial {
             batches: trial.batches + 1,
@@ -62,7 +62,7 @@ impl Governor {
 mod tests {
     use super::*;
 
-    fn after_trial(taken_us: u64, now: Instant) -> Governor {
+    fn after_trial(taken_us: u64, now: Reading) -> Governor {
         let mut governor = Governor::default();
         for _ in 0..TRIAL_BATCHES {
             governor.judge(Duration::from_micros(taken_us), Duration::from_micros(100), now);
@@ -72,7 +72,7 @@ mod tests {
 
     #[test]
     fn threads_follow_the_batch_up_to_the_usable_cores() {
-        let now = Instant::now();
+        let now = Reading::default();
         let threads =
             [0, 3, 4, 7, 1000].map(|conns| after_trial(60, now).threads_for(conns, 4, now));
         assert_eq!(threads, [1, 1, 2, 3, 4]);
@@ -80,7 +80,7 @@ mod tests {
 
     #[test]
     fn hand_overs_that_gain_nothing_stop_for_a_while_except_for_large_batches() {
-        let now = Instant::now();
+        let now = Reading::default();
         let governor = after_trial(95, now);
         assert_eq!(governor.threads_for(50, 4, now), 1);
         assert_eq!(governor.threads_for(1000, 4, now), 4);

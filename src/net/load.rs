@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use quanta::Instant;
+use crate::base::clock::Reading;
 
 /// The shares describe about this much of the past.
 const WINDOW: Duration = Duration::from_secs(5);
@@ -22,7 +22,7 @@ pub(super) struct Times {
 }
 
 #[derive(Default)]
-pub(super) struct History(VecDeque<(Instant, Times)>);
+pub(super) struct History(VecDeque<(Reading, Times)>);
 
 /// Shares of the time that has passed. The first four are the main thread's, and add up to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,14 +38,14 @@ pub struct Load {
 }
 
 impl History {
-    pub fn record(&mut self, now: Instant, times: Times) {
+    pub fn record(&mut self, now: Reading, times: Times) {
         while self.0.get(1).is_some_and(|&(at, _)| at + WINDOW <= now) {
             self.0.pop_front();
         }
         self.0.push_back((now, times));
     }
 
-    pub fn load(&self, now: Instant, times: Times) -> Load {
+    pub fn load(&self, now: Reading, times: Times) -> Load {
         let Some(&(start, before)) = self.0.front().filter(|&&(start, _)| start < now) else {
             return Load { idle: 1.0, ..Load::default() };
         };
@@ -92,7 +92,7 @@ mod tests {
 
     #[test]
     fn the_shares_are_those_of_the_last_seconds() {
-        let (start, mut history) = (Instant::now(), History::default());
+        let (start, mut history) = (Reading::default(), History::default());
         let secs = Duration::from_secs;
         let times = |at: u64| Times {
             idle: secs(at.min(10)),

@@ -27,7 +27,6 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token};
-use quanta::Instant;
 use socket2::Socket;
 
 pub use self::conn::Conn;
@@ -290,12 +289,10 @@ impl Net {
     }
 
     fn take_events(&mut self, timeout: Duration) -> io::Result<bool> {
-        let start = Instant::now();
-        match self.poll.poll(&mut self.events, Some(timeout)) {
+        match self.pool.park_main(|| self.poll.poll(&mut self.events, Some(timeout))) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(false),
             outcome => outcome?,
         }
-        self.pool.note_main_parked(start.elapsed());
         let mut is_woken = false;
         for event in &self.events {
             match event.token() {

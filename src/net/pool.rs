@@ -7,12 +7,12 @@ use std::time::Duration;
 use std::{hint, io};
 
 use crossbeam_utils::Backoff;
-use quanta::Instant;
 
 use super::conn::{Conn, READ_BYTES};
 use super::governor::Governor;
 use super::load::{History, Load, Times};
 use super::slot::Slot;
+use crate::base::clock::{Clock, Reading};
 use crate::base::{alloc, cores};
 use crate::config::{Config, IoThreads};
 use crate::resp::ParseRules;
@@ -68,11 +68,12 @@ struct Worker {
     thread: Option<JoinHandle<()>>,
     /// Only the counts; the times are in `shared`.
     stats: ThreadStats,
-    counted_since: Instant,
-    last_share_at: Option<Instant>,
+    counted_since: Reading,
+    last_share_at: Option<Reading>,
 }
 
 pub struct Pool {
+    clock: Clock,
     workers: Vec<Worker>,
     governor: Governor,
     scratch: Box<[u8]>,
@@ -89,6 +90,7 @@ pub struct Pool {
 impl Pool {
     pub(super) fn new(config: &Config) -> io::Result<Self> {
         let mut pool = Self {
+            clock: Clock::new(),
             workers: Vec::new(),
             governor: Governor::default(),
             scratch: vec![0; READ_BYTES].into(),
@@ -127,7 +129,7 @@ impl Pool {
         }
         self.workers.truncate(threads - 1);
         while self.usable_threads() < threads {
-            self.workers.push(Worker::spawn(self.usable_threads())?);
+            self.workers.push(Worker::spawn(self.usable_threads(), self.clock.read())?);
         }
         (self.is_forced, self.does_reads) = (config.io_threads_force, config.io_threads_do_reads);
         Ok(())
@@ -138,24 +140,24 @@ impl Pool {
         if batch.is_empty() {
             return;
         }
-        let (start, total) = (Instant::now(), batch.len());
+        let (start, total) = (self.clock.read(), batch.len());
         let helpers = match task {
             Task::Read(_) if !self.does_reads => 0,
             _ if self.is_forced => self.workers.len().min(total),
             _ => self.governor.threads_for(total, self.usable_threads(), start) - 1,
         };
         self.deal(task, batch, helpers);
-        let dealt = if helpers == 0 { start } else { Instant::now() };
+        let dealt = if helpers == 0 { start } else { self.clock.read() };
         perform(task, batch, &mut self.scratch);
         self.main.count(task, batch.len());
-        let (own_count, own_time) = (batch.len(), dealt.elapsed());
+        let (own_count, own_time) = (batch.len(), self.clock.read() - dealt);
         self.main.busy += own_time;
         if helpers == 0 {
             return;
         }
         self.gather(task, batch, helpers, start);
         if let Some(alone) = (own_time * total as u32).checked_div(own_count as u32) {
-            self.governor.judge(start.elapsed(), alone, start);
+            self.governor.judge(self.clock.last_reading() - start, alone, start);
         }
     }
 
@@ -184,8 +186,8 @@ impl Pool {
     }
 
     /// Takes over the shares that no worker has started, waits for the others, and collects them all.
-    fn gather(&mut self, task: Task, batch: &mut Batch, helpers: usize, now: Instant) {
-        let (start, mut taken_over) = (Instant::now(), 0u128);
+    fn gather(&mut self, task: Task, batch: &mut Batch, helpers: usize, now: Reading) {
+        let (start, mut taken_over) = (self.clock.read(), 0u128);
         for (index, worker) in
             self.workers[..helpers].iter().enumerate().filter(|_| !self.is_forced)
         {
@@ -193,7 +195,7 @@ impl Pool {
             let is_mine = slot.try_run(|job| perform(task, &mut job.conns, &mut self.scratch));
             taken_over |= u128::from(is_mine) << index;
         }
-        let waiting_since = Instant::now();
+        let waiting_since = self.clock.read();
         self.main.busy += waiting_since - start;
         for (index, worker) in self.workers[..helpers].iter_mut().enumerate() {
             let backoff = Backoff::new();
@@ -210,7 +212,7 @@ impl Pool {
                 worker.last_share_at = Some(now);
             }
         }
-        self.main.spinning += waiting_since.elapsed();
+        self.main.spinning += self.clock.read() - waiting_since;
     }
 }
 
@@ -222,8 +224,9 @@ impl Pool {
 
     /// The main thread, and the workers that have had a share lately.
     pub fn active_threads(&self) -> usize {
+        let now = self.clock.last_reading();
         let is_active =
-            |worker: &&Worker| worker.last_share_at.is_some_and(|at| at.elapsed() < ACTIVE_FOR);
+            |worker: &&Worker| worker.last_share_at.is_some_and(|at| now - at < ACTIVE_FOR);
         1 + self.workers.iter().filter(is_active).count()
     }
 
@@ -232,17 +235,18 @@ impl Pool {
         std::iter::once(self.main).chain(self.workers.iter().map(|worker| {
             let busy = Duration::from_nanos(worker.shared.busy_ns.load(Relaxed));
             let spinning = Duration::from_nanos(worker.shared.spinning_ns.load(Relaxed));
-            let parked = worker.counted_since.elapsed().saturating_sub(busy + spinning);
+            let parked =
+                (self.clock.last_reading() - worker.counted_since).saturating_sub(busy + spinning);
             ThreadStats { busy, spinning, parked, ..worker.stats }
         }))
     }
 
     pub fn sample_load(&mut self) {
-        self.history.record(Instant::now(), self.times());
+        self.history.record(self.clock.read(), self.times());
     }
 
     pub fn load(&self) -> Load {
-        self.history.load(Instant::now(), self.times())
+        self.history.load(self.clock.last_reading(), self.times())
     }
 
     fn times(&self) -> Times {
@@ -254,14 +258,18 @@ impl Pool {
     pub fn reset_stats(&mut self) {
         (self.main, self.threaded, self.history) = Default::default();
         for worker in &mut self.workers {
-            (worker.stats, worker.counted_since) = (ThreadStats::default(), Instant::now());
+            (worker.stats, worker.counted_since) = (ThreadStats::default(), self.clock.read());
             worker.shared.busy_ns.store(0, Relaxed);
             worker.shared.spinning_ns.store(0, Relaxed);
         }
     }
 
-    pub(super) fn note_main_parked(&mut self, time: Duration) {
-        self.main.parked += time;
+    /// Counts the time that `wait` takes as idle.
+    pub(super) fn park_main<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        let start = self.clock.read();
+        let result = wait();
+        self.main.parked += self.clock.read() - start;
+        result
     }
 }
 
@@ -274,7 +282,7 @@ fn perform(task: Task, conns: &mut [Box<Conn>], scratch: &mut [u8]) {
 }
 
 impl Worker {
-    fn spawn(number: usize) -> io::Result<Self> {
+    fn spawn(number: usize, now: Reading) -> io::Result<Self> {
         let shared = Arc::new(Shared {
             slot: Slot::new(Job { task: Task::Write, conns: Batch::new() }),
             busy_ns: AtomicU64::new(0),
@@ -287,7 +295,7 @@ impl Worker {
             shared,
             thread: Some(thread),
             stats: ThreadStats::default(),
-            counted_since: Instant::now(),
+            counted_since: now,
             last_share_at: None,
         })
     }
@@ -303,21 +311,21 @@ impl Drop for Worker {
 
 /// A worker's life: spin, park if nothing comes, do the job if it is still there.
 fn work(Shared { slot, busy_ns, spinning_ns }: &Shared) {
-    let mut scratch = vec![0; READ_BYTES];
+    let (mut scratch, mut clock) = (vec![0; READ_BYTES], Clock::new());
     while !slot.is_closed() {
-        let start = Instant::now();
-        while !slot.is_calling() && start.elapsed() < SPIN {
+        let start = clock.read();
+        while !slot.is_calling() && clock.read() - start < SPIN {
             (0..8).for_each(|_| hint::spin_loop());
         }
-        spinning_ns.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        spinning_ns.fetch_add(clock.read().ns_since(start), Relaxed);
         if !slot.is_calling() {
             alloc::report_usage();
             slot.park_until_called();
         }
         slot.try_run(|job| {
-            let start = Instant::now();
+            let start = clock.read();
             perform(job.task, &mut job.conns, &mut scratch);
-            busy_ns.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+            busy_ns.fetch_add(clock.read().ns_since(start), Relaxed);
         });
     }
     drop(scratch);

@@ -19,6 +19,8 @@ pub struct Dumps {
     /// `BGSAVE SCHEDULE` has asked for a save as soon as one can start.
     pub is_scheduled: bool,
     pub saved_at: UnixMs,
+    /// The same moment in monotonic time, which save points go by.
+    saved: Instant,
     /// When the last save failed, if it did.
     pub failed_at: Option<Instant>,
     pub last_duration: Option<Duration>,
@@ -43,6 +45,7 @@ impl Dumps {
             running: None,
             is_scheduled: false,
             saved_at: now,
+            saved: Instant::now(),
             failed_at: None,
             last_duration: None,
             saves: 0,
@@ -140,8 +143,7 @@ impl Dumps {
         if self.failed_at.is_some_and(|at| at.elapsed() < RETRY_AFTER) {
             return false;
         }
-        let (changes, secs) =
-            (self.unsaved_changes(keyspace), keyspace.now().secs_since(self.saved_at));
+        let (changes, secs) = (self.unsaved_changes(keyspace), self.saved.elapsed().as_secs());
         let point = config.save.iter().find(|point| changes >= point.changes && secs >= point.secs);
         if let Some(point) = point {
             info!("{} changes in {} seconds. Saving...", point.changes, point.secs);
@@ -152,6 +154,7 @@ impl Dumps {
     fn note_saved(&mut self, changes: u64, now: UnixMs) {
         info!("DB saved on disk");
         (self.changes_when_saved, self.saved_at, self.failed_at) = (changes, now, None);
+        self.saved = Instant::now();
     }
 
     fn note_failure(&mut self, error: &io::Error, changes_at_start: Option<u64>) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes};
 
-use crate::base::clock::UnixMs;
+use crate::base::clock::Clock;
 use crate::base::file::Replacement;
 use crate::base::task::Task;
 use crate::config::Config;
@@ -63,11 +63,11 @@ impl Intake {
     }
 
     /// Loads a stored snapshot. If it proves whole, it becomes the dump file.
-    pub fn load_stored(file: Replacement, config: &Config, now: UnixMs) -> io::Result<Self> {
-        let config = config.clone();
+    pub fn load_stored(file: Replacement, config: &Config, clock: &Clock) -> io::Result<Self> {
+        let (keyspace, config) = (empty_keyspace(config, clock), config.clone());
         let mut intake = Self::spawn(move |pipe| {
             let loader = Loader::open(file.path(), &config).map_err(unreadable)?;
-            let (loaded, _) = load(loader, &config, now, &pipe.shared)?;
+            let (loaded, _) = load(loader, keyspace, &config, &pipe.shared)?;
             if config.keeps_sync_files() {
                 file.commit(&config.dir.join(&config.dbfilename))?;
             }
@@ -78,12 +78,12 @@ impl Intake {
     }
 
     /// Loads what it is given, as it comes.
-    pub fn load(config: &Config, now: UnixMs) -> io::Result<Self> {
-        let config = config.clone();
+    pub fn load(config: &Config, clock: &Clock) -> io::Result<Self> {
+        let (keyspace, config) = (empty_keyspace(config, clock), config.clone());
         Self::spawn(move |pipe| {
             let shared = Arc::clone(&pipe.shared);
             let loader = Loader::of_stream(pipe, &config).map_err(unreadable)?;
-            let (loaded, mut pipe) = load(loader, &config, now, &shared)?;
+            let (loaded, mut pipe) = load(loader, keyspace, &config, &shared)?;
             match pipe.fill_buf()? {
                 [] => Ok(Outcome::Loaded(loaded)),
                 _ => Err(io::Error::other("more bytes follow the end of the snapshot")),
@@ -139,14 +139,18 @@ impl Drop for Intake {
     }
 }
 
+fn empty_keyspace(config: &Config, clock: &Clock) -> Keyspace {
+    let mut keyspace = Keyspace::new(config);
+    keyspace.follow_clock(clock);
+    keyspace
+}
+
 fn load<R: BufRead>(
     mut loader: Loader<R>,
+    mut keyspace: Keyspace,
     config: &Config,
-    now: UnixMs,
     shared: &Shared,
 ) -> io::Result<(Box<Loaded>, R)> {
-    let mut keyspace = Keyspace::new(config);
-    keyspace.set_time(now);
     // It is for the master to say when a key has expired.
     loader.keeps_expired = true;
     let failure = loop {

@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use super::{Intake, Link, LinkPhase};
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, ReplicationId};
 use crate::base::task::Task;
 use crate::config::HostAndPort;
@@ -14,14 +14,14 @@ pub struct Master {
     pub reach: Reach,
     pub sync: Option<FullSync>,
     /// When the last working link broke. `None` if there has been none.
-    pub down_since: Option<UnixMs>,
+    pub down_since: Option<Reading>,
     /// The connections that have been tried since the last one that worked.
     pub attempts: usize,
 }
 
 pub enum Reach {
     /// The next attempt is made at this time.
-    Down(UnixMs),
+    Down(Reading),
     Resolving(Task<io::Result<Vec<SocketAddr>>>),
     Open(Box<Open>),
 }
@@ -29,9 +29,9 @@ pub enum Reach {
 pub struct Open {
     pub conn: ConnId,
     pub link: Link,
-    pub heard_at: UnixMs,
+    pub heard_at: Reading,
     /// When the master was last sent an acknowledgement or a sign of life.
-    pub told_at: UnixMs,
+    pub told_at: Reading,
     pub told_synced_offset: Option<u64>,
     pub owes_acknowledgement: bool,
 }
@@ -49,7 +49,7 @@ pub struct FullSync {
 }
 
 impl Open {
-    pub fn new(conn: ConnId, link: Link, now: UnixMs) -> Self {
+    pub fn new(conn: ConnId, link: Link, now: Reading) -> Self {
         Self {
             conn,
             link,
@@ -78,7 +78,7 @@ impl Master {
     pub fn new(address: HostAndPort) -> Self {
         Self {
             address,
-            reach: Reach::Down(UnixMs::default()),
+            reach: Reach::Down(Reading::default()),
             sync: None,
             down_since: None,
             attempts: 0,

@@ -19,7 +19,7 @@ pub use self::link::{Event, Greeting, Link, Phase as LinkPhase, Stream};
 pub use self::master::{FullSync, Master, Open, Reach};
 use self::own_deadlines::OwnDeadlines;
 pub use self::replica::{Announcement, Phase as ReplicaPhase, Replica, Snapshot};
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, Milestone};
 use crate::config::{Config, HostAndPort};
 
@@ -40,11 +40,11 @@ pub struct Replication {
     pub snapshot: Option<(Rc<Snapshot>, u64)>,
     /// Whether some replica has more to be sent than its output had room for.
     pub has_more_to_send: bool,
-    pub pinged_at: UnixMs,
+    pub pinged_at: Reading,
     /// When replicas were last checked for signs of life.
-    pub watched_at: UnixMs,
+    pub watched_at: Reading,
     /// When there last was a replica, or a master.
-    pub needed_at: UnixMs,
+    pub needed_at: Reading,
     /// The clients in `WAIT` or `WAITAOF`.
     pub waits: BTreeMap<ConnId, Quorum>,
     pub wants_acknowledgements: bool,
@@ -63,7 +63,7 @@ pub struct Quorum {
 
 pub enum Failover {
     /// Writes are paused until a replica has them all.
-    Waiting { target: Option<HostAndPort>, until: Option<UnixMs>, is_forced: bool },
+    Waiting { target: Option<HostAndPort>, until: Option<Reading>, is_forced: bool },
     /// This server has asked that replica to be its master.
     HandingOver,
 }
@@ -105,7 +105,7 @@ impl Replication {
     }
 
     /// The replicas that count for `min-replicas-to-write`.
-    pub fn good_replicas(&self, config: &Config, now: UnixMs) -> usize {
+    pub fn good_replicas(&self, config: &Config, now: Reading) -> usize {
         let is_good = |replica: &&Replica| {
             replica.is_online()
                 && now.secs_since(replica.acked_at) <= config.min_replicas_max_lag_secs
@@ -113,7 +113,7 @@ impl Replication {
         self.replicas.iter().filter(is_good).count()
     }
 
-    pub fn lacks_good_replicas(&self, config: &Config, now: UnixMs) -> bool {
+    pub fn lacks_good_replicas(&self, config: &Config, now: Reading) -> bool {
         config.needs_replicas()
             && !self.is_replica()
             && self.good_replicas(config, now) < config.min_replicas_to_write

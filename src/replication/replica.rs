@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::History;
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, ReplicationId};
 use crate::config::HostAndPort;
 use crate::resp::Reply;
@@ -79,18 +79,18 @@ pub struct Replica {
     pub acknowledges: bool,
     pub phase: Phase,
     /// When the phase began, or the snapshot last moved on.
-    pub progress_at: UnixMs,
+    pub progress_at: Reading,
     /// How much of the stream it has, or has in its output.
     sent_offset: u64,
     pub acked_offset: u64,
     /// How much is safe in its AOF, if it has one.
     pub synced_offset: Option<u64>,
-    pub acked_at: UnixMs,
+    pub acked_at: Reading,
     pub over_soft_limit_since: Option<Instant>,
 }
 
 impl Replica {
-    pub fn new(conn: ConnId, address: String, mut announced: Announcement, now: UnixMs) -> Self {
+    pub fn new(conn: ConnId, address: String, mut announced: Announcement, now: Reading) -> Self {
         Self {
             conn,
             address: announced.address.take().unwrap_or(address),
@@ -174,7 +174,7 @@ impl Replica {
         self.phase = Phase::Receiving(Delivery { snapshot, sent_bytes: None, mark: None });
     }
 
-    pub fn acknowledge(&mut self, offset: u64, synced_offset: Option<u64>, now: UnixMs) {
+    pub fn acknowledge(&mut self, offset: u64, synced_offset: Option<u64>, now: Reading) {
         self.acked_offset = self.acked_offset.max(offset);
         self.synced_offset = self.synced_offset.max(synced_offset);
         self.acked_at = now;
@@ -184,7 +184,12 @@ impl Replica {
     }
 
     /// Tops up its output. Returns whether more is ready than there was room for.
-    pub fn feed(&mut self, history: &History, output: &mut Reply, now: UnixMs) -> io::Result<bool> {
+    pub fn feed(
+        &mut self,
+        history: &History,
+        output: &mut Reply,
+        now: Reading,
+    ) -> io::Result<bool> {
         if let Phase::Receiving(delivery) = &mut self.phase {
             let before = output.len();
             let has_ended = delivery.feed(self.announced.knows_marks, output)?;

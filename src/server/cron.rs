@@ -96,7 +96,7 @@ fn sample_stats(Server { stats, net, .. }: &mut Server, now: Instant) {
 }
 
 fn tend(Client { conn, session }: &mut Client, server: &Server) {
-    let now = server.clock.now();
+    let now = server.clock.last_reading();
     // A link has a timeout of its own, which goes by what is heard over it.
     let is_link = session.role != Role::Client;
     if conn.take_activity() && !is_link {

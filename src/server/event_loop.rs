@@ -65,8 +65,8 @@ impl EventLoop {
             let timeout = if load.is_some() { Duration::ZERO } else { self.timeout(turn_end) };
             let is_signalled = self.state.server.net.poll(timeout)?;
             let now = Instant::now();
-            let start = self.state.server.clock.read_and_correct();
-            self.state.keyspace.set_time(self.state.server.clock.now());
+            let start = self.state.server.clock.read();
+            self.state.keyspace.follow_clock(&self.state.server.clock);
             if let Some(running) = &mut load
                 && running.step(&mut self.state)?
             {

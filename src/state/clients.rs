@@ -32,7 +32,7 @@ impl Server {
         if let Some(tls) = tls {
             self.net.update(conn, |conn| conn.start_tls(tls));
         }
-        self.sessions.open(conn, fd, peer, &self.acl, self.clock.now());
+        self.sessions.open(conn, fd, peer, &self.acl, self.clock.last_reading());
         Ok(conn)
     }
 
@@ -40,7 +40,7 @@ impl Server {
         let host = self.replication.master.as_ref().map_or("", |master| &master.address.host);
         let (conn, peer) = self.net.dial(host, address, &self.config)?;
         let fd = self.net.get(conn).map_or(-1, Conn::fd);
-        self.sessions.open(conn, fd, peer, &self.acl, self.clock.now());
+        self.sessions.open(conn, fd, peer, &self.acl, self.clock.last_reading());
         if let Some(session) = self.sessions.get_mut(conn) {
             (session.role, session.account, session.is_authenticated) =
                 (Role::Master, Account::exempt(), true);

@@ -5,7 +5,7 @@ use std::os::fd::RawFd;
 use std::rc::Rc;
 
 use crate::acl::{Account, Acl};
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::base::ids::{CommandId, ConnId, Milestone};
 use crate::clients::pubsub::Subscriptions;
 use crate::clients::tracking::Prefixes;
@@ -86,8 +86,8 @@ pub struct Session {
     pub is_monitor: bool,
     /// The connection closes after the running command's reply.
     pub is_leaving: bool,
-    pub created_at: UnixMs,
-    pub active_at: UnixMs,
+    pub created_at: Reading,
+    pub active_at: Reading,
     pub fd: RawFd,
     pub peer: Peer,
     pub name: String,
@@ -96,7 +96,7 @@ pub struct Session {
 }
 
 impl Session {
-    fn new(id: u64, conn: ConnId, fd: RawFd, peer: Peer, now: UnixMs) -> Self {
+    fn new(id: u64, conn: ConnId, fd: RawFd, peer: Peer, now: Reading) -> Self {
         Self {
             id,
             conn,
@@ -128,7 +128,7 @@ impl Session {
     /// For commands that come from no client. It has a database, is exempt from ACL, and is on none of the
     /// server's lists.
     pub fn detached() -> Self {
-        Self::new(0, ConnId(usize::MAX), -1, Peer::Unix(Default::default()), UnixMs::default())
+        Self::new(0, ConnId(usize::MAX), -1, Peer::Unix(Default::default()), Reading::default())
     }
 
     #[inline]
@@ -175,7 +175,7 @@ impl Sessions {
         self.places.len()
     }
 
-    pub(super) fn open(&mut self, conn: ConnId, fd: RawFd, peer: Peer, acl: &Acl, now: UnixMs) {
+    pub(super) fn open(&mut self, conn: ConnId, fd: RawFd, peer: Peer, acl: &Acl, now: Reading) {
         self.last_id += 1;
         self.by_id.insert(self.last_id, conn);
         self.places.resize_with(self.places.len().max(conn.0 + 1), || None);

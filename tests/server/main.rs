@@ -6,6 +6,7 @@ mod aof_faults;
 mod bitmaps;
 mod blocking;
 mod check_config;
+mod clocks;
 mod collection_events;
 mod connections;
 mod differential;

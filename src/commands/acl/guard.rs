@@ -81,7 +81,12 @@ impl Ctx<'_> {
             Incident { reason, context, object: object.into(), username: username.into() };
         let client = ClientView::own(self).to_string().trim_end().into();
         self.server.stats.acl_denials[reason as usize] += 1;
-        self.server.acl.log.add(incident, client, self.db.now(), self.server.config.acllog_max_len);
+        self.server.acl.log.add(
+            incident,
+            client,
+            &self.server.clock,
+            self.server.config.acllog_max_len,
+        );
     }
 }
 

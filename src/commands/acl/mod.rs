@@ -200,7 +200,7 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             reply.bulk(word);
         }
         reply.bulk("age-seconds");
-        reply.double(ctx.db.now().ms_since(entry.updated_at) as f64 / 1000.0);
+        reply.double((ctx.server.clock.last_reading() - entry.updated).as_millis() as f64 / 1000.0);
         ["client-info", &entry.client, "entry-id"].into_iter().for_each(|word| reply.bulk(word));
         reply.int(entry.id);
         reply.bulk("timestamp-created");

@@ -36,7 +36,7 @@ impl<'a> ClientView<'a> {
     }
 
     pub fn age_secs(&self) -> u64 {
-        self.ctx.db.now().secs_since(self.session.created_at)
+        self.ctx.server.clock.last_reading().secs_since(self.session.created_at)
     }
 
     pub fn memory_bytes(&self) -> usize {
@@ -73,7 +73,8 @@ impl fmt::Display for ClientView<'_> {
         let Self { session, input, output, ctx } = *self;
         let Session { id, fd, name, database, library_name, library_version, .. } = session;
         let [address, local_address] = session.peer.addresses();
-        let (age, idle) = (self.age_secs(), ctx.db.now().secs_since(session.active_at));
+        let (age, idle) =
+            (self.age_secs(), ctx.server.clock.last_reading().secs_since(session.active_at));
         write!(
             out,
             "id={id} addr={address} laddr={local_address} fd={fd} name={name} age={age} idle={idle} "

@@ -7,7 +7,8 @@ use crate::replication::{Failover, Master, Replication};
 use crate::state::Server;
 
 pub fn replication(report: &mut Report, ctx: &Ctx) {
-    let (replication, config, now) = (&ctx.server.replication, &ctx.server.config, ctx.db.now());
+    let (replication, config, now) =
+        (&ctx.server.replication, &ctx.server.config, ctx.server.clock.last_reading());
     report.field("role", if replication.is_replica() { "slave" } else { "master" });
     if let Some(master) = &replication.master {
         link(report, ctx, master);
@@ -34,10 +35,11 @@ pub fn replication(report: &mut Report, ctx: &Ctx) {
     history(report, ctx);
 }
 
-fn link(report: &mut Report, Ctx { server, db, .. }: &Ctx, master: &Master) {
+fn link(report: &mut Report, Ctx { server, .. }: &Ctx, master: &Master) {
+    let now = server.clock.last_reading();
     let (config, offset, open) =
         (&server.config, server.replication.history.offset(), master.open());
-    let silent_secs = open.map_or(-1, |open| db.now().secs_since(open.heard_at) as i64);
+    let silent_secs = open.map_or(-1, |open| now.secs_since(open.heard_at) as i64);
     report.field("master_host", &master.address.host);
     report.field("master_port", master.address.port);
     report.field("master_link_status", if master.is_up() { "up" } else { "down" });
@@ -62,7 +64,7 @@ fn link(report: &mut Report, Ctx { server, db, .. }: &Ctx, master: &Master) {
         report.field("master_sync_last_io_seconds_ago", silent_secs);
     }
     if !master.is_up() {
-        let down_secs = master.down_since.map_or(-1, |since| db.now().secs_since(since) as i64);
+        let down_secs = master.down_since.map_or(-1, |since| now.secs_since(since) as i64);
         report.field("master_link_down_since_seconds", down_secs);
     }
     report.field("slave_priority", config.replica_priority);

@@ -160,9 +160,7 @@ fn stats(Ctx { db, reply, server, .. }: &mut Ctx, _: Args) -> CommandResult {
             [b"name", &*busy.script.name, b"command"].iter().for_each(|word| reply.bulk(word));
             reply.bulks(busy.request.args().iter());
             reply.bulk("duration_ms");
-            reply
-                .int(server.clock.since_epoch().saturating_sub(scripts.started_at).as_millis()
-                    as u64);
+            reply.int((server.clock.last_reading() - scripts.started).as_millis() as u64);
         }
     }
     let functions = scripts.functions.follow(&db.libraries);

@@ -2,7 +2,7 @@
 
 use tracing::info;
 
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::config::HostAndPort;
 use crate::keyspace::Keyspace;
@@ -15,7 +15,7 @@ impl Server {
         &mut self,
         keyspace: &mut Keyspace,
         target: Option<HostAndPort>,
-        until: Option<UnixMs>,
+        until: Option<Reading>,
         is_forced: bool,
     ) {
         info!("FAILOVER requested to {}.", describe(target.as_ref()));
@@ -46,7 +46,7 @@ impl Server {
             .iter()
             .filter(|replica| replica.is_online() && replica.acked_offset == offset);
         let mut candidates = level.map(|replica| replica.listens_at());
-        let is_late = until.is_some_and(|until| until <= self.clock.now());
+        let is_late = until.is_some_and(|until| until <= self.clock.last_reading());
         let heir = match (
             candidates.find(|address| target.as_ref().is_none_or(|target| target == address)),
             target,

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use tracing::{info, warn};
 
-use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::base::task::Task;
 use crate::clients::pause::Purpose;
@@ -15,10 +14,10 @@ use crate::keyspace::Keyspace;
 use crate::replication::{Event, Failover, FullSync, Greeting, Intake, Link, Master, Open, Reach};
 use crate::state::Server;
 
-const RETRY_AFTER_MS: i64 = 1000;
+const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// How often a thread that resolves a name or takes in a snapshot is looked at.
 const THREAD_POLL: Duration = Duration::from_millis(1);
-const ACKNOWLEDGE_EVERY_MS: i64 = 1000;
+const ACKNOWLEDGE_EVERY: Duration = Duration::from_secs(1);
 /// How many keys of a writable replica's own are looked at in one run of the cron.
 const OWN_DEADLINES_PER_RUN: usize = 1000;
 
@@ -43,9 +42,7 @@ impl Server {
         match &master.reach {
             _ if master.intake().is_some() => Some(THREAD_POLL),
             Reach::Resolving(_) => Some(THREAD_POLL),
-            Reach::Down(time) => {
-                Some(Duration::from_millis(time.ms_since(self.clock.now()) as u64))
-            }
+            Reach::Down(time) => Some(*time - self.clock.last_reading()),
             Reach::Open(open) => {
                 let is_ready = !self.holds_master() && open.link.stream.requests.front().is_none();
                 let has_bytes = self.net.get(open.conn)?.requests.has_unparsed_bytes();
@@ -62,7 +59,7 @@ impl Server {
 
     /// Closes the link, and gives up a sync. Another attempt follows after a while.
     pub fn leave_master(&mut self) {
-        let open = self.take_link(RETRY_AFTER_MS);
+        let open = self.take_link(RETRY_AFTER);
         self.abandon_sync();
         if let Some(open) = open {
             self.disconnect(open.conn);
@@ -78,27 +75,27 @@ impl Server {
         // A snapshot that has come whole is worth loading: the stream can be asked for again.
         if master.is_up() || master.intake().is_some_and(Intake::has_all) {
             info!("Connection with master lost.");
-            self.take_link(0);
+            self.take_link(Duration::ZERO);
         } else {
             // A master that has begun to send its snapshot is there, and can be asked again at once.
-            let retry_after_ms = if master.intake().is_some() { 0 } else { RETRY_AFTER_MS };
+            let retry_after = if master.intake().is_some() { Duration::ZERO } else { RETRY_AFTER };
             match master.sync {
                 Some(_) => warn!("I/O error trying to sync with MASTER: connection lost"),
                 None => warn!(
                     "Error condition on socket for SYNC: the connection was refused or closed"
                 ),
             }
-            self.take_link(retry_after_ms);
+            self.take_link(retry_after);
             self.abandon_sync();
         }
     }
 
-    fn take_link(&mut self, retry_after_ms: i64) -> Option<Box<Open>> {
-        let (master, now) = (self.replication.master.as_mut()?, self.clock.now());
+    fn take_link(&mut self, retry_after: Duration) -> Option<Box<Open>> {
+        let (master, now) = (self.replication.master.as_mut()?, self.clock.last_reading());
         if master.is_up() {
             master.down_since = Some(now);
         }
-        match std::mem::replace(&mut master.reach, Reach::Down(UnixMs(now.0 + retry_after_ms))) {
+        match std::mem::replace(&mut master.reach, Reach::Down(now + retry_after)) {
             Reach::Open(open) => Some(open),
             _ => None,
         }
@@ -111,10 +108,10 @@ impl Server {
         };
         let Some(open) = master.open_mut() else { return };
         let (now, synced_offset) =
-            (self.clock.now(), self.aof.durable().map(|durable| durable.offset));
+            (self.clock.last_reading(), self.aof.durable().map(|durable| durable.offset));
         if std::mem::take(&mut open.owes_acknowledgement)
             || synced_offset != open.told_synced_offset
-            || now.ms_since(open.told_at) >= ACKNOWLEDGE_EVERY_MS
+            || now - open.told_at >= ACKNOWLEDGE_EVERY
         {
             (open.told_at, open.told_synced_offset) = (now, synced_offset);
             let offset = self.replication.history.offset();
@@ -146,7 +143,9 @@ impl Server {
             |error: io::Error| format!("Unable to connect to MASTER {host}:{port}: {error}");
         let addresses = match &mut master.reach {
             Reach::Down(time)
-                if *time <= self.clock.now() && self.loading.is_none() && master.sync.is_none() =>
+                if *time <= self.clock.last_reading()
+                    && self.loading.is_none()
+                    && master.sync.is_none() =>
             {
                 info!("Connecting to MASTER {host}:{port}");
                 let Ok(ip) = host.parse::<IpAddr>() else {
@@ -173,7 +172,8 @@ impl Server {
     }
 
     fn open_link(&mut self, address: SocketAddr) -> io::Result<()> {
-        let (conn, greeting, now) = (self.dial_master(address)?, self.greeting(), self.clock.now());
+        let (conn, greeting, now) =
+            (self.dial_master(address)?, self.greeting(), self.clock.last_reading());
         let link = self.net.update(conn, |conn| Link::open(greeting, &mut conn.reply));
         if let (Some(master), Some(link)) = (&mut self.replication.master, link) {
             master.reach = Reach::Open(Box::new(Open::new(conn, link, now)));
@@ -223,12 +223,12 @@ impl Server {
 
     /// Hands the link what the socket has brought, unless that could not be dealt with yet.
     fn receive(&mut self) -> Result<(), String> {
-        let (is_held, now) = (self.holds_master(), self.clock.now());
+        let (is_held, now) = (self.holds_master(), self.clock.last_reading());
         let Some(master) = &mut self.replication.master else { return Ok(()) };
         let (is_up, is_syncing) = (master.is_up(), master.sync.is_some());
         let is_busy = master.intake().map_or(is_up && is_held, |intake| !intake.wants_more());
         let Some(open) = master.open_mut() else { return Ok(()) };
-        if is_syncing && now.ms_since(open.told_at) >= ACKNOWLEDGE_EVERY_MS {
+        if is_syncing && now - open.told_at >= ACKNOWLEDGE_EVERY {
             open.told_at = now;
             self.net.update(open.conn, |conn| conn.reply.raw(b"\n"));
         }

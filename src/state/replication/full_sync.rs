@@ -28,7 +28,7 @@ impl Server {
                 info!("MASTER <-> REPLICA sync: receiving the snapshot to disk");
                 Intake::store(&self.config)?
             }
-            _ => Intake::load(&self.config, self.clock.now())?,
+            _ => Intake::load(&self.config, &self.clock)?,
         };
         let own_id = self.replication.history.id;
         let Some(sync) = self.sync_mut() else { return Ok(()) };
@@ -90,7 +90,7 @@ impl Server {
         match outcome {
             IntakeOutcome::Stored(file) => {
                 self.begin_load(keyspace, true);
-                let mut intake = Intake::load_stored(file, &self.config, self.clock.now())?;
+                let mut intake = Intake::load_stored(file, &self.config, &self.clock)?;
                 let is_brief =
                     received_bytes < BRIEF_LOAD_BYTES && self.config.key_load_delay_us == 0;
                 if is_brief && let Some(outcome) = intake.finish() {

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use tracing::{info, warn};
 
-use crate::base::clock::UnixMs;
+use crate::base::clock::Reading;
 use crate::base::ids::ReplicationId;
 use crate::clients::pause::Purpose;
 use crate::config::{Config, OutputLimit};
@@ -41,7 +41,7 @@ impl Server {
         let Replication { history, announcements, stats, .. } = &mut self.replication;
         let announced = announcements.remove(&session.conn).unwrap_or_default();
         let mut replica =
-            Replica::new(session.conn, session.peer.host(), announced, self.clock.now());
+            Replica::new(session.conn, session.peer.host(), announced, self.clock.last_reading());
         replica.acknowledges = !matches!(request, SyncRequest::Plain);
         let name = replica.name();
         info!("Replica {name} asks for synchronization");
@@ -68,9 +68,9 @@ impl Server {
             keyspace.journal.replicas.start();
         }
         if self.replication.replicas.is_empty() {
-            self.replication.pinged_at = self.clock.now();
+            self.replication.pinged_at = self.clock.last_reading();
         }
-        self.replication.needed_at = self.clock.now();
+        self.replication.needed_at = self.clock.last_reading();
         session.role = Role::Replica;
         self.replication.replicas.push(replica);
     }
@@ -126,7 +126,7 @@ impl Server {
 
     fn feed_replicas(&mut self) {
         let Replication { replicas, history, stats, has_more_to_send, .. } = &mut self.replication;
-        let (config, now) = (&self.config, self.clock.now());
+        let (config, now) = (&self.config, self.clock.last_reading());
         for replica in replicas {
             self.net.update(replica.conn, |conn| {
                 if !conn.is_open() {
@@ -159,7 +159,7 @@ impl Server {
     /// The chores that go by the clock.
     pub fn replication_cron(&mut self, keyspace: &mut Keyspace) {
         self.sample_replication_rates();
-        let (now, replication) = (self.clock.now(), &mut self.replication);
+        let (now, replication) = (self.clock.last_reading(), &mut self.replication);
         if replication.is_replica() || !replication.replicas.is_empty() {
             replication.needed_at = now;
         } else if replication.history.backlog().is_some()
@@ -186,7 +186,7 @@ impl Server {
     }
 
     /// A replica passes on its master's pings, since both must count the same bytes.
-    fn ping_replicas(&mut self, keyspace: &mut Keyspace, now: UnixMs) {
+    fn ping_replicas(&mut self, keyspace: &mut Keyspace, now: Reading) {
         let stands_still = self.pauses.iter().any(|(purpose, _)| purpose != Purpose::Client);
         let is_due =
             now.secs_since(self.replication.pinged_at) >= self.config.repl_ping_period_secs;
@@ -198,7 +198,7 @@ impl Server {
     }
 
     /// Shows those who wait for a snapshot that this server is alive, and drops those who seem not to be.
-    fn watch_replicas(&mut self, now: UnixMs) {
+    fn watch_replicas(&mut self, now: Reading) {
         if now.secs_since(self.replication.watched_at) == 0 {
             return;
         }

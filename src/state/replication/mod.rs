@@ -49,7 +49,7 @@ impl Server {
         self.leave_master();
         (self.replication.master, self.config.replicaof) = (None, None);
         self.replication.own_deadlines.clear();
-        self.replication.needed_at = self.clock.now();
+        self.replication.needed_at = self.clock.last_reading();
         self.branch_history(ReplicationId::random());
         if self.replication.history.backlog().is_some() {
             keyspace.journal.replicas.start();
@@ -103,7 +103,7 @@ impl Server {
     pub fn resume_stream(&mut self, Position { id, offset, database }: Position) {
         self.replication.history = History::joining(id, offset);
         self.replication.database = database;
-        self.replication.needed_at = self.clock.now();
+        self.replication.needed_at = self.clock.last_reading();
         if !self.replication.is_replica() {
             self.replication.history.branch(ReplicationId::random());
         }

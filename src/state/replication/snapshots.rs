@@ -96,7 +96,7 @@ impl Server {
     }
 
     fn is_snapshot_due(&self, keyspace: &Keyspace) -> bool {
-        let (config, now) = (&self.config, self.clock.now());
+        let (config, now) = (&self.config, self.clock.last_reading());
         let waiting = || self.replication.replicas.iter().filter(|replica| is_waiting(replica));
         let has_waited = |replica: &Replica| {
             !config.repl_diskless_sync
