@@ -58,9 +58,12 @@ mod system {
 
     use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
+    use crate::base::call_filter::{self, Call};
+
     static BEFORE_PINNING: OnceLock<CpuSet> = OnceLock::new();
 
     pub fn pin(cores: &[usize]) -> io::Result<()> {
+        call_filter::permit(Call::SetAffinity)?;
         _ = BEFORE_PINNING.set(sched_getaffinity(None)?);
         let mut mask = CpuSet::new();
         cores.iter().for_each(|&core| mask.set(core));

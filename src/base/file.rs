@@ -6,6 +6,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
+use super::call_filter::{self, Call};
+
 /// After this much, the disk is asked to start writing, so that the last sync has little left to do.
 const WRITE_BACK_BYTES: usize = 4 << 20;
 
@@ -124,7 +126,8 @@ fn fill_draft(mut draft: File, original: &Path, text: &[u8]) -> io::Result<()> {
     draft.write_all(text)?;
     if let Ok(metadata) = original.metadata() {
         // Only root may give a file away; for anyone else it stays their own.
-        let _ = fchown(&draft, Some(metadata.uid()), Some(metadata.gid()));
+        let _ = call_filter::permit(Call::ChangeOwner)
+            .and_then(|()| fchown(&draft, Some(metadata.uid()), Some(metadata.gid())));
         draft.set_permissions(metadata.permissions())?;
     }
     draft.sync_all()

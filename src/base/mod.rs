@@ -1,6 +1,7 @@
 //! Small tools that every layer may use.
 
 pub mod alloc;
+pub mod call_filter;
 pub mod clock;
 pub mod cores;
 pub mod decimal;

@@ -77,6 +77,7 @@ impl CpuTime {
 }
 
 /// Raises the limit on open files towards `wanted`, and returns the limit that then holds.
+/// The system call is `prlimit64`, which systemd's filters allow, unlike `setrlimit`.
 pub fn raise_open_files_limit(wanted: u64) -> u64 {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let current = current.unwrap_or(u64::MAX);
@@ -93,9 +94,9 @@ pub fn raise_open_files_limit(wanted: u64) -> u64 {
 /// Marks the calling thread as one that nobody waits for, so that waking it does not push the main thread off its core.
 pub fn work_in_background() {
     #[cfg(target_os = "linux")]
-    // SAFETY: all zeros are a valid `sched_param`, and the call only reads it. If it fails, nothing has changed.
-    unsafe {
-        libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
+    if super::call_filter::permit(super::call_filter::Call::SetScheduler).is_ok() {
+        // SAFETY: all zeros are a valid `sched_param`, and the call only reads it. If it fails, nothing has changed.
+        unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed()) };
     }
 }
 

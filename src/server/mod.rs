@@ -17,8 +17,8 @@ use tracing::{info, warn};
 use self::cli::Task;
 use self::event_loop::EventLoop;
 use crate::acl::{Acl, Catalog};
-use crate::base::cores;
 use crate::base::process::{daemonize, stop_on_panic};
+use crate::base::{call_filter, cores};
 use crate::commands;
 use crate::config::{Config, REDIS_VERSION, Supervisor};
 use crate::monitoring::logging;
@@ -74,6 +74,7 @@ fn set_up_process(config: &Config) -> io::Result<()> {
     if config.daemonize && supervisor(config) == Supervisor::No {
         daemonize().map_err(|error| io::Error::other(format!("Can't daemonize: {error}")))?;
     }
+    call_filter::probe();
     stop_on_panic();
     Ok(())
 }

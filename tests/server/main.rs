@@ -5,6 +5,7 @@ mod aof;
 mod aof_faults;
 mod bitmaps;
 mod blocking;
+mod call_filter;
 mod check_config;
 mod clocks;
 mod collection_events;

@@ -30,6 +30,16 @@ impl Server {
     }
 
     pub fn try_start(args: &[&str]) -> Result<Self, StartFailure> {
+        Self::try_start_through(&[], args)
+    }
+
+    /// `launcher` is a program and its first arguments, which runs the command line that follows them.
+    #[track_caller]
+    pub fn start_through(launcher: &[&str], args: &[&str]) -> Self {
+        Self::try_start_through(launcher, args).expect("the server should start")
+    }
+
+    fn try_start_through(launcher: &[&str], args: &[&str]) -> Result<Self, StartFailure> {
         let mut defaults = vec![["--enable-debug-command", "yes"]];
         match env::var("SPINDLE_TEST_THREADS").as_deref() {
             Ok("forced") => defaults.extend([["--io-threads", "3"], ["--io-threads-force", "yes"]]),
@@ -37,8 +47,8 @@ impl Server {
             Err(_) => {}
         }
         defaults.retain(|[flag, _]| !args.contains(flag));
-        let args = [args, defaults.as_flattened()].concat();
-        Self::try_start_program(Path::new(PROGRAM), &args)
+        let words = [launcher, &[PROGRAM], args, defaults.as_flattened()].concat();
+        Self::try_start_program(Path::new(words[0]), &words[1..])
     }
 
     /// Returns as soon as the server listens, which is before it has loaded its data.
