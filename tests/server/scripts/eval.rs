@@ -156,3 +156,23 @@ fn an_old_log_of_whole_scripts_replays_with_its_random_numbers() {
     server.client().check("GET k", "$1\r\n1");
     assert!(server.log().contains("A script has failed"));
 }
+
+/// Keys with one hash form one chain, whose order depends only on the order in which they were added.
+#[test]
+fn every_byte_of_a_long_string_counts_towards_its_hash() {
+    let script = "
+        local function order(at, first, last, step)
+            local keys, ranks = {}, {}
+            for byte = first, last, step do
+                keys[('x'):rep(at) .. string.char(byte) .. ('x'):rep(299 - at)] = math.abs(byte - first)
+            end
+            for _, rank in pairs(keys) do ranks[#ranks + 1] = rank end
+            return table.concat(ranks, ' ')
+        end
+        local ignored_bytes = 0
+        for at = 0, 299 do
+            if order(at, 1, 50, 1) == order(at, 50, 1, -1) then ignored_bytes = ignored_bytes + 1 end
+        end
+        return ignored_bytes";
+    check(&mut Server::start().client(), script, ":0");
+}
