@@ -327,7 +327,7 @@ fn check_that_peer_loads(program: &Path, volume: &str, version: &str, has_field_
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn redis_8_loads_what_is_saved() {
     let program = env::var_os("SPINDLE_REDIS").expect("SPINDLE_REDIS should be set");
     check_that_peer_loads(Path::new(&program), "redis-8.2", "11", true);

@@ -102,7 +102,7 @@ fn leeways(request: &Request) -> impl Iterator<Item = Leeway> {
         .map(|rule| rule.leeway)
 }
 
-/// Requests on which Redis 8.2 is no guide. They are not sent.
+/// Requests on which Redis is no guide. They are not sent.
 pub fn is_beyond_comparison(request: &Request) -> bool {
     let mut numbers = request.args().iter().map(|arg| arg.parse::<i64>().unwrap_or(0));
     match &*request.name {

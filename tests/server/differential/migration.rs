@@ -1,5 +1,5 @@
 //! A live migration under generated writes: a real server replicates into Spindle, Spindle is promoted,
-//! and Redis 8.2 replicates from it. The data must be the same after each step.
+//! and Redis 8.8 replicates from it. The data must be the same after each step.
 
 use std::env;
 use std::path::Path;
@@ -8,6 +8,7 @@ use super::contents::{
     DELIVERIES, NOT_LOGGED, NOT_REPLAYED_BY_REDIS, assert_same, describe, run_batch,
 };
 use super::generator::Generator;
+use super::known::MISSING_STREAM_FIELDS;
 use super::{DATA_GROUPS, catalog, number_from_env};
 use crate::harness::{Client, Server, wait_until};
 use crate::replication::wait_until_level;
@@ -29,19 +30,19 @@ fn program_in(variable: &str) -> String {
 }
 
 #[test]
-#[ignore = "needs Redis 7.0 on the PATH, and Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 7.0 on the PATH, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_redis_7_0() {
     migrate_from(start_peer("redis-server"), &["HPEXPIRETIME"]);
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
-fn from_redis_8_2() {
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
+fn from_redis_8_8() {
     migrate_from(start_peer(&program_in("SPINDLE_REDIS")), &[]);
 }
 
 #[test]
-#[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY, and Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_valkey_9_1() {
     migrate_from(start_peer(&program_in("SPINDLE_VALKEY")), &[]);
 }
@@ -93,8 +94,14 @@ fn run_scripts(client: &mut Client, batch: usize) {
 }
 
 fn assert_same_data(replica: &Server, master: &Server, unknown_questions: &[&str]) {
-    let ignored =
-        [NOT_LOGGED, NOT_REPLAYED_BY_REDIS, NOT_SENT_BY_REDIS, unknown_questions].concat();
+    let ignored = [
+        NOT_LOGGED,
+        NOT_REPLAYED_BY_REDIS,
+        NOT_SENT_BY_REDIS,
+        MISSING_STREAM_FIELDS,
+        unknown_questions,
+    ]
+    .concat();
     let mut client = master.client();
     wait_until("the brief keys have expired", || client.call("KEYS brief:*").items().is_empty());
     let expected = describe(&mut client, &ignored);

@@ -3,7 +3,7 @@
 //!
 //! | variable | meaning |
 //! | --- | --- |
-//! | `SPINDLE_REDIS`, `SPINDLE_VALKEY` | the binaries of Redis 8.2 and Valkey 9.1 |
+//! | `SPINDLE_REDIS`, `SPINDLE_VALKEY` | the binaries of Redis 8.8 and Valkey 9.1 |
 //! | `SPINDLE_DIFFERENTIAL_COMMANDS` | how many commands to send |
 //! | `SPINDLE_DIFFERENTIAL_SEED` | which ones |
 //! | `SPINDLE_DIFFERENTIAL_GROUPS` | only these groups against Redis, such as `list,set` |
@@ -11,6 +11,7 @@
 mod catalog;
 mod contents;
 mod generator;
+mod known;
 mod leeway;
 mod migration;
 mod replay;
@@ -34,7 +35,7 @@ const VALKEY_COMMANDS: &[&str] = &["delifeq", "msetex"];
 const VALKEY_OPTIONS: &[&str] = &["IFEQ"];
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn replies_match_redis() {
     let groups = env::var("SPINDLE_DIFFERENTIAL_GROUPS").unwrap_or_else(|_| DATA_GROUPS.into());
     let groups: Vec<&str> = groups.split(',').collect();

@@ -9,6 +9,7 @@ use super::contents::{
     BATCH_LEN, NOT_LOGGED, NOT_REPLAYED_BY_REDIS, assert_same, describe, run_batch,
 };
 use super::generator::Generator;
+use super::known::MISSING_STREAM_FIELDS;
 use super::{DATA_GROUPS, catalog, number_from_env};
 use crate::aof::{DataDir, wait_for_rewrite};
 use crate::harness::Server;
@@ -21,13 +22,17 @@ fn a_restart_gives_the_same_data() {
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn redis_loads_the_same_data_from_the_aof() {
     let program = env::var_os("SPINDLE_REDIS").expect("set SPINDLE_REDIS, or use `.ci/run peers`");
-    check_loaded_by(20, &[NOT_LOGGED, NOT_REPLAYED_BY_REDIS].concat(), |dir| {
-        let args = [&dir.flags()[..], &["--enable-debug-command", "yes"]].concat();
-        Server::try_start_program(Path::new(&program), &args).expect("Redis should start")
-    });
+    check_loaded_by(
+        20,
+        &[NOT_LOGGED, NOT_REPLAYED_BY_REDIS, MISSING_STREAM_FIELDS].concat(),
+        |dir| {
+            let args = [&dir.flags()[..], &["--enable-debug-command", "yes"]].concat();
+            Server::try_start_program(Path::new(&program), &args).expect("Redis should start")
+        },
+    );
 }
 
 fn check_loaded_by(default_rounds: u64, ignored: &[&str], start: impl Fn(&DataDir) -> Server) {

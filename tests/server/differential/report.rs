@@ -13,6 +13,8 @@ const MAX_LINE_CHARS: usize = 400;
 pub struct Report {
     tallies: BTreeMap<String, Tally>,
     differences: BTreeMap<String, String>,
+    /// How often each known difference has been met.
+    known: BTreeMap<&'static str, u64>,
     round_settings: String,
     round_writes: Vec<Request>,
 }
@@ -41,6 +43,10 @@ impl Report {
         if succeeded && matches!(request.role, Role::Write | Role::Upkeep) {
             self.round_writes.push(request);
         }
+    }
+
+    pub fn record_known(&mut self, title: &'static str) {
+        *self.known.entry(title).or_default() += 1;
     }
 
     pub fn record_difference(&mut self, request: &Request, ours: &Frame, theirs: &Frame) {
@@ -78,6 +84,7 @@ impl Report {
             }
         }
         println!("{} commands compared", self.compared());
+        self.known.iter().for_each(|(title, count)| println!("known, {count} times: {title}"));
         self.differences.values().for_each(|difference| println!("\n{difference}"));
         let differing: Vec<_> = self.differences.keys().collect();
         assert!(differing.is_empty(), "with seed {seed}, replies differ for {differing:?}");

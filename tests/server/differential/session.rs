@@ -4,6 +4,7 @@ use std::mem;
 use std::ops::ControlFlow;
 
 use super::generator::Generator;
+use super::known;
 use super::leeway::replies_agree;
 use super::report::Report;
 use super::request::{Request, Role};
@@ -148,11 +149,18 @@ impl Session {
     }
 
     fn judge(&mut self, request: Request, ours: &Frame, theirs: &Frame) -> Progress {
+        let shortened =
+            (request.name == "xinfo|stream").then(|| known::without_missing_fields(theirs));
+        let theirs = shortened.as_ref().unwrap_or(theirs);
         let agree = replies_agree(&request, ours, theirs);
         if !agree {
-            self.report.record_difference(&request, ours, theirs);
+            match known::explain(&request, ours, theirs) {
+                Some(difference) => self.report.record_known(difference.title),
+                None => self.report.record_difference(&request, ours, theirs),
+            }
         }
-        let is_in_step = agree || request.role == Role::Read;
+        let is_in_step =
+            agree || request.role == Role::Read || (ours.is_error() && theirs.is_error());
         self.report.record(request, !ours.is_error());
         if is_in_step { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }

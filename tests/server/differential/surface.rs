@@ -18,30 +18,38 @@ struct Gaps {
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn commands_are_described_as_in_redis() {
     compare(
         commands,
         Gaps {
-            missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VREM VSETATTR VSIM \
-                  cluster|slot-stats",
-            own: "delifeq msetex",
-            // `SINTERSTORE` is described as in Redis 7.2.
-            different: "migrate restore-asking sinterstore",
+            missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM \
+                arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset \
+                arnext arop arring arscan arseek arset cluster|migration cluster|slot-stats cluster|syncslots \
+                delex digest hotkeys hotkeys|get hotkeys|help hotkeys|reset hotkeys|start hotkeys|stop increx \
+                trimslots xcfgset xidmprecord xnack",
+            own: "delifeq",
+            // But for the first two, these are described as in Redis 7.2.
+            different: "migrate restore-asking sinterstore psubscribe ssubscribe subscribe cluster|count-failure-reports \
+                cluster|info cluster|keyslot cluster|links cluster|myid cluster|myshardid cluster|nodes \
+                cluster|replicas cluster|slaves",
         },
     );
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn directives_have_the_defaults_of_redis() {
     compare(
         directives,
         Gaps {
-            missing: "aof-rewrite-cpulist bgsave-cpulist bio-cpulist cluster-compatibility-sample-ratio \
-                  cluster-slot-stats-enabled hide-user-data-from-log max-new-connections-per-cycle \
-                  max-new-tls-connections-per-cycle replica-full-sync-buffer-limit server-cpulist \
-                  vset-force-single-threaded-execution",
+            missing: "aof-load-corrupt-tail-max-size aof-rewrite-cpulist array-slice-size array-sparse-kmax \
+                array-sparse-kmin bgsave-cpulist bio-cpulist cluster-compatibility-sample-ratio \
+                cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-write-pause-timeout \
+                cluster-slot-stats-enabled hide-user-data-from-log key-memory-histograms lookahead \
+                max-new-connections-per-cycle max-new-tls-connections-per-cycle replica-full-sync-buffer-limit \
+                server-cpulist slowlog-entry-max-argc slowlog-entry-max-string-len stream-idmp-duration \
+                stream-idmp-maxsize tls-auth-clients-user vset-force-single-threaded-execution",
             // Redis 7.2 has `io-threads-do-reads`, but off.
             own: "io-threads-do-reads io-threads-force rdb-version",
             // Each server has a directory and a port of its own.
@@ -51,15 +59,21 @@ fn directives_have_the_defaults_of_redis() {
 }
 
 #[test]
-#[ignore = "needs Redis 8.2 in SPINDLE_REDIS"]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn info_has_the_fields_of_redis() {
     compare(
         info_fields,
         Gaps {
-            missing: "allocator_muzzy atomicvar_api dump_payload_sanitizations expired_stale_perc gcc_version \
-                  io_threaded_total_prefetch_batches io_threaded_total_prefetch_entries \
-                  mem_overhead_db_hashtable_rehashing mem_replica_full_sync_buffer module monotonic_clock \
-                  reply_buffer_expands reply_buffer_shrinks used_memory_peak_time",
+            missing: "acl_access_denied_tls_cert active_clients allocator_muzzy atomicvar_api avg_pipeline_length \
+                avg_pipeline_length_cnt avg_pipeline_length_sum dump_payload_sanitizations \
+                eventloop_cycles_with_clients_processing expired_keys_active expired_stale_perc \
+                expired_subkeys_active gcc_version io_threaded_total_prefetch_batches \
+                io_threaded_total_prefetch_entries mem_clients_normal_shared mem_clients_normal_unshared \
+                mem_cluster_slot_migration_input_buffer mem_cluster_slot_migration_input_buffer_peak \
+                mem_cluster_slot_migration_output_buffer mem_overhead_db_hashtable_rehashing \
+                mem_replica_full_sync_buffer module monotonic_clock rdb_saves_consecutive_failures \
+                reply_buffer_expands reply_buffer_shrinks slowlog_commands_count slowlog_commands_time_ms_max \
+                slowlog_commands_time_ms_sum total_client_processing_events used_memory_peak_time",
             own: "cores_usable main_thread_executing_perc main_thread_idle_perc main_thread_io_perc \
               main_thread_waiting_perc paused_actions paused_reason paused_timeout_milliseconds \
               spindle_version threads_active threads_configured threads_suggested threads_usable",
