@@ -3,7 +3,7 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, c_char, c_uint, c_void};
 use std::ptr;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
@@ -75,6 +75,21 @@ pub fn without_thread_cache(work: impl FnOnce()) {
     set(c"thread.tcache.enabled", true);
 }
 
+/// One of jemalloc's heaps. Each thread takes from its own, and a freed block goes back to where it came from.
+#[derive(Clone, Copy)]
+pub struct Arena(c_uint);
+
+impl Arena {
+    pub fn of_this_thread() -> Self {
+        Self(get(c"thread.arena"))
+    }
+
+    /// Makes the calling thread take from this one.
+    pub fn enter(self) {
+        set(c"thread.arena", self.0);
+    }
+}
+
 /// The room between allocations, on pages that cannot be given back for their sake.
 pub fn wasted_bytes() -> usize {
     active_and_dirty_bytes().0.saturating_sub(used_bytes())
@@ -84,21 +99,7 @@ pub fn wasted_bytes() -> usize {
 pub fn active_and_dirty_bytes() -> (usize, usize) {
     // This refreshes the figures.
     set(c"epoch", 1u64);
-    let null = ptr::null_mut();
-    let figure = |name: &CStr| {
-        let (mut value, mut size) = (0usize, size_of::<usize>());
-        // SAFETY: the name is a C string, and no more than `size` bytes are written to the value.
-        unsafe {
-            tikv_jemalloc_sys::mallctl(
-                name.as_ptr(),
-                (&raw mut value).cast(),
-                &raw mut size,
-                null,
-                0,
-            )
-        };
-        value
-    };
+    let figure = get::<usize>;
     let page_bytes = figure(c"arenas.page");
     (
         figure(c"stats.arenas.4096.pactive") * page_bytes,
@@ -125,6 +126,22 @@ fn control(name: &CStr) {
     let null = ptr::null_mut();
     // SAFETY: the name is a C string, and nothing is read or written through the null pointers.
     unsafe { tikv_jemalloc_sys::mallctl(name.as_ptr(), null, ptr::null_mut(), null, 0) };
+}
+
+/// Reads one of jemalloc's controls that give a number.
+fn get<T: Default + From<u8>>(name: &CStr) -> T {
+    let (mut value, mut size) = (T::default(), size_of::<T>());
+    // SAFETY: the name is a C string, and no more than `size` bytes are written to the value.
+    unsafe {
+        tikv_jemalloc_sys::mallctl(
+            name.as_ptr(),
+            (&raw mut value).cast(),
+            &raw mut size,
+            ptr::null_mut(),
+            0,
+        )
+    };
+    value
 }
 
 /// Writes one of jemalloc's controls that take a number or a flag.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes};
 
+use crate::base::alloc::Arena;
 use crate::base::clock::Clock;
 use crate::base::file::Replacement;
 use crate::base::task::Task;
@@ -94,7 +95,13 @@ impl Intake {
     fn spawn(work: impl FnOnce(Pipe) -> io::Result<Outcome> + Send + 'static) -> io::Result<Self> {
         let ((queue, chunks), shared) = (mpsc::channel(), Arc::<Shared>::default());
         let pipe = Pipe { chunks, chunk: Bytes::new(), shared: Arc::clone(&shared) };
-        Ok(Self { queue: Some(queue), shared, task: Task::spawn("sync", || work(pipe))? })
+        // In an arena of its own, the room that an overwritten key leaves would be of no use to the loop.
+        let arena = Arena::of_this_thread();
+        let task = Task::spawn("sync", move || {
+            arena.enter();
+            work(pipe)
+        })?;
+        Ok(Self { queue: Some(queue), shared, task })
     }
 
     pub fn give(&mut self, bytes: Bytes) {
