@@ -14,9 +14,15 @@ const RULES: ParseRules =
     ParseRules { max_word_bytes: usize::MAX, resolve: commands::resolve_logged };
 
 pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
-    super::outside_commands(state, |State { keyspace, server }| server.tend_master(keyspace));
-    while !state.server.holds_master() && run_stream(state, prefetcher) {
-        waiters::serve_ready_keys(state);
+    let mut share = state.server.share_for_master();
+    loop {
+        super::outside_commands(state, |State { keyspace, server }| server.tend_master(keyspace));
+        while !state.server.holds_master() && run_stream(state, prefetcher) {
+            waiters::serve_ready_keys(state);
+        }
+        if !state.server.read_more_from_master(&mut share) {
+            return;
+        }
     }
 }
 

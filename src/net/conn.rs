@@ -140,6 +140,16 @@ impl Conn {
         matches!(self.output, Flow::Ready | Flow::Listed)
     }
 
+    /// About how much output the system holds for this socket when it is full.
+    pub fn send_buffer_bytes(&self) -> usize {
+        self.socket.send_buffer_size().unwrap_or(0)
+    }
+
+    /// Likewise for input.
+    pub fn receive_buffer_bytes(&self) -> usize {
+        self.socket.recv_buffer_size().unwrap_or(0)
+    }
+
     /// If it `gathers`, the system may hold back small writes to send them together.
     pub fn become_link(&mut self, gathers: bool) {
         if !std::mem::replace(&mut self.is_link, true) && gathers {

@@ -4,6 +4,7 @@
 
 mod conn;
 mod governor;
+mod links;
 mod listener;
 mod load;
 mod pool;
@@ -225,6 +226,10 @@ impl Net {
                 self.batch.push(conn);
             }
         }
+        self.read_batch(rules);
+    }
+
+    fn read_batch(&mut self, rules: ParseRules) {
         self.stats.reads += self.batch.len() as u64;
         self.stats.input_bytes += self.run_batch(Task::Read(rules));
     }
@@ -234,8 +239,15 @@ impl Net {
             self.conns[id.0].take_if(|conn| conn.output == Flow::Listed && conn.fate < Fate::Closed)
         });
         self.batch.extend(listed);
+        self.write_batch();
+    }
+
+    /// Returns the bytes written.
+    fn write_batch(&mut self) -> u64 {
         self.stats.writes += self.batch.len() as u64;
-        self.stats.output_bytes += self.run_batch(Task::Write);
+        let moved_bytes = self.run_batch(Task::Write);
+        self.stats.output_bytes += moved_bytes;
+        moved_bytes
     }
 
     /// Returns the bytes moved.

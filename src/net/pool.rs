@@ -74,6 +74,8 @@ struct Worker {
 
 pub struct Pool {
     clock: Clock,
+    /// As in `main`, but never reset.
+    main_parked: Duration,
     workers: Vec<Worker>,
     governor: Governor,
     scratch: Box<[u8]>,
@@ -91,6 +93,7 @@ impl Pool {
     pub(super) fn new(config: &Config) -> io::Result<Self> {
         let mut pool = Self {
             clock: Clock::new(),
+            main_parked: Duration::ZERO,
             workers: Vec::new(),
             governor: Governor::default(),
             scratch: vec![0; READ_BYTES].into(),
@@ -268,8 +271,15 @@ impl Pool {
     pub(super) fn park_main<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let start = self.clock.read();
         let result = wait();
-        self.main.parked += self.clock.read() - start;
+        let parked = self.clock.read() - start;
+        self.main.parked += parked;
+        self.main_parked += parked;
         result
+    }
+
+    /// All the time that the main thread has not spent waiting for events.
+    pub fn main_busy_time(&mut self) -> Duration {
+        (self.clock.read() - Reading::default()).saturating_sub(self.main_parked)
     }
 }
 

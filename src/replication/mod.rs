@@ -11,6 +11,7 @@ mod replica;
 
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
+use std::time::Duration;
 
 pub use self::backlog::Backlog;
 pub use self::history::History;
@@ -38,8 +39,11 @@ pub struct Replication {
     pub announcements: HashMap<ConnId, Announcement>,
     /// The snapshot that is being written for replicas, and the number of that save.
     pub snapshot: Option<(Rc<Snapshot>, u64)>,
-    /// Whether some replica has more to be sent than its output had room for.
-    pub has_more_to_send: bool,
+    /// The length of the stream at the end of the last turn.
+    pub turn_offset: u64,
+    /// The main thread's busy time when the replicas, and the master, last had their share of a turn.
+    pub replicas_served_at: Duration,
+    pub master_served_at: Duration,
     pub pinged_at: Reading,
     /// When replicas were last checked for signs of life.
     pub watched_at: Reading,

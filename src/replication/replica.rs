@@ -82,6 +82,10 @@ pub struct Replica {
     pub progress_at: Reading,
     /// How much of the stream it has, or has in its output.
     sent_offset: u64,
+    /// Whether more is ready for it than its socket has taken.
+    pub has_more: bool,
+    /// What its socket has taken in this turn.
+    pub turn_bytes: u64,
     pub acked_offset: u64,
     /// How much is safe in its AOF, if it has one.
     pub synced_offset: Option<u64>,
@@ -99,6 +103,8 @@ impl Replica {
             phase: Phase::AwaitingSnapshot,
             progress_at: now,
             sent_offset: 0,
+            has_more: false,
+            turn_bytes: 0,
             acked_offset: 0,
             synced_offset: None,
             acked_at: now,

@@ -110,6 +110,7 @@ impl EventLoop {
         server.persist(keyspace);
         server.tend_replication(keyspace);
         server.net.write();
+        server.send_what_is_owed();
         while let Some(id) = server.net.pop_closing() {
             server.disconnect(id);
         }

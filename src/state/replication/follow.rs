@@ -11,7 +11,10 @@ use crate::base::task::Task;
 use crate::clients::pause::Purpose;
 use crate::config::HostAndPort;
 use crate::keyspace::Keyspace;
-use crate::replication::{Event, Failover, FullSync, Greeting, Intake, Link, Master, Open, Reach};
+use crate::net::Conn;
+use crate::replication::{
+    Event, Failover, FullSync, Greeting, Intake, Link, Master, Open, Reach, Replica,
+};
 use crate::state::Server;
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
@@ -35,7 +38,10 @@ impl Server {
 
     /// How long the loop may sleep at most, if there is work that no event will announce.
     pub fn replication_timeout(&self) -> Option<Duration> {
-        if self.replication.has_more_to_send {
+        let can_take_more = |replica: &Replica| {
+            replica.has_more && self.net.get(replica.conn).is_some_and(Conn::can_write)
+        };
+        if self.replication.replicas.iter().any(can_take_more) {
             return Some(Duration::ZERO);
         }
         let master = self.replication.master.as_ref()?;

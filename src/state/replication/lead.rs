@@ -120,39 +120,51 @@ impl Server {
             self.ask_for_acknowledgements(keyspace);
         }
         self.serve_snapshots(keyspace);
-        self.feed_replicas();
-        self.replication.trim_backlog(&self.config);
+        for index in 0..self.replication.replicas.len() {
+            self.replication.replicas[index].turn_bytes = 0;
+            self.feed_replica(index);
+        }
     }
 
-    fn feed_replicas(&mut self) {
-        let Replication { replicas, history, stats, has_more_to_send, .. } = &mut self.replication;
-        let (config, now) = (&self.config, self.clock.last_reading());
+    /// Tops up a replica's output, and writes it. Returns whether the socket has taken any.
+    pub(super) fn feed_replica(&mut self, index: usize) -> bool {
+        let Replication { replicas, history, stats, .. } = &mut self.replication;
+        let (replica, now) = (&mut replicas[index], self.clock.last_reading());
+        replica.has_more = false;
+        self.net.update(replica.conn, |conn| {
+            if !conn.is_open() {
+                return;
+            }
+            conn.become_link(self.config.repl_disable_tcp_nodelay);
+            let before = conn.reply.len();
+            match replica.feed(history, &mut conn.reply, now) {
+                Ok(has_more) => replica.has_more = has_more,
+                Err(error) => {
+                    warn!("Read error sending DB to replica {}: {error}", replica.name());
+                    conn.close();
+                }
+            }
+            stats.output_bytes += (conn.reply.len() - before) as u64;
+            if let ReplicaPhase::Served = replica.phase {
+                conn.close_after_reply();
+            }
+        });
+        let sent_bytes = self.net.write_link(replica.conn);
+        replica.turn_bytes += sent_bytes;
+        replica.has_more |= self.net.get(replica.conn).is_some_and(|conn| !conn.reply.is_empty());
+        sent_bytes > 0
+    }
+
+    /// Comes after the turn's sending, so that a large turn costs no replica that can take it its link.
+    pub(super) fn enforce_output_limits(&mut self) {
+        let Replication { replicas, history, .. } = &mut self.replication;
         for replica in replicas {
-            self.net.update(replica.conn, |conn| {
-                if !conn.is_open() {
-                    return;
-                }
-                conn.become_link(config.repl_disable_tcp_nodelay);
-                if has_broken_output_limit(replica, history, conn, config) {
-                    warn!(
-                        "Closing replica {} for overcoming of output buffer limits",
-                        replica.name()
-                    );
-                    return conn.close();
-                }
-                let before = conn.reply.len();
-                match replica.feed(history, &mut conn.reply, now) {
-                    Ok(has_more) => *has_more_to_send |= has_more && conn.can_write(),
-                    Err(error) => {
-                        warn!("Read error sending DB to replica {}: {error}", replica.name());
-                        conn.close();
-                    }
-                }
-                stats.output_bytes += (conn.reply.len() - before) as u64;
-                if let ReplicaPhase::Served = replica.phase {
-                    conn.close_after_reply();
-                }
-            });
+            if self.net.get(replica.conn).is_some_and(|conn| {
+                conn.is_open() && has_broken_output_limit(replica, history, conn, &self.config)
+            }) {
+                warn!("Closing replica {} for overcoming of output buffer limits", replica.name());
+                self.net.update(replica.conn, Conn::close);
+            }
         }
     }
 

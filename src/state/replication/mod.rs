@@ -4,6 +4,7 @@ mod failover;
 mod follow;
 mod full_sync;
 mod lead;
+mod pace;
 mod snapshots;
 mod waits;
 
@@ -112,7 +113,6 @@ impl Server {
     /// Follows [`persist`](Self::persist), so that what it sends is logged, and precedes the writing.
     #[inline]
     pub fn tend_replication(&mut self, keyspace: &mut Keyspace) {
-        self.replication.has_more_to_send = false;
         if self.replication.history.backlog().is_some() {
             self.acknowledge_master();
         }

@@ -17,6 +17,8 @@ use tempfile::TempDir;
 
 use self::pki::{Identity, TlsClient, as_ca, client_config};
 use crate::harness::{Client, Server, wait_until};
+use crate::replication::pace::assert_stream_keeps_up;
+use crate::replication::wait_until_level;
 
 const NOT_UPDATED: &str = "Unable to update TLS configuration. Check server logs.";
 
@@ -326,4 +328,15 @@ fn a_replica_follows_over_tls_once_both_ends_trust_each_other() {
     master.admin.check("WAIT 1 0", ":1");
     assert_eq!(replica.admin.call("DEBUG DIGEST"), master.admin.call("DEBUG DIGEST"));
     assert!(master.admin.info_field("slave0").contains(&format!("port={},", replica.port)));
+}
+
+#[test]
+fn an_encrypted_stream_keeps_up_while_either_side_has_long_turns() {
+    let (mut master, ca) = Site::open();
+    let mut replica = Site::start(&Identity::new("replica", Some(&ca), |_| {}), &[&ca]);
+    master.set("repl-diskless-sync-delay 0");
+    replica.set("tls-replication yes");
+    replica.admin.check(&format!("REPLICAOF 127.0.0.1 {}", master.port), "+OK");
+    wait_until_level(&replica.server, &master.server);
+    assert_stream_keeps_up(&replica.server, &master.server);
 }

@@ -1,5 +1,7 @@
 //! Spindle as the master and as the replica of another Spindle, or of a client that plays one.
 
+pub mod pace;
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
