@@ -37,8 +37,11 @@ pub fn used_bytes() -> usize {
 }
 
 /// Brings the shared count up to date with this thread. A thread calls this before it rests or ends.
+#[cold]
 pub fn report_usage() {
-    USED_BYTES.fetch_add(UNREPORTED_BYTES.take(), Relaxed);
+    let change_bytes = UNREPORTED_BYTES.take();
+    USED_BYTES.fetch_add(change_bytes, Relaxed);
+    super::exempt::note_freed(change_bytes.min(0).unsigned_abs());
 }
 
 /// Steps of 8 bytes take a variable of `.cargo/config.toml`, which a build outside the checkout lacks.

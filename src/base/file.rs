@@ -28,6 +28,15 @@ impl Replacement {
         self.path.as_deref().unwrap_or(Path::new(""))
     }
 
+    /// Leaves it to the caller to rename or delete the file.
+    pub fn disown(&mut self) -> Option<PathBuf> {
+        self.path.take()
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.file.sync_all()
+    }
+
     /// Syncs the file, gives it its name, and syncs the folder.
     pub fn commit(mut self, path: &Path) -> io::Result<()> {
         self.file.sync_all()?;

@@ -5,6 +5,7 @@ pub mod call_filter;
 pub mod clock;
 pub mod cores;
 pub mod decimal;
+pub mod exempt;
 pub mod file;
 pub mod glob;
 pub mod hash;

@@ -4,4 +4,5 @@ pub mod blocking;
 pub mod pause;
 pub mod pubsub;
 pub mod tracking;
+pub mod waiting_line;
 pub mod watch;

@@ -1,5 +1,6 @@
 //! Data structures that know nothing of Redis's commands.
 
+pub mod blob;
 pub mod deque;
 mod end;
 pub mod intset;
@@ -8,9 +9,9 @@ pub mod packed;
 pub mod ranked;
 pub mod record;
 mod sample;
-mod spine;
+pub mod shared;
 pub mod table;
+pub mod walk;
 
 pub use self::end::End;
 pub use self::sample::extrapolate;
-pub use self::spine::clone_spine;

@@ -14,6 +14,7 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
+use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 
 /// The alignment of every record, which leaves the low bits of its address to the table.
@@ -106,12 +107,17 @@ impl<M, O> Shape<M, O> {
     }
 
     #[inline]
-    fn layout(&self) -> Layout {
+    fn size_bytes(&self) -> usize {
         let end = match self.has(HAS_OBJECT) {
             true => self.object_offset() + size_of::<O>(),
             false => self.value_offset() + self.value_len,
         };
-        Layout::from_size_align(end.next_multiple_of(ALIGN), ALIGN).expect("lengths fit 32 bits")
+        end.next_multiple_of(ALIGN)
+    }
+
+    #[inline]
+    fn layout(&self) -> Layout {
+        Layout::from_size_align(self.size_bytes(), ALIGN).expect("lengths fit 32 bits")
     }
 
     /// Writes all of a record but its meta and key.
@@ -359,9 +365,10 @@ impl<'a, M: Copy, O> RecordRef<'a, M, O> {
         self.shape().has(IS_MARKED)
     }
 
-    /// The size of the record's own allocation, without what its object owns.
-    pub fn size_bytes(self) -> usize {
-        self.shape().layout().size()
+    /// What the record's own allocation takes, without what its object owns.
+    #[inline]
+    pub fn memory_bytes(self) -> usize {
+        size_class(self.shape().size_bytes())
     }
 
     /// Where the record lies. That changes only when the record is resized.
@@ -392,11 +399,6 @@ impl<'a, M: Copy, O> RecordMut<'a, M, O> {
 
     #[inline]
     pub fn view(&self) -> RecordRef<'_, M, O> {
-        RecordRef { start: self.start, borrows: PhantomData }
-    }
-
-    #[inline]
-    pub fn into_view(self) -> RecordRef<'a, M, O> {
         RecordRef { start: self.start, borrows: PhantomData }
     }
 

@@ -56,7 +56,8 @@ fn edit_in_place(
     edit: impl FnOnce(HyperLogLog<&mut [u8]>) -> bool,
 ) -> Result<bool, Error> {
     let mut has_changed = false;
-    db.edit_string(key, 0, event, |bytes| {
+    let len = db.peek(key).map_or(0, |entry| entry.outline().len);
+    db.edit_string(key, Some(0..len), event, |bytes| {
         has_changed = HyperLogLog::parse(bytes).is_some_and(edit);
         has_changed
     })?;

@@ -127,7 +127,8 @@ pub fn make_room(keyspace: &mut Keyspace, server: &mut Server) -> Room {
         }
     };
     server.stats.note_over_limit(room != Room::Enough);
-    (server.is_evicting, server.is_exhausted) = (room == Room::Coming, room == Room::Exhausted);
+    server.is_evicting = matches!(room, Room::Coming | Room::Awaited);
+    server.is_exhausted = room == Room::Exhausted;
     effects::apply(keyspace, server);
     room
 }

@@ -37,6 +37,20 @@ pub fn parse_rules(config: &Config) -> ParseRules {
 
 /// Runs the requests of the clients that have been read, in order, and of those that this sets going again.
 pub fn run_batch(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
+    // One by one, so that those for whom there is no room yet keep their places.
+    while can_release_writers(state) {
+        let mut first = Vec::from_iter(state.server.held.pop_first());
+        run_clients(state, &mut first, prefetcher);
+    }
+    run_clients(state, batch, prefetcher);
+}
+
+#[inline]
+pub fn can_release_writers(State { keyspace, server }: &State) -> bool {
+    !server.held.is_empty() && !keyspace.is_snapshot_behind()
+}
+
+fn run_clients(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
     batch.append(&mut state.server.resumed);
     while !batch.is_empty() {
         let start = state.server.clock.read();

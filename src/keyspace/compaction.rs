@@ -2,13 +2,11 @@
 //!
 //! The allocator fills its oldest pages first. Copying every key once therefore empties the newer ones.
 
+use std::mem;
 use std::time::Instant;
 
 use super::{Entry, KeyRecord, Keyspace};
 use crate::base::alloc;
-
-/// A larger value stays where it is, and only its key moves: copying it would hold up the clients.
-const MAX_COPIED_BYTES: usize = 32 * 1024;
 
 /// How far a pass over all databases has come.
 #[derive(Default)]
@@ -23,7 +21,13 @@ impl Keyspace {
         debug_assert!(!self.has_snapshot(), "a snapshot would take a move for a change");
         let (mut moved, mut positions) = (0, Vec::new());
         alloc::without_thread_cache(|| {
-            while let Some(database) = self.databases.get_mut(pass.database) {
+            while let Some(&number) =
+                self.used.get(self.used.partition_point(|&it| it < pass.database))
+            {
+                if mem::replace(&mut pass.database, number) != number {
+                    pass.cursor = 0;
+                }
+                let database = &mut self.databases[number];
                 pass.cursor = database.keys.scan(pass.cursor, |position| positions.push(position));
                 moved += positions.len() as u64;
                 positions.drain(..).for_each(|position| database.keys.update(position, relocate));
@@ -33,13 +37,14 @@ impl Keyspace {
                 }
             }
         });
-        (moved, pass.database >= self.databases.len())
+        (moved, self.used.last().is_none_or(|&last| pass.database > last))
     }
 }
 
+/// A large value stays where it is, and only its key moves: copying it would hold up the clients.
 fn relocate(record: KeyRecord) -> KeyRecord {
     let view = record.view();
-    if Entry(view).value().is_none_or(|value| value.memory_bytes(1) <= MAX_COPIED_BYTES) {
+    if Entry(view).value().is_none_or(|value| value.small_bytes().is_some()) {
         return view.to_record();
     }
     let (key, deadline) = (view.key().to_vec(), view.deadline());

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::{Entry, Freeing, Keyspace};
+use super::{Database, Entry, Freeing, Keyspace};
 use crate::base::hash::Key;
 use crate::value::Digest;
 
@@ -70,12 +70,13 @@ impl Keyspace {
 
     /// Empties the selected database.
     pub fn flush(&mut self, freeing: Freeing) {
-        let old = mem::take(&mut self.databases[self.selected]);
+        let mut old = mem::take(&mut self.databases[self.selected]);
         let len = old.keys.len();
         self.changes += len as u64;
         self.effects.record_replaced(self.selected);
-        if let Some(old) = self.keep_flushed(old).filter(|_| len > 0) {
-            self.lazy_free.dispose_many(old, len, freeing);
+        self.keep_flushed(&mut old);
+        if freeing == Freeing::Lazily && len > 0 {
+            self.lazy_free.free_unmeasured(old, len);
         }
     }
 
@@ -83,31 +84,50 @@ impl Keyspace {
         self.changes += 1;
         if first != second {
             self.databases.swap(first, second);
+            self.note_used(first);
+            self.note_used(second);
+            self.follow_swap(first, second);
             self.effects.record_replaced(first);
             self.effects.record_replaced(second);
         }
     }
 
+    #[cold]
+    pub(super) fn note_used(&mut self, database: usize) {
+        if let Err(place) = self.used.binary_search(&database) {
+            self.used.insert(place, database);
+        }
+    }
+
+    pub(super) fn forget_unused(&mut self) {
+        self.used.retain(|&number| !self.databases[number].keys.is_empty());
+    }
+
+    /// The databases that have keys, with their numbers.
+    pub(super) fn used_databases(&self) -> impl Iterator<Item = (usize, &Database)> + Clone {
+        let databases = self.used.iter().map(|&number| (number, &self.databases[number]));
+        databases.filter(|(_, database)| !database.keys.is_empty())
+    }
+
     /// The databases that have keys.
     pub fn census(&self) -> impl Iterator<Item = Census> {
-        let tables = self.databases.iter().map(|database| &database.keys).enumerate();
-        tables.filter(|(_, keys)| !keys.is_empty()).map(|(database, keys)| Census {
+        self.used_databases().map(|(database, Database { keys, timed_hashes, .. })| Census {
             database,
             keys: keys.len(),
             expiring_keys: keys.expiring_len(),
             mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
-            timed_hashes: self.databases[database].timed_hashes.len(),
+            timed_hashes: timed_hashes.len(),
             table_bytes: keys.overhead_bytes(),
         })
     }
 
     pub fn has_field_deadlines(&self) -> bool {
-        self.databases.iter().any(|database| !database.timed_hashes.is_empty())
+        self.used_databases().any(|(_, database)| !database.timed_hashes.is_empty())
     }
 
     /// The memory of the tables, without keys and values.
     pub fn overhead_bytes(&self) -> usize {
-        let databases = self.databases.iter();
+        let databases = self.used.iter().map(|&number| &self.databases[number]);
         databases.map(|own| own.keys.overhead_bytes() + own.timed_hashes.overhead_bytes()).sum()
     }
 

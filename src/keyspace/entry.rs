@@ -1,12 +1,11 @@
 //! A view of one key with its value.
 
 use super::usage::Usage;
-use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::base::number::parse_i64;
 use crate::collections::record::{Payload, RecordRef};
 use crate::resp::Error;
-use crate::value::{Collection, Digest, Kind, Str, Value};
+use crate::value::{Collection, Digest, Kind, Outline, Str, Value};
 
 /// The longest string that Redis reports as `embstr`.
 const EMBSTR_MAX_BYTES: usize = 44;
@@ -55,6 +54,11 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
+    pub fn outline(self) -> Outline {
+        self.value().map_or_else(|| Outline::of_string(self.0.value()), Value::outline)
+    }
+
+    #[inline]
     pub fn deadline(self) -> Option<UnixMs> {
         self.0.deadline()
     }
@@ -100,8 +104,8 @@ impl<'a> Entry<'a> {
     }
 
     pub fn memory_bytes(self, samples: usize) -> usize {
-        let owned = self.value().map_or(0, |value| value.memory_bytes(samples));
-        SLOT_BYTES + size_class(self.0.size_bytes()) + owned
+        let owned = self.value().map_or(0, |value| value.estimate_bytes(samples));
+        SLOT_BYTES + self.0.memory_bytes() + owned
     }
 
     pub fn address(self) -> usize {

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::{Change, Entry, Event, Keyspace, Used};
-use crate::base::alloc;
 use crate::base::hash::Key;
+use crate::base::{alloc, exempt};
 use crate::collections::table::Position;
 use crate::config::{Config, EventClasses, EvictionPolicy};
 
@@ -21,6 +21,8 @@ pub enum Room {
     Enough,
     /// Still over the limit, but further steps will help.
     Coming,
+    /// Over the limit, but a flushed database is on its way out, and may make all the room that is needed.
+    Awaited,
     /// Over the limit, with nothing left that may be evicted.
     Exhausted,
 }
@@ -36,9 +38,9 @@ struct Candidate {
 }
 
 impl Keyspace {
-    /// A snapshot's copies, the journal and the effects, since evicting would only make more of them.
+    /// What is on its way out, and the journal and the effects, since evicting would only make more of them.
     pub fn bytes_exempt_from_limit(&self) -> usize {
-        self.snapshot_backlog_bytes() + self.journal.memory_bytes() + self.effects.memory_bytes()
+        exempt::total_bytes() + self.journal.memory_bytes() + self.effects.memory_bytes()
     }
 
     /// Evicts for a bounded time, until at most `limit_bytes` are in use beside the exempt ones.
@@ -54,13 +56,16 @@ impl Keyspace {
             if excess_bytes(self) == 0 {
                 break Room::Enough;
             }
+            if self.lazy_free.has_unmeasured() || self.is_measuring_flushed() {
+                break Room::Awaited;
+            }
             let Some(position) = self.choose_victim(config) else { break Room::Exhausted };
             let record = self.take(position);
+            let may_be_slow = Entry(record.view()).value().is_some();
             self.stats.evicted_keys += 1;
             self.bury(record, Change::Written, EVICTED, self.freeing.evicted);
-            // What is being freed in the background still counts, and must not cost further keys.
-            if self.lazy_free.pending() > 0
-                || (self.stats.evicted_keys.is_multiple_of(16) && Instant::now() >= until)
+            if (may_be_slow || self.stats.evicted_keys.is_multiple_of(16))
+                && Instant::now() >= until
             {
                 break Room::Coming;
             }
@@ -112,14 +117,14 @@ impl Keyspace {
 
     /// Picks a key from all databases, and selects its database.
     fn sample(&mut self, is_volatile: bool) -> Option<Position> {
-        let sizes = self.databases.iter().map(|database| match is_volatile {
-            true => database.keys.expiring_len(),
-            false => database.keys.len(),
+        let sizes = self.used.iter().map(|&number| match is_volatile {
+            true => self.databases[number].keys.expiring_len(),
+            false => self.databases[number].keys.len(),
         });
         let mut skipped = self.rng.usize(..=sizes.clone().sum::<usize>().checked_sub(1)?);
-        self.selected = sizes
-            .take_while(|&size| skipped.checked_sub(size).map(|rest| skipped = rest).is_some())
-            .count();
+        let passed = sizes
+            .take_while(|&size| skipped.checked_sub(size).map(|rest| skipped = rest).is_some());
+        self.selected = self.used[passed.count()];
         let keys = &self.databases[self.selected].keys;
         if is_volatile { keys.random_expiring(&mut self.rng) } else { keys.random(&mut self.rng) }
     }

@@ -6,7 +6,7 @@ use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace};
 use crate::base::hash::Key;
 use crate::collections::table::{Position, Swept};
 use crate::config::EventClasses;
-use crate::value::Hash;
+use crate::value::{Hash, Value};
 
 const EXPIRED: Event = Event { class: EventClasses::EXPIRED, name: "expired" };
 
@@ -17,13 +17,14 @@ impl Keyspace {
     /// Sweeps until nothing is left or the time is up. Returns whether another step should follow at once.
     pub fn sweep(&mut self, until: Instant) -> bool {
         self.live_fields = Hash::default();
+        self.forget_unused();
         if self.keeps_expired {
             return false;
         }
         let (mut total, mut clean_databases) = (Swept::default(), 0);
-        while clean_databases < self.databases.len() {
-            self.selected = self.next_database_to_sweep;
-            self.next_database_to_sweep = (self.selected + 1) % self.databases.len();
+        while clean_databases < self.used.len() {
+            self.next_database_to_sweep = (self.next_database_to_sweep + 1) % self.used.len();
+            self.selected = self.used[self.next_database_to_sweep];
             let steps = [self.sweep_keys(), self.sweep_fields(until)];
             if steps.iter().all(Option::is_none) {
                 clean_databases += 1;
@@ -46,7 +47,8 @@ impl Keyspace {
 
     fn sweep_keys(&mut self) -> Option<Swept> {
         let (now, mut expired) = (self.horizon(), Vec::new());
-        let swept = self.table_mut().sweep(now, |record| expired.push(record))?;
+        let weigh = |value: &Value| value.known_bytes().unwrap_or(usize::MAX);
+        let swept = self.table_mut().sweep(now, weigh, |record| expired.push(record))?;
         for mut record in expired {
             self.keep_removed(&mut record);
             self.unindex(Entry(record.view()));

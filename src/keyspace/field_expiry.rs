@@ -237,7 +237,11 @@ impl Keyspace {
     /// `None` if no hash of the selected database is due.
     pub(super) fn sweep_fields(&mut self, until: Instant) -> Option<Swept> {
         let (now, mut due, mut total) = (self.horizon(), Vec::new(), Swept::default());
-        self.databases[self.selected].timed_hashes.sweep(now, |listing| due.push(listing))?;
+        self.databases[self.selected].timed_hashes.sweep(
+            now,
+            |_| 0,
+            |listing| due.push(listing),
+        )?;
         let mut has_time = true;
         for listing in due {
             let key = Key::new(listing.view().key());

@@ -1,15 +1,20 @@
 //! Frees large values on a thread of its own, so that clients do not wait for it.
+//!
+//! What waits for that thread does not count towards `maxmemory`.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Sender};
 
-use crate::base::{alloc, process, task};
+use crate::base::exempt::Garbage;
+use crate::base::{process, task};
 use crate::config::Config;
 use crate::value::Value;
 
 /// Up to this many members, freeing is quicker than handing over.
 const SMALL_LEN: usize = 64;
+/// Unless they take more than this, which the allocator may give back to the system at once.
+const SMALL_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Freeing {
@@ -46,13 +51,17 @@ impl Policy {
     }
 }
 
-/// Something to drop, and the number of values in it.
-type Garbage = (Box<dyn Send>, usize);
+struct Job {
+    garbage: Garbage,
+    /// The number of values, as `INFO` counts them.
+    count: usize,
+    is_measured: bool,
+}
 
 #[derive(Default)]
 pub struct LazyFree {
     /// The thread starts with the first garbage.
-    thread: Option<Sender<Garbage>>,
+    thread: Option<Sender<Job>>,
     counts: Arc<Counts>,
 }
 
@@ -60,6 +69,8 @@ pub struct LazyFree {
 struct Counts {
     pending: AtomicUsize,
     freed: AtomicUsize,
+    /// The pending jobs whose size is not known.
+    unmeasured: AtomicUsize,
 }
 
 impl LazyFree {
@@ -75,34 +86,54 @@ impl LazyFree {
         self.counts.freed.store(0, Ordering::Relaxed);
     }
 
-    pub(super) fn dispose(&mut self, value: Value, freeing: Freeing) {
-        if value.parts_to_free() > SMALL_LEN {
-            self.dispose_many(value, 1, freeing);
-        }
+    /// Whether memory is about to come back that is not exempt, since nobody knows how much it is.
+    pub(super) fn has_unmeasured(&self) -> bool {
+        self.counts.unmeasured.load(Ordering::Acquire) > 0
     }
 
-    pub fn dispose_many(&mut self, garbage: impl Send + 'static, count: usize, freeing: Freeing) {
+    pub(super) fn dispose(&mut self, value: Value, freeing: Freeing) {
         if freeing == Freeing::AtOnce {
             return;
         }
+        match value.known_bytes() {
+            Some(bytes) if bytes <= SMALL_BYTES && value.parts_to_free() <= SMALL_LEN => {}
+            Some(bytes) => {
+                self.send(Job { garbage: Garbage::new(value, bytes), count: 1, is_measured: true })
+            }
+            None => self.free_unmeasured(value, 1),
+        }
+    }
+
+    /// For `count` values whose sizes would take too long to add up.
+    pub fn free_unmeasured(&mut self, values: impl Send + 'static, count: usize) {
+        self.send(Job { garbage: Garbage::new(values, 0), count, is_measured: false });
+    }
+
+    /// For what has an exemption of its own.
+    pub(super) fn free_exempt(&mut self, garbage: impl Send + 'static) {
+        self.send(Job { garbage: Garbage::new(garbage, 0), count: 0, is_measured: true });
+    }
+
+    fn send(&mut self, job: Job) {
         self.thread = self.thread.take().or_else(|| spawn(Arc::clone(&self.counts)));
         if let Some(thread) = &self.thread {
-            self.counts.pending.fetch_add(count, Ordering::Relaxed);
+            self.counts.pending.fetch_add(job.count, Ordering::Relaxed);
+            self.counts.unmeasured.fetch_add(usize::from(!job.is_measured), Ordering::Relaxed);
             // The thread lives as long as the sender.
-            _ = thread.send((Box::new(garbage), count));
+            _ = thread.send(job);
         }
     }
 }
 
 /// Without a thread, garbage is freed at once.
-fn spawn(counts: Arc<Counts>) -> Option<Sender<Garbage>> {
-    let (sender, receiver) = mpsc::channel::<Garbage>();
+fn spawn(counts: Arc<Counts>) -> Option<Sender<Job>> {
+    let (sender, receiver) = mpsc::channel();
     let work = move || {
         process::work_in_background();
-        for (garbage, count) in receiver {
+        for Job { garbage, count, is_measured } in receiver {
             drop(garbage);
-            alloc::report_usage();
             counts.freed.fetch_add(count, Ordering::Relaxed);
+            counts.unmeasured.fetch_sub(usize::from(!is_measured), Ordering::Release);
             counts.pending.fetch_sub(count, Ordering::Release);
         }
     };

@@ -1,6 +1,6 @@
 //! The databases and their keys. It knows nothing of clients.
 //!
-//! Every change goes through `write.rs`, the door, which records what follows from it: the
+//! Every change goes through `write.rs`, which records what follows from it: the
 //! [`Effects`] that watchers, waiters and subscribers learn of, and the [`Journal`] that can replay it.
 
 mod compaction;
@@ -32,7 +32,7 @@ pub use self::key_map::KeyMap;
 pub use self::lazy_free::{Freeing, LazyFree};
 pub use self::libraries::Libraries;
 pub use self::restore::Saved;
-pub use self::snapshot::{Sink, Walked};
+pub use self::snapshot::{Appetite, Progress, Sink, ValueSink};
 pub use self::strings::Ttl;
 pub use self::usage::{UsageReader, Used};
 pub use self::writer::Writer;
@@ -67,6 +67,8 @@ pub struct Stats {
 
 pub struct Keyspace {
     databases: Vec<Database>,
+    /// In order, the numbers of all databases that have keys, and of some that had. Only these are gone through.
+    used: Vec<usize>,
     selected: usize,
     now: UnixMs,
     /// The same moment in monotonic time, by which the use of keys is noted.
@@ -82,6 +84,7 @@ pub struct Keyspace {
     usage: UsagePolicy,
     freeing: lazy_free::Policy,
     eviction_pool: eviction::Pool,
+    /// A place in `used`.
     next_database_to_sweep: usize,
     /// The number of changes since the start.
     changes: u64,
@@ -98,6 +101,7 @@ impl Keyspace {
     pub fn new(config: &Config) -> Self {
         Self {
             databases: std::iter::repeat_with(Database::default).take(config.databases).collect(),
+            used: Vec::new(),
             selected: 0,
             now: UnixMs::default(),
             reading: Reading::default(),

@@ -58,6 +58,7 @@ impl Keyspace {
     pub fn reserve(&mut self, database: usize, keys: usize) {
         if keys > 0 && self.databases[database].keys.is_empty() && !self.has_snapshot() {
             self.databases[database].keys = Table::with_capacity(keys);
+            self.note_used(database);
         }
     }
 
@@ -80,7 +81,8 @@ impl Keyspace {
 
     /// Takes the keys and libraries that have been loaded elsewhere. Its own must have been unloaded.
     pub fn take_data_of(&mut self, other: Self) {
-        (self.databases, self.libraries) = (other.databases, other.libraries);
+        (self.databases, self.used, self.libraries) =
+            (other.databases, other.used, other.libraries);
         (0..self.database_count()).for_each(|database| self.effects.record_replaced(database));
     }
 }

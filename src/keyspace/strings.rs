@@ -1,6 +1,6 @@
 //! Writing strings. A short one lies in its key's record; a large one has an allocation that can be shared.
 
-use std::mem;
+use std::ops::Range;
 
 use bytes::Bytes;
 
@@ -9,6 +9,7 @@ use super::{Entry, Event, Keyspace, WrongType};
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
+use crate::collections::blob::Blob;
 use crate::collections::record::Payload;
 use crate::collections::table::Position;
 use crate::resp::LARGE_BYTES;
@@ -65,12 +66,12 @@ impl Keyspace {
         self.changed(key, 1, event.into());
     }
 
-    /// Changes a string in place, after creating it or padding it with zeros to `min_len` bytes.
-    /// `edit` says whether it changed anything. Returns the string's length.
+    /// Changes the `touched` ranges of a string in place, after creating it or padding it with zeros to hold
+    /// them. `edit` says whether it changed anything. Returns the string's length.
     pub fn edit_string(
         &mut self,
         key: Key,
-        min_len: usize,
+        touched: impl IntoIterator<Item = Range<usize>> + Clone,
         event: impl Into<Option<Event>>,
         edit: impl FnOnce(&mut [u8]) -> bool,
     ) -> Result<usize, WrongType> {
@@ -78,32 +79,33 @@ impl Keyspace {
         let old = position.map(|position| Entry(self.table().at(position)));
         let old_len = old.map(Entry::string).transpose()?.map(|string| string.len());
         let deadline = old.and_then(Entry::deadline);
-        let len = old_len.unwrap_or(0).max(min_len);
-        let mut bytes = Vec::new();
-        if let Some(position) = position {
+        let len = touched
+            .clone()
+            .into_iter()
+            .map(|range| range.end)
+            .fold(old_len.unwrap_or(0), usize::max);
+        let payload = position.map(|position| {
             let mut record = self.open(position);
             record.set_meta(Meta { origin: Origin::Edited, ..record.view().meta() });
-            match record.into_payload() {
-                Payload::Inline(text) if text.len() == len => {
-                    if edit(text) {
-                        self.changed(key, 1, event.into());
-                    }
-                    return Ok(len);
-                }
-                Payload::Inline(text) => bytes.extend_from_slice(text),
-                // This copies only if a reply still holds the string.
-                Payload::Object(Value::String(large)) => bytes = mem::take(&mut **large).into(),
-                Payload::Object(_) => return Err(WrongType),
+            record.into_payload()
+        });
+        let has_changed = match payload {
+            Some(Payload::Inline(text)) if text.len() == len => edit(text),
+            Some(Payload::Object(Value::String(blob))) => {
+                blob.edit(touched, |bytes| edit(pad(bytes, len)))
             }
-        }
-        if len > bytes.capacity() {
-            let slack = if bytes.is_empty() { 0 } else { (len / 2).min(MAX_SLACK_BYTES) };
-            bytes.reserve_exact(len + slack - bytes.len());
-        }
-        bytes.resize(len, 0);
-        let has_changed = edit(&mut bytes) || old_len != Some(len);
-        self.put_edited(key, position, bytes, deadline);
-        if has_changed {
+            Some(Payload::Object(_)) => return Err(WrongType),
+            too_short => {
+                let mut bytes = Vec::new();
+                if let Some(Payload::Inline(text)) = too_short {
+                    bytes.extend_from_slice(text);
+                }
+                edit(pad(&mut bytes, len));
+                self.put_edited(key, position, bytes, deadline);
+                true
+            }
+        };
+        if has_changed || old_len != Some(len) {
             self.changed(key, 1, event.into());
         }
         Ok(len)
@@ -134,6 +136,16 @@ impl Keyspace {
     }
 }
 
+/// Makes a string `len` bytes long. One that grows is given room to grow further.
+fn pad(bytes: &mut Vec<u8>, len: usize) -> &mut [u8] {
+    if len > bytes.capacity() {
+        let slack = if bytes.is_empty() { 0 } else { (len / 2).min(MAX_SLACK_BYTES) };
+        bytes.reserve_exact(len + slack - bytes.len());
+    }
+    bytes.resize(len, 0);
+    bytes
+}
+
 #[inline]
 pub(super) fn payload_of<'a>(
     key: Key,
@@ -161,5 +173,5 @@ fn lies_apart(key: Key, len: usize, deadline: Option<UnixMs>) -> bool {
 }
 
 fn large<'a>(bytes: Bytes) -> Payload<&'a [u8], Value> {
-    Payload::Object(Value::String(Box::new(bytes)))
+    Payload::Object(Value::String(Blob::new(bytes)))
 }

@@ -19,7 +19,10 @@ impl Keyspace {
             self.make_way(key);
         }
         if self.has_snapshot() {
-            self.follow_table(&mut record);
+            self.follow_renamed(&mut record);
+        }
+        if self.table().is_empty() {
+            self.note_used(self.selected);
         }
         if let Some(deadline) = Entry(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));

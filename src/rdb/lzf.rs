@@ -35,7 +35,7 @@ impl Compressor {
                 continue;
             }
             let len = common_prefix(&input[earlier..], &input[at..input.len().min(at + MAX_MATCH)]);
-            self.push_literals(&input[literals_from..at]);
+            push_literals(&input[literals_from..at], &mut self.output);
             let (extra, [high, low]) = (len - 2, ((at - earlier - 1) as u16).to_be_bytes());
             self.output.push((extra.min(7) as u8) << 5 | high);
             self.output.extend(extra.checked_sub(7).map(|more| more as u8));
@@ -46,16 +46,26 @@ impl Compressor {
         if self.output.is_empty() {
             return None;
         }
-        self.push_literals(&input[literals_from..]);
+        push_literals(&input[literals_from..], &mut self.output);
         (self.output.len() + 4 < input.len()).then_some(&self.output)
     }
 
-    fn push_literals(&mut self, literals: &[u8]) {
-        for run in literals.chunks(MAX_LITERALS) {
-            self.output.push(run.len() as u8 - 1);
-            self.output.extend_from_slice(run);
-        }
+    pub fn memory_bytes(&self) -> usize {
+        size_of_val(&*self.seen_at) + self.output.capacity()
     }
+}
+
+/// Appends `literals` in the compressed form, as they are. Such forms can be joined one to another.
+pub fn push_literals(literals: &[u8], output: &mut Vec<u8>) {
+    for run in literals.chunks(MAX_LITERALS) {
+        output.push(run.len() as u8 - 1);
+        output.extend_from_slice(run);
+    }
+}
+
+/// What [`push_literals`] makes of this many bytes.
+pub fn literals_len(len: usize) -> usize {
+    len + len.div_ceil(MAX_LITERALS)
 }
 
 /// Puts the `len` bytes that `input` stands for in place of what `output` holds; `None` if it does not.

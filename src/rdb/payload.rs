@@ -1,40 +1,48 @@
 //! What `DUMP` gives and `RESTORE` takes: a value's type and encoding, the format's version, and a checksum.
 
 use super::format::{VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS, new_checksum, opcode};
+use super::lzf::Compressor;
 use super::read::{Cause, Decoder, Input, Version, ensure};
-use super::write::{Output, Writer, encode};
+use super::write::{Compressing, Output, Writer, encode};
 use crate::collections::record::Payload;
 use crate::config::Config;
 use crate::keyspace::{Entry, Libraries};
-use crate::value::{Outline, Value};
+use crate::value::Value;
 
 /// The type, the version and the checksum.
 const FRAME_BYTES: usize = 1 + 2 + 8;
 
 pub fn dump(entry: Entry, config: &Config) -> Vec<u8> {
-    let outline = entry.value().map_or(Outline::STRING, Value::outline);
+    let outline = entry.outline();
     let version =
         outline.earliest_deadline.map_or(config.rdb_version, |_| VERSION_WITH_FIELD_DEADLINES);
-    let mut out = Writer::new(Vec::new(), config.rdb_compression);
-    out.raw(&[encode::type_code(outline, version)]);
-    match entry.value() {
-        Some(value) => encode::value(&mut out, value, version),
-        None => out.string(entry.string().as_deref().unwrap_or_default()),
-    }
-    frame(out, version)
+    frame(version, config, |out| {
+        out.raw(&[encode::type_code(outline, version)]);
+        match entry.value() {
+            Some(value) => encode::value(out, value, version),
+            None => out.string(entry.string().as_deref().unwrap_or_default()),
+        }
+    })
 }
 
 /// For `FUNCTION DUMP`.
 pub fn dump_libraries(libraries: &Libraries, config: &Config) -> Vec<u8> {
-    let mut out = Writer::new(Vec::new(), config.rdb_compression);
-    for (_, source) in libraries.iter() {
-        out.raw(&[opcode::FUNCTION]);
-        out.string(source);
-    }
-    frame(out, config.rdb_version.max(VERSION_WITH_FUNCTIONS))
+    frame(config.rdb_version.max(VERSION_WITH_FUNCTIONS), config, |out| {
+        for (_, source) in libraries.iter() {
+            out.raw(&[opcode::FUNCTION]);
+            out.string(source);
+        }
+    })
 }
 
-fn frame(mut out: Writer<Vec<u8>>, version: u8) -> Vec<u8> {
+fn frame(
+    version: u8,
+    config: &Config,
+    body: impl FnOnce(&mut Compressing<Writer<Vec<u8>>>),
+) -> Vec<u8> {
+    let (mut out, mut compressor) =
+        (Writer::new(Vec::new()), config.rdb_compression.then(Compressor::new));
+    body(&mut Compressing { out: &mut out, compressor: compressor.as_mut() });
     out.raw(&u16::from(version).to_le_bytes());
     out.finish(true).expect("writing to memory does not fail")
 }

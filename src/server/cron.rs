@@ -29,17 +29,17 @@ impl Cron {
         self.next_run
     }
 
-    /// Returns whether it ran.
-    pub fn run_if_due(&mut self, state: &mut State, now: Instant) -> bool {
+    pub fn run_if_due(&mut self, state: &mut State, now: Instant) {
         let State { keyspace, server } = state;
         if now < self.next_run {
-            return false;
+            return;
         }
         self.next_run = now + Duration::from_secs(1) / server.config.hz;
         if !server.switches.runs_cron {
-            return false;
+            return;
         }
         let start = server.clock.read();
+        server.sweeps_due = server.config.active_expire_effort;
         sample_stats(server, now);
         server.tend_tracked_keys(keyspace);
         self.tend_clients(server);
@@ -56,7 +56,6 @@ impl Cron {
         }
         alloc::release_stale_pages();
         state.server.stats.turns.cron_ns += state.server.clock.read().ns_since(start);
-        true
     }
 
     /// Visits a share of the clients, so that each has its turn once a second.

@@ -9,23 +9,14 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook_mio::v1_0::Signals;
 
 use super::cron::Cron;
+use super::jobs;
 use super::loading::Load;
+use super::scheduler::Scheduler;
 use crate::base::ids::ConnId;
 use crate::exec::{self, Prefetcher};
-use crate::keyspace::Keyspace;
-use crate::monitoring::latency::Event;
 use crate::monitoring::supervision::{self, Stage};
 use crate::net;
-use crate::state::{Server, Shutdown, State, Stopping};
-
-/// The longest that clients wait for one step of active expiry.
-const SWEEP_STEP: Duration = Duration::from_micros(500);
-/// A step of a snapshot takes as long as the turn has so far, within these bounds.
-/// So it keeps up with busy clients, and hardly delays the others.
-const SHORTEST_STEP: Duration = Duration::from_micros(25);
-const LONGEST_STEP: Duration = Duration::from_micros(500);
-/// How often a snapshot that waits for the disk is looked at.
-const SNAPSHOT_POLL: Duration = Duration::from_millis(1);
+use crate::state::{Shutdown, State, Stopping};
 
 pub struct EventLoop {
     state: State,
@@ -34,10 +25,9 @@ pub struct EventLoop {
     prefetcher: Prefetcher,
     /// The clients that have been read in this turn.
     batch: Vec<ConnId>,
-    /// The steps of active expiry that are due, however little they find.
-    sweeps_due: u32,
-    /// Whether a snapshot can take another step at once.
-    is_walking: bool,
+    scheduler: Scheduler,
+    /// What they have written, such as expiries for the AOF and their notifications, needs another turn.
+    have_jobs_run: bool,
 }
 
 impl EventLoop {
@@ -53,8 +43,8 @@ impl EventLoop {
             cron,
             prefetcher,
             batch: Vec::new(),
-            sweeps_due: 0,
-            is_walking: false,
+            scheduler: Scheduler::new(jobs::all()),
+            have_jobs_run: false,
         })
     }
 
@@ -78,10 +68,9 @@ impl EventLoop {
             self.state.server.accept_clients();
             exec::time_out_waiters(&mut self.state.server, now);
             self.state.server.end_due_pauses(&mut self.state.keyspace, now);
-            if self.cron.run_if_due(&mut self.state, now) {
-                self.sweeps_due = self.state.server.config.active_expire_effort;
-            }
-            self.before_sleep(now);
+            self.cron.run_if_due(&mut self.state, now);
+            self.before_sleep();
+            self.run_jobs(now);
             let server = &mut self.state.server;
             let duration_ns = server.clock.read().ns_since(start);
             server.stats.note_turn(duration_ns);
@@ -94,14 +83,13 @@ impl EventLoop {
         }
     }
 
-    fn before_sleep(&mut self, turn_start: Instant) {
+    fn before_sleep(&mut self) {
         let server = &mut self.state.server;
         server.net.read(exec::parse_rules(&server.config), &mut self.batch);
         exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher);
         if self.state.server.replication.is_replica() && !self.state.server.is_stopping {
             exec::follow_master(&mut self.state, &mut self.prefetcher);
         }
-        self.upkeep(turn_start);
         let State { keyspace, server } = &mut self.state;
         server.shut_down_if_ready(keyspace);
         if server.tracking.broadcasts.has_unsent() {
@@ -116,27 +104,12 @@ impl EventLoop {
         }
     }
 
-    /// One bounded step of each job that has work left.
-    fn upkeep(&mut self, turn_start: Instant) {
-        if self.state.server.loading.is_some() {
-            (self.sweeps_due, self.is_walking) = (0, false);
-            return;
-        }
-        if self.sweeps_due > 0 {
-            let is_urgent = self.state.server.switches.sweeps_expired_keys
-                && exec::sweep(&mut self.state, Instant::now() + SWEEP_STEP);
-            self.sweeps_due -= u32::from(!is_urgent);
-        }
-        if self.state.server.is_evicting {
-            exec::evict(&mut self.state);
-        }
-        let State { keyspace, server } = &mut self.state;
-        server.defragment(keyspace);
-        self.is_walking = (keyspace.has_snapshot() || server.is_snapshotting())
-            && step_snapshot(keyspace, server, turn_start);
-        if !server.held.is_empty() && !keyspace.is_snapshot_behind() {
-            server.resumed.extend(std::mem::take(&mut server.held));
-        }
+    /// Gives the jobs their share, once the clients have their replies.
+    fn run_jobs(&mut self, turn_start: Instant) {
+        let server = &self.state.server;
+        self.have_jobs_run = server.loading.is_none()
+            && !server.is_stopping
+            && self.scheduler.run(&mut self.state, turn_start);
     }
 
     /// Until the next timer, or zero while work is left.
@@ -144,23 +117,19 @@ impl EventLoop {
         let server = &self.state.server;
         if server.net.has_work()
             || !server.resumed.is_empty()
-            || self.sweeps_due > 0
-            || self.is_walking
-            || (server.is_evicting && server.loading.is_none())
+            || self.have_jobs_run
+            || exec::can_release_writers(&self.state)
         {
             return Duration::ZERO;
-        }
-        let longest = server.replication_timeout().unwrap_or(Duration::MAX);
-        if server.is_snapshotting() || self.state.keyspace.has_snapshot() {
-            return SNAPSHOT_POLL.min(longest);
         }
         let timers = [
             server.blocking.next_timeout().map(|(timeout, _)| timeout),
             server.pauses.next_end().map(|(until, _)| until),
-            server.defragmentation.next_step_at().filter(|_| server.loading.is_none()),
+            self.scheduler.next_deadline(&self.state).filter(|_| server.loading.is_none()),
         ];
         let next = timers.into_iter().flatten().fold(self.cron.next_run(), Instant::min);
-        next.saturating_duration_since(now).min(longest)
+        next.saturating_duration_since(now)
+            .min(server.replication_timeout().unwrap_or(Duration::MAX))
     }
 
     /// SIGHUP and SIGXFSZ are caught only so that they do not end the server.
@@ -190,14 +159,4 @@ impl EventLoop {
     pub fn finish(self) {
         std::mem::forget(self.state.keyspace);
     }
-}
-
-/// Returns whether another step should follow at once.
-fn step_snapshot(keyspace: &mut Keyspace, server: &mut Server, turn_start: Instant) -> bool {
-    let until = Instant::now() + turn_start.elapsed().clamp(SHORTEST_STEP, LONGEST_STEP);
-    server.note_snapshot_copies(keyspace);
-    let (has_more, _) =
-        server.timed(Event::SnapshotStep, |server| server.advance_snapshot(keyspace, until));
-    server.note_snapshot_copies(keyspace);
-    has_more
 }

@@ -4,7 +4,9 @@ mod check;
 mod cli;
 mod cron;
 mod event_loop;
+mod jobs;
 mod loading;
+mod scheduler;
 mod tools;
 
 use std::fmt::Display;

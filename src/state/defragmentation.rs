@@ -8,7 +8,7 @@ use crate::config::Config;
 use crate::keyspace::{Compaction, Keyspace};
 use crate::monitoring::latency::Event;
 
-/// The longest that clients wait for one step.
+/// After this long, a step ends.
 const STEP: Duration = Duration::from_micros(200);
 const MEASURE_EVERY: Duration = Duration::from_secs(1);
 
@@ -54,17 +54,17 @@ impl Defragmentation {
 }
 
 impl Server {
-    /// Takes a step of the pass, if one is due. A snapshot ends the pass, and a later one starts over.
+    /// Takes a step of the pass. A snapshot ends the pass, and a later one starts over.
     pub fn defragment(&mut self, keyspace: &mut Keyspace) {
-        let is_due = |pass: &mut Pass| Instant::now() >= pass.next_step_at;
-        let Some(mut pass) = self.defragmentation.pass.take_if(is_due) else { return };
+        let Some(mut pass) = self.defragmentation.pass.take() else { return };
         if self.config.activedefrag && !keyspace.has_snapshot() {
             let start = Instant::now();
             let ((moved, has_ended), _) =
                 self.timed(Event::DefragStep, |_| keyspace.compact(&mut pass.place, start + STEP));
             self.stats.defragmented_keys += moved;
             if !has_ended {
-                pass.next_step_at = start + STEP * 100 / self.config.defrag_most_cpu_percent;
+                // Counted from when this step was due, so that a long turn costs the pass nothing.
+                pass.next_step_at += start.elapsed() * 100 / self.config.defrag_most_cpu_percent;
                 self.defragmentation.pass = Some(pass);
                 return;
             }

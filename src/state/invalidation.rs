@@ -2,7 +2,7 @@
 
 use super::{Notice, Server, Session};
 use crate::base::hash::Key;
-use crate::keyspace::{Freeing, Keyspace};
+use crate::keyspace::Keyspace;
 use crate::resp::Request;
 
 /// How many keys a table that is too large gives up at a time, beside those that it has just gained.
@@ -63,9 +63,9 @@ impl Server {
     }
 
     fn forget_tracked_keys(&mut self, keyspace: &mut Keyspace) {
-        if let count @ 1.. = self.tracking.key_count() {
-            let freeing = Freeing::lazy_if(count > SURPLUS_STEP_KEYS);
-            keyspace.lazy_free.dispose_many(self.tracking.take_keys(), count, freeing);
+        let (count, keys) = (self.tracking.key_count(), self.tracking.take_keys());
+        if count > SURPLUS_STEP_KEYS {
+            keyspace.lazy_free.free_unmeasured(keys, count);
         }
     }
 

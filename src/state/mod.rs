@@ -18,7 +18,6 @@ mod shutdown;
 mod stats;
 mod storage;
 
-use std::collections::BTreeSet;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -41,6 +40,7 @@ use crate::clients::blocking::Blocking;
 use crate::clients::pause::Pauses;
 use crate::clients::pubsub::PubSub;
 use crate::clients::tracking::Tracking;
+use crate::clients::waiting_line::WaitingLine;
 use crate::clients::watch::Watches;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
@@ -88,7 +88,7 @@ pub struct Server {
     /// Clients that were blocked, and may have further requests waiting.
     pub resumed: Vec<ConnId>,
     /// Clients whose next command is a write that must wait for the snapshot.
-    pub held: BTreeSet<ConnId>,
+    pub held: WaitingLine,
     client_memory: client_memory::Tally,
     /// The number of this turn of the loop.
     turn: u64,
@@ -98,6 +98,8 @@ pub struct Server {
     is_withholding: bool,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Notice)>,
+    /// The steps of active expiry that are due, however little they find.
+    pub sweeps_due: u32,
     /// Whether eviction has more to do than one step could.
     pub is_evicting: bool,
     pub pending_shutdown: Option<shutdown::Pending>,
@@ -171,12 +173,13 @@ impl State {
                 lone_list_item_bytes: usize::MAX,
             },
             resumed: Vec::new(),
-            held: BTreeSet::new(),
+            held: WaitingLine::default(),
             client_memory: client_memory::Tally::default(),
             turn: 1,
             writers: Vec::new(),
             is_withholding: false,
             deferred_pushes: Vec::new(),
+            sweeps_due: 0,
             is_evicting: false,
             pending_shutdown: None,
             is_exhausted: false,

@@ -4,6 +4,7 @@ use std::io;
 use std::time::Instant;
 
 use super::Server;
+use crate::base::exempt::Reason;
 use crate::keyspace::Keyspace;
 use crate::rdb::SaveOptions;
 
@@ -49,9 +50,9 @@ impl Server {
     }
 
     /// Keeps the figures that stand for Redis's copy-on-write sizes.
-    pub fn note_snapshot_copies(&mut self, keyspace: &Keyspace) {
+    pub fn note_snapshot_copies(&mut self) {
         let peaks = &mut self.stats.copy_peaks;
-        peaks.running_bytes = peaks.running_bytes.max(keyspace.snapshot_backlog_bytes());
+        peaks.running_bytes = peaks.running_bytes.max(Reason::SnapshotCopy.bytes());
         match (self.aof.rewrites.is_running(), self.dumps.running()) {
             (true, _) => peaks.last_rewrite_bytes = peaks.running_bytes,
             (_, Some(_)) => peaks.last_dump_bytes = peaks.running_bytes,
@@ -59,7 +60,7 @@ impl Server {
         }
     }
 
-    /// Takes a bounded step. Returns whether another should follow at once.
+    /// Works until the time is up. Returns whether another should follow at once.
     pub fn advance_snapshot(&mut self, keyspace: &mut Keyspace, until: Instant) -> bool {
         if self.aof.rewrites.is_running() {
             return self.aof.step_rewrite(keyspace, &self.config, until);
@@ -67,7 +68,11 @@ impl Server {
         if self.is_snapshotting() {
             return self.dumps.step(keyspace, until);
         }
-        keyspace.discard_snapshot_step();
-        keyspace.has_snapshot()
+        loop {
+            keyspace.discard_snapshot_step();
+            if !keyspace.has_snapshot() || Instant::now() >= until {
+                return keyspace.has_snapshot();
+            }
+        }
     }
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use either::Either;
 
+use super::Part;
+use crate::base::alloc::size_class;
 use crate::collections::End;
 use crate::collections::deque::{Deque, NodeLimit};
 use crate::collections::packed::{Item, Packed};
@@ -63,9 +65,19 @@ impl List {
     /// The memory that the list owns, estimated from `samples` nodes, or from all for 0.
     pub fn memory_bytes(&self, samples: usize) -> usize {
         match &self.0 {
-            Form::Packed(packed) => packed.size_bytes(),
+            Form::Packed(packed) => size_class(packed.size_bytes()),
             Form::Nodes(deque) => deque.memory_bytes(samples),
         }
+    }
+
+    pub(super) fn node_count(&self) -> usize {
+        if let Form::Nodes(deque) = &self.0 { deque.node_count() } else { 0 }
+    }
+
+    /// The nodes as they are now; `None` for the packed form.
+    pub(super) fn freeze(&self) -> Option<Vec<Part>> {
+        let Form::Nodes(deque) = &self.0 else { return None };
+        Some(deque.freeze().map(Part::Items).collect())
     }
 
     pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {

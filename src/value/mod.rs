@@ -6,22 +6,24 @@ pub mod geo;
 mod hash;
 pub mod hyperloglog;
 mod list;
+mod part;
 mod set;
 mod sorted_set;
 pub mod stream;
 mod string;
 
-use bytes::Bytes;
-
 pub use self::digest::Digest;
 pub use self::hash::{Field, Hash, HashLimits};
 pub use self::list::{List, ListLimits};
+pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
 pub use self::stream::Stream;
 pub use self::string::Str;
 use crate::base::clock::UnixMs;
+use crate::collections::blob::Blob;
 use crate::collections::table::MemberTable;
+use crate::collections::walk::Walkable;
 
 /// A type, with the number that Redis has for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,14 +59,22 @@ impl Kind {
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub kind: Kind,
+    /// The number of members; for a string, of bytes.
     pub len: usize,
     /// As [`Value::field_deadline`].
     pub earliest_deadline: Option<UnixMs>,
 }
 
 impl Outline {
-    pub const STRING: Self = Self { kind: Kind::String, len: 1, earliest_deadline: None };
+    pub fn of_string(bytes: &[u8]) -> Self {
+        Self { kind: Kind::String, len: bytes.len(), earliest_deadline: None }
+    }
 }
+
+/// Copying, encoding or freeing a value of up to this size holds up no client.
+const SMALL_BYTES: usize = 32 * 1024;
+/// Nor does a look at this many nodes.
+const COUNTED_NODES: usize = 4096;
 
 /// A type of [`Value`] other than a string.
 pub trait Collection: Default + Into<Value> {
@@ -74,13 +84,13 @@ pub trait Collection: Default + Into<Value> {
     fn of_mut(value: &mut Value) -> Option<&mut Self>;
 }
 
-/// Declares [`Value`]. Each type has `len`, `encoding`, `memory_bytes`, and a [`Digest`] in `digest.rs`.
+/// Declares [`Value`]. Each type has `len`, `encoding`, and a [`Digest`] in `digest.rs`.
 macro_rules! collections {
     ($($name:ident),*) => {
         /// What a key holds, unless that is a string short enough to lie in the key's own record.
         #[derive(Clone)]
         pub enum Value {
-            String(Box<Bytes>),
+            String(Box<Blob>),
             $($name($name),)*
         }
 
@@ -105,14 +115,6 @@ macro_rules! collections {
                 match self {
                     Self::String(_) => "raw",
                     $(Self::$name(value) => value.encoding(),)*
-                }
-            }
-
-            /// The memory that the value owns, judged by this many of its parts; 0 stands for all.
-            pub fn memory_bytes(&self, samples: usize) -> usize {
-                match self {
-                    Self::String(bytes) => size_of::<Bytes>() + bytes.len(),
-                    $(Self::$name(value) => value.memory_bytes(samples),)*
                 }
             }
         }
@@ -144,6 +146,38 @@ macro_rules! collections {
 collections!(List, Set, SortedSet, Hash, Stream);
 
 impl Value {
+    /// The memory that the value owns. It takes a look at each node of a list or stream, and no more.
+    pub fn memory_bytes(&self) -> usize {
+        self.estimate_bytes(0)
+    }
+
+    /// The same, judged by this many nodes; 0 stands for all.
+    pub fn estimate_bytes(&self, samples: usize) -> usize {
+        match self {
+            Self::String(blob) => blob.memory_bytes(),
+            Self::List(list) => list.memory_bytes(samples),
+            Self::Set(set) => set.memory_bytes(),
+            Self::SortedSet(set) => set.memory_bytes(),
+            Self::Hash(hash) => hash.memory_bytes(),
+            Self::Stream(stream) => stream.memory_bytes(samples),
+        }
+    }
+
+    /// The memory that the value owns, unless it has too many nodes to add them up at once.
+    pub fn known_bytes(&self) -> Option<usize> {
+        let nodes = match self {
+            Self::List(list) => list.node_count(),
+            Self::Stream(stream) => stream.entries().node_count(),
+            Self::String(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => 0,
+        };
+        (nodes <= COUNTED_NODES).then(|| self.memory_bytes())
+    }
+
+    /// The memory of a value that is small enough to be dealt with in one go.
+    pub fn small_bytes(&self) -> Option<usize> {
+        self.known_bytes().filter(|&bytes| bytes <= SMALL_BYTES)
+    }
+
     /// How much work freeing it is. A stream without entries may still have large groups.
     pub fn parts_to_free(&self) -> usize {
         let groups = Stream::of(self).into_iter().flat_map(Stream::groups);
@@ -165,10 +199,17 @@ impl Value {
     }
 
     pub fn outline(&self) -> Outline {
-        Outline { kind: self.kind(), len: self.len(), earliest_deadline: self.field_deadline() }
+        match self {
+            Self::String(bytes) => Outline::of_string(bytes),
+            _ => Outline {
+                kind: self.kind(),
+                len: self.len(),
+                earliest_deadline: self.field_deadline(),
+            },
+        }
     }
 
-    /// The table of a large set, hash or sorted set. Every other value is cheap to clone.
+    /// The table of a large set, hash or sorted set.
     pub fn member_table(&self) -> Option<&dyn MemberTable> {
         match self {
             Self::Set(set) => set.member_table(),
@@ -178,12 +219,23 @@ impl Value {
         }
     }
 
-    pub fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
+    /// The values that a snapshot reads where they lie.
+    pub fn walkable(&mut self) -> Option<&mut dyn Walkable> {
         match self {
-            Self::Set(set) => set.member_table_mut(),
-            Self::SortedSet(set) => set.member_table_mut(),
-            Self::Hash(hash) => hash.member_table_mut(),
-            Self::String(_) | Self::List(_) | Self::Stream(_) => None,
+            Self::String(blob) => Some(&mut **blob),
+            Self::Set(set) => Some(set.member_table_mut()?),
+            Self::SortedSet(set) => Some(set.member_table_mut()?),
+            Self::Hash(hash) => Some(hash.member_table_mut()?),
+            Self::List(_) | Self::Stream(_) => None,
+        }
+    }
+
+    /// The values that share their nodes with a snapshot.
+    pub fn freeze(&self, order: PartOrder) -> Option<Vec<Part>> {
+        match self {
+            Self::List(list) => list.freeze(),
+            Self::Stream(stream) => Some(stream.freeze(order)),
+            Self::String(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => None,
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use either::Either;
 
+use crate::base::alloc::size_class;
 use crate::base::hash::Key;
-use crate::collections::extrapolate;
 use crate::collections::intset::IntSet;
 use crate::collections::packed::{Item, Packed};
 use crate::collections::record::{Record, RecordRef};
@@ -77,17 +77,11 @@ impl Set {
         }
     }
 
-    /// The memory that the set owns, estimated from `samples` members, or from all for 0.
-    pub fn memory_bytes(&self, samples: usize) -> usize {
+    pub fn memory_bytes(&self) -> usize {
         match &self.0 {
-            Form::Ints(ints) => ints.size_bytes(),
-            Form::Packed(packed) => packed.size_bytes(),
-            Form::Table(table) => {
-                let records = table.iter().map(RecordRef::size_bytes);
-                size_of::<Table>()
-                    + table.overhead_bytes()
-                    + extrapolate(records, samples, table.len())
-            }
+            Form::Ints(ints) => size_class(ints.size_bytes()),
+            Form::Packed(packed) => size_class(packed.size_bytes()),
+            Form::Table(table) => size_of::<Table>() + table.memory_bytes(),
         }
     }
 

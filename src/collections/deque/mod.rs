@@ -10,12 +10,11 @@ mod tests;
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Arc;
 
-use self::node::Node;
-pub use self::node::NodeLimit;
+pub use self::node::{Node, NodeLimit};
 use super::End;
 use super::packed::{Item, Iter, Packed};
+use super::shared::{Frozen, Shared, prefetching};
 
 #[derive(Default)]
 pub struct Deque {
@@ -26,7 +25,7 @@ pub struct Deque {
 
 impl Clone for Deque {
     fn clone(&self) -> Self {
-        Self { spine: super::clone_spine(&self.spine, |slot| &slot.node), ..*self }
+        Self { spine: self.slots().cloned().collect(), ..*self }
     }
 }
 
@@ -35,13 +34,17 @@ struct Slot {
     /// The number of the node's first item. Items are numbered in sequence from an arbitrary origin,
     /// so that a change at one end renumbers nothing else.
     first: i64,
-    node: Arc<Node>,
+    node: Shared<Node>,
 }
 
 /// Reading.
 impl Deque {
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.spine.len()
     }
 
     /// All the items, if they lie in at most one node.
@@ -55,10 +58,19 @@ impl Deque {
 
     /// An estimate of the memory in use, from the first `samples` nodes.
     pub fn memory_bytes(&self, samples: usize) -> usize {
-        let nodes = self.spine.iter().map(|slot| slot.node.memory_bytes());
+        let nodes = self.slots().map(|slot| slot.node.memory_bytes());
         size_of::<Self>()
             + self.spine.capacity() * size_of::<Slot>()
             + super::extrapolate(nodes, samples, self.spine.len())
+    }
+
+    /// The nodes as they are now, whatever becomes of the deque.
+    pub fn freeze(&self) -> impl ExactSizeIterator<Item = Frozen<Node>> {
+        self.slots().map(|slot| slot.node.freeze())
+    }
+
+    fn slots(&self) -> impl ExactSizeIterator<Item = &Slot> {
+        prefetching(&self.spine, |slot| &slot.node)
     }
 
     /// The index of the first item of a slot.
@@ -104,15 +116,15 @@ impl Deque {
     pub fn push(&mut self, end: End, item: Item, limit: NodeLimit) {
         match self.slot_at(end) {
             Some(slot) if slot.node.takes(end, item, limit) => {
-                Arc::make_mut(&mut slot.node).push(end, item, limit.bytes);
+                slot.node.make_mut().push(end, item, limit.bytes);
                 slot.first -= i64::from(end == End::Front);
                 self.len += 1;
             }
             full => {
                 if let Some(slot) = full.filter(|slot| slot.node.is_loose()) {
-                    slot.node = Arc::new(Node::copy_of(slot.node.iter()));
+                    slot.node = Shared::new(Node::copy_of(slot.node.iter()));
                 }
-                self.attach(end, Arc::new(Node::of(item)));
+                self.attach(end, Shared::new(Node::of(item)));
             }
         }
     }
@@ -137,7 +149,7 @@ impl Deque {
             && let Some(slot) = self.slot_at(end)
         {
             if count < slot.node.len() {
-                Arc::make_mut(&mut slot.node).discard(end, count);
+                slot.node.make_mut().discard(end, count);
                 slot.first += if end == End::Front { count as i64 } else { 0 };
                 self.len -= count;
                 return;
@@ -148,7 +160,7 @@ impl Deque {
         }
     }
 
-    fn attach(&mut self, end: End, node: Arc<Node>) {
+    fn attach(&mut self, end: End, node: Shared<Node>) {
         let origin = self.spine.front().map_or(0, |slot| slot.first);
         let (old_len, added) = (self.len, node.len());
         match end {
@@ -158,7 +170,7 @@ impl Deque {
         self.len += added;
     }
 
-    fn detach(&mut self, end: End) -> Option<Arc<Node>> {
+    fn detach(&mut self, end: End) -> Option<Shared<Node>> {
         let slot = match end {
             End::Front => self.spine.pop_front(),
             End::Back => self.spine.pop_back(),
@@ -186,7 +198,7 @@ impl Deque {
         let node = &mut self.spine[index].node;
         let fits = node.fits(range.clone(), item, limit);
         if fits && range.len() == 1 {
-            return Arc::make_mut(node).splice(range, item);
+            return node.make_mut().splice(range, item);
         }
         let (end, outer) = match self.spine.len() - 1 - index {
             after if after < index => (End::Back, after),
@@ -195,12 +207,12 @@ impl Deque {
         let mut detached: Vec<_> = (0..outer).filter_map(|_| self.detach(end)).collect();
         let mut node = self.detach(end).expect("the slot at the index is left");
         if fits {
-            Arc::make_mut(&mut node).splice(range, item);
+            node.make_mut().splice(range, item);
             detached.push(node);
         } else {
             let part = |range| Node::copy_of(node.iter().slice(range));
             let parts = [part(0..range.start), Node::of(item), part(range.end..node.len())];
-            detached.extend(end.walk(parts.into_iter()).map(Arc::new));
+            detached.extend(end.walk(parts.into_iter()).map(Shared::new));
         }
         self.reattach(end, detached, limit);
     }
@@ -213,7 +225,7 @@ impl Deque {
         {
             if let Some(rest) = Packed::without(node.iter(), end, item, most - removed) {
                 removed += node.len() - rest.len();
-                node = Arc::new(Node::copy_of(rest.iter()));
+                node = Shared::new(Node::copy_of(rest.iter()));
             }
             detached.push(node);
         }
@@ -221,12 +233,12 @@ impl Deque {
     }
 
     /// Puts back nodes, listed outermost first, and merges those that fit together.
-    fn reattach(&mut self, end: End, detached: Vec<Arc<Node>>, limit: NodeLimit) {
+    fn reattach(&mut self, end: End, detached: Vec<Shared<Node>>, limit: NodeLimit) {
         for mut node in detached.into_iter().rev().filter(|node| node.len() > 0) {
             if self.slot_at(end).is_some_and(|slot| limit.joins(slot.node.extent(), node.extent()))
                 && let Some(inner) = self.detach(end)
             {
-                node = Arc::new(match end {
+                node = Shared::new(match end {
                     End::Front => Node::concat(node.iter(), inner.iter()),
                     End::Back => Node::concat(inner.iter(), node.iter()),
                 });
@@ -241,7 +253,7 @@ impl From<&Packed> for Deque {
     fn from(packed: &Packed) -> Self {
         let mut deque = Self::default();
         if !packed.is_empty() {
-            deque.attach(End::Back, Arc::new(Node::copy_of(packed.iter())));
+            deque.attach(End::Back, Shared::new(Node::copy_of(packed.iter())));
         }
         deque
     }

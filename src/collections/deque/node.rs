@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::run::Run;
-use crate::collections::End;
+use crate::base::alloc::size_class;
 use crate::collections::packed::{Item, Iter};
+use crate::collections::{End, shared};
 
 /// How much one node may hold. A node always takes one item, however long.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +48,12 @@ pub struct Node {
     bodies: Run,
 }
 
+impl shared::Node for Node {
+    fn heap_bytes(&self) -> usize {
+        size_class(self.tags.capacity()) + size_class(self.bodies.capacity())
+    }
+}
+
 impl Node {
     /// A node without spare room that holds the items of `first`, then those of `second`.
     pub fn concat(first: Iter, second: Iter) -> Self {
@@ -70,12 +77,8 @@ impl Node {
     }
 
     #[inline]
-    pub fn extent(&self) -> Extent {
+    pub(super) fn extent(&self) -> Extent {
         Extent { len: self.len(), bytes: self.bodies.len() }
-    }
-
-    pub fn memory_bytes(&self) -> usize {
-        size_of::<Self>() + self.tags.capacity() + self.bodies.capacity()
     }
 
     pub fn is_loose(&self) -> bool {

@@ -59,13 +59,8 @@ impl Ranked {
         self.members.len()
     }
 
-    /// An estimate of the memory in use, from `samples` members.
-    pub fn memory_bytes(&self, samples: usize) -> usize {
-        let records = self.members.iter().map(RecordRef::size_bytes);
-        size_of::<Self>()
-            + self.members.overhead_bytes()
-            + self.order.memory_bytes()
-            + super::extrapolate(records, samples, self.len())
+    pub fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.members.memory_bytes() + self.order.memory_bytes()
     }
 
     /// The members in no order, for lookups, scans and random picks. A record's meta is its score.

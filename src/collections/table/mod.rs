@@ -5,22 +5,28 @@
 //! 16 bytes a record. Each segment knows its earliest deadline, which is all the index that expiry needs.
 
 mod bucket;
+mod drain;
+mod members;
 mod segment;
 #[cfg(test)]
 mod tests;
 mod walk;
 
 use std::convert::Infallible;
-use std::ops::AddAssign;
+use std::ops::{AddAssign, ControlFlow};
 
 use self::bucket::{Bucket, SLOTS, tag_of};
+pub use self::drain::{Drain, Drained};
+pub use self::members::MemberTable;
 use self::segment::{MAX_BUCKETS, Segment};
 use self::walk::Walk;
-pub use self::walk::{Member, MemberTable, Tracker};
-use super::record::{Record, RecordMut, RecordRef};
+use super::record::{Payload, Record, RecordMut, RecordRef};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
 use crate::base::prefetch::prefetch;
+
+/// One sweep removes records that weigh this much together, or one that weighs more.
+const SWEEP_BYTES: usize = 1 << 20;
 
 /// Where a record lies, until the next insertion or removal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,32 +63,35 @@ pub struct Table<M: Copy = (), O = Infallible> {
     /// Either one segment of any size, or several of the largest size.
     segments: Vec<Segment<M, O>>,
     len: usize,
-    deadlines: Deadlines,
+    totals: Totals,
     next_to_sweep: usize,
     walk: Option<Box<Walk<M, O>>>,
 }
 
-/// The number and the sum of a table's deadlines.
+/// Sums over a table's records.
 #[derive(Default)]
-struct Deadlines {
-    count: usize,
-    sum_ms: i128,
+struct Totals {
+    record_bytes: usize,
+    deadlines: usize,
+    deadline_sum_ms: i128,
 }
 
-impl Deadlines {
+impl Totals {
     #[inline]
-    fn add(&mut self, deadline: Option<UnixMs>) {
-        if let Some(deadline) = deadline {
-            self.count += 1;
-            self.sum_ms += i128::from(deadline.0);
+    fn add<M: Copy, O>(&mut self, record: RecordRef<M, O>) {
+        self.record_bytes += record.memory_bytes();
+        if let Some(deadline) = record.deadline() {
+            self.deadlines += 1;
+            self.deadline_sum_ms += i128::from(deadline.0);
         }
     }
 
     #[inline]
-    fn subtract(&mut self, deadline: Option<UnixMs>) {
-        if let Some(deadline) = deadline {
-            self.count -= 1;
-            self.sum_ms -= i128::from(deadline.0);
+    fn subtract<M: Copy, O>(&mut self, record: RecordRef<M, O>) {
+        self.record_bytes -= record.memory_bytes();
+        if let Some(deadline) = record.deadline() {
+            self.deadlines -= 1;
+            self.deadline_sum_ms -= i128::from(deadline.0);
         }
     }
 }
@@ -93,7 +102,7 @@ impl<M: Copy, O> Default for Table<M, O> {
             directory: Vec::new(),
             segments: Vec::new(),
             len: 0,
-            deadlines: Deadlines::default(),
+            totals: Totals::default(),
             next_to_sweep: 0,
             walk: None,
         }
@@ -118,6 +127,11 @@ impl<M: Copy, O> Table<M, O> {
 
     pub fn is_empty(&self) -> bool {
         self.len == 0
+    }
+
+    /// The memory of the table and its records, without what their objects own.
+    pub fn memory_bytes(&self) -> usize {
+        self.overhead_bytes() + self.totals.record_bytes
     }
 
     /// The memory of the table itself, without its records.
@@ -182,7 +196,7 @@ impl<M: Copy, O> Table<M, O> {
             }
         };
         self.len += 1;
-        self.deadlines.add(record.view().deadline());
+        self.totals.add(record.view());
         let position = Position::new(segment, self.segments[segment].insert(hash, record));
         if self.is_being_walked() {
             self.hide_from_walk(position);
@@ -197,9 +211,9 @@ impl<M: Copy, O> Table<M, O> {
             self.keep_before_change(at);
         }
         self.segments[at.segment as usize].update(at.bucket.into(), at.slot.into(), |record| {
-            self.deadlines.subtract(record.view().deadline());
+            self.totals.subtract(record.view());
             let record = change(record);
-            self.deadlines.add(record.view().deadline());
+            self.totals.add(record.view());
             record
         });
         if self.is_being_walked() {
@@ -210,7 +224,7 @@ impl<M: Copy, O> Table<M, O> {
     pub fn remove(&mut self, at: Position) -> Record<M, O> {
         let record = self.segments[at.segment as usize].remove(at.bucket.into(), at.slot.into());
         self.len -= 1;
-        self.deadlines.subtract(record.view().deadline());
+        self.totals.subtract(record.view());
         self.shrink(at.segment as usize);
         if self.is_being_walked() {
             self.keep_removed(record.view());
@@ -295,13 +309,13 @@ impl<M: Copy, O> Table<M, O> {
 impl<M: Copy, O> Table<M, O> {
     /// The number of records with a deadline.
     pub fn expiring_len(&self) -> usize {
-        self.deadlines.count
+        self.totals.deadlines
     }
 
     pub fn mean_deadline(&self) -> Option<UnixMs> {
-        self.deadlines
-            .sum_ms
-            .checked_div(self.deadlines.count as i128)
+        self.totals
+            .deadline_sum_ms
+            .checked_div(self.totals.deadlines as i128)
             .map(|mean| UnixMs(mean as i64))
     }
 
@@ -321,23 +335,43 @@ impl<M: Copy, O> Table<M, O> {
         self.segments.iter().map(|segment| segment.earliest_deadline).min().unwrap_or(UnixMs::NEVER)
     }
 
-    /// Removes the expired records of the next segment that may have any; `None` if there is no such segment.
-    pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(Record<M, O>)) -> Option<Swept> {
+    /// Removes expired records from the next segment that may have any; `None` if there is no such segment.
+    /// `object_bytes` tells how much an object adds to the work.
+    pub fn sweep(
+        &mut self,
+        now: UnixMs,
+        object_bytes: impl Fn(&O) -> usize,
+        mut receive: impl FnMut(Record<M, O>),
+    ) -> Option<Swept> {
         let index = starting_at(self.next_to_sweep, self.segments.len())
             .find(|&index| self.segments[index].earliest_deadline < now)?;
         let mut swept = Swept { examined: self.segments[index].expiring_len(), removed: 0 };
-        let mut expired = Vec::new();
-        self.segments[index].sweep(now, |record| expired.push(record));
+        let (mut expired, mut expired_bytes) = (Vec::new(), 0);
+        let flow = self.segments[index].sweep(now, |record| {
+            expired_bytes += record.view().memory_bytes();
+            if let Payload::Object(object) = record.view().payload() {
+                expired_bytes += object_bytes(object).min(SWEEP_BYTES);
+            }
+            expired.push(record);
+            if expired_bytes < SWEEP_BYTES {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        });
+        if flow.is_break() {
+            swept.examined = expired.len();
+        }
         for record in expired {
             swept.removed += 1;
-            self.deadlines.subtract(record.view().deadline());
+            self.totals.subtract(record.view());
             if self.is_being_walked() {
                 self.keep_removed(record.view());
             }
             receive(record);
         }
         self.len -= swept.removed;
-        self.next_to_sweep = index + 1;
+        self.next_to_sweep = index + usize::from(flow.is_continue());
         self.shrink(index);
         Some(swept)
     }

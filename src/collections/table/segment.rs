@@ -231,7 +231,11 @@ impl<M: Copy, O> Segment<M, O> {
     }
 
     /// Removes the records that have expired, touching only those with a deadline.
-    pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(Record<M, O>)) {
+    pub fn sweep(
+        &mut self,
+        now: UnixMs,
+        mut receive: impl FnMut(Record<M, O>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
         let mut earliest = UnixMs::NEVER;
         for bucket in 0..self.buckets.len() {
             if let Some(ahead) = self.buckets.get(bucket + PREFETCH_BUCKETS) {
@@ -245,10 +249,11 @@ impl<M: Copy, O> Segment<M, O> {
                         earliest = earliest.min(record.deadline().unwrap_or(UnixMs::NEVER));
                         break;
                     }
-                    receive(self.remove(bucket, slot));
+                    receive(self.remove(bucket, slot))?;
                 }
             }
         }
         self.earliest_deadline = earliest;
+        ControlFlow::Continue(())
     }
 }

@@ -64,7 +64,7 @@ fn behaves_as_a_hash_map_while_it_grows_and_shrinks() {
         assert_matches(&table.clone(), &model);
         now += 100;
         while table
-            .sweep(UnixMs(now), |record| assert!(record.view().is_expired(UnixMs(now))))
+            .sweep(UnixMs(now), |_| 0, |record| assert!(record.view().is_expired(UnixMs(now))))
             .is_some()
         {}
         model.retain(|_, (_, deadline)| deadline.is_none_or(|deadline| deadline >= UnixMs(now)));

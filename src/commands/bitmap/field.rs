@@ -1,5 +1,7 @@
 //! `BITFIELD`: integers of any width at any bit.
 
+use std::ops::Range;
+
 use super::{SETBIT, parse_offset};
 use crate::base::number::parse_u64;
 use crate::commands::prelude::*;
@@ -17,9 +19,11 @@ type Operation = (BitField, Action);
 
 pub fn bitfield(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, operations) = (args.key()?, parse(ctx, args)?);
-    let Some(min_len) = written_len(&operations) else { return read(ctx, key, &operations) };
+    if written(&operations).next().is_none() {
+        return read(ctx, key, &operations);
+    }
     ctx.reply.array(operations.len());
-    ctx.db.edit_string(key, min_len, SETBIT, |bytes| {
+    ctx.db.edit_string(key, written(&operations), SETBIT, |bytes| {
         let changes = operations.iter().filter(|&&operation| apply(bytes, operation, ctx.reply));
         changes.count() > 0
     })?;
@@ -28,7 +32,7 @@ pub fn bitfield(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 pub fn bitfield_ro(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, operations) = (args.key()?, parse(ctx, args)?);
-    if written_len(&operations).is_some() {
+    if written(&operations).next().is_some() {
         return Err(Error::new("ERR BITFIELD_RO only supports the GET subcommand"));
     }
     read(ctx, key, &operations)
@@ -47,10 +51,10 @@ pub fn key_of_bitfield(request: Args) -> FoundKeys {
     vec![(1, RO | ACCESS)]
 }
 
-/// The length that the string needs for the operations that write; `None` if none does.
-fn written_len(operations: &[Operation]) -> Option<usize> {
+/// The bytes of the operations that write.
+fn written(operations: &[Operation]) -> impl Iterator<Item = Range<usize>> + Clone {
     let writes = operations.iter().filter(|(_, action)| !matches!(action, Action::Get));
-    writes.map(|(field, _)| field.bytes().end).max()
+    writes.map(|(field, _)| field.bytes())
 }
 
 fn read(ctx: &mut Ctx, key: Key, operations: &[Operation]) -> CommandResult {

@@ -81,7 +81,7 @@ fn setbit(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, offset) = (args.key()?, parse_offset(ctx, args.bytes()?, 1)?);
     let value = args.choice(&[("0", false), ("1", true)]);
     let value = value.map_err(|_| Error::new("ERR bit is not an integer or out of range"))?;
-    ctx.db.edit_string(key, offset / 8 + 1, SETBIT, |bytes| {
+    ctx.db.edit_string(key, Some(offset / 8..offset / 8 + 1), SETBIT, |bytes| {
         let old = bitmap::replace(bytes, offset, value);
         ctx.reply.flag(old);
         old != value

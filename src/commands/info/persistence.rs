@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Report;
+use crate::base::exempt::Reason;
 use crate::commands::Ctx;
 
 pub fn persistence(report: &mut Report, ctx: &Ctx) {
@@ -52,7 +53,7 @@ fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     let saver = running.map(|job| &job.saver).or(server.aof.rewrites.saver());
     let (written, total) = saver.map_or((0, 0), |saver| (saver.keys_written(), saver.keys_total));
     report.field("current_cow_peak", server.stats.copy_peaks.running_bytes);
-    report.field("current_cow_size", db.snapshot_backlog_bytes());
+    report.field("current_cow_size", saver.map_or(0, |_| Reason::SnapshotCopy.bytes()));
     // The size is read as it is asked for.
     report.field("current_cow_size_age", 0);
     report.field(

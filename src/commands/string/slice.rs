@@ -100,7 +100,7 @@ fn write_at(ctx: &mut Ctx, key: Key, offset: usize, part: &[u8], event: Event) -
     if end > max_string_bytes(ctx) {
         return Err(Error::new("ERR string exceeds maximum allowed size (proto-max-bulk-len)"));
     }
-    let len = ctx.db.edit_string(key, end, event, |bytes| {
+    let len = ctx.db.edit_string(key, Some(offset..end), event, |bytes| {
         bytes[offset..end].copy_from_slice(part);
         true
     })?;

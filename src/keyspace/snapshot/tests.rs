@@ -1,16 +1,20 @@
 //! A snapshot must equal a copy that was taken when it began, whatever is written between its steps.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
+use parking_lot::Mutex;
 
 use super::*;
 use crate::base::clock::UnixMs;
+use crate::base::hash::Key;
 use crate::collections::End;
 use crate::collections::packed::Item;
+use crate::collections::walk::{Member, Piece};
 use crate::config::Config;
-use crate::keyspace::{Event, Reach, Ttl};
+use crate::keyspace::{Event, Freeing, Reach, Ttl};
 use crate::value::*;
 
 const DATABASES: usize = 3;
@@ -54,43 +58,102 @@ fn contents_of(keyspace: &Keyspace) -> Contents {
 }
 
 #[derive(Default)]
-struct Collector {
+struct Collected {
     contents: Contents,
-    /// The key whose members are coming, and how many are missing.
-    open: ((usize, Vec<u8>), usize),
-    room: usize,
+    is_full: bool,
+    is_closed: bool,
+    /// The bytes of the keys, members and parts since the last look.
+    work_bytes: usize,
 }
 
+#[derive(Clone, Default)]
+struct Collector(Arc<Mutex<Collected>>);
+
 impl Collector {
-    fn add(&mut self, database: usize, entry: Entry, members: Vec<String>) {
-        assert_eq!(self.open.1, 0, "a key came before the last one was complete");
-        self.open.0 = (database, entry.key().to_vec());
-        assert!(self.contents.insert(self.open.0.clone(), (entry.deadline(), members)).is_none());
+    fn add(&self, name: (usize, Vec<u8>), deadline: Option<UnixMs>, members: Vec<String>) {
+        assert!(self.0.lock().contents.insert(name, (deadline, members)).is_none());
     }
 }
 
 impl Sink for Collector {
     fn key(&mut self, database: usize, entry: Entry) {
-        self.add(database, entry, members_of(entry));
+        self.0.lock().work_bytes += entry.memory_bytes(0);
+        self.add((database, entry.key().to_vec()), entry.deadline(), members_of(entry));
     }
 
-    fn begin_members(&mut self, database: usize, head: Entry, outline: Outline) {
-        self.add(database, head, Vec::new());
-        self.open.1 = outline.len;
+    fn large_value(&mut self, database: usize, entry: Entry) -> Box<dyn ValueSink> {
+        Box::new(ValueCollector {
+            collector: self.clone(),
+            name: (database, entry.key().to_vec()),
+            deadline: entry.deadline(),
+            members: Vec::new(),
+            pages: BTreeMap::new(),
+            parts: BTreeMap::new(),
+        })
     }
 
-    fn member(&mut self, Member { name, value, score, deadline }: Member) {
-        let members = &mut self.contents.get_mut(&self.open.0).unwrap().1;
-        members.push(describe(name, value, score, deadline));
-        self.open.1 -= 1;
-        if self.open.1 == 0 {
-            members.sort();
+    fn part_order(&self) -> PartOrder {
+        PartOrder::GroupsLast
+    }
+
+    fn appetite(&self) -> Appetite {
+        match *self.0.lock() {
+            Collected { is_closed: true, .. } => Appetite::Closed,
+            Collected { is_full: true, .. } => Appetite::CopiesOnly,
+            _ => Appetite::Anything,
         }
     }
 
-    fn has_had_enough(&mut self) -> bool {
-        self.room = self.room.saturating_sub(1);
-        self.room == 0
+    fn finish(&mut self) {}
+}
+
+struct ValueCollector {
+    collector: Collector,
+    name: (usize, Vec<u8>),
+    deadline: Option<UnixMs>,
+    members: Vec<String>,
+    pages: BTreeMap<usize, Vec<u8>>,
+    parts: BTreeMap<usize, Part>,
+}
+
+impl ValueSink for ValueCollector {
+    fn open(&mut self) {}
+    fn flush(&mut self) {}
+
+    fn piece(&mut self, piece: Piece) {
+        match piece {
+            Piece::Member(Member { name, value, score, deadline }) => {
+                self.collector.0.lock().work_bytes += name.len() + value.len();
+                self.members.push(describe(name, value, score, deadline));
+            }
+            Piece::Bytes { offset, bytes } => {
+                self.collector.0.lock().work_bytes += bytes.len();
+                assert!(self.pages.insert(offset, bytes.to_vec()).is_none());
+            }
+        }
+    }
+
+    fn part(&mut self, index: usize, part: Part) {
+        self.collector.0.lock().work_bytes += part.memory_bytes();
+        assert!(self.parts.insert(index, part).is_none());
+    }
+
+    fn finish(&mut self) {
+        let mut members = std::mem::take(&mut self.members);
+        members.sort();
+        if !self.pages.is_empty() {
+            members.push(describe(
+                &self.pages.values().flatten().copied().collect::<Vec<_>>(),
+                b"",
+                0.0,
+                None,
+            ));
+        }
+        for part in self.parts.values() {
+            let Part::Items(node) = part else { panic!("there are no streams here") };
+            members.extend(node.iter().map(|item| describe(&item.text(), b"", 0.0, None)));
+        }
+        self.collector.add(self.name.clone(), self.deadline, members);
     }
 }
 
@@ -100,7 +163,7 @@ fn write_members(keyspace: &mut Keyspace, key: Key, rng: &mut Rng) {
         (Config::default(), rng.u8(..5) < 3, UnixMs(keyspace.now().0 + rng.i64(1..60)));
     let (start, len) =
         if rng.u8(..16) == 0 { (0, 4500) } else { (rng.usize(..4500), rng.usize(..20)) };
-    let names = (start..start + len).map(|number| format!("m{number}").into_bytes());
+    let names = (start..start + len).map(|number| format!("member{number}").into_bytes());
     match key.bytes[0] {
         b's' => {
             let Ok(mut set) = keyspace.write_or_create::<Set>(key) else { return };
@@ -161,11 +224,15 @@ fn write_something(keyspace: &mut Keyspace, rng: &mut Rng) {
         3..8 => keyspace.rename(key, target, other, [EVENT; 2]),
         8..10 => keyspace.copy(key, target, other, EVENT),
         10..14 => _ = keyspace.delete_freeing(key, freeing),
-        14..16 => keyspace.set_string(key, Str::Plain(&[rng.u8(..); 5000]), Ttl::Keep, EVENT),
+        14..16 => {
+            let string = vec![rng.alphabetic() as u8; rng.choice([5000, 400_000]).unwrap()];
+            keyspace.set_string(key, Str::Plain(&string), Ttl::Keep, EVENT);
+        }
         16..19 => keyspace.set_deadline(key, rng.bool().then_some(soon)),
         19..22 => {
-            _ = keyspace.edit_string(key, 1, EVENT, |bytes| {
-                bytes[0].checked_add(1).map(|next| bytes[0] = next).is_some()
+            let at = rng.usize(..410_000);
+            _ = keyspace.edit_string(key, Some(at..at + 1), EVENT, |bytes| {
+                bytes[at].checked_add(1).map(|next| bytes[at] = next).is_some()
             })
         }
         22..30 => {
@@ -195,17 +262,25 @@ fn a_snapshot_is_one_moment_whatever_is_written_meanwhile() {
     let mut config = Config::default();
     config.databases = DATABASES;
     let (mut keyspace, mut rng) = (Keyspace::new(&config), Rng::with_seed(1));
-    for round in 0..15 {
+    for round in 0..30 {
         (0..40).for_each(|_| write_something(&mut keyspace, &mut rng));
-        let (expected, mut collector) = (contents_of(&keyspace), Collector::default());
-        keyspace.begin_snapshot();
+        let (expected, collector) = (contents_of(&keyspace), Collector::default());
+        keyspace.begin_snapshot(Box::new(collector.clone()));
+        // In every other one, copies are handed out ahead of their turn.
+        keyspace.snapshot.as_mut().unwrap().max_copy_bytes *= round % 2;
         // Every fifth is given up halfway, which the next must not notice.
-        let steps = if round % 5 == 4 { 10 } else { usize::MAX };
+        let steps = if round % 5 == 4 { 5 } else { usize::MAX };
         let is_whole = (0..steps).any(|_| {
             (0..rng.usize(..4)).for_each(|_| write_something(&mut keyspace, &mut rng));
-            collector.room = rng.usize(2..1200);
-            keyspace.advance_snapshot(&mut collector) == Walked::Wholly
+            let mut collected = collector.0.lock();
+            (collected.is_full, collected.work_bytes) = (rng.u8(..4) == 0, 0);
+            drop(collected);
+            let progress = keyspace.advance_snapshot();
+            assert!(collector.0.lock().work_bytes <= 2 * STEP_BYTES, "round {round}");
+            progress == Progress::Finished
         });
-        assert!(!is_whole || collector.contents == expected, "round {round}");
+        assert!(!is_whole || collector.0.lock().contents == expected, "round {round}");
+        collector.0.lock().is_closed = true;
+        keyspace.discard_snapshot_step();
     }
 }

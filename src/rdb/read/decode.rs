@@ -10,6 +10,7 @@ use super::stream;
 use super::version::Version;
 use crate::base::clock::UnixMs;
 use crate::collections::End;
+use crate::collections::blob::Blob;
 use crate::collections::packed::Item;
 use crate::collections::record::Payload;
 use crate::config::Config;
@@ -59,7 +60,7 @@ impl<R: BufRead> Decoder<R> {
             return Ok(Payload::Inline(&self.text));
         }
         let bytes = mem::take(&mut self.text).into_boxed_slice();
-        Ok(Payload::Object(Value::String(Box::new(bytes.into()))))
+        Ok(Payload::Object(Value::String(Blob::new(bytes.into()))))
     }
 
     fn collection(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {

@@ -23,6 +23,10 @@ impl Chunk {
         self.bytes.len()
     }
 
+    pub fn memory_bytes(&self) -> usize {
+        self.bytes.capacity() + self.long_strings.capacity() * size_of::<Range<u32>>()
+    }
+
     pub fn write_to(&self, out: &mut impl Output) {
         let mut written = 0;
         for &Range { start, end } in &self.long_strings {

@@ -2,9 +2,9 @@
 
 use super::output::Output;
 use super::stream;
-use crate::collections::table::Member;
+use crate::collections::walk::Member;
 use crate::rdb::format::code;
-use crate::value::{Kind, Outline, Value};
+use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 pub fn type_code(outline: Outline, version: u8) -> u8 {
     match outline.kind {
@@ -21,13 +21,13 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
 /// What follows a value's type and key.
 pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     let outline = value.outline();
-    if !matches!(outline.kind, Kind::String | Kind::Stream) {
-        before_members(out, outline);
-    }
+    before_members(out, value);
     let blank = Member { name: &[], value: &[], score: 0.0, deadline: None };
     match value {
         Value::String(bytes) => out.string(bytes),
-        Value::Stream(stream) => stream::write(out, stream, version),
+        Value::Stream(stream) => {
+            stream.freeze(PartOrder::GroupsLast).iter().for_each(|it| part(out, it, version));
+        }
         Value::List(list) => list.iter().for_each(|item| out.item(item)),
         Value::Set(set) => set.iter().for_each(|item| out.item(item)),
         Value::SortedSet(set) => set.iter().for_each(|(name, score)| {
@@ -40,11 +40,30 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     }
 }
 
-pub fn before_members(out: &mut impl Output, outline: Outline) {
-    if let Some(earliest) = outline.earliest_deadline {
+/// What comes before a collection's members or parts.
+pub fn before_members(out: &mut impl Output, value: &Value) {
+    if let Some(earliest) = value.field_deadline() {
         out.raw(&earliest.0.to_le_bytes());
     }
-    out.length(outline.len as u64);
+    match value {
+        Value::String(_) => {}
+        Value::Stream(stream) => out.length(stream.entries().node_count() as u64),
+        _ => out.length(value.len() as u64),
+    }
+}
+
+pub fn part(out: &mut impl Output, part: &Part, version: u8) {
+    let code = stream::type_code(version);
+    match part {
+        Part::Items(node) => node.iter().for_each(|item| out.item(item)),
+        Part::Entries(node) => stream::entries(out, node),
+        Part::Summary(summary) => stream::summary(out, summary, code),
+        Part::Group(group) => stream::group(out, group, code),
+        Part::Pending(_, chunk) => stream::pending(out, chunk),
+        Part::ConsumerCount(count) => out.length(*count as u64),
+        Part::Consumer(consumer) => stream::consumer(out, consumer, code),
+        Part::Owns(chunk) => chunk.iter().for_each(|(id, ())| out.raw(&id.to_be_bytes())),
+    }
 }
 
 #[inline]

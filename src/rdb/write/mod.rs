@@ -1,12 +1,20 @@
-//! Writing snapshots. The main thread encodes keys into chunks; a thread compresses, checksums and writes them.
+//! Writing snapshots. The main thread encodes keys into fragments; a thread compresses them, puts them in order,
+//! checksums them and writes them.
 
+mod assembler;
 mod chunk;
 mod commands;
 pub(super) mod encode;
+mod form;
+mod options;
 mod output;
+mod queue;
 mod saver;
+mod sink;
+mod spool;
 mod stream;
 mod thread;
 
-pub(super) use self::output::{Output, Writer};
-pub use self::saver::{Pace, SaveOptions, Saver};
+pub use self::options::SaveOptions;
+pub(super) use self::output::{Compressing, Output, Writer};
+pub use self::saver::{Pace, Saver};

@@ -17,7 +17,16 @@ pub trait Output {
     fn raw(&mut self, bytes: &[u8]);
 
     /// A string that may be compressed.
-    fn long_string(&mut self, bytes: &[u8]);
+    fn long_string(&mut self, bytes: &[u8]) {
+        self.plain_string(bytes);
+    }
+
+    /// What comes before a compressed string.
+    fn compressed_lengths(&mut self, compressed_len: usize, len: usize) {
+        self.raw(&[prefix::LZF]);
+        self.length(compressed_len as u64);
+        self.length(len as u64);
+    }
 
     #[inline]
     fn length(&mut self, len: u64) {
@@ -63,13 +72,31 @@ pub trait Output {
     }
 }
 
-/// Compresses, checksums and buffers. After a failure it drops its input, and reports the failure when asked.
-pub struct Writer<W: Write> {
-    buffered: Buffered<W>,
-    compressor: Option<Compressor>,
+/// Compresses the long strings on their way to another output.
+pub struct Compressing<'a, O> {
+    pub out: &'a mut O,
+    pub compressor: Option<&'a mut Compressor>,
 }
 
-struct Buffered<W: Write> {
+impl<O: Output> Output for Compressing<'_, O> {
+    #[inline]
+    fn raw(&mut self, bytes: &[u8]) {
+        self.out.raw(bytes);
+    }
+
+    fn long_string(&mut self, bytes: &[u8]) {
+        match self.compressor.as_mut().and_then(|lzf| lzf.compress(bytes)) {
+            Some(compressed) => {
+                self.out.compressed_lengths(compressed.len(), bytes.len());
+                self.out.raw(compressed);
+            }
+            None => self.out.plain_string(bytes),
+        }
+    }
+}
+
+/// Checksums and buffers. After a failure it drops its input, and reports the failure when asked.
+pub struct Writer<W: Write> {
     target: W,
     buffer: Vec<u8>,
     checksum: crc_fast::Digest,
@@ -77,33 +104,32 @@ struct Buffered<W: Write> {
 }
 
 impl<W: Write> Writer<W> {
-    pub fn new(target: W, compresses: bool) -> Self {
-        let buffered =
-            Buffered { target, buffer: Vec::new(), checksum: new_checksum(), failure: None };
-        Self { buffered, compressor: compresses.then(Compressor::new) }
+    pub fn new(target: W) -> Self {
+        Self { target, buffer: Vec::new(), checksum: new_checksum(), failure: None }
     }
 
-    pub fn has_failed(&self) -> bool {
-        self.buffered.failure.is_some()
+    pub fn memory_bytes(&self) -> usize {
+        self.buffer.capacity()
+    }
+
+    pub fn check(&mut self) -> io::Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
     }
 
     /// For output that is not in the format, and has no checksum.
     pub fn finish_bare(mut self) -> io::Result<W> {
-        self.buffered.flush_with(&[]);
-        self.buffered.failure.map_or(Ok(self.buffered.target), Err)
+        self.flush_with(&[]);
+        self.check().map(|()| self.target)
     }
 
     /// Appends the checksum, or the zero that stands for none.
-    pub fn finish(self, with_checksum: bool) -> io::Result<W> {
-        let mut buffered = self.buffered;
-        buffered.flush_with(&[]);
-        let checksum = if with_checksum { buffered.checksum.finalize() } else { 0 };
-        buffered.flush_with(&checksum.to_le_bytes());
-        buffered.failure.map_or(Ok(buffered.target), Err)
+    pub fn finish(mut self, with_checksum: bool) -> io::Result<W> {
+        self.flush_with(&[]);
+        let checksum = if with_checksum { self.checksum.finalize() } else { 0 };
+        self.raw(&checksum.to_le_bytes());
+        self.finish_bare()
     }
-}
 
-impl<W: Write> Buffered<W> {
     fn flush_with(&mut self, more: &[u8]) {
         for bytes in [&self.buffer, more] {
             if self.failure.is_none() {
@@ -115,33 +141,12 @@ impl<W: Write> Buffered<W> {
     }
 }
 
-impl<W: Write> Output for Buffered<W> {
+impl<W: Write> Output for Writer<W> {
     #[inline]
     fn raw(&mut self, bytes: &[u8]) {
         match self.buffer.len() + bytes.len() <= BUFFER_BYTES {
             true => self.buffer.extend_from_slice(bytes),
             false => self.flush_with(bytes),
         }
-    }
-
-    fn long_string(&mut self, bytes: &[u8]) {
-        self.plain_string(bytes);
-    }
-}
-
-impl<W: Write> Output for Writer<W> {
-    #[inline]
-    fn raw(&mut self, bytes: &[u8]) {
-        self.buffered.raw(bytes);
-    }
-
-    fn long_string(&mut self, bytes: &[u8]) {
-        let Some(compressed) = self.compressor.as_mut().and_then(|lzf| lzf.compress(bytes)) else {
-            return self.buffered.long_string(bytes);
-        };
-        self.buffered.raw(&[prefix::LZF]);
-        self.buffered.length(compressed.len() as u64);
-        self.buffered.length(bytes.len() as u64);
-        self.buffered.raw(compressed);
     }
 }

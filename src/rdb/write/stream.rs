@@ -3,14 +3,8 @@
 use super::output::Output;
 use crate::collections::packed::Item;
 use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
-use crate::value::Stream;
-use crate::value::stream::{Entry, Group, Id};
-
-/// Redis's default limits of a node.
-const NODE_ENTRIES: usize = 100;
-const NODE_BYTES: usize = 4096;
-/// Names are mostly shared, and so count apart. Without a bound, long ones would overflow a listpack's 32-bit size.
-const NODE_NAME_BYTES: usize = 1 << 20;
+use crate::value::stream::{Delivery, Id, IdChunk, Node, Summary};
+use crate::value::{ConsumerHead, GroupHead};
 
 pub fn type_code(version: u8) -> u8 {
     match version {
@@ -20,48 +14,48 @@ pub fn type_code(version: u8) -> u8 {
     }
 }
 
-pub fn write(out: &mut impl Output, stream: &Stream, version: u8) {
-    let (entries, code) = (stream.entries(), type_code(version));
-    out.length(nodes(stream).count() as u64);
-    for node in nodes(stream) {
-        out.plain_string(&node[0].id.to_be_bytes());
-        out.string(&listpack_of(&node));
-    }
-    out.length(entries.len() as u64);
-    write_id(out, entries.last_id);
-    if code >= code::STREAM_2 {
-        write_id(out, entries.first_id());
-        write_id(out, entries.max_deleted_id);
-        out.length(entries.added as u64);
-    }
-    out.length(stream.groups().len() as u64);
-    for (name, group) in stream.groups() {
-        out.string(name);
-        write_group(out, group, code);
-    }
+/// A node is as large as Redis's would be, so it makes one listpack.
+pub fn entries(out: &mut impl Output, node: &Node) {
+    let first_id = node.iter().next().map_or(Id::MIN, |entry| entry.id);
+    out.plain_string(&first_id.to_be_bytes());
+    out.string(&listpack_of(node, first_id));
 }
 
-fn write_group(out: &mut impl Output, group: &Group, code: u8) {
+pub fn summary(out: &mut impl Output, summary: &Summary, code: u8) {
+    out.length(summary.len as u64);
+    write_id(out, summary.last_id);
+    if code >= code::STREAM_2 {
+        write_id(out, summary.first_id);
+        write_id(out, summary.max_deleted_id);
+        out.length(summary.added as u64);
+    }
+    out.length(summary.groups.len() as u64);
+}
+
+pub fn group(out: &mut impl Output, group: &GroupHead, code: u8) {
+    out.string(&group.name);
     write_id(out, group.progress.last_id);
     if code >= code::STREAM_2 {
         out.length(group.progress.entries_read.unwrap_or(-1) as u64);
     }
-    out.length(group.pending().len() as u64);
-    for (id, delivery) in group.pending().iter() {
+    out.length(group.pending_len as u64);
+}
+
+pub fn pending(out: &mut impl Output, chunk: &IdChunk<Delivery>) {
+    for (id, delivery) in chunk {
         out.raw(&id.to_be_bytes());
         out.raw(&delivery.at.0.to_le_bytes());
         out.length(delivery.count as u64);
     }
-    out.length(group.consumers().len() as u64);
-    for consumer in group.consumers() {
-        out.string(consumer.name());
-        out.raw(&consumer.seen_at.0.to_le_bytes());
-        if code >= code::STREAM_3 {
-            out.raw(&consumer.active_at.map_or(-1, |at| at.0).to_le_bytes());
-        }
-        out.length(consumer.pending().len() as u64);
-        consumer.pending().iter().for_each(|(id, ())| out.raw(&id.to_be_bytes()));
+}
+
+pub fn consumer(out: &mut impl Output, consumer: &ConsumerHead, code: u8) {
+    out.string(&consumer.name);
+    out.raw(&consumer.seen_at.0.to_le_bytes());
+    if code >= code::STREAM_3 {
+        out.raw(&consumer.active_at.map_or(-1, |at| at.0).to_le_bytes());
     }
+    out.length(consumer.pending_len as u64);
 }
 
 fn write_id(out: &mut impl Output, id: Id) {
@@ -69,39 +63,19 @@ fn write_id(out: &mut impl Output, id: Id) {
     out.length(id.seq);
 }
 
-/// The entries, in runs that are not empty.
-fn nodes(stream: &Stream) -> impl Iterator<Item = Vec<Entry<'_>>> {
-    let mut entries = stream.entries().iter();
-    std::iter::from_fn(move || {
-        let (mut node, mut name_bytes, mut value_bytes) = (Vec::with_capacity(NODE_ENTRIES), 0, 0);
-        while node.len() < NODE_ENTRIES
-            && value_bytes < NODE_BYTES
-            && name_bytes < NODE_NAME_BYTES
-            && let Some(entry) = entries.next()
-        {
-            for (name, value) in entry.fields() {
-                name_bytes += name.text_len();
-                value_bytes += value.text_len();
-            }
-            node.push(entry);
-        }
-        (!node.is_empty()).then_some(node)
-    })
-}
-
-/// The counts of live and deleted entries and the first entry's names, and then each entry.
-fn listpack_of(node: &[Entry]) -> Vec<u8> {
-    let (mut pack, first) = (Listpack::new(), node[0]);
-    let names: Vec<Item> = first.fields().map(|(name, _)| name.compact()).collect();
+/// The counts of live and deleted entries and the common names, and then each entry.
+fn listpack_of(node: &Node, first_id: Id) -> Vec<u8> {
+    let mut pack = Listpack::new();
+    let names: Vec<Item> = node.common_names().map(Item::compact).collect();
     pack.push_ints([node.len() as i64, 0, names.len() as i64]);
     names.iter().for_each(|&name| pack.push(name));
     pack.push_ints([0]);
-    for entry in node {
+    for entry in node.iter() {
         let before = pack.len;
         let has_same_names =
             entry.fields().map(|(name, _)| name.compact()).eq(names.iter().copied());
         let (ms, seq) =
-            (entry.id.ms.wrapping_sub(first.id.ms), entry.id.seq.wrapping_sub(first.id.seq));
+            (entry.id.ms.wrapping_sub(first_id.ms), entry.id.seq.wrapping_sub(first_id.seq));
         pack.push_ints([
             if has_same_names { STREAM_SAME_FIELDS } else { 0 },
             ms as i64,
@@ -166,23 +140,5 @@ impl Listpack {
         self.bytes[..4].copy_from_slice(&size.to_le_bytes());
         self.bytes[4..6].copy_from_slice(&len.to_le_bytes());
         self.bytes
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::value::stream::StreamLimits;
-
-    #[test]
-    fn long_names_end_a_node() {
-        let (mut stream, limits) =
-            (Stream::default(), StreamLimits { node_bytes: 0, node_entries: 0 });
-        for ms in 1..=5 {
-            let name = vec![ms as u8; NODE_NAME_BYTES / 2];
-            let (names, values) = ([&name[..]].into_iter(), [&b""[..]].into_iter());
-            stream.entries_mut().push(Id { ms, seq: 0 }, names, values, name.len(), limits);
-        }
-        assert!(nodes(&stream).map(|node| node.len()).eq([2, 2, 1]));
     }
 }

@@ -1,71 +1,66 @@
-//! The thread that turns a snapshot's chunks into a file.
+//! The thread that turns a snapshot's fragments into a file.
 
+use std::fs;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::Receiver;
 use std::thread::{self, JoinHandle, Thread};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use super::chunk::Chunk;
-use super::commands::Builder;
-use super::encode;
-use super::output::{Output, Writer};
-use super::saver::{SaveOptions, Target};
-use crate::base::file::Replacement;
-use crate::base::{process, task};
-use crate::rdb::format::opcode;
-use crate::value::Value;
+use parking_lot::Mutex;
 
-pub enum Piece {
-    Chunk(Chunk),
-    /// A value that is too large to encode on the main thread, and cheap to copy.
-    Value(Value),
-    /// The same, to be written as commands.
-    Commands(Builder, Value),
-    End,
-}
+use super::assembler::Assembler;
+use super::form::Form;
+use super::options::{SaveOptions, Target};
+use super::queue::{Content, Gauge, Message, Queue};
+use crate::base::file::{Replacement, about, sync_folder_of};
+use crate::base::{alloc, process, task};
 
-#[derive(Default)]
 struct Shared {
-    queued_bytes: AtomicUsize,
+    gauge: Arc<Gauge>,
     keys_written: AtomicUsize,
-    is_cancelled: AtomicBool,
+    /// The temporary file, while it has its name. Whoever creates, renames or deletes it holds the lock.
+    temporary_path: Mutex<Option<PathBuf>>,
 }
 
-/// Dropping it cancels the work, and waits until the temporary file is gone.
+impl Shared {
+    /// After this, the snapshot has no file in the folder, and will not get one.
+    fn cancel(&self) {
+        let mut path = self.temporary_path.lock();
+        // The thread still has the file open, so freeing its blocks is left to that.
+        _ = path.take().map(fs::remove_file);
+        self.gauge.close();
+    }
+}
+
+/// Dropping it cancels the work, without waiting for the thread, which may be stuck on the disk.
 pub struct WritingThread {
-    queue: Sender<(Piece, usize)>,
+    pub queue: Queue,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
 impl WritingThread {
-    pub fn spawn(options: &SaveOptions, version: u8) -> io::Result<Self> {
-        let (queue, pieces) = mpsc::channel();
-        let shared = Arc::new(Shared::default());
+    pub fn spawn(options: &SaveOptions, form: Form) -> io::Result<Self> {
+        let (queue, messages) = Queue::new();
+        let gauge = Arc::clone(&queue.gauge);
+        let shared =
+            Arc::new(Shared { gauge, keys_written: 0.into(), temporary_path: None.into() });
         let work = Work {
             options: options.clone(),
-            version,
+            form,
             shared: Arc::clone(&shared),
             main: thread::current(),
         };
         let thread = task::spawn("snapshot", move || {
             process::work_in_background();
-            work.run(pieces)
+            let outcome = work.run(messages);
+            work.shared.gauge.close();
+            outcome
         })?;
         Ok(Self { queue, shared, thread: Some(thread) })
-    }
-
-    /// `cost_bytes` count as queued until the piece is written.
-    pub fn send(&self, piece: Piece, cost_bytes: usize) {
-        self.shared.queued_bytes.fetch_add(cost_bytes, Relaxed);
-        // If the thread has ended, `try_join` tells why.
-        _ = self.queue.send((piece, cost_bytes));
-    }
-
-    pub fn queued_bytes(&self) -> usize {
-        self.shared.queued_bytes.load(Relaxed)
     }
 
     pub fn keys_written(&self) -> usize {
@@ -80,58 +75,81 @@ impl WritingThread {
 impl Drop for WritingThread {
     fn drop(&mut self) {
         if let Some(thread) = self.thread.take() {
-            self.shared.is_cancelled.store(true, Relaxed);
-            self.send(Piece::End, 0);
+            self.shared.cancel();
+            self.queue.end();
             thread.thread().unpark();
-            _ = thread.join();
         }
     }
 }
 
 struct Work {
     options: SaveOptions,
-    version: u8,
+    form: Form,
     shared: Arc<Shared>,
-    /// It is parked while a blocking save waits for room in the queue.
+    /// It is parked while it waits for room in the queue.
     main: Thread,
 }
 
 impl Work {
-    fn run(&self, pieces: Receiver<(Piece, usize)>) -> io::Result<()> {
+    fn run(&self, messages: Receiver<Message>) -> io::Result<()> {
         match &self.options.target {
             Target::File { path, temporary_path } => {
-                self.write(pieces, Replacement::create(temporary_path)?)?.commit(path)
+                let mut file = self.create(temporary_path)?;
+                let outcome =
+                    self.write(messages, &mut file).and_then(|()| self.commit(&file, path));
+                outcome.inspect_err(|_| self.shared.cancel())
             }
-            Target::Spool(file) => self.write(pieces, &**file).map(drop),
+            Target::Spool(file) => self.write(messages, &**file),
         }
     }
 
-    fn write<W: Write>(&self, pieces: Receiver<(Piece, usize)>, file: W) -> io::Result<W> {
-        let mut out =
-            Writer::new(Cancellable(file, &self.shared.is_cancelled), self.options.compresses);
-        for (piece, cost_bytes) in pieces {
-            match piece {
-                Piece::Chunk(chunk) => {
-                    chunk.write_to(&mut out);
-                    self.count_keys(chunk.keys);
-                }
-                Piece::Value(value) => encode::value(&mut out, &value, self.version),
-                Piece::Commands(mut builder, value) => builder.value(&mut out, &value),
-                Piece::End => break,
+    fn create(&self, path: &Path) -> io::Result<Replacement> {
+        let mut temporary_path = self.shared.temporary_path.lock();
+        ensure_wanted(&self.shared.gauge)?;
+        Replacement::create(path).map(|mut file| {
+            *temporary_path = file.disown();
+            file
+        })
+    }
+
+    fn commit(&self, file: &Replacement, path: &Path) -> io::Result<()> {
+        file.sync()?;
+        let mut temporary_path = self.shared.temporary_path.lock();
+        ensure_wanted(&self.shared.gauge)?;
+        temporary_path
+            .iter()
+            .try_for_each(|own| fs::rename(own, path))
+            .map_err(|error| about(path, error))?;
+        *temporary_path = None;
+        drop(temporary_path);
+        sync_folder_of(path)
+    }
+
+    fn write(&self, messages: Receiver<Message>, file: impl Write) -> io::Result<()> {
+        let gauge = &*self.shared.gauge;
+        let mut assembler = Assembler::new(Cancellable(file, gauge), self.form, &self.options);
+        loop {
+            ensure_wanted(gauge)?;
+            // Even under urgent copies the file moves on a little, so that a replica hears of it.
+            assembler.catch_up()?;
+            if assembler.can_catch_up() && !gauge.is_urgent() {
+                continue;
             }
-            self.shared.queued_bytes.fetch_sub(cost_bytes, Relaxed);
+            let Ok(Message::Fragment(fragment, receipt)) = messages.recv() else { break };
+            let keys = match &fragment.content {
+                Content::Chunk(chunk) | Content::StringHead(chunk) => chunk.keys,
+                Content::Parts(..) | Content::Pages(_) => 0,
+            };
+            assembler.accept(fragment)?;
+            alloc::report_usage();
+            drop(receipt);
             self.main.unpark();
+            self.count_keys(keys);
             // Where cores are scarce, whoever has woken meanwhile would wait for the end of this thread's time slice.
             thread::yield_now();
-            if out.has_failed() || self.shared.is_cancelled.load(Relaxed) {
-                break;
-            }
         }
-        if self.options.as_commands {
-            return Ok(out.finish_bare()?.0);
-        }
-        out.raw(&[opcode::END]);
-        Ok(out.finish(self.options.checksums)?.0)
+        ensure_wanted(gauge)?;
+        assembler.finish(self.options.checksums).map(drop)
     }
 
     /// Spends the time that `rdb-key-save-delay` asks for.
@@ -139,9 +157,9 @@ impl Work {
         let batch = if self.options.key_delay.is_zero() { keys.max(1) } else { 1 };
         for _ in 0..keys / batch {
             let until = Instant::now() + self.options.key_delay;
-            while !self.shared.is_cancelled.load(Relaxed)
-                && let left = until.saturating_duration_since(Instant::now())
-                && left > Duration::ZERO
+            while !self.shared.gauge.is_closed()
+                && let Some(left) = until.checked_duration_since(Instant::now())
+                && !left.is_zero()
             {
                 thread::park_timeout(left);
             }
@@ -150,12 +168,16 @@ impl Work {
     }
 }
 
-/// A file whose writes fail once the snapshot is cancelled, so that it can never be committed.
-struct Cancellable<'a, W>(W, &'a AtomicBool);
+fn ensure_wanted(gauge: &Gauge) -> io::Result<()> {
+    if gauge.is_closed() { Err(io::Error::other("cancelled")) } else { Ok(()) }
+}
+
+/// A file whose writes fail once the snapshot is cancelled.
+struct Cancellable<'a, W>(W, &'a Gauge);
 
 impl<W: Write> Write for Cancellable<'_, W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.1.load(Relaxed) { Err(io::Error::other("cancelled")) } else { self.0.write(bytes) }
+        ensure_wanted(self.1).and_then(|()| self.0.write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -3,7 +3,6 @@
 use super::Field;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
-use crate::collections::extrapolate;
 use crate::collections::packed::Item;
 use crate::collections::record::{Payload, Record, RecordRef};
 use crate::collections::table::{MemberTable, Swept, Table};
@@ -33,9 +32,8 @@ impl Large {
         &mut self.table
     }
 
-    pub fn memory_bytes(&self, samples: usize) -> usize {
-        let records = self.table.iter().map(RecordRef::size_bytes);
-        size_of::<Self>() + self.table.overhead_bytes() + extrapolate(records, samples, self.len())
+    pub fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.table.memory_bytes()
     }
 
     #[inline]
@@ -87,7 +85,7 @@ impl Large {
     }
 
     pub fn sweep(&mut self, now: UnixMs, mut receive: impl FnMut(&[u8])) -> Swept {
-        self.table.sweep(now, |record| receive(record.view().key())).unwrap_or_else(|| {
+        self.table.sweep(now, |_| 0, |record| receive(record.view().key())).unwrap_or_else(|| {
             self.earliest_deadline = self.table.earliest_deadline();
             Swept::default()
         })

@@ -11,6 +11,7 @@ use either::Either;
 
 use self::large::Large;
 use self::small::Small;
+use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::collections::packed::Item;
 use crate::collections::table::{MemberTable, Swept};
@@ -90,11 +91,10 @@ impl Hash {
         }
     }
 
-    /// The memory that the hash owns, estimated from `samples` fields, or from all for 0.
-    pub fn memory_bytes(&self, samples: usize) -> usize {
+    pub fn memory_bytes(&self) -> usize {
         match &self.0 {
-            Form::Small(small) => small.size_bytes(),
-            Form::Large(large) => large.memory_bytes(samples),
+            Form::Small(small) => size_class(small.size_bytes()),
+            Form::Large(large) => large.memory_bytes(),
         }
     }
 

@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use either::Either;
 
+use crate::base::alloc::size_class;
 use crate::base::hash::Key;
 use crate::collections::packed::{Cursor, Item, Packed};
 use crate::collections::ranked::Ranked;
@@ -78,11 +79,10 @@ impl SortedSet {
         }
     }
 
-    /// The memory that the set owns, estimated from `samples` members, or from all for 0.
-    pub fn memory_bytes(&self, samples: usize) -> usize {
+    pub fn memory_bytes(&self) -> usize {
         match &self.0 {
-            Form::Packed(packed) => packed.size_bytes(),
-            Form::Ranked(ranked) => ranked.memory_bytes(samples),
+            Form::Packed(packed) => size_class(packed.size_bytes()),
+            Form::Ranked(ranked) => ranked.memory_bytes(),
         }
     }
 

@@ -5,12 +5,11 @@
 use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use super::Id;
 use super::node::{Entry, Node, StreamLimits, Verdict, Words};
-use crate::collections::clone_spine;
 use crate::collections::extrapolate;
+use crate::collections::shared::{Frozen, Shared, prefetching};
 
 /// The most that a new node allocates ahead of its entries.
 const MAX_RESERVED_BYTES: usize = 4096;
@@ -30,7 +29,7 @@ pub struct Entries {
 
 impl Clone for Entries {
     fn clone(&self) -> Self {
-        Self { spine: clone_spine(&self.spine, |slot| &slot.node), ..*self }
+        Self { spine: self.slots().cloned().collect(), ..*self }
     }
 }
 
@@ -38,7 +37,7 @@ impl Clone for Entries {
 struct Slot {
     /// The id that the node began with.
     origin: Id,
-    node: Arc<Node>,
+    node: Shared<Node>,
 }
 
 /// Where trimming ends.
@@ -78,8 +77,16 @@ impl Entries {
     }
 
     pub(super) fn memory_bytes(&self, samples: usize) -> usize {
-        let nodes = self.spine.iter().map(|slot| slot.node.memory_bytes());
+        let nodes = self.slots().map(|slot| slot.node.memory_bytes());
         self.spine.capacity() * size_of::<Slot>() + extrapolate(nodes, samples, self.spine.len())
+    }
+
+    pub(super) fn freeze(&self) -> impl Iterator<Item = Frozen<Node>> {
+        self.slots().map(|slot| slot.node.freeze())
+    }
+
+    fn slots(&self) -> impl ExactSizeIterator<Item = &Slot> {
+        prefetching(&self.spine, |slot| &slot.node)
     }
 
     pub fn first(&self) -> Option<Entry<'_>> {
@@ -178,7 +185,7 @@ impl Entries {
             self.begin_node(id, names.clone());
         }
         let slot = self.spine.back_mut().expect("there is a node with room");
-        Arc::make_mut(&mut slot.node).push(slot.origin, id, names, values);
+        slot.node.make_mut().push(slot.origin, id, names, values);
         self.len += 1;
         self.last_id = id;
         self.added = self.added.wrapping_add(1);
@@ -187,13 +194,12 @@ impl Entries {
     #[cold]
     fn begin_node<'a>(&mut self, origin: Id, names: impl Words<'a>) {
         // A node is likely to get as large as the one before, so most are allocated once.
-        let last_bytes =
-            self.spine.back_mut().map_or(0, |slot| Arc::make_mut(&mut slot.node).seal());
+        let last_bytes = self.spine.back_mut().map_or(0, |slot| slot.node.make_mut().seal());
         let node = Node::new(names, (last_bytes + last_bytes / 32).min(MAX_RESERVED_BYTES));
         if self.spine.len() == self.spine.capacity() {
             self.spine.reserve_exact(1 + self.spine.len() / 4);
         }
-        self.spine.push_back(Slot { origin, node: Arc::new(node) });
+        self.spine.push_back(Slot { origin, node: Shared::new(node) });
     }
 
     /// Returns whether there was such an entry.
@@ -270,7 +276,7 @@ impl Entries {
     }
 
     fn sweep_node(&mut self, index: usize, judge: impl FnMut(Id) -> Verdict) -> usize {
-        let node = Arc::make_mut(&mut self.spine[index].node);
+        let node = self.spine[index].node.make_mut();
         let removed = node.sweep(judge);
         self.len -= removed;
         if node.len() == 0 {

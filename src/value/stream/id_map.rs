@@ -5,22 +5,30 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use super::Id;
+use crate::base::alloc::size_class;
+use crate::collections::shared::{Frozen, Node, Shared};
 
 const CHUNK_LEN: usize = 64;
 
-type Chunk<V> = VecDeque<(Id, V)>;
+/// A run of ids in order.
+pub type Chunk<V> = VecDeque<(Id, V)>;
+
+impl<V: Clone> Node for Chunk<V> {
+    fn heap_bytes(&self) -> usize {
+        size_class(self.capacity() * size_of::<(Id, V)>())
+    }
+}
 
 #[derive(Clone)]
-pub struct IdMap<V> {
+pub struct IdMap<V: Clone> {
     /// Each chunk under the lowest id that belongs in it. None is empty.
-    chunks: BTreeMap<Id, Arc<Chunk<V>>>,
+    chunks: BTreeMap<Id, Shared<Chunk<V>>>,
     len: usize,
 }
 
-impl<V> Default for IdMap<V> {
+impl<V: Clone> Default for IdMap<V> {
     fn default() -> Self {
         Self { chunks: BTreeMap::new(), len: 0 }
     }
@@ -37,6 +45,10 @@ impl<V: Clone> IdMap<V> {
 
     pub(super) fn memory_bytes(&self) -> usize {
         self.len * size_of::<(Id, V)>() + self.chunks.len() * size_of::<(Id, Chunk<V>)>()
+    }
+
+    pub(super) fn freeze(&self) -> impl Iterator<Item = Frozen<Chunk<V>>> {
+        self.chunks.values().map(Shared::freeze)
     }
 
     pub fn get(&self, id: Id) -> Option<&V> {
@@ -67,7 +79,7 @@ impl<V: Clone> IdMap<V> {
         }
         let (_, chunk) =
             self.chunks.range_mut(..=id).next_back().expect("the first chunk takes any id");
-        let chunk = Arc::make_mut(chunk);
+        let chunk = chunk.make_mut();
         let index = match search(chunk, id) {
             Ok(index) => return Some(std::mem::replace(&mut chunk[index].1, value)),
             Err(index) => index,
@@ -77,7 +89,7 @@ impl<V: Clone> IdMap<V> {
         } else {
             let upper = split(chunk, index, (id, value));
             let bound = chunk.back().and_then(|(id, _)| id.next()).expect("higher ids follow");
-            self.chunks.insert(bound, Arc::new(upper));
+            self.chunks.insert(bound, Shared::new(upper));
         }
         self.len += 1;
         None
@@ -86,7 +98,7 @@ impl<V: Clone> IdMap<V> {
     pub(super) fn remove(&mut self, id: Id) -> Option<V> {
         let (&bound, chunk) = self.chunks.range_mut(..=id).next_back()?;
         let index = search(chunk, id).ok()?;
-        let chunk = Arc::make_mut(chunk);
+        let chunk = chunk.make_mut();
         let (_, value) = chunk.remove(index)?;
         if chunk.is_empty() {
             self.chunks.remove(&bound);

@@ -1,6 +1,7 @@
 //! A stream: entries in the order of their ids, and the consumer groups that read them.
 
 mod entries;
+mod freeze;
 mod group;
 mod id;
 mod id_map;
@@ -11,11 +12,12 @@ mod tests;
 use std::collections::BTreeMap;
 
 pub use self::entries::{Entries, Threshold, Trim};
+pub use self::freeze::Summary;
 pub use self::group::{Consumer, Delivery, Group, Name, Progress};
 pub use self::id::Id;
-pub use self::id_map::IdMap;
+pub use self::id_map::{Chunk as IdChunk, IdMap};
 use self::node::Verdict;
-pub use self::node::{Entry, MAX_BYTES as MAX_ENTRY_BYTES, StreamLimits};
+pub use self::node::{Entry, MAX_BYTES as MAX_ENTRY_BYTES, Node, StreamLimits};
 use crate::collections::extrapolate;
 
 #[derive(Clone, Default)]

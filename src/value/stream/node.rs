@@ -13,7 +13,9 @@
 use std::mem;
 
 use super::Id;
+use crate::base::alloc::size_class;
 use crate::collections::packed::Item;
+use crate::collections::shared;
 use crate::config::Config;
 
 const IS_DELETED: u8 = 0x80;
@@ -79,6 +81,12 @@ pub struct Node {
     listpack_bytes: usize,
 }
 
+impl shared::Node for Node {
+    fn heap_bytes(&self) -> usize {
+        self.parts.iter().map(|part| size_class(part.capacity())).sum()
+    }
+}
+
 impl Node {
     /// A node without entries, whose first will have these field names.
     pub fn new<'a>(names: impl Words<'a>, capacity: usize) -> Self {
@@ -107,10 +115,6 @@ impl Node {
 
     fn size_bytes(&self) -> usize {
         self.parts[0].len() + self.parts[1].len()
-    }
-
-    pub fn memory_bytes(&self) -> usize {
-        size_of::<Self>() + self.parts.iter().map(Vec::capacity).sum::<usize>()
     }
 
     /// Whether an entry whose names and values have `text_bytes` in all may still be added.
@@ -166,6 +170,12 @@ impl Node {
         self.listpack_bytes += frame.map(|int| listpack_bytes(number(int))).iter().sum::<usize>();
         self.len += 1;
         self.last_id = id;
+    }
+
+    /// The field names that entries need not repeat.
+    pub fn common_names(&self) -> impl ExactSizeIterator<Item = Item<'_>> + Clone {
+        let Names { len, mut items } = self.names();
+        (0..len).map(move |_| Item::take_from(&mut items))
     }
 
     #[inline]

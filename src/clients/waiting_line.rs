@@ -1,0 +1,41 @@
+//! Clients that wait for the same thing, and get it in the order in which they came.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crate::base::ids::ConnId;
+
+#[derive(Default)]
+pub struct WaitingLine {
+    by_ticket: BTreeMap<u64, ConnId>,
+    tickets: HashMap<ConnId, u64>,
+    last_ticket: u64,
+}
+
+impl WaitingLine {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.tickets.is_empty()
+    }
+
+    pub fn contains(&self, id: &ConnId) -> bool {
+        self.tickets.contains_key(id)
+    }
+
+    /// A client that is in the line already keeps its place.
+    pub fn insert(&mut self, id: ConnId) {
+        self.last_ticket += 1;
+        self.by_ticket.insert(*self.tickets.entry(id).or_insert(self.last_ticket), id);
+    }
+
+    pub fn remove(&mut self, id: &ConnId) {
+        if let Some(ticket) = self.tickets.remove(id) {
+            self.by_ticket.remove(&ticket);
+        }
+    }
+
+    pub fn pop_first(&mut self) -> Option<ConnId> {
+        let (_, id) = self.by_ticket.pop_first()?;
+        self.tickets.remove(&id);
+        Some(id)
+    }
+}

@@ -1,0 +1,56 @@
+//! A database that was flushed before a snapshot had seen all of its keys.
+
+use crate::base::exempt::{Exemption, Reason};
+use crate::collections::table::{Drain, Drained};
+use crate::keyspace::entry::Meta;
+use crate::keyspace::{Database, Entry};
+use crate::value::Value;
+
+/// More than one step frees, so that measuring stays ahead.
+const MEASURED_SEGMENTS_PER_STEP: usize = 4;
+
+pub(super) struct Flushed {
+    /// Its number when the snapshot began.
+    pub saved_in: usize,
+    keys: Drain<Meta, Value>,
+    /// The values in this many segments are not yet part of the exemption. Adding them up takes a look at
+    /// every key, which a flush has no time for.
+    unmeasured_segments: usize,
+    values: Exemption,
+}
+
+impl Flushed {
+    /// Takes the keys.
+    pub fn new(database: &mut Database) -> Self {
+        let keys = database.keys.drain();
+        Self {
+            saved_in: database.number_in_snapshot,
+            unmeasured_segments: keys.segment_count(),
+            keys,
+            values: Exemption::new(Reason::SnapshotCopy, 0),
+        }
+    }
+
+    pub fn is_measured(&self) -> bool {
+        self.unmeasured_segments == 0
+    }
+
+    pub fn measure_step(&mut self) {
+        let end = self.unmeasured_segments.min(self.keys.segment_count());
+        self.unmeasured_segments = end.saturating_sub(MEASURED_SEGMENTS_PER_STEP);
+        let records = (self.unmeasured_segments..end).flat_map(|index| self.keys.records_of(index));
+        self.values.grow(records.map(|record| value_bytes(Entry(record))).sum());
+    }
+}
+
+impl Iterator for Flushed {
+    type Item = Drained<Meta, Value>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.keys.next().inspect(|next| self.values.shrink(value_bytes(Entry(next.record.view()))))
+    }
+}
+
+fn value_bytes(entry: Entry) -> usize {
+    entry.value().map_or(0, Value::memory_bytes)
+}

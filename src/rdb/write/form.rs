@@ -1,0 +1,120 @@
+//! The two forms of a snapshot, RDB and commands, behind one set of calls.
+
+use super::commands::{self, command};
+use super::encode;
+use super::options::SaveOptions;
+use super::output::Output;
+use crate::base::alloc;
+use crate::base::decimal::Decimal;
+use crate::config::REDIS_VERSION;
+use crate::keyspace::{Entry, Keyspace, UsageReader, Used};
+use crate::rdb::format::{Position, opcode};
+use crate::value::{Part, PartOrder};
+
+#[derive(Clone, Copy)]
+pub enum Form {
+    Rdb { version: u8, usage: Option<UsageReader> },
+    Commands,
+}
+
+impl Form {
+    /// All that comes before the first key.
+    pub fn preface(self, out: &mut impl Output, keyspace: &Keyspace, options: &SaveOptions) {
+        let Self::Rdb { version, .. } = self else {
+            if options.has_timestamp {
+                out.raw(format!("#TS:{}\r\n", keyspace.now().secs()).as_bytes());
+            }
+            let sources = keyspace.libraries.iter();
+            return sources.for_each(|(_, code)| command(out, &[b"FUNCTION", b"LOAD", code]));
+        };
+        out.raw(format!("REDIS{version:04}").as_bytes());
+        aux(out, "redis-ver", REDIS_VERSION.as_bytes());
+        aux(out, "spindle-ver", env!("CARGO_PKG_VERSION").as_bytes());
+        aux(out, "redis-bits", &Decimal::new(usize::BITS));
+        aux(out, "ctime", &Decimal::new(keyspace.now().secs()));
+        aux(out, "used-mem", &Decimal::new(alloc::used_bytes()));
+        aux(out, "aof-base", &Decimal::new(u8::from(options.is_aof_base)));
+        if let Some(Position { id, offset, database }) = options.position {
+            aux(out, "repl-stream-db", &Decimal::new(database));
+            aux(out, "repl-id", &id.0);
+            aux(out, "repl-offset", &Decimal::new(offset));
+        }
+        for (_, code) in keyspace.libraries.iter() {
+            out.raw(&[opcode::FUNCTION]);
+            out.string(code);
+        }
+    }
+
+    pub fn select(self, out: &mut impl Output, database: usize) {
+        match self {
+            Self::Rdb { .. } => {
+                out.raw(&[opcode::SELECT_DB]);
+                out.length(database as u64);
+            }
+            Self::Commands => command(out, &[b"SELECT", &Decimal::new(database)]),
+        }
+    }
+
+    /// Lets a reader make room for a database's keys, and for those of them that expire.
+    pub fn announce_sizes(self, out: &mut impl Output, sizes: [usize; 2]) {
+        if let Self::Rdb { .. } = self {
+            out.raw(&[opcode::RESIZE_DB]);
+            sizes.into_iter().for_each(|len| out.length(len as u64));
+        }
+    }
+
+    #[inline]
+    pub fn whole_key(self, out: &mut impl Output, entry: Entry) {
+        self.before_value(out, entry);
+        let string = || entry.string().map(|string| string.as_bytes()).unwrap_or_default();
+        match (self, entry.value()) {
+            (Self::Rdb { .. }, None) => out.string(string()),
+            (Self::Rdb { version, .. }, Some(value)) => encode::value(out, value, version),
+            (Self::Commands, None) => command(out, &[b"SET", entry.key(), string()]),
+            (Self::Commands, Some(value)) => commands::value(out, entry.key(), value),
+        }
+        self.after_value(out, entry);
+    }
+
+    #[inline]
+    pub fn before_value(self, out: &mut impl Output, entry: Entry) {
+        let Self::Rdb { version, usage } = self else { return };
+        if let Some(deadline) = entry.deadline() {
+            out.prefixed(opcode::DEADLINE_MS, &deadline.0.to_le_bytes());
+        }
+        match usage.map(|usage| usage.of(entry)) {
+            Some(Used::Times(frequency)) => out.raw(&[opcode::FREQUENCY, frequency]),
+            Some(Used::SecsAgo(secs)) => {
+                out.raw(&[opcode::IDLE]);
+                out.length(secs.into());
+            }
+            None => {}
+        }
+        out.raw(&[encode::type_code(entry.outline(), version)]);
+        out.string(entry.key());
+    }
+
+    #[inline]
+    pub fn after_value(self, out: &mut impl Output, entry: Entry) {
+        if let Self::Commands = self {
+            commands::deadline(out, entry.key(), entry.deadline());
+        }
+    }
+
+    pub fn part_order(self) -> PartOrder {
+        if let Self::Commands = self { PartOrder::GroupsFirst } else { PartOrder::GroupsLast }
+    }
+
+    pub fn part(self, out: &mut impl Output, key: &[u8], part: &Part) {
+        match self {
+            Self::Rdb { version, .. } => encode::part(out, part, version),
+            Self::Commands => commands::part(out, key, part),
+        }
+    }
+}
+
+fn aux(out: &mut impl Output, name: &str, value: &[u8]) {
+    out.raw(&[opcode::AUX]);
+    out.string(name.as_bytes());
+    out.string(value);
+}

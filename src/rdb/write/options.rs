@@ -1,0 +1,94 @@
+//! Where a snapshot goes, and in which form.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::config::{Config, delay_per_key};
+use crate::keyspace::Keyspace;
+use crate::rdb::format::{Position, VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS};
+
+#[derive(Clone)]
+pub(super) enum Target {
+    /// The file appears at `path` once it is whole and on the disk. The other name is in the same folder.
+    File { path: PathBuf, temporary_path: PathBuf },
+    /// A file that is read while it grows, and need not outlast the process.
+    Spool(Arc<File>),
+}
+
+#[derive(Clone)]
+pub struct SaveOptions {
+    pub(super) target: Target,
+    /// For what has to wait for its place in the file.
+    pub(super) spool_folder: PathBuf,
+    pub position: Option<Position>,
+    pub(super) is_aof_base: bool,
+    pub(super) as_commands: bool,
+    /// Whether commands are preceded by the time.
+    pub(super) has_timestamp: bool,
+    /// `rdb-version`.
+    wanted_version: u8,
+    pub(super) compresses: bool,
+    pub(super) checksums: bool,
+    pub(super) key_delay: Duration,
+    pub(super) notes_usage: bool,
+}
+
+impl SaveOptions {
+    /// The options for the dump file.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            target: Target::File {
+                path: config.dir.join(&config.dbfilename),
+                temporary_path: config.dir.join(format!("temp-{}.rdb", std::process::id())),
+            },
+            spool_folder: config.dir.clone(),
+            position: None,
+            is_aof_base: false,
+            as_commands: false,
+            has_timestamp: false,
+            wanted_version: config.rdb_version,
+            compresses: config.rdb_compression,
+            checksums: config.rdb_checksum,
+            key_delay: delay_per_key(config.rdb_key_save_delay_us),
+            notes_usage: config.maxmemory_policy.ranks_by_usage(),
+        }
+    }
+
+    /// The options for the base of an AOF. Its manifest puts it into effect, so it needs no second name.
+    pub fn for_aof(config: &Config, path: PathBuf) -> Self {
+        Self {
+            target: Target::File { temporary_path: path.clone(), path },
+            is_aof_base: true,
+            as_commands: !config.aof_use_rdb_preamble,
+            has_timestamp: config.aof_timestamp_enabled,
+            ..Self::new(config)
+        }
+    }
+
+    pub fn to_spool(&self, file: Arc<File>) -> Self {
+        Self { target: Target::Spool(file), ..self.clone() }
+    }
+
+    pub fn is_for_spool(&self) -> bool {
+        matches!(self.target, Target::Spool(_))
+    }
+
+    /// The version to write: the one wanted, or the next if that is the newest and the data needs more.
+    pub(super) fn version_for(&self, keyspace: &Keyspace) -> io::Result<u8> {
+        let version = self.wanted_version;
+        let refuse =
+            |what| Err(io::Error::other(format!("rdb-version {version} cannot hold {what}")));
+        match keyspace.has_field_deadlines() {
+            _ if self.as_commands => Ok(version),
+            _ if version < VERSION_WITH_FUNCTIONS && !keyspace.libraries.is_empty() => {
+                refuse("function libraries")
+            }
+            true if version + 1 < VERSION_WITH_FIELD_DEADLINES => refuse("hash fields that expire"),
+            true => Ok(VERSION_WITH_FIELD_DEADLINES),
+            false => Ok(version),
+        }
+    }
+}

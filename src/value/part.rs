@@ -1,0 +1,66 @@
+//! A list or a stream as it was at one moment, in parts that can each be encoded alone, on any thread.
+
+use super::stream::{self, Delivery, IdChunk, Name, Progress, Summary};
+use crate::base::clock::UnixMs;
+use crate::collections::deque;
+use crate::collections::shared::Frozen;
+
+/// A list is only `Items`. A stream is its `Entries` and its `Summary`, and for each group: the `Group`, its
+/// `Pending` entries, the `ConsumerCount`, and each `Consumer` with the ids that it `Owns`.
+pub enum Part {
+    Items(Frozen<deque::Node>),
+    Entries(Frozen<stream::Node>),
+    Summary(Box<Summary>),
+    Group(Box<GroupHead>),
+    Pending(Name, Frozen<IdChunk<Delivery>>),
+    ConsumerCount(usize),
+    Consumer(Box<ConsumerHead>),
+    Owns(Frozen<IdChunk<()>>),
+}
+
+pub struct GroupHead {
+    pub name: Name,
+    pub progress: Progress,
+    pub pending_len: usize,
+}
+
+pub struct ConsumerHead {
+    pub group: Name,
+    pub name: Name,
+    pub seen_at: UnixMs,
+    pub active_at: Option<UnixMs>,
+    pub pending_len: usize,
+}
+
+/// Where the parts of a stream's groups stand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PartOrder {
+    GroupsLast,
+    GroupsFirst,
+}
+
+impl Part {
+    /// Whether the value has changed or dropped this part, so that only the snapshot keeps it in memory.
+    pub fn is_left_over(&self) -> bool {
+        match self {
+            Self::Items(node) => node.is_left_over(),
+            Self::Entries(node) => node.is_left_over(),
+            Self::Pending(_, chunk) => chunk.is_left_over(),
+            Self::Owns(chunk) => chunk.is_left_over(),
+            Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => false,
+        }
+    }
+
+    /// The memory behind the part, whether it is shared or not.
+    pub fn memory_bytes(&self) -> usize {
+        match self {
+            Self::Items(node) => node.memory_bytes(),
+            Self::Entries(node) => node.memory_bytes(),
+            Self::Pending(_, chunk) => chunk.memory_bytes(),
+            Self::Owns(chunk) => chunk.memory_bytes(),
+            Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => {
+                size_of::<ConsumerHead>()
+            }
+        }
+    }
+}
