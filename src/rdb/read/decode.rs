@@ -6,7 +6,7 @@ use std::mem;
 use super::error::{Cause, ensure};
 use super::input::Input;
 use super::packs::Pack;
-use super::stream;
+use super::stream::{self, Kept};
 use super::version::Version;
 use crate::base::clock::UnixMs;
 use crate::collections::End;
@@ -20,7 +20,7 @@ use crate::value::{
     Hash, HashLimits, List, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
 };
 
-const DUPLICATE: &str = "a member or field occurs twice";
+pub const DUPLICATE: &str = "a member or field occurs twice";
 const BAD_DEADLINE: Cause = Cause::Damaged("a field's expiry is invalid");
 
 /// How a node of a quicklist is stored.
@@ -29,7 +29,7 @@ const NODE_PACKED: u64 = 2;
 
 /// Where a hash that is not packed has the deadlines of its fields.
 #[derive(Clone, Copy)]
-enum Deadlines {
+pub enum Deadlines {
     Nowhere,
     /// Before each field: 0 for none, or else the milliseconds after this moment.
     Before(i64),
@@ -37,11 +37,14 @@ enum Deadlines {
     After,
 }
 
+/// A name, a value and a deadline.
+type Field<'a> = (&'a [u8], &'a [u8], Option<UnixMs>);
+
 pub struct Decoder<R> {
     pub input: Input<R>,
     pub version: Version,
     /// These two are used again for every string.
-    name: Vec<u8>,
+    pub(super) name: Vec<u8>,
     text: Vec<u8>,
 }
 
@@ -63,12 +66,9 @@ impl<R: BufRead> Decoder<R> {
         Ok(Payload::Object(Value::String(Blob::new(bytes.into()))))
     }
 
-    fn collection(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
-        if let (Version::Valkey(_), code::VALKEY_HASH_WITH_DEADLINES..) = (self.version, code) {
-            return match code {
-                code::VALKEY_HASH_WITH_DEADLINES => self.hash(Deadlines::After, config),
-                _ => Err(Cause::UnknownType(code)),
-            };
+    pub(super) fn collection(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
+        if let Some(deadlines) = self.begin_hash(code)? {
+            return self.hash(deadlines, config);
         }
         match code {
             code::LIST | code::LIST_ZIPLIST | code::QUICKLIST_1 | code::QUICKLIST_2 => {
@@ -77,21 +77,12 @@ impl<R: BufRead> Decoder<R> {
             code::SET => self.set(config),
             code::SET_INTSET => packed_set(&self.items(Pack::Intset)?, config),
             code::SET_LISTPACK => packed_set(&self.items(Pack::Listpack)?, config),
-            code::SORTED_SET => {
-                self.sorted_set(|input| input.array().map(f64::from_le_bytes), config)
-            }
-            code::SORTED_SET_TEXT => self.sorted_set(text_score, config),
+            code::SORTED_SET | code::SORTED_SET_TEXT => self.sorted_set(code, config),
             code::SORTED_SET_ZIPLIST => packed_sorted_set(&self.items(Pack::Ziplist)?, config),
             code::SORTED_SET_LISTPACK => packed_sorted_set(&self.items(Pack::Listpack)?, config),
-            code::HASH => self.hash(Deadlines::Nowhere, config),
             code::HASH_ZIPMAP => packed_hash::<2>(&self.items(Pack::Zipmap)?, config),
             code::HASH_ZIPLIST => packed_hash::<2>(&self.items(Pack::Ziplist)?, config),
             code::HASH_LISTPACK => packed_hash::<2>(&self.items(Pack::Listpack)?, config),
-            code::HASH_WITH_DEADLINES_DRAFT => self.hash(Deadlines::Before(0), config),
-            code::HASH_WITH_DEADLINES => {
-                let earliest = self.input.int_64()?;
-                self.hash(Deadlines::Before(earliest.saturating_sub(1)), config)
-            }
             code::HASH_LISTPACK_WITH_DEADLINES_DRAFT | code::HASH_LISTPACK_WITH_DEADLINES => {
                 if code == code::HASH_LISTPACK_WITH_DEADLINES {
                     let _earliest = self.input.int_64()?;
@@ -99,13 +90,29 @@ impl<R: BufRead> Decoder<R> {
                 packed_hash::<3>(&self.items(Pack::Listpack)?, config)
             }
             code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
-                stream::read(&mut self.input, code, config).map(Value::from)
+                stream::read(&mut self.input, code, config, Kept::All).map(Value::from)
             }
             code::MODULE_DRAFT | code::MODULE => {
                 Err(Cause::ModuleValue(module_type_name(self.input.length()?)))
             }
             _ => Err(Cause::UnknownType(code)),
         }
+    }
+
+    /// `None` unless the type is that of a hash that is not packed. It also refuses Valkey's unknown types.
+    pub(super) fn begin_hash(&mut self, code: u8) -> Result<Option<Deadlines>, Cause> {
+        Ok(Some(match (self.version, code) {
+            (Version::Valkey(_), code::VALKEY_HASH_WITH_DEADLINES) => Deadlines::After,
+            (Version::Valkey(_), code::VALKEY_HASH_WITH_DEADLINES..) => {
+                return Err(Cause::UnknownType(code));
+            }
+            (_, code::HASH) => Deadlines::Nowhere,
+            (_, code::HASH_WITH_DEADLINES_DRAFT) => Deadlines::Before(0),
+            (_, code::HASH_WITH_DEADLINES) => {
+                Deadlines::Before(self.input.int_64()?.saturating_sub(1))
+            }
+            _ => return Ok(None),
+        }))
     }
 
     fn items(&mut self, pack: Pack) -> Result<Vec<Item<'_>>, Cause> {
@@ -115,6 +122,12 @@ impl<R: BufRead> Decoder<R> {
     fn list(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
         let mut list = List::default();
         let limits = ListLimits::new(config.list_max_listpack_size, usize::MAX);
+        self.elements(code, |element| list.push(End::Back, element, limits))?;
+        Ok(list.into())
+    }
+
+    /// Shows `push` the elements of a list.
+    pub(super) fn elements(&mut self, code: u8, mut push: impl FnMut(&[u8])) -> Result<(), Cause> {
         let nodes = if code == code::LIST_ZIPLIST { 1 } else { self.input.length()? };
         for _ in 0..nodes {
             let pack = match code {
@@ -126,7 +139,6 @@ impl<R: BufRead> Decoder<R> {
                 },
                 _ => Some(Pack::Ziplist),
             };
-            let mut push = |element: &[u8]| list.push(End::Back, element, limits);
             match pack {
                 Some(pack) => self.items(pack)?.iter().for_each(|item| push(&item.text())),
                 None => {
@@ -136,7 +148,7 @@ impl<R: BufRead> Decoder<R> {
                 }
             }
         }
-        Ok(list.into())
+        Ok(())
     }
 
     fn set(&mut self, config: &Config) -> Result<Value, Cause> {
@@ -147,38 +159,48 @@ impl<R: BufRead> Decoder<R> {
         Ok(set.into())
     }
 
-    fn sorted_set(
-        &mut self,
-        read_score: impl Fn(&mut Input<R>) -> Result<f64, Cause>,
-        config: &Config,
-    ) -> Result<Value, Cause> {
+    fn sorted_set(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
         let (mut set, len) = (SortedSet::default(), self.input.length()? as usize);
         set.prepare(len, SortedSetLimits::of(config));
         for _ in 0..len {
-            let member = self.input.string(&mut self.name)?;
-            add_scored(&mut set, member, read_score(&mut self.input)?, config)?;
+            let (member, score) = self.scored_member(code)?;
+            add_scored(&mut set, member, score, config)?;
         }
         Ok(set.into())
     }
 
+    #[inline]
+    pub(super) fn scored_member(&mut self, code: u8) -> Result<(&[u8], f64), Cause> {
+        let member = self.input.string(&mut self.name)?;
+        let score = match code {
+            code::SORTED_SET_TEXT => text_score(&mut self.input)?,
+            _ => f64::from_le_bytes(self.input.array()?),
+        };
+        Ok((member, valid_score(score)?))
+    }
+
     fn hash(&mut self, deadlines: Deadlines, config: &Config) -> Result<Value, Cause> {
-        let Self { input, name, text, .. } = self;
-        let (mut hash, len) = (Hash::default(), input.length()? as usize);
+        let (mut hash, len) = (Hash::default(), self.input.length()? as usize);
         hash.prepare(len, HashLimits::of(config));
         for _ in 0..len {
-            let mut deadline_ms = None;
-            if let Deadlines::Before(base) = deadlines
-                && let after @ 1.. = input.length()?
-            {
-                deadline_ms = Some(base.checked_add_unsigned(after).ok_or(BAD_DEADLINE)?);
-            }
-            let field = [input.string(name)?, input.string(text)?];
-            if let Deadlines::After = deadlines {
-                deadline_ms = Some(input.int_64()?).filter(|&ms| ms != -1);
-            }
-            add_field(&mut hash, field, deadline_ms, config)?;
+            add_field(&mut hash, self.field(deadlines)?, config)?;
         }
         Ok(hash.into())
+    }
+
+    #[inline]
+    pub(super) fn field(&mut self, deadlines: Deadlines) -> Result<Field<'_>, Cause> {
+        let (Self { input, name, text, .. }, mut deadline_ms) = (self, None);
+        if let Deadlines::Before(base) = deadlines
+            && let after @ 1.. = input.length()?
+        {
+            deadline_ms = Some(base.checked_add_unsigned(after).ok_or(BAD_DEADLINE)?);
+        }
+        let (name, value) = (input.string(name)?, input.string(text)?);
+        if let Deadlines::After = deadlines {
+            deadline_ms = Some(input.int_64()?).filter(|&ms| ms != -1);
+        }
+        Ok((name, value, valid_deadline(deadline_ms)?))
     }
 }
 
@@ -196,7 +218,7 @@ fn packed_sorted_set(items: &[Item], config: &Config) -> Result<Value, Cause> {
             Item::Int(number) => number as f64,
             Item::Bytes(text) => parse_score(text),
         };
-        add_scored(&mut set, &member.text(), score, config)?;
+        add_scored(&mut set, &member.text(), valid_score(score)?, config)?;
     }
     Ok(set.into())
 }
@@ -211,7 +233,11 @@ fn packed_hash<const ITEMS: usize>(items: &[Item], config: &Config) -> Result<Va
             Some(&Item::Int(ms)) => Some(ms),
             Some(Item::Bytes(_)) => return Err(BAD_DEADLINE),
         };
-        add_field(&mut hash, [&field[0].text(), &field[1].text()], deadline_ms, config)?;
+        add_field(
+            &mut hash,
+            (&field[0].text(), &field[1].text(), valid_deadline(deadline_ms)?),
+            config,
+        )?;
     }
     Ok(hash.into())
 }
@@ -230,7 +256,6 @@ fn add_member(set: &mut Set, member: Item, len: usize, config: &Config) -> Resul
 }
 
 fn add_scored(set: &mut SortedSet, name: &[u8], score: f64, config: &Config) -> Result<(), Cause> {
-    ensure(!score.is_nan(), "a score is not a number")?;
     let len = set.len();
     set.insert(name, score, SortedSetLimits::of(config));
     ensure(set.len() > len, DUPLICATE)
@@ -238,16 +263,22 @@ fn add_scored(set: &mut SortedSet, name: &[u8], score: f64, config: &Config) -> 
 
 fn add_field(
     hash: &mut Hash,
-    [name, value]: [&[u8]; 2],
-    deadline_ms: Option<i64>,
+    (name, value, deadline): Field,
     config: &Config,
 ) -> Result<(), Cause> {
+    ensure(hash.insert_until(name, value, deadline, HashLimits::of(config)), DUPLICATE)
+}
+
+fn valid_score(score: f64) -> Result<f64, Cause> {
+    ensure(!score.is_nan(), "a score is not a number").map(|()| score)
+}
+
+fn valid_deadline(deadline_ms: Option<i64>) -> Result<Option<UnixMs>, Cause> {
     if deadline_ms.is_some_and(i64::is_negative) {
         return Err(BAD_DEADLINE);
     }
     // Valkey accepts later deadlines than Redis, whose last is in the year 4199.
-    let deadline = deadline_ms.map(|ms| UnixMs(ms.max(1)).min(Hash::MAX_DEADLINE));
-    ensure(hash.insert_until(name, value, deadline, HashLimits::of(config)), DUPLICATE)
+    Ok(deadline_ms.map(|ms| UnixMs(ms.max(1)).min(Hash::MAX_DEADLINE)))
 }
 
 /// Digits after their number, of which the highest three stand for what has no digits.

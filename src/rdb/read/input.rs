@@ -131,10 +131,7 @@ impl<R: BufRead> Input<R> {
     /// Reads exactly `len` bytes in place of what `buffer` holds.
     #[inline]
     pub fn bytes<'b>(&mut self, len: u64, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
-        if len > self.remaining_bytes() {
-            return Err(Cause::CutOff);
-        }
-        let len = string_len(len)?;
+        let len = self.available(len)?;
         buffer.clear();
         let room = len.min(self.certain_bytes() as usize);
         buffer.reserve_exact(room);
@@ -145,10 +142,21 @@ impl<R: BufRead> Input<R> {
         Ok(buffer)
     }
 
+    #[inline]
+    fn available(&self, len: u64) -> Result<usize, Cause> {
+        if len > self.remaining_bytes() { Err(Cause::CutOff) } else { string_len(len) }
+    }
+
     /// Reads a string in place of what `buffer` holds.
     #[inline]
     pub fn string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
-        let number: i32 = match self.byte()? {
+        let first = self.byte()?;
+        self.string_from(first, buffer)
+    }
+
+    #[inline]
+    fn string_from<'b>(&mut self, first: u8, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
+        let number: i32 = match first {
             prefix::INT_8 => i8::from_le_bytes(self.array()?).into(),
             prefix::INT_16 => i16::from_le_bytes(self.array()?).into(),
             prefix::INT_32 => i32::from_le_bytes(self.array()?),
@@ -163,8 +171,15 @@ impl<R: BufRead> Input<R> {
         Ok(buffer)
     }
 
+    /// Only a compressed string needs memory for that, since it is checked by expanding it.
     pub fn skip_string(&mut self) -> Result<(), Cause> {
-        self.string(&mut Vec::new()).map(drop)
+        match self.byte()? {
+            first @ prefix::INT_8.. => self.string_from(first, &mut Vec::new()).map(drop),
+            first => {
+                let len = self.length_from(first)?;
+                self.take(self.available(len)?, |_| {})
+            }
+        }
     }
 
     fn compressed_string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {

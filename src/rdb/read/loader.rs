@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use tracing::{info, warn};
 
+use super::check::Names;
 use super::decode::{Decoder, module_type_name};
 use super::error::{Cause, LoadError, ensure};
 use super::input::{Input, UNKNOWN_SIZE};
@@ -59,6 +60,8 @@ pub struct Loader<R> {
     is_done: bool,
     /// Whether a key may replace one of the same name. Otherwise that counts as damage.
     pub replaces_keys: bool,
+    /// The keys so far, if they are only checked.
+    checked_keys: Option<Names>,
     pub tally: Tally,
 }
 
@@ -113,8 +116,14 @@ impl<R: BufRead> Loader<R> {
             verifies: config.rdb_checksum,
             is_done: false,
             replaces_keys: false,
+            checked_keys: None,
             tally: Tally::default(),
         })
+    }
+
+    /// Makes the steps fail where a load that keeps expired keys would, but add no key to the keyspace.
+    pub fn only_check(&mut self) {
+        self.checked_keys = Some(Names::default());
     }
 
     /// Loads keys until the time is up, or with `None` all of them. Returns whether the snapshot has ended.
@@ -168,11 +177,14 @@ impl<R: BufRead> Loader<R> {
         self.decoder.input.into_inner()
     }
 
-    /// Returns whether it was a key.
+    /// Returns whether it has loaded a key.
     #[inline]
     fn read_record(&mut self, keyspace: &mut Keyspace, config: &Config) -> Result<bool, Cause> {
         let input = &mut self.decoder.input;
         match input.byte()? {
+            code if code < opcode::FIRST && self.checked_keys.is_some() => {
+                self.check_key(code, config)?
+            }
             code if code < opcode::FIRST => {
                 return self.read_key(code, keyspace, config).map(|()| true);
             }
@@ -189,6 +201,7 @@ impl<R: BufRead> Loader<R> {
                 }
                 number => return Err(Cause::NoSuchDatabase(number)),
             },
+            opcode::RESIZE_DB if self.checked_keys.is_some() => input.skip_lengths(2)?,
             opcode::RESIZE_DB => {
                 let (keys, _expiring) = (input.length()?, input.length()?);
                 let most_keys = (input.offset() + input.certain_bytes()) / MIN_KEY_BYTES;
@@ -241,10 +254,20 @@ impl<R: BufRead> Loader<R> {
         Ok(())
     }
 
+    fn check_key(&mut self, code: u8, config: &Config) -> Result<(), Cause> {
+        self.decoder.input.string(&mut self.key)?;
+        self.is_in_key = true;
+        if self.decoder.check_value(code, config)? {
+            self.checked_keys.iter_mut().for_each(|keys| keys.add((self.database, &self.key)));
+        }
+        self.is_in_key = false;
+        Ok(())
+    }
+
     fn read_aux(&mut self, keyspace: &Keyspace) -> Result<(), Cause> {
         let (input, mut value) = (&mut self.decoder.input, Vec::new());
         match (input.string(&mut self.key)?, input.string(&mut value)?) {
-            (b"redis-ver" | b"valkey-ver", version) => {
+            (b"redis-ver" | b"valkey-ver", version) if self.checked_keys.is_none() => {
                 info!("Loading RDB produced by version {}", version.escape_ascii());
             }
             (b"used-mem", bytes) => self.tally.memory_bytes = parse_u64(bytes).unwrap_or(0),
@@ -277,6 +300,10 @@ impl<R: BufRead> Loader<R> {
                 _ => {}
             }
         }
+        self.is_done = true;
+        if let Some(keys) = &mut self.checked_keys {
+            return ensure(keys.are_distinct(), "a key occurs twice");
+        }
         keyspace.release_reserves();
         let Tally { keys_loaded, keys_expired, keys_empty, .. } = self.tally;
         let empty = if keys_empty > 0 {
@@ -285,7 +312,6 @@ impl<R: BufRead> Loader<R> {
             String::new()
         };
         info!("Done loading RDB, keys loaded: {keys_loaded}, keys expired: {keys_expired}{empty}.");
-        self.is_done = true;
         Ok(())
     }
 }

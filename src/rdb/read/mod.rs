@@ -2,6 +2,7 @@
 //!
 //! No input is trusted. Each value is checked, and built anew in the form that the configuration gives it.
 
+mod check;
 mod decode;
 mod error;
 mod input;

@@ -25,9 +25,21 @@ const MAX_NAME_EXPANSION: usize = 256;
 /// The time and count of each delivery, and its consumer once that has been read.
 type Pending = BTreeMap<Id, (UnixMs, i64, Option<Name>)>;
 
-pub fn read(input: &mut Input<impl BufRead>, code: u8, config: &Config) -> Result<Stream, Cause> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kept {
+    All,
+    /// For a check, which drops each node's entries once it has read them.
+    NoEntries,
+}
+
+pub fn read(
+    input: &mut Input<impl BufRead>,
+    code: u8,
+    config: &Config,
+    kept: Kept,
+) -> Result<Stream, Cause> {
     let (mut stream, mut buffer) = (Stream::default(), Vec::new());
-    let limits = StreamLimits::of(config);
+    let (limits, mut dropped_len) = (StreamLimits::of(config), 0);
     for _ in 0..input.length()? {
         let origin = Id::from_be_bytes(input.string(&mut buffer)?.try_into().or(Err(BAD_NODE))?);
         let bytes = input.string(&mut buffer)?;
@@ -36,7 +48,14 @@ pub fn read(input: &mut Input<impl BufRead>, code: u8, config: &Config) -> Resul
             Node(&items).expanded_name_bytes().ok_or(BAD_NODE)? <= MAX_NAME_EXPANSION * bytes.len();
         ensure(is_in_proportion, "a stream's node repeats long field names too often")?;
         add_node(stream.entries_mut(), origin, &items, limits).ok_or(BAD_NODE)?;
+        if kept == Kept::NoEntries {
+            let dropped = std::mem::take(stream.entries_mut());
+            stream.entries_mut().last_id = dropped.last_id;
+            dropped_len += dropped.len();
+        }
     }
+    let len = stream.entries().len() + dropped_len;
+    ensure(input.length()? == len as u64, "a stream's length is wrong")?;
     read_counters(input, code, stream.entries_mut())?;
     for _ in 0..input.length()? {
         let name = input.string(&mut buffer)?;
@@ -127,7 +146,6 @@ fn read_counters(
     code: u8,
     entries: &mut Entries,
 ) -> Result<(), Cause> {
-    ensure(input.length()? == entries.len() as u64, "a stream's length is wrong")?;
     let last_id = read_id(input)?;
     ensure(last_id >= entries.last_id, "a stream has entries after its last id")?;
     entries.last_id = last_id;

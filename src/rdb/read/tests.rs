@@ -8,7 +8,7 @@ use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::packed::Item;
 use crate::config::Config;
-use crate::keyspace::{Keyspace, Used};
+use crate::keyspace::{Freeing, Keyspace, Used};
 use crate::rdb::format::new_checksum;
 use crate::rdb::payload;
 use crate::value::Value;
@@ -32,10 +32,25 @@ fn load(file: &[u8]) -> Result<Keyspace, String> {
 fn load_with(file: &[u8], config: &Config) -> Result<Keyspace, String> {
     let mut keyspace = Keyspace::new(config);
     keyspace.set_time(NOW);
+    let outcome = Loader::new(file, file.len() as u64, config, true)
+        .and_then(|mut loader| loader.step(&mut keyspace, config, None));
+    assert_eq!(passes_check(file, config), outcome.is_ok(), "{}", file.escape_ascii());
+    keyspace.unload(Freeing::AtOnce);
     Loader::new(file, file.len() as u64, config, false)
         .and_then(|mut loader| loader.step(&mut keyspace, config, None))
         .map_err(|error| error.to_string())?;
     Ok(keyspace)
+}
+
+/// Every file that these tests load is also checked, which must come to the same verdict.
+fn passes_check(file: &[u8], config: &Config) -> bool {
+    let mut keyspace = Keyspace::new(config);
+    let outcome = Loader::new(file, file.len() as u64, config, true).and_then(|mut loader| {
+        loader.only_check();
+        loader.step(&mut keyspace, config, None)
+    });
+    assert_eq!(keyspace.census().count(), 0);
+    outcome.is_ok()
 }
 
 fn failure(file: &[u8]) -> String {
@@ -160,6 +175,23 @@ fn shared_names_cannot_make_a_stream_far_larger_than_its_file() {
         assert_eq!(keyspace.peek(Key::new(b"k")).unwrap().value().unwrap().len(), entries.into());
     }
     assert!(failure(&stream_sharing(&[b'n'; 16_000], 5000)).contains("repeats long field names"));
+}
+
+#[test]
+fn a_name_may_occur_twice_only_in_different_places() {
+    let score = 1f64.to_le_bytes();
+    let scored = [b"\x05\x01k\x02\x01a", &score[..], b"\x01a", &score].concat();
+    let (string, set) = (&b"\x00\x01k\x01v"[..], &b"\x02\x01s\x02\x01a\x01k"[..]);
+    for records in [
+        &[string, set, string][..],
+        &[b"\x02\x01k\x03\x011\x01a\xc0\x01"],
+        &[b"\x04\x01k\x02", FIELD, FIELD],
+        &[&scored],
+    ] {
+        assert!(failure(&file("REDIS0011", records)).contains("occurs twice"));
+    }
+    let empty_list = b"\x01\x01k\x00";
+    load(&file("REDIS0011", &[string, empty_list, set, b"\xfe\x01", string, set])).unwrap();
 }
 
 #[test]
