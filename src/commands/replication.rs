@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tracing::info;
+use tracing::{info, warn};
 
 use super::args::Keyword;
 use super::prelude::*;
@@ -70,6 +70,7 @@ fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let address =
         HostAndPort::parse(args.bytes()?, args.bytes()?).map_err(|cause| format!("ERR {cause}"))?;
     if ctx.server.config.replicaof.as_ref() == Some(&address) {
+        ctx.server.replication.master.iter_mut().for_each(Master::hurry);
         ctx.reply.status("OK Already connected to specified master");
         return Ok(Done);
     }
@@ -149,6 +150,9 @@ fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
         _ => {
             let target = target.flatten().map(|replica| replica.listens_at());
+            if replication.have_heirs_diverged(target.as_ref()) {
+                return refuse("FAILOVER requires a replica that has not diverged.");
+            }
             ctx.server.begin_failover(ctx.db, target, until, is_forced);
             ctx.ok()
         }
@@ -159,7 +163,7 @@ fn psync(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let word = args.bytes()?;
     let next_byte = args.int().inspect_err(|_| {
         let name = &ctx.session.peer.addresses()[0];
-        tracing::warn!("Replica {name} asks for synchronization but with a wrong offset");
+        warn!("Replica {name} asks for synchronization but with a wrong offset");
     })?;
     let id = ReplicationId::parse(word);
     if args.take_token("FAILOVER") {
@@ -168,6 +172,11 @@ fn psync(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
         if id != Some(ctx.server.replication.history.id) {
             return Err(Error::new("ERR PSYNC FAILOVER replid must match my replid."));
+        }
+        if ctx.server.has_diverged() {
+            return Err(Error::new(
+                "ERR PSYNC FAILOVER can't be sent to a replica that has diverged.",
+            ));
         }
         ctx.server.promote(ctx.db);
         info!("MASTER MODE enabled (failover request from 'id={}')", ctx.session.id);
@@ -188,11 +197,14 @@ fn sync(ctx: &mut Ctx, request: SyncRequest) -> CommandResult {
     if replication.master.as_ref().is_some_and(|master| !master.is_up()) {
         return Err(Error::new("NOMASTERLINK Can't SYNC while not connected with my master"));
     }
+    if ctx.server.has_diverged() {
+        return Err(Error::new("NOMASTERLINK Can't SYNC while diverged from my master"));
+    }
     ctx.server.admit_replica(ctx.db, ctx.session, ctx.reply, request);
     Ok(Done)
 }
 
-/// `ACK` and `GETACK` travel over a link, and get no reply.
+/// What travels over a link gets no reply.
 fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     args.check_pairs()?;
     let replication = &mut ctx.server.replication;
@@ -212,6 +224,19 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                     );
                 }
                 return Ok(Done);
+            }
+            b"SPINDLE-DIVERGED" => {
+                let has_diverged = args.int_within(0..=1)? == 1;
+                if let Some(replica) = replication.replica_mut(ctx.session.conn) {
+                    if has_diverged && !replica.has_diverged {
+                        warn!(
+                            "Replica {} has diverged, and counts for nothing until its next full sync.",
+                            replica.name()
+                        );
+                    }
+                    replica.has_diverged = has_diverged;
+                    return Ok(Done);
+                }
             }
             b"GETACK" => {
                 if let Some(open) = replication.master.as_mut().and_then(Master::open_mut) {

@@ -158,6 +158,7 @@ directives! {
         replica_ignore_maxmemory: bool =
             "replica-ignore-maxmemory", Bool, "yes", alias("slave-ignore-maxmemory");
         replica_ignore_disk_write_errors: bool = "replica-ignore-disk-write-errors", Bool, "no";
+        replica_ignore_divergence: bool = "replica-ignore-divergence", Bool, "no";
         replica_lazy_flush: bool = "replica-lazy-flush", Bool, "no", alias("slave-lazy-flush");
         replica_priority: u32 = "replica-priority", NATURAL, "100", alias("slave-priority");
         replica_announced: bool = "replica-announced", Bool, "yes";

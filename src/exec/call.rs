@@ -98,8 +98,10 @@ pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
         }
         Ok(Outcome::Run(transaction)) => run_transaction(ctx, *transaction),
         Ok(Outcome::RunScript { script, keys }) => {
-            let has_failed = script::run(ctx, command, &script, keys);
-            ctx.server.stats.of(command.id).failed_calls += u64::from(has_failed);
+            if script::run(ctx, command, &script, keys) {
+                ctx.server.stats.of(command.id).failed_calls += 1;
+                roles::report_failed_script(ctx);
+            }
         }
         Ok(Outcome::LoadAof) => replay::reload(ctx),
         Err(error) => {

@@ -20,6 +20,7 @@ pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
         while !state.server.holds_master() && run_stream(state, prefetcher) {
             waiters::serve_ready_keys(state);
         }
+        state.server.heed_divergence();
         if !state.server.read_more_from_master(&mut share) {
             return;
         }
@@ -37,7 +38,7 @@ fn run_stream(State { keyspace, server }: &mut State, prefetcher: &mut Prefetche
                 "== CRITICAL == The master has sent {:?}",
                 String::from_utf8_lossy(error.text())
             );
-            server.leave_master();
+            server.note_broken_stream();
         }
         return false;
     }
@@ -68,6 +69,7 @@ fn run_commands(
     session.active_at = server.clock.last_reading();
     prefetcher.plan_for(session.database, &stream.requests);
     while !db.is_snapshot_behind()
+        && !server.must_leave_master()
         && let Some((command, request)) = stream.requests.front()
     {
         let keys = request.hashed_keys();

@@ -6,6 +6,7 @@ use tracing::warn;
 
 use crate::commands::{self, Command, Ctx, errors};
 use crate::config::PropagationErrors;
+use crate::replication::Divergence;
 use crate::resp::{Error, Mark};
 use crate::spec::Flags;
 use crate::state::Role;
@@ -99,6 +100,7 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
     );
     if ctx.session.role == Role::Master {
         ctx.server.replication.stats.failed_commands += 1;
+        note_divergence(ctx, error);
         let config = &ctx.server.config;
         if config.propagation_errors == PropagationErrors::Panic
             || (config.propagation_errors == PropagationErrors::PanicOnReplicas
@@ -110,6 +112,20 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
             process::exit(1);
         }
     }
+}
+
+/// A script's reply can hold an error that no command inside it has reported.
+#[cold]
+pub fn report_failed_script(ctx: &mut Ctx) {
+    if ctx.session.role == Role::Master {
+        note_divergence(ctx, &Error::new("ERR The script has returned an error"));
+    }
+}
+
+fn note_divergence(ctx: &mut Ctx, error: &Error) {
+    let (name, divergence) = (ctx.request.get(0), &mut ctx.server.replication.divergence);
+    divergence
+        .get_or_insert_with(|| Divergence::of_command(name.unwrap_or_default(), error.text()));
 }
 
 /// A reply to a replica would be taken for a part of the stream, so one that asks for it is disconnected.

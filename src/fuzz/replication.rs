@@ -76,7 +76,7 @@ fn follow<'a>(
 }
 
 fn seeds() -> Vec<Vec<u8>> {
-    let (options, mark) = ("+OK\r\n+OK\r\n-ERR unknown\r\n", "m".repeat(40));
+    let (options, mark) = ("+OK\r\n+OK\r\n-ERR unknown\r\n+OK\r\n", "m".repeat(40));
     let starts = [
         format!("\x03\0+PONG\r\n{options}\n+FULLRESYNC {ID} 9\r\n\n$5\r\nREDIS"),
         format!(

@@ -1,4 +1,4 @@
-//! A master's snapshot on its way in. A thread stores and loads it, into a keyspace of its own.
+//! A master's snapshot on its way in. A thread stores, checks and loads it, into a keyspace of its own.
 
 use std::io::{self, BufRead, Read, Write};
 use std::sync::Arc;
@@ -7,6 +7,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes};
+use tracing::{info, warn};
 
 use crate::base::alloc::Arena;
 use crate::base::clock::Clock;
@@ -50,14 +51,20 @@ pub struct Intake {
 }
 
 impl Intake {
-    /// Writes what it is given to a temporary file.
-    pub fn store(config: &Config) -> io::Result<Self> {
+    /// Writes what it is given to a temporary file. If it `checks`, it then fails where a load would.
+    pub fn store(config: &Config, checks: bool) -> io::Result<Self> {
         let path = config.dir.join(format!("temp-sync-{}.rdb", std::process::id()));
-        let mut file = Replacement::create(&path)?;
+        let (mut file, config) = (Replacement::create(&path)?, config.clone());
         Self::spawn(move |mut pipe| {
             while let bytes @ [_, ..] = pipe.fill_buf()? {
                 file.write_all(bytes)?;
                 pipe.chunk.clear();
+            }
+            if checks && !pipe.shared.is_cancelled.load(Relaxed) {
+                info!("MASTER <-> REPLICA sync: Checking the snapshot before the old data goes");
+                let mut loader = Loader::open(file.path(), &config).map_err(unreadable)?;
+                loader.only_check();
+                load(loader, Keyspace::new(&config), &config, &pipe.shared)?;
             }
             Ok(Outcome::Stored(file))
         })
@@ -69,8 +76,11 @@ impl Intake {
         let mut intake = Self::spawn(move |pipe| {
             let loader = Loader::open(file.path(), &config).map_err(unreadable)?;
             let (loaded, _) = load(loader, keyspace, &config, &pipe.shared)?;
-            if config.keeps_sync_files() {
-                file.commit(&config.dir.join(&config.dbfilename))?;
+            // The old data is gone by now, so the new must stay even without its file.
+            if config.keeps_sync_files()
+                && let Err(error) = file.commit(&config.dir.join(&config.dbfilename))
+            {
+                warn!("Failed making the MASTER's snapshot the dump file: {error}");
             }
             Ok(Outcome::Loaded(loaded))
         })?;

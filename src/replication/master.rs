@@ -3,7 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 
-use super::{Intake, Link, LinkPhase};
+use super::{Backoff, Intake, Link, LinkPhase};
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, ReplicationId};
 use crate::base::task::Task;
@@ -17,6 +17,9 @@ pub struct Master {
     pub down_since: Option<Reading>,
     /// The connections that have been tried since the last one that worked.
     pub attempts: usize,
+    /// However the link ends, the next is not opened before this.
+    pub rests_until: Reading,
+    pub backoff: Backoff,
 }
 
 pub enum Reach {
@@ -82,6 +85,15 @@ impl Master {
             sync: None,
             down_since: None,
             attempts: 0,
+            rests_until: Reading::default(),
+            backoff: Backoff::default(),
+        }
+    }
+
+    /// Makes the next attempt at once, if one is awaited.
+    pub fn hurry(&mut self) {
+        if let Reach::Down(time) = &mut self.reach {
+            *time = Reading::default();
         }
     }
 

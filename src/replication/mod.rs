@@ -2,6 +2,8 @@
 //! `state` connects it to sockets, and `exec` runs the commands that a master sends.
 
 mod backlog;
+mod backoff;
+mod divergence;
 mod history;
 mod intake;
 mod link;
@@ -14,6 +16,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 pub use self::backlog::Backlog;
+use self::backoff::Backoff;
+pub use self::divergence::Divergence;
 pub use self::history::History;
 pub use self::intake::{Intake, Loaded, Outcome as IntakeOutcome};
 pub use self::link::{Event, Greeting, Link, Phase as LinkPhase, Stream};
@@ -34,6 +38,8 @@ pub struct Replication {
     pub master: Option<Master>,
     /// On a replica, the database that the stream has selected.
     pub database: usize,
+    /// The first command of a master that has failed here since the last full sync.
+    pub divergence: Option<Divergence>,
     pub own_deadlines: OwnDeadlines,
     pub replicas: Vec<Replica>,
     pub announcements: HashMap<ConnId, Announcement>,
@@ -112,6 +118,7 @@ impl Replication {
     pub fn good_replicas(&self, config: &Config, now: Reading) -> usize {
         let is_good = |replica: &&Replica| {
             replica.is_online()
+                && !replica.has_diverged
                 && now.secs_since(replica.acked_at) <= config.min_replicas_max_lag_secs
         };
         self.replicas.iter().filter(is_good).count()
@@ -123,14 +130,22 @@ impl Replication {
             && self.good_replicas(config, now) < config.min_replicas_to_write
     }
 
+    /// Whether there are replicas that a failover to `target` would consider, and none of them can take over.
+    pub fn have_heirs_diverged(&self, target: Option<&HostAndPort>) -> bool {
+        let is_meant = |replica: &&Replica| target.is_none_or(|it| *it == replica.listens_at());
+        let mut heirs = self.replicas.iter().filter(is_meant).peekable();
+        heirs.peek().is_some() && heirs.all(|replica| replica.has_diverged)
+    }
+
     /// How many replicas have the writes that the quorum is about.
     pub fn count(&self, Quorum { writes, own_aof, .. }: Quorum) -> usize {
         let offset_of = |replica: &Replica| match own_aof {
             Some(_) => replica.synced_offset,
             None => Some(replica.acked_offset),
         };
-        let confirmed =
-            self.replicas.iter().filter(|replica| matches!(replica.phase, ReplicaPhase::Online));
+        let confirmed = self.replicas.iter().filter(|replica| {
+            matches!(replica.phase, ReplicaPhase::Online) && !replica.has_diverged
+        });
         confirmed.filter(|replica| offset_of(replica) >= Some(writes.offset)).count()
     }
 }

@@ -90,6 +90,8 @@ pub struct Replica {
     /// How much is safe in its AOF, if it has one.
     pub synced_offset: Option<u64>,
     pub acked_at: Reading,
+    /// It has said that it could not apply a command.
+    pub has_diverged: bool,
     pub over_soft_limit_since: Option<Instant>,
 }
 
@@ -108,6 +110,7 @@ impl Replica {
             acked_offset: 0,
             synced_offset: None,
             acked_at: now,
+            has_diverged: false,
             over_soft_limit_since: None,
         }
     }
@@ -183,7 +186,7 @@ impl Replica {
     pub fn acknowledge(&mut self, offset: u64, synced_offset: Option<u64>, now: Reading) {
         self.acked_offset = self.acked_offset.max(offset);
         self.synced_offset = self.synced_offset.max(synced_offset);
-        self.acked_at = now;
+        (self.acked_at, self.has_diverged) = (now, false);
         if let Phase::Loading = self.phase {
             self.phase = Phase::Online;
         }

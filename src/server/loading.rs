@@ -34,6 +34,7 @@ impl Load {
     /// `None` if there is nothing to load, and the server is ready.
     pub fn start(state: &mut State) -> io::Result<Option<Self>> {
         supervision::announce(&state.server.config, Stage::Loading);
+        state.server.recall_divergence();
         let Some(source) = choose_source(state)? else {
             become_ready(state)?;
             return Ok(None);

@@ -131,10 +131,9 @@ impl Server {
     }
 
     fn lagging_replicas(&self, offset: u64) -> impl Iterator<Item = &Replica> {
-        self.replication
-            .replicas
-            .iter()
-            .filter(move |replica| replica.acknowledges && replica.acked_offset < offset)
+        self.replication.replicas.iter().filter(move |replica| {
+            replica.acknowledges && !replica.has_diverged && replica.acked_offset < offset
+        })
     }
 
     fn finish_shutdown(&mut self, keyspace: &mut Keyspace, how: Shutdown, offset: u64) -> Stopping {

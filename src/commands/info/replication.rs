@@ -21,9 +21,10 @@ pub fn replication(report: &mut Report, ctx: &Ctx) {
         let (ip, port, state, offset) =
             (&replica.address, replica.announced.port, replica.state(), replica.acked_offset);
         let lag = if replica.is_online() { now.secs_since(replica.acked_at) } else { 0 };
+        let diverged = if replica.has_diverged { ",diverged=1" } else { "" };
         report.field(
             format_args!("slave{index}"),
-            format_args!("ip={ip},port={port},state={state},offset={offset},lag={lag}"),
+            format_args!("ip={ip},port={port},state={state},offset={offset},lag={lag}{diverged}"),
         );
     }
     let failover = match replication.failover {
@@ -67,9 +68,15 @@ fn link(report: &mut Report, Ctx { server, .. }: &Ctx, master: &Master) {
         let down_secs = master.down_since.map_or(-1, |since| now.secs_since(since) as i64);
         report.field("master_link_down_since_seconds", down_secs);
     }
-    report.field("slave_priority", config.replica_priority);
+    // Sentinel never promotes a replica whose priority is 0.
+    report.field("slave_priority", if server.has_diverged() { 0 } else { config.replica_priority });
     report.field("slave_read_only", u8::from(config.replica_read_only));
     report.field("replica_announced", u8::from(config.replica_announced));
+    let divergence = server.replication.divergence.as_ref();
+    report.field("replica_diverged", u8::from(divergence.is_some()));
+    if let Some(divergence) = divergence {
+        report.field("replica_divergence_cause", &divergence.cause);
+    }
 }
 
 /// The offsets that name a byte count from 1.

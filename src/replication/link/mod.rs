@@ -19,6 +19,8 @@ const MAX_LINE_BYTES: usize = 4096;
 pub const MARK_BYTES: usize = 40;
 /// Valkey sends its own format, which alone has room for fields that expire, to this version and later ones.
 const VALKEY_VERSION: &[u8] = b"9.0.0";
+/// Spindle's own option of `REPLCONF`: with 0 in the handshake, and with 1 in place of an acknowledgement.
+const DIVERGED: &str = "spindle-diverged";
 
 /// What a replica tells its master about itself.
 #[derive(Clone, Default)]
@@ -53,6 +55,8 @@ enum Question {
     Auth,
     /// A master may refuse an option that it does not know.
     Option,
+    /// Whether the master knows [`DIVERGED`].
+    Divergence,
     Sync,
 }
 
@@ -73,6 +77,7 @@ pub struct Link {
     questions: VecDeque<Question>,
     input: BytesMut,
     pub stream: Stream,
+    pub can_report_divergence: bool,
 }
 
 /// After an error, which says why, the link is of no more use.
@@ -88,6 +93,7 @@ impl Link {
             questions: [Question::Ping].into(),
             input,
             stream,
+            can_report_divergence: false,
         }
     }
 
@@ -130,6 +136,10 @@ impl Link {
         output.bulks([&b"REPLCONF"[..], b"ACK", &offset].into_iter().chain(synced));
     }
 
+    pub fn report_divergence(output: &mut Reply) {
+        output.bulks(["REPLCONF", DIVERGED, "1"]);
+    }
+
     /// Either side sends empty lines to show that it is alive.
     fn line(&mut self) -> Result<Option<Bytes>, String> {
         let blank = self.input.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
@@ -153,7 +163,8 @@ impl Link {
             Question::Auth if !is_one_of(&["+"]) => {
                 return Err(about("Unable to AUTH to MASTER", line));
             }
-            Question::Auth | Question::Option if self.questions.is_empty() => {
+            Question::Divergence => {
+                self.can_report_divergence = is_one_of(&["+"]);
                 self.ask_for_sync(output)
             }
             Question::Auth | Question::Option => {}
@@ -188,6 +199,8 @@ impl Link {
             output.bulks([&b"REPLCONF"[..]].iter().chain(words));
             self.questions.push_back(Question::Option);
         }
+        output.bulks(["REPLCONF", DIVERGED, "0"]);
+        self.questions.push_back(Question::Divergence);
     }
 
     /// The protocol names the first byte that is wanted, and counts from 1.

@@ -215,7 +215,7 @@ fn a_replica_converges_through_breaks_failovers_and_a_short_backlog() {
 
 #[test]
 fn a_refusal_or_nonsense_ends_the_link_with_its_text() {
-    let ok = "+PONG\r\n+OK\r\n+OK\r\n+OK\r\n";
+    let ok = "+PONG\r\n+OK\r\n+OK\r\n+OK\r\n+OK\r\n";
     let full = format!("{ok}+FULLRESYNC {} 5\r\n", "a".repeat(40));
     for (input, cause) in [
         ("-DENIED no\r\n".into(), "PING from master: '-DENIED no'"),

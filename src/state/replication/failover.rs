@@ -39,12 +39,13 @@ impl Server {
         else {
             return;
         };
+        if self.replication.have_heirs_diverged(target.as_ref()) {
+            return self.abort_failover(keyspace, "Replica has diverged");
+        }
         let offset = self.replication.history.offset();
-        let level = self
-            .replication
-            .replicas
-            .iter()
-            .filter(|replica| replica.is_online() && replica.acked_offset == offset);
+        let level = self.replication.replicas.iter().filter(|replica| {
+            replica.is_online() && !replica.has_diverged && replica.acked_offset == offset
+        });
         let mut candidates = level.map(|replica| replica.listens_at());
         let is_late = until.is_some_and(|until| until <= self.clock.last_reading());
         let heir = match (

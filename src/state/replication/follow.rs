@@ -18,6 +18,10 @@ use crate::replication::{
 use crate::state::Server;
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
+/// From one attempt to the next, even if the master is there. It grows with each that brings no stream.
+const ATTEMPTS_APART: Duration = Duration::from_millis(100);
+/// After the first snapshot that could not be stored or loaded.
+const RETRY_SYNC_AFTER: Duration = Duration::from_secs(2);
 /// How often a thread that resolves a name or takes in a snapshot is looked at.
 const THREAD_POLL: Duration = Duration::from_millis(1);
 const ACKNOWLEDGE_EVERY: Duration = Duration::from_secs(1);
@@ -27,7 +31,7 @@ const OWN_DEADLINES_PER_RUN: usize = 1000;
 impl Server {
     /// Does all that the link calls for, short of running the master's commands.
     pub fn tend_master(&mut self, keyspace: &mut Keyspace) {
-        let outcome = self.advance_sync(keyspace).map_err(failed_sync);
+        let outcome = self.advance_sync(keyspace).map_err(|error| self.fail_sync(&error));
         if let Err(cause) =
             outcome.and_then(|()| self.connect_if_due()).and_then(|()| self.listen(keyspace))
         {
@@ -60,6 +64,7 @@ impl Server {
     /// Whether the master's commands must wait. The link is then left unread.
     pub fn holds_master(&self) -> bool {
         self.pauses.kind().is_some()
+            || self.must_leave_master()
             || (self.aof.is_failing() && !self.config.replica_ignore_disk_write_errors)
     }
 
@@ -70,6 +75,23 @@ impl Server {
         if let Some(open) = open {
             self.disconnect(open.conn);
         }
+    }
+
+    /// Puts off the next link, for longer each time. Returns for how long.
+    pub(super) fn back_off(&mut self, shortest: Duration) -> Duration {
+        let Some(master) = &mut self.replication.master else { return Duration::ZERO };
+        let now = self.clock.last_reading();
+        let delay = master.backoff.next(shortest, now);
+        master.rests_until = now + delay;
+        delay
+    }
+
+    /// The next snapshot would most likely fail too, and each costs the master a save.
+    fn fail_sync(&mut self, error: &io::Error) -> String {
+        let secs = self.back_off(RETRY_SYNC_AFTER).as_secs();
+        format!(
+            "Failed trying to load the MASTER synchronization DB, next attempt in {secs} seconds: {error}"
+        )
     }
 
     pub(super) fn note_link_lost(&mut self) {
@@ -83,7 +105,7 @@ impl Server {
             info!("Connection with master lost.");
             self.take_link(Duration::ZERO);
         } else {
-            // A master that has begun to send its snapshot is there, and can be asked again at once.
+            // A master that has begun to send its snapshot is there, and can be asked again soon.
             let retry_after = if master.intake().is_some() { Duration::ZERO } else { RETRY_AFTER };
             match master.sync {
                 Some(_) => warn!("I/O error trying to sync with MASTER: connection lost"),
@@ -101,7 +123,8 @@ impl Server {
         if master.is_up() {
             master.down_since = Some(now);
         }
-        match std::mem::replace(&mut master.reach, Reach::Down(now + retry_after)) {
+        let retry_at = master.rests_until.max(now + retry_after);
+        match std::mem::replace(&mut master.reach, Reach::Down(retry_at)) {
             Reach::Open(open) => Some(open),
             _ => None,
         }
@@ -109,6 +132,7 @@ impl Server {
 
     /// Tells the master how far its stream is applied: when asked, when more is synced, and once a second.
     pub(super) fn acknowledge_master(&mut self) {
+        let has_diverged = self.has_diverged();
         let Some(master) = self.replication.master.as_mut().filter(|master| master.is_up()) else {
             return;
         };
@@ -121,8 +145,9 @@ impl Server {
         {
             (open.told_at, open.told_synced_offset) = (now, synced_offset);
             let offset = self.replication.history.offset();
-            self.net.update(open.conn, |conn| {
-                Link::acknowledge(offset, synced_offset, &mut conn.reply)
+            self.net.update(open.conn, |conn| match has_diverged {
+                true => Link::report_divergence(&mut conn.reply),
+                false => Link::acknowledge(offset, synced_offset, &mut conn.reply),
             });
         }
     }
@@ -171,6 +196,8 @@ impl Server {
         };
         // Each attempt takes the next address, since a name may have some that nobody listens on.
         master.attempts += 1;
+        master.rests_until =
+            self.clock.last_reading() + ATTEMPTS_APART * master.attempts.min(10) as u32;
         let address = addresses.iter().cycle().nth((master.attempts - 1) % addresses.len().max(1));
         let address = *address.ok_or_else(|| failed(io::ErrorKind::AddrNotAvailable.into()))?;
         self.open_link(address)
@@ -198,7 +225,10 @@ impl Server {
                 0 => config.port,
                 announced => announced,
             },
-            known: history.backlog().map(|_| (history.id, history.offset())),
+            known: history
+                .backlog()
+                .filter(|_| !self.has_diverged())
+                .map(|_| (history.id, history.offset())),
             hands_over: matches!(self.replication.failover, Some(Failover::HandingOver)),
         }
     }
@@ -213,7 +243,7 @@ impl Server {
                 self.net.update(open.conn, |conn| open.link.next_event(&mut conn.reply))
             && let Some(event) = event.inspect_err(|cause| self.note_refusal(keyspace, cause))?
         {
-            self.handle(event, keyspace).map_err(failed_sync)?;
+            self.handle(event, keyspace).map_err(|error| self.fail_sync(&error))?;
         }
         Ok(())
     }
@@ -312,8 +342,4 @@ impl Server {
             (session.database, open.owes_acknowledgement) = (self.replication.database, true);
         }
     }
-}
-
-fn failed_sync(error: io::Error) -> String {
-    format!("Failed trying to load the MASTER synchronization DB: {error}")
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::config::DisklessLoad;
 use crate::keyspace::{Freeing, Keyspace};
@@ -19,16 +19,24 @@ impl Server {
 
     pub(super) fn begin_intake(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
         let is_empty = keyspace.census().next().is_none() && keyspace.libraries.is_empty();
-        let way = match self.config.repl_diskless_load {
+        let mut way = match self.config.repl_diskless_load {
             DisklessLoad::OnEmptyDb if !is_empty => DisklessLoad::Disabled,
             way => way,
         };
-        let intake = match way {
-            DisklessLoad::Disabled => {
+        let stored =
+            (way == DisklessLoad::Disabled).then(|| Intake::store(&self.config, !is_empty));
+        let intake = match stored {
+            Some(Ok(intake)) => {
                 info!("MASTER <-> REPLICA sync: receiving the snapshot to disk");
-                Intake::store(&self.config)?
+                intake
             }
-            _ => Intake::load(&self.config, &self.clock)?,
+            Some(Err(error)) if is_empty => {
+                warn!("Cannot store the MASTER's snapshot, so it is loaded as it comes: {error}");
+                way = DisklessLoad::OnEmptyDb;
+                Intake::load(&self.config, &self.clock)?
+            }
+            Some(Err(error)) => return Err(error),
+            None => Intake::load(&self.config, &self.clock)?,
         };
         let own_id = self.replication.history.id;
         let Some(sync) = self.sync_mut() else { return Ok(()) };
@@ -111,6 +119,7 @@ impl Server {
         self.abandon_sync();
         self.drop_data(keyspace);
         keyspace.take_data_of(loaded.keyspace);
+        self.forget_divergence();
         self.dumps.last_load = loaded.tally;
         (self.replication.history, self.replication.database) = (history, loaded.database);
         self.restart_aof(keyspace);

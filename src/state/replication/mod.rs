@@ -1,5 +1,6 @@
 //! Connects `replication` to the sockets and the data. This file has the changes of role.
 
+mod divergence;
 mod failover;
 mod follow;
 mod full_sync;
@@ -51,7 +52,14 @@ impl Server {
         (self.replication.master, self.config.replicaof) = (None, None);
         self.replication.own_deadlines.clear();
         self.replication.needed_at = self.clock.last_reading();
-        self.branch_history(ReplicationId::random());
+        if self.has_diverged() {
+            // Whoever has followed the same stream has other data.
+            self.replication.history.begin();
+            self.drop_replicas();
+        } else {
+            self.branch_history(ReplicationId::random());
+        }
+        self.forget_divergence();
         if self.replication.history.backlog().is_some() {
             keyspace.journal.replicas.start();
         }
@@ -86,10 +94,12 @@ impl Server {
         self.replication.history.offset() + keyspace.journal.replicas.unread_bytes() as u64
     }
 
-    /// Where in the stream the data stands, for a snapshot to note. `None` in the middle of a write.
+    /// Where in the stream the data stands, for a snapshot to note. `None` in the middle of a write, and for
+    /// data that the stream alone would not have made.
     pub(super) fn position(&mut self, keyspace: &mut Keyspace) -> Option<Position> {
         let link = self.replication.master.as_ref().and_then(Master::open);
-        if keyspace.journal.replicas.is_within_unit()
+        if self.has_diverged()
+            || keyspace.journal.replicas.is_within_unit()
             || link.is_some_and(|open| self.sessions.get(open.conn).is_none())
         {
             return None;

@@ -51,7 +51,7 @@ fn directives_have_the_defaults_of_redis() {
                 server-cpulist slowlog-entry-max-argc slowlog-entry-max-string-len stream-idmp-duration \
                 stream-idmp-maxsize tls-auth-clients-user vset-force-single-threaded-execution",
             // Redis 7.2 has `io-threads-do-reads`, but off.
-            own: "io-threads-do-reads io-threads-force rdb-version",
+            own: "io-threads-do-reads io-threads-force rdb-version replica-ignore-divergence",
             // Each server has a directory and a port of its own.
             different: "active-defrag-ignore-bytes activedefrag dir port",
         },

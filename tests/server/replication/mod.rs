@@ -1,5 +1,7 @@
 //! Spindle as the master and as the replica of another Spindle, or of a client that plays one.
 
+mod divergence;
+mod full_sync;
 pub mod pace;
 
 use std::io::{BufRead, BufReader, Write};
