@@ -5,8 +5,9 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::mem;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
-use tracing::info;
+use tracing::{info, warn};
 
 use super::increment::Increment;
 use super::manifest::{Manifest, Part};
@@ -14,25 +15,31 @@ use crate::base::file::{about, sync_folder_of};
 use crate::base::task;
 use crate::config::Config;
 
+/// Tells this process's temporary bases from those that a killed one has left.
+static OWN_MARK: LazyLock<String> = LazyLock::new(|| format!("{:08x}", fastrand::u32(..)));
+
 /// The default stands for none, until one is read.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Folder {
     path: PathBuf,
     /// `appendfilename`, with which all names begin.
     stem: String,
-    /// Empty if there is none on the disk.
+    /// Empty if there is none on the disk, or it has not been read.
     manifest: Manifest,
 }
 
 impl Folder {
-    /// The folder need not exist.
-    pub fn read(config: &Config) -> io::Result<Self> {
+    pub fn named_by(config: &Config) -> Self {
         let (path, stem) = (config.dir.join(&config.appenddirname), config.appendfilename.clone());
-        let mut folder = Self { path, stem, manifest: Manifest::default() };
-        let path = folder.manifest_path();
+        Self { path, stem, manifest: Manifest::default() }
+    }
+
+    /// Reads the manifest. The folder need not exist.
+    pub fn with_manifest(mut self) -> io::Result<Self> {
+        let path = self.manifest_path();
         match fs::read(&path) {
             Ok(text) => {
-                folder.manifest = Manifest::parse(&text).map_err(|cause| {
+                self.manifest = Manifest::parse(&text).map_err(|cause| {
                     let advice = "Correct the manifest, or restore the folder from a backup.";
                     about(&path, io::Error::other(format!("{cause}. {advice}")))
                 })?;
@@ -40,7 +47,7 @@ impl Folder {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(about(&path, error)),
         }
-        Ok(folder)
+        Ok(self)
     }
 
     pub fn is_named_by(&self, config: &Config) -> bool {
@@ -51,14 +58,34 @@ impl Folder {
         self.path.join(format!("{}.manifest", self.stem))
     }
 
-    /// Where a `base`, `incr` or `manifest` lies until it takes effect.
-    pub fn temporary_path(&self, kind: &str) -> PathBuf {
-        self.path.join(format!("temp-{}.{kind}", self.stem))
+    /// Where a file lies until it takes effect.
+    fn temporary_path(&self, ending: &str) -> PathBuf {
+        self.path.join(format!("temp-{}.{ending}", self.stem))
     }
 
-    pub fn delete_temporary(&self, kind: &str) {
-        if !self.stem.is_empty() {
-            delete_in_background(&self.temporary_path(kind));
+    /// Each has a name of its own, since one can be begun while the last is still being renamed or deleted.
+    pub fn temporary_base(&self, number: u64) -> PathBuf {
+        self.temporary_path(&format!("{}-{number}.base", *OWN_MARK))
+    }
+
+    pub fn temporary_increment(&self) -> PathBuf {
+        self.temporary_path("incr")
+    }
+
+    /// Deletes the temporary files of a rewrite whose process was killed.
+    pub fn delete_leftovers(&self) {
+        let start = format!("temp-{}.", self.stem);
+        let is_leftover = |ending: &str| match ending.strip_suffix(".base") {
+            Some(mark) => {
+                mark.chars().all(|c| c.is_ascii_hexdigit() || c == '-')
+                    && !mark.starts_with(&*OWN_MARK)
+            }
+            None => ["base", "incr"].contains(&ending),
+        };
+        for file in fs::read_dir(&self.path).into_iter().flatten().flatten() {
+            if file.file_name().to_string_lossy().strip_prefix(&start).is_some_and(is_leftover) {
+                delete_in_background(&file.path());
+            }
         }
     }
 
@@ -101,10 +128,10 @@ impl Folder {
         })
     }
 
+    /// Its name is synced along with its first manifest.
     pub fn create(&self) -> io::Result<()> {
         if !self.path.is_dir() {
             fs::create_dir(&self.path).map_err(|error| about(&self.path, error))?;
-            sync_folder_of(&self.path)?;
         }
         Ok(())
     }
@@ -126,7 +153,7 @@ impl Folder {
         }
     }
 
-    pub fn add_increment(&mut self) -> io::Result<Increment> {
+    fn add_increment(&mut self) -> io::Result<Increment> {
         let (mut manifest, part) = (self.manifest.clone(), self.next_increment());
         let path = self.path.join(&part.name);
         let increment = Increment::create(&path)?;
@@ -140,26 +167,25 @@ impl Folder {
         self.manifest.part_after(self.manifest.increments.last(), &self.stem, "incr.aof")
     }
 
-    /// Puts the temporary base into effect, followed by `sequel`.
-    pub fn install_base(&mut self, suffix: &str, sequel: Sequel) -> io::Result<()> {
+    /// Puts a temporary base into effect, followed by the temporary increment if it `has_sequel`.
+    pub fn install(&mut self, path: PathBuf, suffix: &str, has_sequel: bool) -> io::Result<()> {
         let mut manifest = self.manifest.clone();
         let base = manifest.part_after(manifest.base.as_ref(), &self.stem, suffix);
-        let increment = match sequel {
-            Sequel::Nothing => None,
-            Sequel::LastIncrement => manifest.increments.last().cloned(),
-            Sequel::TemporaryIncrement => Some(self.next_increment()),
-        };
-        let mut arrivals = vec![("base", base.name.clone())];
-        if let (Sequel::TemporaryIncrement, Some(part)) = (sequel, &increment) {
-            arrivals.push(("incr", part.name.clone()));
-        }
+        let increment = has_sequel.then(|| self.next_increment());
+        let mut arrivals = vec![(path, base.name.clone())];
+        arrivals.extend(increment.clone().map(|part| (self.temporary_increment(), part.name)));
         manifest.rebase(base, increment);
         self.commit(manifest, &arrivals)
     }
 
-    pub fn delete_history(&mut self) -> io::Result<()> {
-        if self.manifest.history.is_empty() {
-            return Ok(());
+    pub fn has_history(&self) -> bool {
+        !self.manifest.history.is_empty()
+    }
+
+    /// A failure loses nothing, and is only logged.
+    pub fn delete_history(&mut self) {
+        if !self.has_history() {
+            return;
         }
         let mut manifest = self.manifest.clone();
         for old in mem::take(&mut manifest.history) {
@@ -168,11 +194,17 @@ impl Folder {
                 delete_in_background(&self.path.join(old.name));
             }
         }
-        self.commit(manifest, &[])
+        if let Err(error) = self.commit(manifest, &[]) {
+            warn!("Can't remove the AOF's history files: {error}");
+        }
     }
 
     /// Gives temporary files their names, and then puts `manifest` into effect.
-    fn commit(&mut self, manifest: Manifest, arrivals: &[(&str, String)]) -> io::Result<()> {
+    /// If only the last sync fails, the manifest has changed all the same.
+    fn commit(&mut self, manifest: Manifest, arrivals: &[(PathBuf, String)]) -> io::Result<()> {
+        if self.manifest == Manifest::default() {
+            sync_folder_of(&self.path)?;
+        }
         let draft = self.temporary_path("manifest");
         let written = manifest.to_text().map_err(io::Error::other).and_then(|text| {
             let mut file = File::create(&draft)?;
@@ -180,21 +212,14 @@ impl Folder {
             file.sync_all()
         });
         written.map_err(|error| about(&draft, error))?;
-        for (kind, name) in arrivals {
-            rename(&self.temporary_path(kind), &self.path.join(name))?;
+        for (path, name) in arrivals {
+            rename(path, &self.path.join(name))?;
         }
-        rename(&draft, &self.manifest_path())?;
+        let path = self.manifest_path();
+        fs::rename(&draft, &path).map_err(|error| about(&path, error))?;
         self.manifest = manifest;
-        Ok(())
+        sync_folder_of(&path).map_err(|error| about(&path, error))
     }
-}
-
-/// What holds the writes since a new base.
-#[derive(Clone, Copy)]
-pub enum Sequel {
-    Nothing,
-    LastIncrement,
-    TemporaryIncrement,
 }
 
 fn rename(from: &Path, to: &Path) -> io::Result<()> {
@@ -202,7 +227,7 @@ fn rename(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 /// The name goes at once, so that it can be used again. Freeing the blocks is left to the last close.
-fn delete_in_background(path: &Path) {
+pub fn delete_in_background(path: &Path) {
     let file = File::open(path);
     if fs::remove_file(path).is_ok() {
         _ = task::spawn("aof-delete", move || drop(file));

@@ -87,10 +87,18 @@ impl Increment {
         self.syncer.syncing.is_some()
     }
 
-    /// Moves all of `commands` to the file, or none of them.
+    pub fn is_synced(&self) -> bool {
+        self.synced_bytes == self.size_bytes
+    }
+
+    pub fn sync_all(&self) -> io::Result<()> {
+        if self.is_synced() { Ok(()) } else { self.file.sync_data() }
+    }
+
+    /// Adds all of `commands` to the file, or none of them.
     pub fn append(
         &mut self,
-        commands: &mut Reply,
+        commands: &Reply,
         timestamp: Option<i64>,
         policy: AppendFsync,
         now: Milestone,
@@ -106,7 +114,6 @@ impl Increment {
             return Err(failure);
         }
         (self.size_bytes, self.last_timestamp) = (size_bytes, self.last_timestamp.max(timestamp));
-        commands.advance(commands.len());
         Ok(())
     }
 
@@ -175,17 +182,16 @@ mod tests {
     #[cfg(target_os = "linux")]
     #[test]
     fn a_failed_sync_keeps_new_commands_and_gives_up_on_earlier_ones() {
-        let (mut increment, mut commands) =
-            (Increment::open(Path::new("/dev/null")).unwrap(), one_command());
+        let mut increment = Increment::open(Path::new("/dev/null")).unwrap();
         let outcome =
-            increment.append(&mut commands, None, AppendFsync::Always, Milestone::default());
+            increment.append(&one_command(), None, AppendFsync::Always, Milestone::default());
         assert!(matches!(outcome, Err(Failure::Unwritten(_))), "{outcome:?}");
-        assert_eq!((increment.size_bytes(), commands.len()), (0, one_command().len()));
+        assert_eq!(increment.size_bytes(), 0);
 
         let mut increment = Increment::open(Path::new("/dev/null")).unwrap();
-        increment.append(&mut commands, None, AppendFsync::No, Milestone::default()).unwrap();
+        increment.append(&one_command(), None, AppendFsync::No, Milestone::default()).unwrap();
         let outcome =
-            increment.append(&mut one_command(), None, AppendFsync::Always, Milestone::default());
+            increment.append(&one_command(), None, AppendFsync::Always, Milestone::default());
         assert!(matches!(outcome, Err(Failure::Lost(_))), "{outcome:?}");
     }
 }

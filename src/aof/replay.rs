@@ -41,7 +41,7 @@ pub struct Replay {
 impl Replay {
     /// `None` if there is no AOF.
     pub fn open(config: &Config) -> io::Result<Option<Self>> {
-        let folder = Folder::read(config)?;
+        let folder = Folder::named_by(config).with_manifest()?;
         let single_file = folder.single_file();
         let paths = single_file.clone().map_or_else(|| folder.paths().collect(), |path| vec![path]);
         if paths.is_empty() {

@@ -1,18 +1,21 @@
-//! Replacing the files by a snapshot. Writes go to a new increment from the snapshot's moment on.
+//! Replacing the files by a snapshot. This is the loop's side: when a rewrite starts, and what its end means.
 
 use std::io;
 use std::time::{Duration, Instant};
 
 use tracing::{info, warn};
 
-use super::folder::{Folder, Sequel};
-use super::increment::Increment;
+use super::files::Order;
+use super::folder::Folder;
+use super::writer::{OrderNumber, Wait};
 use super::{Aof, Mode};
 use crate::config::Config;
 use crate::keyspace::Keyspace;
 use crate::rdb::{Pace, SaveOptions, Saver};
 
-/// Each attempt leaves a file behind, so after this many failures in a row the next ones wait.
+/// How long a command that starts a rewrite waits to hear that its files could be opened. A later failure is only logged.
+const PATIENCE_AT_START: Duration = Duration::from_millis(100);
+/// Each attempt costs a snapshot, so after this many failures in a row the next ones wait.
 const FAILURES_BEFORE_DELAY: u32 = 3;
 const FIRST_DELAY: Duration = Duration::from_secs(60);
 const LONGEST_DELAY: Duration = Duration::from_secs(3600);
@@ -31,14 +34,32 @@ pub struct Rewrites {
 }
 
 struct Running {
-    saver: Saver,
+    /// `None` once the base is written and is being installed, which cannot be called off.
+    saver: Option<Saver>,
     started_at: Instant,
     suffix: &'static str,
+    /// Whether the writes since the snapshot are logged. They are not if it was taken with the AOF off.
+    has_sequel: bool,
+    /// Reports on earlier orders are about other rewrites.
+    first_order: OrderNumber,
+    /// How it has ended, with the size of the new files.
+    outcome: Option<io::Result<u64>>,
 }
 
 impl Rewrites {
     pub fn saver(&self) -> Option<&Saver> {
-        self.running.as_ref().map(|running| &running.saver)
+        self.running.as_ref()?.saver.as_ref()
+    }
+
+    pub(super) fn note_outcome(&mut self, number: OrderNumber, outcome: io::Result<u64>) {
+        if let Some(running) = self.running.as_mut().filter(|it| number >= it.first_order) {
+            running.outcome = Some(outcome);
+        }
+    }
+
+    /// For when the files are closed. An installation then ends unheard.
+    pub(super) fn forget(&mut self) {
+        self.running = None;
     }
 
     pub fn running_for(&self) -> Option<Duration> {
@@ -67,12 +88,20 @@ impl Rewrites {
 }
 
 impl Aof {
-    /// No other snapshot may be running, and no transaction.
+    /// For a command, whose reply tells of a failure. No other snapshot may be running, and no transaction.
     pub fn start_rewrite(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<()> {
+        self.take_reports(keyspace, Wait::No);
+        let wait = match self.is_stalled {
+            true => Wait::No,
+            false => Wait::Until(Instant::now() + PATIENCE_AT_START),
+        };
+        self.launch(keyspace, config, wait)
+    }
+
+    fn launch(&mut self, keyspace: &mut Keyspace, config: &Config, wait: Wait) -> io::Result<()> {
         self.rewrites.is_scheduled = false;
-        let running = self.begin(keyspace, config);
-        self.rewrites.running =
-            Some(running.inspect_err(|error| self.note_failure(error, keyspace))?);
+        self.begin(keyspace, config, wait)
+            .inspect_err(|error| self.note_failure(error, keyspace))?;
         self.rewrites.started += 1;
         info!("Background append only file rewriting started");
         Ok(())
@@ -82,32 +111,56 @@ impl Aof {
     pub fn create(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<()> {
         info!("Creating the AOF from the data in memory");
         self.mode = Mode::Starting;
-        let outcome = self.begin(keyspace, config).and_then(|Running { saver, suffix, .. }| {
-            saver.finish(keyspace)?;
-            self.install(suffix, config)
+        let outcome = self.begin(keyspace, config, Wait::ForAll).and_then(|()| {
+            let saver = self.rewrites.running.as_mut().and_then(|running| running.saver.take());
+            saver.map_or(Ok(()), |saver| saver.finish(keyspace))?;
+            self.install(config);
+            self.writer.give(Order::Collect { waits: true });
+            self.take_reports(keyspace, Wait::ForAll);
+            let outcome = self.rewrites.running.take().and_then(|running| running.outcome);
+            outcome.unwrap_or_else(|| Err(io::Error::other("a sync has failed")))
         });
-        outcome.inspect_err(|_| self.discard_temporary_files(keyspace))
+        let size_bytes = outcome.inspect_err(|_| {
+            self.abandon(keyspace);
+            self.take_reports(keyspace, Wait::ForAll);
+        })?;
+        self.mode = Mode::On;
+        self.note_success(size_bytes, config);
+        Ok(())
     }
 
-    fn begin(&mut self, keyspace: &mut Keyspace, config: &Config) -> io::Result<Running> {
-        match self.mode {
-            // Only the last file may have a cut-off tail, so this one must be whole before another follows.
-            Mode::On => self.flush(keyspace, config)?,
-            Mode::Off | Mode::Starting => self.folder = Folder::read(config)?,
+    fn begin(&mut self, keyspace: &mut Keyspace, config: &Config, wait: Wait) -> io::Result<()> {
+        let folder = Folder::named_by(config);
+        match (self.mode, &self.fault) {
+            (Mode::On, Some(fault)) => return Err(io::Error::other(fault.cause.clone())),
+            (Mode::On, None) => {}
+            // The snapshot's thread needs it at once.
+            (Mode::Off | Mode::Starting, _) => folder.create()?,
         }
-        self.folder.create()?;
-        let options = SaveOptions::for_aof(config, self.folder.temporary_path("base"));
-        let saver = Saver::start(keyspace, &options)?;
-        let increment = match self.mode {
-            Mode::Off => None,
-            Mode::Starting => Some(Increment::create(&self.folder.temporary_path("incr"))?),
-            Mode::On => Some(self.folder.add_increment()?),
-        };
-        if let Some(increment) = increment {
-            self.switch_to(increment, keyspace);
+        self.writer.start()?;
+        let base = folder.temporary_base(self.writer.next_number());
+        let saver = Saver::start(keyspace, &SaveOptions::for_aof(config, base.clone()))?;
+        // The snapshot has these writes, so they must not get into its sequel.
+        if keyspace.journal.aof.unread_bytes() > 0 {
+            self.hand_over(keyspace, config, config.appendfsync);
         }
-        let suffix = if config.aof_use_rdb_preamble { "base.rdb" } else { "base.aof" };
-        Ok(Running { saver, started_at: Instant::now(), suffix })
+        let has_sequel = self.is_enabled();
+        if has_sequel {
+            self.start_journal(keyspace, config);
+        }
+        self.rewrites.running = Some(Running {
+            saver: Some(saver),
+            started_at: Instant::now(),
+            suffix: if config.aof_use_rdb_preamble { "base.rdb" } else { "base.aof" },
+            has_sequel,
+            first_order: self.writer.next_number(),
+            outcome: None,
+        });
+        let folder = (self.mode != Mode::On).then(|| Box::new(folder));
+        self.writer.give(Order::Begin { folder, base, has_sequel });
+        self.take_reports(keyspace, wait);
+        let running = self.rewrites.running.as_mut();
+        running.and_then(|running| running.outcome.take()).transpose().map(drop)
     }
 
     /// Starts a rewrite if one is scheduled or the files have grown enough. No other snapshot may be running.
@@ -129,7 +182,7 @@ impl Aof {
         }
         if has_grown || self.rewrites.is_scheduled {
             // The failure is logged and remembered.
-            _ = self.start_rewrite(keyspace, config);
+            _ = self.launch(keyspace, config, Wait::No);
         }
     }
 
@@ -140,53 +193,72 @@ impl Aof {
         config: &Config,
         until: Instant,
     ) -> bool {
+        self.take_reports(keyspace, Wait::No);
         let Some(running) = &mut self.rewrites.running else { return false };
-        let outcome = match running.saver.step(keyspace, Some(until)) {
-            Pace::Done(outcome) => outcome,
-            pace => return matches!(pace, Pace::Working),
-        };
-        let suffix = running.suffix;
-        self.rewrites.last_duration = self.rewrites.running_for();
-        self.rewrites.running = None;
-        match outcome.and_then(|()| self.install(suffix, config)) {
-            Ok(()) => info!("Background AOF rewrite finished successfully"),
-            Err(error) => self.note_failure(&error, keyspace),
+        match &mut running.saver {
+            _ if running.outcome.is_some() => {}
+            Some(saver) => match saver.step(keyspace, Some(until)) {
+                Pace::Done(Ok(())) => self.install(config),
+                Pace::Done(Err(error)) => running.outcome = Some(Err(error)),
+                pace => return matches!(pace, Pace::Working),
+            },
+            None => {
+                if self.may_ask() {
+                    self.writer.give(Order::Collect { waits: false });
+                }
+            }
         }
+        self.conclude_rewrite(keyspace, config);
         false
     }
 
-    fn install(&mut self, suffix: &str, config: &Config) -> io::Result<()> {
-        let (sequel, mode) = match self.mode {
-            Mode::Off => (Sequel::Nothing, Mode::Off),
-            Mode::Starting => (Sequel::TemporaryIncrement, Mode::On),
-            Mode::On => (Sequel::LastIncrement, Mode::On),
-        };
-        self.folder.install_base(suffix, sequel)?;
-        self.mode = mode;
-        self.base_bytes = self.folder.size_bytes();
-        let open_bytes = self.increment.as_ref().map_or(0, Increment::size_bytes);
-        self.closed_bytes = self.base_bytes.saturating_sub(open_bytes);
-        (self.rewrites.failed_at, self.rewrites.failures_in_a_row) = (None, 0);
-        self.collect_history(config);
-        Ok(())
+    fn install(&mut self, config: &Config) {
+        if let Some(Running { saver, suffix, .. }) = &mut self.rewrites.running {
+            *saver = None;
+            self.writer.give(Order::Install { suffix, keeps_history: config.aof_disable_auto_gc });
+        }
     }
 
-    /// Makes way for another snapshot. The rewrite starts anew afterwards.
+    /// Acts on the end of the rewrite, if that has come.
+    pub(super) fn conclude_rewrite(&mut self, keyspace: &mut Keyspace, config: &Config) {
+        let Some(running) = &mut self.rewrites.running else { return };
+        let (Some(outcome), has_sequel) = (running.outcome.take(), running.has_sequel) else {
+            return;
+        };
+        self.rewrites.last_duration = self.rewrites.running_for();
+        match outcome {
+            Ok(size_bytes) => {
+                self.rewrites.running = None;
+                self.mode = if has_sequel { Mode::On } else { self.mode };
+                self.note_success(size_bytes, config);
+                info!("Background AOF rewrite finished successfully");
+            }
+            Err(error) => self.note_failure(&error, keyspace),
+        }
+    }
+
+    fn note_success(&mut self, size_bytes: u64, config: &Config) {
+        self.base_bytes = size_bytes;
+        (self.rewrites.failed_at, self.rewrites.failures_in_a_row) = (None, 0);
+        self.collect_history(config);
+    }
+
+    /// Makes way for another snapshot. The rewrite starts anew afterwards, unless it is done with the keyspace.
     pub fn postpone_rewrite(&mut self, keyspace: &mut Keyspace) {
-        self.rewrites.is_scheduled |= self.rewrites.is_running();
+        self.rewrites.is_scheduled |= self.rewrites.saver().is_some();
         self.cancel_rewrite(keyspace);
     }
 
     pub(super) fn cancel_rewrite(&mut self, keyspace: &mut Keyspace) {
-        if self.rewrites.running.take().is_some() {
+        if self.rewrites.saver().is_some() {
             info!("The AOF rewrite was cancelled");
-            self.discard_temporary_files(keyspace);
+            self.abandon(keyspace);
         }
     }
 
     fn note_failure(&mut self, error: &io::Error, keyspace: &mut Keyspace) {
         warn!("Background AOF rewrite failed: {error}");
-        self.discard_temporary_files(keyspace);
+        self.abandon(keyspace);
         let rewrites = &mut self.rewrites;
         rewrites.is_scheduled |= self.mode == Mode::Starting;
         rewrites.failed_at = Some(Instant::now());
@@ -201,11 +273,11 @@ impl Aof {
         }
     }
 
-    fn discard_temporary_files(&mut self, keyspace: &mut Keyspace) {
-        self.folder.delete_temporary("base");
+    fn abandon(&mut self, keyspace: &mut Keyspace) {
+        self.rewrites.running = None;
+        self.writer.give(Order::Abandon);
         if self.mode == Mode::Starting {
-            self.folder.delete_temporary("incr");
-            self.close_increment(keyspace);
+            self.stop_journal(keyspace);
         }
     }
 }

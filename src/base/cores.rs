@@ -49,14 +49,15 @@ pub fn pin(list: &CoreList) -> io::Result<()> {
     if list.cores.is_empty() { Ok(()) } else { system::pin(&list.cores) }
 }
 
-pub use self::system::unpin;
+pub use self::system::{Companion, unpin};
 
 #[cfg(target_os = "linux")]
 mod system {
     use std::io;
     use std::sync::OnceLock;
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-    use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+    use rustix::thread::{CpuSet, Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
     use crate::base::call_filter::{self, Call};
 
@@ -76,6 +77,39 @@ mod system {
             _ = sched_setaffinity(None, mask);
         }
     }
+
+    /// A thread that works only while another waits for it, and is kept on that one's core. Left to itself, the
+    /// kernel wakes each of the two on an idle core, which in a virtual machine takes ten times as long.
+    #[derive(Default)]
+    pub struct Companion {
+        thread: OnceLock<Pid>,
+        /// One more than its core, or 0.
+        place: AtomicUsize,
+    }
+
+    impl Companion {
+        /// Makes the calling thread the companion. It must outlive this.
+        pub fn enlist(&self) {
+            if let Ok(mask) =
+                call_filter::permit(Call::SetAffinity).and_then(|()| Ok(sched_getaffinity(None)?))
+            {
+                // The threads that it starts must not inherit its one core.
+                _ = BEFORE_PINNING.set(mask);
+                _ = self.thread.set(gettid());
+            }
+        }
+
+        /// Moves it to the caller's core. That is cheap while it sleeps.
+        pub fn bring_here(&self) {
+            let Some(&thread) = self.thread.get() else { return };
+            let core = sched_getcpu();
+            if core < CpuSet::MAX_CPU && self.place.swap(core + 1, Relaxed) != core + 1 {
+                let mut mask = CpuSet::new();
+                mask.set(core);
+                _ = sched_setaffinity(Some(thread), &mask);
+            }
+        }
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -87,6 +121,15 @@ mod system {
     }
 
     pub fn unpin() {}
+
+    #[derive(Default)]
+    pub struct Companion(());
+
+    impl Companion {
+        pub fn enlist(&self) {}
+
+        pub fn bring_here(&self) {}
+    }
 }
 
 #[cfg(test)]

@@ -75,8 +75,10 @@ impl Footprint {
         let (within, beyond) = ctx.server.replication_bytes();
         let replicas = if ctx.server.replication.replicas.is_empty() { 0 } else { beyond };
         let backlog = within + beyond - replicas;
-        let (aof, (active, dirty)) =
-            (ctx.db.journal.aof.memory_bytes(), alloc::active_and_dirty_bytes());
+        let (aof, (active, dirty)) = (
+            ctx.db.journal.aof.memory_bytes() + ctx.server.aof.memory_bytes(),
+            alloc::active_and_dirty_bytes(),
+        );
         let buffers = clients + backlog + replicas + aof;
         let overhead = startup + scripts + functions + buffers + ctx.db.overhead_bytes();
         let (peak, resident) =

@@ -47,7 +47,7 @@ pub fn run_batch(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Pr
 
 #[inline]
 pub fn can_release_writers(State { keyspace, server }: &State) -> bool {
-    !server.held.is_empty() && !keyspace.is_snapshot_behind()
+    !server.held.is_empty() && !keyspace.is_snapshot_behind() && !server.aof.is_stalled()
 }
 
 fn run_clients(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
@@ -138,7 +138,7 @@ fn run_client(
                 checks::may_write(session, command, flags)
             })
         {
-            if keyspace.is_snapshot_behind() {
+            if keyspace.is_snapshot_behind() || server.aof.is_stalled() {
                 server.held.insert(id);
                 progress = Progress::Held;
                 break;

@@ -49,39 +49,41 @@ impl Server {
                 session.last_write = now;
             }
         }
-        if self.aof.is_enabled() || self.is_withholding {
-            let is_snapshotting = self.is_snapshotting();
+        if self.aof.is_active() || !self.withheld.is_empty() {
+            let (is_snapshotting, is_logging) = (self.is_snapshotting(), self.aof.is_logging());
+            let start = self.clock.read();
+            self.aof.persist(keyspace, &self.config, is_snapshotting, now);
+            self.stats.turns.aof_ns += self.clock.read().ns_since(start);
             let event = match self.config.appendfsync {
                 AppendFsync::Always => Event::AofFsyncAlways,
                 _ => Event::AofWrite,
             };
-            let ((), duration_ns) = self.timed(event, |server| {
-                server.aof.persist(keyspace, &server.config, is_snapshotting, now);
-            });
-            self.stats.turns.aof_ns += duration_ns;
-            if self.aof.is_failing() {
-                self.withhold_acknowledgements();
-            } else if std::mem::take(&mut self.is_withholding) {
-                self.sessions.conns().for_each(|id| self.net.release_output(id));
+            let write_ns = self.aof.take_longest_write().as_nanos() as u64;
+            self.note_latency(event, write_ns);
+            if is_logging && !self.aof.has_logged(now.turn) {
+                self.withhold_acknowledgements(now.turn);
+            }
+            for (id, _) in self.withheld.extract_if(.., |_, &mut turn| self.aof.has_logged(turn)) {
+                self.net.release_output(id);
             }
         }
         self.writers.clear();
     }
 
-    /// Keeps back the replies that have been made so far until the next [`persist`](Self::persist).
+    /// Keeps back the replies that have been made so far until the writes of this turn are logged.
     pub fn withhold_unlogged_replies(&mut self) {
-        if self.aof.is_enabled() {
+        if self.aof.is_logging() {
             for id in self.sessions.conns() {
                 if self.net.get(id).is_some_and(|conn| !conn.reply.is_empty()) {
                     self.net.withhold_output(id);
-                    self.is_withholding = true;
+                    self.withheld.insert(id, self.turn);
                 }
             }
         }
     }
 
     /// A subscriber's output may tell of a write too, by a notification or a message from a transaction.
-    fn withhold_acknowledgements(&mut self) {
+    fn withhold_acknowledgements(&mut self, turn: u64) {
         if self.writers.is_empty() {
             return;
         }
@@ -90,8 +92,10 @@ impl Server {
                 && self.net.get(id).is_some_and(|conn| !conn.reply.is_empty())
         };
         self.writers.extend(self.sessions.conns().filter(is_being_told));
-        self.writers.iter().for_each(|&id| self.net.withhold_output(id));
-        self.is_withholding = true;
+        for &id in &self.writers {
+            self.net.withhold_output(id);
+            self.withheld.insert(id, turn);
+        }
     }
 
     /// Returns whether the next start would find the data in the AOF, if that is where it would look.

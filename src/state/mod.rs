@@ -18,6 +18,7 @@ mod shutdown;
 mod stats;
 mod storage;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -49,7 +50,7 @@ use crate::monitoring::latency::Spikes;
 use crate::monitoring::monitors::Monitors;
 use crate::monitoring::slow_log::SlowLog;
 use crate::monitoring::supervision::OomScore;
-use crate::net::{Net, Targets};
+use crate::net::{Net, Targets, WAKE};
 use crate::rdb::Dumps;
 use crate::replication::{Master, Replication};
 
@@ -87,15 +88,15 @@ pub struct Server {
     pub switches: Switches,
     /// Clients that were blocked, and may have further requests waiting.
     pub resumed: Vec<ConnId>,
-    /// Clients whose next command is a write that must wait for the snapshot.
+    /// Clients whose next command is a write that must wait for the snapshot or the AOF.
     pub held: WaitingLine,
     client_memory: client_memory::Tally,
     /// The number of this turn of the loop.
     turn: u64,
     /// Clients that have been answered a write since the journal was last written.
     writers: Vec<ConnId>,
-    /// Whether some clients' output waits for the AOF.
-    is_withholding: bool,
+    /// Clients whose output waits until the AOF has the writes of this turn.
+    withheld: BTreeMap<ConnId, u64>,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Notice)>,
     /// The steps of active expiry that are due, however little they find.
@@ -138,9 +139,10 @@ impl Server {
 impl State {
     pub fn new(config: Config, acl: Acl, command_count: usize) -> io::Result<Self> {
         let (mut keyspace, clock) = (Keyspace::new(&config), Clock::new());
+        let net = Net::new(&config)?;
         let mut server = Server {
             dumps: Dumps::new(clock.now()),
-            aof: Aof::default(),
+            aof: Aof::new(net.registry(), WAKE)?,
             replication: Replication {
                 master: config.replicaof.clone().map(Master::new),
                 ..Replication::default()
@@ -148,7 +150,7 @@ impl State {
             loading: None,
             defragmentation: Default::default(),
             clock,
-            net: Net::new(&config)?,
+            net,
             targets: Targets::default(),
             sessions: Sessions::default(),
             acl,
@@ -177,7 +179,7 @@ impl State {
             client_memory: client_memory::Tally::default(),
             turn: 1,
             writers: Vec::new(),
-            is_withholding: false,
+            withheld: BTreeMap::new(),
             deferred_pushes: Vec::new(),
             sweeps_due: 0,
             is_evicting: false,

@@ -42,7 +42,8 @@ fn a_kill_at_any_moment_loses_no_acknowledged_write_and_tears_no_transaction() {
     dir.start(&[]).client().check("DEBUG POPULATE 2000", "+OK");
     for round in 0..=number_from_env("SPINDLE_KILL_ROUNDS", 8) {
         let preamble = if rng.bool() { "yes" } else { "no" };
-        let server = dir.start(&["--appendfsync", "always", "--aof-use-rdb-preamble", preamble]);
+        let policy = ["always", "everysec", "no"][round as usize % 3];
+        let server = dir.start(&["--appendfsync", policy, "--aof-use-rdb-preamble", preamble]);
         let mut client = server.client();
         client.check("EXISTS key:0 key:1999", ":2");
         for (writer, least) in acknowledged.iter_mut().enumerate() {

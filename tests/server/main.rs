@@ -3,6 +3,7 @@
 mod acl;
 mod aof;
 mod aof_faults;
+mod aof_stalls;
 mod bitmaps;
 mod blocking;
 mod call_filter;

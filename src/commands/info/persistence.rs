@@ -41,9 +41,9 @@ fn aof(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
         report.field("aof_current_size", aof.size_bytes());
         report.field("aof_base_size", aof.base_bytes);
         report.field("aof_pending_rewrite", u8::from(rewrites.is_scheduled));
-        report.field("aof_buffer_length", db.journal.aof.unread_bytes());
+        report.field("aof_buffer_length", db.journal.aof.unread_bytes() + aof.unwritten_bytes());
         report.field("aof_pending_bio_fsync", u8::from(aof.is_syncing()));
-        // A write never waits for the thread's sync.
+        // No write is put off for the sake of a sync.
         report.field("aof_delayed_fsync", 0);
     }
 }

@@ -65,6 +65,7 @@ impl Server {
     pub fn holds_master(&self) -> bool {
         self.pauses.kind().is_some()
             || self.must_leave_master()
+            || self.aof.is_stalled()
             || (self.aof.is_failing() && !self.config.replica_ignore_disk_write_errors)
     }
 
