@@ -184,6 +184,26 @@ fn clients_are_served_while_any_step_of_a_rewrite_hangs_and_a_kill_there_loses_n
 }
 
 #[test]
+fn turning_the_aof_off_waits_for_no_step_of_a_rewrite() {
+    let disk = Disk::new();
+    let has_step = |&step: &usize| {
+        let dir = DataDir::new();
+        let server = disk.start(&dir, &["--appendfsync", "no"]);
+        let mut client = server.client();
+        let has_step = strike_rewrite(&disk, &mut client, "hang-step", step);
+        client.check("CONFIG SET appendonly no", "+OK");
+        client.check("INCR n", ":4");
+        disk.clear("hang-step");
+        client.send("SHUTDOWN");
+        assert!(server.wait_for_exit().success());
+        assert_eq!(names_in_folder(&dir).len(), 3, "step {step}: {:?}", names_in_folder(&dir));
+        dir.start(&[]).client().check("GET n", "$1\r\n3");
+        has_step
+    };
+    assert!((0..).take_while(has_step).count() >= 10);
+}
+
+#[test]
 fn a_failure_at_any_step_of_a_rewrite_loses_nothing() {
     let disk = Disk::new();
     let has_step = |&step: &usize| {

@@ -57,7 +57,7 @@ impl SaveOptions {
         }
     }
 
-    /// The options for the base of an AOF. Its manifest puts it into effect, so it needs no second name.
+    /// The options for the base of an AOF, at a path that is used only once. Its manifest puts it into effect, so it needs no second name.
     pub fn for_aof(config: &Config, path: PathBuf) -> Self {
         Self {
             target: Target::File { temporary_path: path.clone(), path },

@@ -39,6 +39,8 @@ impl Shared {
 pub struct WritingThread {
     pub queue: Queue,
     shared: Arc<Shared>,
+    /// Whether the next snapshot takes the same temporary name, so that the file must be gone before that.
+    reuses_name: bool,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
@@ -60,7 +62,7 @@ impl WritingThread {
             work.shared.gauge.close();
             outcome
         })?;
-        Ok(Self { queue, shared, thread: Some(thread) })
+        Ok(Self { queue, shared, reuses_name: !options.is_aof_base, thread: Some(thread) })
     }
 
     pub fn keys_written(&self) -> usize {
@@ -75,7 +77,11 @@ impl WritingThread {
 impl Drop for WritingThread {
     fn drop(&mut self) {
         if let Some(thread) = self.thread.take() {
-            self.shared.cancel();
+            if self.reuses_name {
+                self.shared.cancel()
+            } else {
+                self.shared.gauge.close()
+            }
             self.queue.end();
             thread.thread().unpark();
         }
