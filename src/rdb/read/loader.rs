@@ -183,7 +183,7 @@ impl<R: BufRead> Loader<R> {
         let input = &mut self.decoder.input;
         match input.byte()? {
             code if code < opcode::FIRST && self.checked_keys.is_some() => {
-                self.check_key(code, config)?
+                self.check_key(code, keyspace.now(), config)?
             }
             code if code < opcode::FIRST => {
                 return self.read_key(code, keyspace, config).map(|()| true);
@@ -254,11 +254,16 @@ impl<R: BufRead> Loader<R> {
         Ok(())
     }
 
-    fn check_key(&mut self, code: u8, config: &Config) -> Result<(), Cause> {
+    fn check_key(&mut self, code: u8, now: UnixMs, config: &Config) -> Result<(), Cause> {
         self.decoder.input.string(&mut self.key)?;
         self.is_in_key = true;
+        let is_expired = self.saved.deadline.take().is_some_and(|at| at < now);
         if self.decoder.check_value(code, config)? {
             self.checked_keys.iter_mut().for_each(|keys| keys.add((self.database, &self.key)));
+            self.tally.keys_expired += u64::from(is_expired);
+            self.tally.keys_loaded += u64::from(!is_expired);
+        } else {
+            self.tally.keys_empty += 1;
         }
         self.is_in_key = false;
         Ok(())
