@@ -20,13 +20,14 @@ use std::{io, mem};
 use mio::{Registry, Token};
 use tracing::{info, warn};
 
-pub use self::check::{Remedy, check};
+pub use self::check::{Player, Remedy, check};
 use self::files::{Batch, Order, Report, Status};
 use self::folder::Folder;
 use self::increment::Failure;
 #[cfg(any(test, fuzzing))]
 pub use self::manifest::Manifest;
-pub use self::replay::{Replay, Replayed};
+pub use self::reader::Logged;
+pub use self::replay::{Replay, Replayed, place};
 pub use self::rewrite::Rewrites;
 use self::writer::{OrderNumber, Wait, Writer};
 use crate::base::file::describe;

@@ -26,6 +26,8 @@ pub enum Flaw {
     /// The file ends within a command or transaction.
     CutOff,
     Malformed(&'static str),
+    /// A command is whole, but cannot stand there.
+    Misplaced(&'static str),
     Unreadable(io::Error),
     InPreamble(LoadError),
 }
@@ -77,9 +79,9 @@ impl<R: BufRead> Reader<R> {
             let is = |name: &[u8]| self.text[self.words[0].clone()].eq_ignore_ascii_case(name);
             match &mut transaction {
                 None if is(b"multi") => transaction = Some(Vec::new()),
-                None if is(b"exec") => return Err(Flaw::Malformed("EXEC without MULTI")),
+                None if is(b"exec") => return Err(Flaw::Misplaced("EXEC without MULTI")),
                 None => return Ok(Unit::Commands(vec![(offset, request)])),
-                Some(_) if is(b"multi") => return Err(Flaw::Malformed("MULTI within MULTI")),
+                Some(_) if is(b"multi") => return Err(Flaw::Misplaced("MULTI within MULTI")),
                 Some(commands) if is(b"exec") => {
                     return Ok(Unit::Commands(std::mem::take(commands)));
                 }

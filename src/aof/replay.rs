@@ -2,9 +2,9 @@
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
+use std::mem;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
-use std::{fmt, mem};
 
 use tracing::{info, warn};
 
@@ -100,16 +100,13 @@ impl Replay {
         self.index + 1 == self.paths.len()
     }
 
-    /// Says where something has happened, for the middle of a sentence.
-    pub fn place(&self, offset: u64) -> impl fmt::Display {
-        format!(
-            "reading the append only file {} at offset {offset}",
-            self.paths[self.index].display()
-        )
+    /// The file that the last commands have come from.
+    pub fn path(&self) -> &Path {
+        &self.paths[self.index]
     }
 
     fn explain(&self, flaw: Flaw) -> io::Error {
-        let place = self.place(self.sound_bytes());
+        let place = place(self.path(), self.sound_bytes());
         let way_out = if self.is_in_last_file() { FIX } else { "Restore the file from a backup" };
         io::Error::other(match flaw {
             Flaw::CutOff if self.is_in_last_file() => {
@@ -121,11 +118,12 @@ impl Replay {
                 format!("Unexpected end of file {place}, and others follow. {way_out}.")
             }
             Flaw::Malformed(what) => format!("Bad file format {place}: {what}. {way_out}."),
+            Flaw::Misplaced(what) => misplaced(what, &place),
             Flaw::Unreadable(error) => {
                 format!("Error {place}: {error}. Check the file's permissions and the disk.")
             }
             Flaw::InPreamble(error) => {
-                let path = self.paths[self.index].display();
+                let path = self.path().display();
                 format!("Error reading the RDB part of the append only file {path} {error}")
             }
         })
@@ -138,6 +136,19 @@ impl Replay {
         }
         Ok(mem::take(&mut self.folder))
     }
+}
+
+/// Says where something has happened, for the middle of a sentence.
+pub fn place(path: &Path, offset: u64) -> String {
+    format!("reading the append only file {} at offset {offset}", path.display())
+}
+
+/// Cutting the file off there would lose commands that are whole.
+pub(super) fn misplaced(what: &str, place: &str) -> String {
+    format!(
+        "Bad file format {place}: {what}. Restore the file from a backup; or make a copy, and take out \
+         the EXEC without a beginning, or the transaction without an end."
+    )
 }
 
 /// A damaged length looks just like a cut-off tail, so what is cut off is kept.

@@ -17,7 +17,7 @@ use std::time::Instant;
 use self::call::Processed;
 pub use self::master::follow_master;
 pub use self::prefetch::Prefetcher;
-pub use self::replay::Replayer;
+pub use self::replay::{Replayer, TrialStart};
 pub use self::waiters::time_out_waiters;
 use crate::base::ids::ConnId;
 use crate::commands::{self, Ctx, Origin};

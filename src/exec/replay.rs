@@ -1,17 +1,19 @@
 //! Runs the commands of the append-only file. No limit or check that is meant for clients applies.
 
+use std::path::Path;
 use std::time::Instant;
 use std::{io, mem};
 
 use tracing::warn;
 
 use super::script;
-use crate::aof::{Replay, Replayed};
+use crate::aof::{self, Logged, Player, Replay, Replayed};
 use crate::commands::{self, Ctx, Origin, Outcome, errors};
+use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace};
 use crate::resp::{Args, Error, Reply, Requests};
 use crate::spec::Flags;
-use crate::state::{Loading, Server, Session};
+use crate::state::{Loading, Server, Session, State};
 
 const COMMANDS_BETWEEN_CLOCKS: u64 = 32;
 const FAILURES_LOGGED: u64 = 100;
@@ -27,9 +29,14 @@ const WAY_OUT: &str = "Start the server that wrote the file, run BGREWRITEAOF th
 
 pub struct Replayer {
     pub replay: Replay,
+    runner: Runner,
+    commands: u64,
+}
+
+/// Decides which commands stop a start, for the start and for `redis-check-aof` alike.
+struct Runner {
     session: Session,
     reply: Reply,
-    commands: u64,
     failures: u64,
 }
 
@@ -42,13 +49,7 @@ enum Refusal {
 
 impl Replayer {
     pub fn new(replay: Replay) -> Self {
-        Self {
-            replay,
-            session: Session::detached(),
-            reply: Reply::default(),
-            commands: 0,
-            failures: 0,
-        }
+        Self { replay, runner: Runner::new(), commands: 0 }
     }
 
     /// Replays until the time is up, or with `None` to the end. Returns whether it has got there.
@@ -82,27 +83,73 @@ impl Replayer {
             }
             match self.replay.advance(keyspace, &server.config, until)? {
                 Replayed::Commands(commands) => {
-                    for (offset, request) in commands {
-                        let outcome = self.call(keyspace, server, request.args());
-                        outcome.or_else(|refusal| self.judge(refusal, request.args(), offset))?;
-                    }
+                    self.runner.run(keyspace, server, commands, self.replay.path())?;
                     self.commands += 1;
                     if !self.commands.is_multiple_of(COMMANDS_BETWEEN_CLOCKS) {
                         continue;
                     }
                 }
                 Replayed::Other => {}
-                Replayed::EndOfFile => self.session.database = 0,
+                Replayed::EndOfFile => self.runner.session.database = 0,
                 Replayed::All => break,
             }
             if until.is_some_and(|until| Instant::now() >= until) {
                 return Ok(false);
             }
         }
-        if self.failures > 0 {
-            warn!("{} commands of the append only file have failed", self.failures);
+        if self.runner.failures > 0 {
+            warn!("{} commands of the append only file have failed", self.runner.failures);
         }
         Ok(true)
+    }
+}
+
+/// A server that only loads an AOF, to see whether a start would.
+pub struct TrialStart {
+    state: State,
+    runner: Runner,
+}
+
+impl TrialStart {
+    pub fn new(mut state: State) -> Self {
+        state.server.loading = Some(Loading::new(0, state.server.clock.now()));
+        state.keyspace.suspend_expiry(true);
+        Self { state, runner: Runner::new() }
+    }
+}
+
+impl Player for TrialStart {
+    fn keyspace_and_config(&mut self) -> (&mut Keyspace, &Config) {
+        (&mut self.state.keyspace, &self.state.server.config)
+    }
+
+    fn play(&mut self, commands: Vec<Logged>, path: &Path) -> io::Result<()> {
+        self.runner.run(&mut self.state.keyspace, &mut self.state.server, commands, path)
+    }
+
+    fn begin_file(&mut self) {
+        self.runner.session.database = 0;
+    }
+}
+
+impl Runner {
+    fn new() -> Self {
+        Self { session: Session::detached(), reply: Reply::default(), failures: 0 }
+    }
+
+    fn run(
+        &mut self,
+        keyspace: &mut Keyspace,
+        server: &mut Server,
+        commands: Vec<Logged>,
+        path: &Path,
+    ) -> io::Result<()> {
+        for (offset, request) in commands {
+            if let Err(refusal) = self.call(keyspace, server, request.args()) {
+                self.judge(refusal, request.args(), &aof::place(path, offset))?;
+            }
+        }
+        Ok(())
     }
 
     fn call(
@@ -141,9 +188,9 @@ impl Replayer {
 
     /// Stops the replay, unless nothing is lost by going on.
     #[cold]
-    fn judge(&mut self, refusal: Refusal, request: Args, offset: u64) -> io::Result<()> {
+    fn judge(&mut self, refusal: Refusal, request: Args, place: &str) -> io::Result<()> {
         let show = |index| errors::clip(request.get(index).unwrap_or_default(), 128).escape_ascii();
-        let (name, place) = (show(0), self.replay.place(offset).to_string());
+        let name = show(0);
         let message = match refusal {
             Refusal::Script(error) => {
                 self.tolerate(&format!(

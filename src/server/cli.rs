@@ -73,7 +73,7 @@ fn command() -> Command {
         .args([arguments, check, version])
 }
 
-fn load_from(mut arguments: &[&[u8]], mut stdin: impl Read) -> Result<Config, LoadError> {
+pub fn load_from(mut arguments: &[&[u8]], mut stdin: impl Read) -> Result<Config, LoadError> {
     if arguments.iter().any(|argument| argument.eq_ignore_ascii_case(b"--sentinel")) {
         return Err(LoadError::new(COMMAND_LINE, super::tools::NO_SENTINEL));
     }

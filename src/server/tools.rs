@@ -1,17 +1,21 @@
 //! The jobs that the binary does when it is called by the name of one of Redis's tools.
 
-use std::env;
 use std::ffi::OsString;
+use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::{env, io};
 
+use super::{STACK_BYTES, cli, load_access};
 use crate::aof::{self, Remedy};
 use crate::base::clock::Clock;
 use crate::base::number::parse_i64;
+use crate::commands;
 use crate::config::Config;
-use crate::keyspace::{Freeing, Keyspace};
+use crate::exec::TrialStart;
+use crate::keyspace::Keyspace;
 use crate::rdb::{LoadError, Loader, Tally};
+use crate::state::State;
 
 /// It gets the arguments after the program's name.
 type Tool = fn(&[OsString]) -> ExitCode;
@@ -22,10 +26,8 @@ const TOOLS: &[(&str, Tool)] =
 pub const NO_SENTINEL: &str = "Spindle cannot run as a Sentinel. Keep Redis's own image or package for \
     Sentinels: they work with Spindle as masters and replicas.";
 
-/// A check cannot know the server's `databases`.
-const CHECKED_DATABASES: usize = 1 << 16;
-/// A check drops the keys that it has read this often, so it needs little memory.
-const DROP_KEYS_EVERY: Duration = Duration::from_millis(50);
+const ABOUT_SETTINGS: &str = "The file is judged as by a server with the default settings. That server's \
+    config file and flags may follow its name, such as --databases 32.";
 
 /// Runs the tool that the program's name ends with, as in `redis-check-rdb` or `valkey-check-rdb`.
 pub fn run_if_called_as_one() -> Option<ExitCode> {
@@ -42,12 +44,15 @@ fn refuse_sentinel(_: &[OsString]) -> ExitCode {
 }
 
 fn check_rdb(arguments: &[OsString]) -> ExitCode {
-    let [path] = arguments else {
-        eprintln!("Usage: redis-check-rdb <rdb-file-name>");
+    let [path, settings @ ..] = arguments else {
+        eprintln!(
+            "Usage: redis-check-rdb <rdb-file-name> [<config-file>] [--<directive> <value> ...]"
+        );
         return ExitCode::FAILURE;
     };
+    let Some(config) = read_settings(settings) else { return ExitCode::FAILURE };
     println!("[offset 0] Checking RDB file {}", path.display());
-    match read_rdb(Path::new(path)) {
+    match read_rdb(Path::new(path), &config) {
         Ok((offset, Tally { keys_loaded, keys_expired, keys_empty, .. })) => {
             println!("[offset {offset}] \\o/ RDB looks OK! \\o/");
             println!("[info] {} keys read", keys_loaded + keys_expired + keys_empty);
@@ -56,49 +61,68 @@ fn check_rdb(arguments: &[OsString]) -> ExitCode {
         }
         Err(error) => {
             println!("--- RDB ERROR DETECTED ---\n{} {error}", path.display());
-            ExitCode::FAILURE
+            explain_failure(settings)
         }
     }
 }
 
 fn check_aof(arguments: &[OsString]) -> ExitCode {
     let request = match arguments {
-        [path] => Some((path, Remedy::None)),
-        [flag, path] if flag == "--fix" => Some((path, Remedy::Fix)),
-        [flag, secs, path] if flag == "--truncate-to-timestamp" => {
-            parse_i64(secs.as_encoded_bytes()).map(|secs| (path, Remedy::TruncateTo(secs)))
+        [flag, rest @ ..] if flag == "--fix" => Some((Remedy::Fix, rest)),
+        [flag, secs, rest @ ..] if flag == "--truncate-to-timestamp" => {
+            parse_i64(secs.as_encoded_bytes()).map(|secs| (Remedy::TruncateTo(secs), rest))
         }
-        _ => None,
+        [flag, ..] if flag.as_encoded_bytes().starts_with(b"--") => None,
+        rest => Some((Remedy::None, rest)),
     };
-    let Some((path, remedy)) = request else {
+    let Some((remedy, [path, settings @ ..])) = request else {
         eprintln!(
-            "Usage: redis-check-aof [--fix | --truncate-to-timestamp <unix-seconds>] <manifest-or-file>"
+            "Usage: redis-check-aof [--fix | --truncate-to-timestamp <unix-seconds>] <manifest-or-file> \
+             [<config-file>] [--<directive> <value> ...]"
         );
         return ExitCode::FAILURE;
     };
-    match aof::check(Path::new(path), remedy, &config_for_checks()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            println!("{error}");
-            ExitCode::FAILURE
-        }
-    }
+    let Some(config) = read_settings(settings) else { return ExitCode::FAILURE };
+    let outcome = stacker::grow(STACK_BYTES, || {
+        // The system frees the keys much faster.
+        let mut trial = ManuallyDrop::new(TrialStart::new(state_for_trial(config)?));
+        aof::check(Path::new(path), remedy, &mut *trial)
+    });
+    outcome
+        .inspect_err(|error| println!("{error}"))
+        .map_or_else(|_| explain_failure(settings), |()| ExitCode::SUCCESS)
 }
 
-fn config_for_checks() -> Config {
-    let mut config = Config::default();
-    config.databases = CHECKED_DATABASES;
-    config
+/// `None` after a mistake has been reported.
+fn read_settings(arguments: &[OsString]) -> Option<Config> {
+    let arguments: Vec<_> = arguments.iter().map(|argument| argument.as_encoded_bytes()).collect();
+    cli::load_from(&arguments, io::stdin()).inspect_err(|error| eprintln!("{error}")).ok()
+}
+
+fn explain_failure(settings: &[OsString]) -> ExitCode {
+    if settings.is_empty() {
+        eprintln!("{ABOUT_SETTINGS}");
+    }
+    ExitCode::FAILURE
+}
+
+/// Only the data and the commands follow `config`, so that a check needs no users, certificates or threads.
+fn state_for_trial(config: Config) -> io::Result<State> {
+    let mut plain = Config::default();
+    plain.renames = config.renames.clone();
+    let acl = load_access(&plain)?;
+    let mut state = State::new(plain, acl, commands::all().len())?;
+    state.keyspace = Keyspace::new(&config);
+    state.keyspace.follow_clock(&state.server.clock);
+    state.server.config = config;
+    Ok(state)
 }
 
 /// Returns the offset at which the snapshot ends, and what it holds.
-fn read_rdb(path: &Path) -> Result<(u64, Tally), LoadError> {
-    let config = config_for_checks();
-    let (mut keyspace, mut loader) = (Keyspace::new(&config), Loader::open(path, &config)?);
-    keyspace.set_time(Clock::new().now());
-    loader.replaces_keys = true;
-    while !loader.step(&mut keyspace, &config, Some(Instant::now() + DROP_KEYS_EVERY))? {
-        keyspace.unload(Freeing::AtOnce);
-    }
+fn read_rdb(path: &Path, config: &Config) -> Result<(u64, Tally), LoadError> {
+    let (mut keyspace, mut loader) = (Keyspace::new(config), Loader::open(path, config)?);
+    keyspace.follow_clock(&Clock::new());
+    loader.only_check();
+    loader.step(&mut keyspace, config, None)?;
     Ok((loader.offset(), loader.tally))
 }

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::Command;
 
 use tempfile::TempDir;
 
@@ -10,7 +9,7 @@ use crate::harness::wire::{StartFailure, encode_command};
 use crate::harness::{Client, Server, bulks, wait_until};
 
 pub const FIRST_INCREMENT: &str = "appendonlydir/appendonly.aof.1.incr.aof";
-const MANIFEST: &str = "appendonlydir/appendonly.aof.manifest";
+pub const MANIFEST: &str = "appendonlydir/appendonly.aof.manifest";
 pub const SINGLE_FILE: &str = "appendonly.aof";
 
 /// A data folder that outlives its servers.
@@ -49,7 +48,7 @@ impl DataDir {
     }
 
     #[track_caller]
-    fn check_refused(&self, args: &[&str], expected: &[&str]) {
+    pub fn check_refused(&self, args: &[&str], expected: &[&str]) {
         let Err(StartFailure { output, .. }) = self.try_start(args) else {
             panic!("the server has started")
         };
@@ -306,26 +305,6 @@ fn large_values_and_deleted_pending_entries_survive_a_base_of_commands() {
     rewrite(&mut client);
     drop(client);
     assert_eq!(look(&mut dir.start(&[]).client()), before);
-}
-
-#[test]
-fn the_check_tool_finds_a_flaw_and_cuts_the_file_off_there() {
-    let sound = format!("#TS:5\r\n{}#TS:9\r\n{}", log(&["SET a 1"]), log(&["SET a 2"]));
-    let dir = DataDir::with(SINGLE_FILE, sound.clone() + "!!!");
-    let tool = dir.path("redis-check-aof");
-    std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_spindle-server"), &tool).unwrap();
-    let passes = |options: &[&str], answer: &str| {
-        fs::write(dir.path("answer"), answer).unwrap();
-        let input = fs::File::open(dir.path("answer")).unwrap();
-        let mut command = Command::new(&tool);
-        command.args(options).arg(dir.path(SINGLE_FILE)).stdin(input);
-        command.output().unwrap().status.success()
-    };
-    assert!(!passes(&[], "y\n") && !passes(&["--fix"], "n\n"));
-    assert!(passes(&["--fix"], "y\n") && passes(&[], ""));
-    assert_eq!(dir.read(SINGLE_FILE), sound);
-    assert!(passes(&["--truncate-to-timestamp", "8"], ""));
-    dir.start(&[]).client().check("GET a", "$1\r\n1");
 }
 
 #[test]

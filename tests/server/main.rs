@@ -8,6 +8,7 @@ mod bitmaps;
 mod blocking;
 mod call_filter;
 mod check_config;
+mod check_files;
 mod clocks;
 mod collection_events;
 mod connections;
