@@ -193,7 +193,8 @@ impl<W: Write> Assembler<W> {
         let buffer_bytes =
             self.file.memory_bytes() + self.scratch.iter().map(Vec::capacity).sum::<usize>();
         self.exemption.set(compressor_bytes.min(COMPRESSOR_BYTES) + index_bytes + buffer_bytes);
-        self.spool.check().and(self.file.check())
+        self.spool.note_memory();
+        self.file.check()
     }
 }
 

@@ -18,44 +18,35 @@ pub struct Spool {
     /// What follows the stored bytes.
     buffer: Vec<u8>,
     exemption: Exemption,
-    failure: Option<io::Error>,
 }
 
 enum Store {
     /// A file will be made in this folder when one is needed.
     NotYet(PathBuf),
     File(File),
-    /// No folder can be written to, so the buffer takes all.
-    None,
+    /// No file could be made, or it takes no more, so the buffer takes the rest.
+    Full(Option<File>),
 }
 
 impl Spool {
     pub fn new(folder: PathBuf) -> Self {
         let exemption = Exemption::new(Reason::SnapshotBuffer, 0);
-        Self {
-            store: Store::NotYet(folder),
-            stored_bytes: 0,
-            buffer: Vec::new(),
-            exemption,
-            failure: None,
-        }
+        Self { store: Store::NotYet(folder), stored_bytes: 0, buffer: Vec::new(), exemption }
     }
 
     pub fn len(&self) -> u64 {
         self.stored_bytes + self.buffer.len() as u64
     }
 
-    /// Reports a write that has failed.
-    pub fn check(&mut self) -> io::Result<()> {
+    pub fn note_memory(&mut self) {
         self.exemption.set(self.buffer.capacity());
-        self.failure.take().map_or(Ok(()), Err)
     }
 
     /// Puts these bytes in place of what `bytes` holds.
     pub fn read(&self, Range { start, end }: Range<u64>, bytes: &mut Vec<u8>) -> io::Result<()> {
         let in_buffer = |offset: u64| offset.saturating_sub(self.stored_bytes) as usize;
         bytes.resize(end.min(self.stored_bytes).saturating_sub(start) as usize, 0);
-        if let Store::File(file) = &self.store {
+        if let Store::File(file) | Store::Full(Some(file)) = &self.store {
             file.read_exact_at(bytes, start)?;
         }
         bytes.extend_from_slice(&self.buffer[in_buffer(start)..in_buffer(end)]);
@@ -71,21 +62,31 @@ impl Spool {
 
     #[cold]
     fn store_with(&mut self, more: &[u8]) {
-        if let Store::NotYet(folder) = &self.store {
-            self.store = create_spool(folder).map_or(Store::None, Store::File);
-            if let Store::None = self.store {
+        let file = match std::mem::replace(&mut self.store, Store::Full(None)) {
+            Store::NotYet(folder) => create_spool(&folder).ok(),
+            Store::File(file) => Some(file),
+            full @ Store::Full(_) => {
+                self.store = full;
+                return self.buffer.extend_from_slice(more);
+            }
+        };
+        let middle = self.len();
+        let write = |file: &File| {
+            file.write_all_at(&self.buffer, self.stored_bytes)?;
+            file.write_all_at(more, middle)
+        };
+        match file {
+            Some(file) if write(&file).is_ok() => {
+                (self.store, self.stored_bytes) = (Store::File(file), middle + more.len() as u64);
+                self.buffer.clear();
+            }
+            file => {
+                self.store = Store::Full(file);
                 // It will grow with the clients' writes, so those must wait for it.
                 self.exemption = Exemption::new(Reason::SnapshotCopy, 0);
+                self.buffer.extend_from_slice(more);
             }
         }
-        let Store::File(file) = &self.store else { return self.buffer.extend_from_slice(more) };
-        for bytes in [&self.buffer, more] {
-            if self.failure.is_none() {
-                self.failure = file.write_all_at(bytes, self.stored_bytes).err();
-            }
-            self.stored_bytes += bytes.len() as u64;
-        }
-        self.buffer.clear();
     }
 }
 
