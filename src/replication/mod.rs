@@ -9,7 +9,9 @@ mod intake;
 mod link;
 mod master;
 mod own_deadlines;
+mod relay;
 mod replica;
+mod snapshot;
 
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
@@ -23,7 +25,9 @@ pub use self::intake::{Intake, Loaded, Outcome as IntakeOutcome};
 pub use self::link::{Event, Greeting, Link, Phase as LinkPhase, Stream};
 pub use self::master::{FullSync, Master, Open, Reach};
 use self::own_deadlines::OwnDeadlines;
-pub use self::replica::{Announcement, Phase as ReplicaPhase, Replica, Snapshot};
+pub use self::relay::Relay;
+pub use self::replica::{Announcement, Phase as ReplicaPhase, Replica};
+pub use self::snapshot::{Snapshot, Source};
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, Milestone};
 use crate::config::{Config, HostAndPort};
@@ -45,6 +49,10 @@ pub struct Replication {
     pub announcements: HashMap<ConnId, Announcement>,
     /// The snapshot that is being written for replicas, and the number of that save.
     pub snapshot: Option<(Rc<Snapshot>, u64)>,
+    /// After a snapshot has failed, the next is not begun before this.
+    pub next_snapshot_at: Reading,
+    /// Whether the last snapshot failed on its way to a spool file. The disk may be full.
+    pub has_spool_failed: bool,
     /// The length of the stream at the end of the last turn.
     pub turn_offset: u64,
     /// The main thread's busy time when the replicas, and the master, last had their share of a turn.
@@ -112,6 +120,17 @@ impl Replication {
         let joinable = self.snapshot.iter().map(|(snapshot, _)| snapshot.offset);
         let needed = self.replicas.iter().filter_map(Replica::needed_offset).chain(joinable).min();
         self.history.trim(Self::backlog_size_bytes(config), needed);
+    }
+
+    /// Frees what all have been sent of the snapshot that this replica is sent through a relay.
+    pub fn trim_relay(&self, replica: &Replica) {
+        if let Some(snapshot) = replica.relayed_snapshot()
+            && let Some(relay) = snapshot.relay()
+            && let Some(offset) =
+                self.replicas.iter().filter_map(|it| it.sent_bytes_of(snapshot)).min()
+        {
+            relay.forget_before(offset);
+        }
     }
 
     /// The replicas that count for `min-replicas-to-write`.

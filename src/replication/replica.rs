@@ -1,20 +1,17 @@
 //! A replica as its master sees it: what it has said about itself, what it is sent, and what it has confirmed.
 
-use std::cell::{Cell, OnceCell};
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::rc::Rc;
-use std::sync::Arc;
 use std::time::Instant;
 
 use super::History;
+use super::snapshot::{Delivery, Snapshot};
 use crate::base::clock::Reading;
-use crate::base::ids::{ConnId, ReplicationId};
+use crate::base::ids::ConnId;
 use crate::config::HostAndPort;
 use crate::resp::Reply;
 
-/// A replica's output is topped up to this. The rest waits in the backlog or in the snapshot's file.
+/// A replica's output is topped up to this. The rest waits in the backlog or with the snapshot.
 const WINDOW_BYTES: usize = 256 * 1024;
 
 /// What a connection has said with `REPLCONF`, before it asks for the data.
@@ -29,36 +26,6 @@ pub struct Announcement {
     pub wants_no_stream: bool,
     pub wants_no_keys: bool,
     pub wants_no_functions: bool,
-}
-
-/// A snapshot in a file, which any number of replicas are sent, each at its own pace.
-pub struct Snapshot {
-    /// Where the stream goes on after it.
-    pub offset: u64,
-    /// A spool is there while it grows, and the dump file once it is whole.
-    pub file: OnceCell<Arc<File>>,
-    pub size_bytes: Cell<Option<u64>>,
-}
-
-impl Snapshot {
-    pub fn at(offset: u64) -> Self {
-        Self { offset, file: OnceCell::new(), size_bytes: Cell::new(None) }
-    }
-
-    /// The file will grow no further.
-    pub fn note_whole(&self) -> io::Result<()> {
-        self.size_bytes
-            .set(self.file.get().map(|file| file.metadata()).transpose()?.map(|file| file.len()));
-        Ok(())
-    }
-}
-
-pub struct Delivery {
-    pub snapshot: Rc<Snapshot>,
-    /// `None` until the header has been sent.
-    sent_bytes: Option<u64>,
-    /// What follows the snapshot, if the header did not tell its size.
-    mark: Option<ReplicationId>,
 }
 
 pub enum Phase {
@@ -127,7 +94,7 @@ impl Replica {
     pub fn state(&self) -> &'static str {
         match &self.phase {
             Phase::Loading | Phase::Online => "online",
-            Phase::Receiving(Delivery { snapshot, .. }) if snapshot.size_bytes.get().is_some() => {
+            Phase::Receiving(Delivery { snapshot, .. }) if snapshot.size_bytes().is_some() => {
                 "send_bulk"
             }
             Phase::Served => "send_bulk",
@@ -140,7 +107,19 @@ impl Replica {
     }
 
     pub fn is_receiving(&self, snapshot: &Rc<Snapshot>) -> bool {
-        matches!(&self.phase, Phase::Receiving(delivery) if Rc::ptr_eq(&delivery.snapshot, snapshot))
+        self.sent_bytes_of(snapshot).is_some()
+    }
+
+    /// The snapshot that it is being sent, if that waits for it.
+    pub fn relayed_snapshot(&self) -> Option<&Rc<Snapshot>> {
+        let Phase::Receiving(Delivery { snapshot, .. }) = &self.phase else { return None };
+        snapshot.relay().map(|_| snapshot)
+    }
+
+    /// `None` unless it is being sent that snapshot.
+    pub fn sent_bytes_of(&self, snapshot: &Rc<Snapshot>) -> Option<u64> {
+        let Phase::Receiving(delivery) = &self.phase else { return None };
+        Rc::ptr_eq(&delivery.snapshot, snapshot).then_some(delivery.sent_bytes.unwrap_or(0))
     }
 
     /// Whether nothing can be sent to it yet but signs of life.
@@ -180,7 +159,7 @@ impl Replica {
             output.status(format!("FULLRESYNC {} {}", history.id, snapshot.offset));
         }
         self.sent_offset = snapshot.offset;
-        self.phase = Phase::Receiving(Delivery { snapshot, sent_bytes: None, mark: None });
+        self.phase = Phase::Receiving(Delivery::of(snapshot));
     }
 
     pub fn acknowledge(&mut self, offset: u64, synced_offset: Option<u64>, now: Reading) {
@@ -201,7 +180,7 @@ impl Replica {
     ) -> io::Result<bool> {
         if let Phase::Receiving(delivery) = &mut self.phase {
             let before = output.len();
-            let has_ended = delivery.feed(self.announced.knows_marks, output)?;
+            let has_ended = delivery.feed(self.announced.knows_marks, output, WINDOW_BYTES)?;
             if output.len() > before || output.is_empty() {
                 self.progress_at = now;
             }
@@ -221,41 +200,5 @@ impl Replica {
         };
         self.sent_offset = backlog.send(self.sent_offset, output, WINDOW_BYTES);
         Ok(self.sent_offset < history.offset())
-    }
-}
-
-impl Delivery {
-    /// Returns whether all is sent.
-    fn feed(&mut self, knows_marks: bool, output: &mut Reply) -> io::Result<bool> {
-        let (Some(file), size_bytes) = (self.snapshot.file.get(), self.snapshot.size_bytes.get())
-        else {
-            return Ok(false);
-        };
-        let sent_bytes = match (&mut self.sent_bytes, size_bytes) {
-            (Some(sent_bytes), _) => sent_bytes,
-            (None, None) if !knows_marks => return Ok(false),
-            (unsent, size_bytes) => {
-                let header = size_bytes.map_or_else(
-                    || format!("EOF:{}", self.mark.insert(ReplicationId::random())),
-                    |size_bytes| size_bytes.to_string(),
-                );
-                output.raw(format!("${header}\r\n").as_bytes());
-                unsent.insert(0)
-            }
-        };
-        if output.len() < WINDOW_BYTES {
-            let ready_bytes =
-                size_bytes.map_or_else(|| file.metadata().map(|file| file.len()), Ok)?;
-            let mut block =
-                vec![0; ready_bytes.saturating_sub(*sent_bytes).min(WINDOW_BYTES as u64) as usize];
-            file.read_exact_at(&mut block, *sent_bytes)?;
-            *sent_bytes += block.len() as u64;
-            output.shared(&block.into());
-        }
-        let has_ended = Some(*sent_bytes) == size_bytes;
-        if let Some(ReplicationId(mark)) = self.mark.filter(|_| has_ended) {
-            output.raw(&mark);
-        }
-        Ok(has_ended)
     }
 }

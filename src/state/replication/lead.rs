@@ -1,10 +1,11 @@
 //! Serving replicas: taking them on, sending them the stream, and dropping those that fall behind.
 
 use std::mem;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tracing::{info, warn};
 
+use super::snapshots;
 use crate::base::clock::Reading;
 use crate::base::ids::ReplicationId;
 use crate::clients::pause::Purpose;
@@ -17,6 +18,7 @@ use crate::state::{Role, Server, Session};
 
 const PING: &[u8] = b"*1\r\n$4\r\nping\r\n";
 const GET_ACK: &[u8] = b"*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n";
+const LONGEST_RELAY_STALL: Duration = Duration::from_secs(2);
 
 /// What a client asks for, to become a replica.
 #[derive(Clone, Copy)]
@@ -128,7 +130,7 @@ impl Server {
 
     /// Tops up a replica's output, and writes it. Returns whether the socket has taken any.
     pub(super) fn feed_replica(&mut self, index: usize) -> bool {
-        let Replication { replicas, history, stats, .. } = &mut self.replication;
+        let Replication { replicas, history, stats, next_snapshot_at, .. } = &mut self.replication;
         let (replica, now) = (&mut replicas[index], self.clock.last_reading());
         replica.has_more = false;
         self.net.update(replica.conn, |conn| {
@@ -140,7 +142,8 @@ impl Server {
             match replica.feed(history, &mut conn.reply, now) {
                 Ok(has_more) => replica.has_more = has_more,
                 Err(error) => {
-                    warn!("Read error sending DB to replica {}: {error}", replica.name());
+                    warn!("Error sending DB to replica {}: {error}", replica.name());
+                    *next_snapshot_at = now + snapshots::RETRY_AFTER;
                     conn.close();
                 }
             }
@@ -152,6 +155,7 @@ impl Server {
         let sent_bytes = self.net.write_link(replica.conn);
         replica.turn_bytes += sent_bytes;
         replica.has_more |= self.net.get(replica.conn).is_some_and(|conn| !conn.reply.is_empty());
+        self.replication.trim_relay(&self.replication.replicas[index]);
         sent_bytes > 0
     }
 
@@ -188,6 +192,9 @@ impl Server {
         if !self.replication.replicas.is_empty() {
             self.ping_replicas(keyspace, now);
             self.watch_replicas(now);
+            if keyspace.is_snapshot_behind() {
+                self.drop_stalled_relays(now);
+            }
         }
     }
 
@@ -206,6 +213,17 @@ impl Server {
             self.feed_backlog(keyspace);
             self.replication.history.append(PING);
             self.replication.pinged_at = now;
+        }
+    }
+
+    /// Writes are waiting for a snapshot, so they must not go on waiting for a replica that takes none of it.
+    fn drop_stalled_relays(&mut self, now: Reading) {
+        let Some((snapshot, _)) = &self.replication.snapshot else { return };
+        for replica in self.replication.replicas.iter().filter(|it| it.is_receiving(snapshot)) {
+            if snapshot.relay().is_some() && now - replica.progress_at >= LONGEST_RELAY_STALL {
+                warn!("Disconnecting replica {}, whose full sync holds up writes", replica.name());
+                self.net.update(replica.conn, Conn::close);
+            }
         }
     }
 

@@ -1,9 +1,10 @@
-//! The snapshots that replicas start from. Each goes to a file, so that no replica sets the pace of the walk.
+//! The snapshots that replicas start from. Each goes to a file if it can, so that no replica sets the pace of the walk.
 
 use std::fs::File;
-use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
+use std::{io, mem};
 
 use tracing::{info, warn};
 
@@ -11,8 +12,13 @@ use crate::base::file::create_spool;
 use crate::keyspace::Keyspace;
 use crate::net::Conn;
 use crate::rdb::{SaveOptions, Saver};
-use crate::replication::{Replica, ReplicaPhase, Snapshot};
+use crate::replication::{Relay, Replica, ReplicaPhase, Snapshot, Source};
 use crate::state::Server;
+
+/// The most of a snapshot that waits in memory where no file can hold it.
+const RELAY_BYTES: u64 = 8 << 20;
+/// A replica of Redis asks again at once after a snapshot that has failed.
+pub(super) const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 fn is_waiting(replica: &Replica) -> bool {
     matches!(replica.phase, ReplicaPhase::AwaitingSnapshot)
@@ -25,6 +31,8 @@ impl Server {
             && let Some(has_worked) = self.dumps.outcome_of(number)
         {
             self.replication.snapshot = None;
+            self.replication.has_spool_failed =
+                !has_worked && matches!(snapshot.source.get(), Some(Source::File(_)));
             let outcome = if has_worked {
                 self.complete(&snapshot)
             } else {
@@ -46,7 +54,7 @@ impl Server {
         if let Some((snapshot, number)) = &self.replication.snapshot
             && !self.replication.replicas.iter().any(|replica| replica.is_receiving(snapshot))
         {
-            let is_spool = snapshot.file.get().is_some();
+            let is_spool = snapshot.source.get().is_some();
             if (is_spool || self.config.save.is_empty()) && self.dumps.outcome_of(*number).is_none()
             {
                 self.dumps.cancel();
@@ -56,14 +64,14 @@ impl Server {
     }
 
     fn complete(&self, snapshot: &Snapshot) -> io::Result<()> {
-        if snapshot.file.get().is_none() {
+        if snapshot.source.get().is_none() {
             let path = self.config.dir.join(&self.config.dbfilename);
-            _ = snapshot.file.set(Arc::new(File::open(&path)?));
+            _ = snapshot.source.set(Source::File(Arc::new(File::open(&path)?)));
             if !self.config.keeps_sync_files() {
                 std::fs::remove_file(path)?;
             }
         }
-        snapshot.note_whole()
+        snapshot.note_saved()
     }
 
     /// One that is under way serves latecomers too, since the backlog is kept from its offset.
@@ -71,7 +79,8 @@ impl Server {
         for index in 0..self.replication.replicas.len() {
             let replica = &self.replication.replicas[index];
             if is_waiting(replica) && replica.announced.wants_no_keys {
-                let snapshot = self.snapshot_without_keys(keyspace, replica)?;
+                let snapshot =
+                    self.snapshot_without_keys(keyspace, !replica.announced.wants_no_functions)?;
                 self.start_over(index, snapshot);
                 self.select_anew(keyspace);
             }
@@ -81,6 +90,7 @@ impl Server {
         }
         for index in 0..self.replication.replicas.len() {
             if let Some((snapshot, _)) = &self.replication.snapshot
+                && snapshot.relay().is_none_or(Relay::has_its_start)
                 && is_waiting(&self.replication.replicas[index])
             {
                 self.start_over(index, Rc::clone(snapshot));
@@ -106,6 +116,7 @@ impl Server {
         let is_possible =
             self.loading.is_none() && !self.is_snapshotting() && !keyspace.has_snapshot();
         is_possible
+            && now >= self.replication.next_snapshot_at
             && (waiting().any(has_waited)
                 || (1..=waiting().count()).contains(&config.repl_diskless_sync_max_replicas))
     }
@@ -114,9 +125,13 @@ impl Server {
         let mut options = self.save_options(keyspace);
         let snapshot = Snapshot::at(self.replication.history.offset());
         if self.config.repl_diskless_sync {
-            options = options.to_spool(self.add_spool(&snapshot)?);
+            options = options.to_spool(self.add_spool(&snapshot, RELAY_BYTES)?);
         }
-        let target = if self.config.repl_diskless_sync { "a spool file" } else { "disk" };
+        let target = match snapshot.source.get() {
+            Some(Source::File(_)) => "a spool file",
+            Some(Source::Relay(_)) => "replicas sockets",
+            None => "disk",
+        };
         info!("Starting BGSAVE for SYNC with target: {target}");
         let number = self.dumps.start(keyspace, &options)?;
         self.select_anew(keyspace);
@@ -134,28 +149,43 @@ impl Server {
 
     /// As `redis-cli --functions-rdb` and `--replica` ask for.
     fn snapshot_without_keys(
-        &self,
+        &mut self,
         keyspace: &Keyspace,
-        replica: &Replica,
+        has_functions: bool,
     ) -> io::Result<Rc<Snapshot>> {
         let (mut bare, snapshot) =
             (Keyspace::new(&self.config), Snapshot::at(self.replication.history.offset()));
         bare.set_time(keyspace.now());
-        if !replica.announced.wants_no_functions {
+        if has_functions {
             bare.libraries.clone_from(&keyspace.libraries);
         }
-        let options = SaveOptions::new(&self.config).to_spool(self.add_spool(&snapshot)?);
+        // Nothing is sent until the save has ended, so a relay must take all of it.
+        let options = SaveOptions::new(&self.config).to_spool(self.add_spool(&snapshot, u64::MAX)?);
         Saver::start(&mut bare, &options)?.finish(&mut bare)?;
-        snapshot.note_whole()?;
+        snapshot.note_saved()?;
         Ok(Rc::new(snapshot))
     }
 
-    fn add_spool(&self, snapshot: &Snapshot) -> io::Result<Arc<File>> {
-        let file = Arc::new(create_spool(&self.config.dir)?);
-        Ok(Arc::clone(snapshot.file.get_or_init(|| file)))
+    /// Returns what the snapshot is to be written to.
+    fn add_spool(&mut self, snapshot: &Snapshot, relay_bytes: u64) -> io::Result<Arc<File>> {
+        let spool = match mem::take(&mut self.replication.has_spool_failed) {
+            true => Err(io::Error::other("the last one has failed")),
+            false => create_spool(&self.config.dir).map(Arc::new),
+        };
+        let (source, file) = match spool {
+            Ok(file) => (Source::File(Arc::clone(&file)), file),
+            Err(error) => {
+                info!("The replicas set this snapshot's pace, as it has no spool file: {error}");
+                let (relay, pipe) = Relay::open(relay_bytes)?;
+                (Source::Relay(relay), Arc::new(pipe))
+            }
+        };
+        _ = snapshot.source.set(source);
+        Ok(file)
     }
 
     fn fail_replicas(&mut self, error: &io::Error, is_affected: impl Fn(&Replica) -> bool) {
+        self.replication.next_snapshot_at = self.clock.last_reading() + RETRY_AFTER;
         for replica in self.replication.replicas.extract_if(.., |replica| is_affected(replica)) {
             warn!("SYNC failed for replica {}, as there is no snapshot: {error}", replica.name());
             self.net.update(replica.conn, |conn| match replica.is_idle() {

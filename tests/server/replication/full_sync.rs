@@ -1,10 +1,12 @@
 //! Full syncs that meet a snapshot that does not load, or a disk that takes nothing.
 
-use std::io::Write;
-use std::net::TcpListener;
+use std::io::{BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream};
 
-use super::{accept_replica, assert_same_data, follow, start};
-use crate::harness::{Client, wait_until};
+use tempfile::TempDir;
+
+use super::{AT_ONCE, accept_replica, assert_same_data, follow, start, syncs, wait_for};
+use crate::harness::{Client, Server, wait_until};
 
 fn number(client: &mut Client, field: &str) -> usize {
     client.info_field(field).parse().unwrap()
@@ -61,4 +63,104 @@ fn a_replica_never_holds_the_old_data_and_the_new_at_once() {
     let peak = number(&mut replica.client(), "used_memory_peak");
     assert!(peak < before + (10 << 20), "from {before} to {peak} bytes");
     assert_same_data(&replica, &master);
+}
+
+/// Its folder is gone, which stops even root from writing to it.
+fn start_without_folders(args: &[&str]) -> Server {
+    let dir = TempDir::new().unwrap();
+    let path = dir.path().to_str().unwrap();
+    let own = ["--dir", path, "--rdbcompression", "no"];
+    Server::start_through(&["env", &format!("TMPDIR={path}")], &[args, &own, &AT_ONCE].concat())
+}
+
+/// 60 MB: far more than a relay and the sockets hold.
+fn fill(master: &Server) {
+    master.client().check("DEBUG POPULATE 2000 key 20000", "+OK");
+    let push = "for i = 1, 10000 do redis.call('RPUSH', 'list', string.rep('x', 2000)) end";
+    master.client().check(&format!("EVAL \"{push}\" 0"), "$-1");
+}
+
+/// A replica that asks for a snapshot, and reads none of it.
+fn stall(master: &Server) -> TcpStream {
+    let mut link = TcpStream::connect(("127.0.0.1", master.port())).unwrap();
+    link.write_all(b"REPLCONF capa eof\r\nPSYNC ? -1\r\n").unwrap();
+    wait_for(&mut master.client(), "rdb_bgsave_in_progress", "1");
+    link
+}
+
+#[test]
+fn a_sync_needs_no_folder_on_either_side() {
+    let master = start_without_folders(&["--repl-diskless-sync-max-replicas", "2"]);
+    let (replicas, mut writer) = ([start(&[]), start_without_folders(&[])], master.client());
+    writer.check("CONFIG SET repl-diskless-sync-delay 1000", "+OK");
+    fill(&master);
+    for replica in &replicas {
+        replica.client().check(&format!("REPLICAOF 127.0.0.1 {}", master.port()), "+OK");
+    }
+    wait_until("both have synced", || {
+        writer.call(&format!("APPEND key:{} x", fastrand::u32(..2000)));
+        writer.call("WAIT 2 1").int() == 2
+    });
+    replicas.iter().for_each(|replica| assert_same_data(replica, &master));
+    assert_eq!(syncs(&master), ["2", "0"]);
+    assert_eq!(master.log().matches("target: replicas sockets").count(), 1);
+}
+
+#[test]
+fn a_full_disk_costs_one_attempt() {
+    let limited = ["sh", "-c", "ulimit -f 2048 && exec \"$@\"", "sh"];
+    let master =
+        Server::start_through(&limited, &["--rdbcompression", "no", AT_ONCE[0], AT_ONCE[1]]);
+    let (replica, mut writer) = (start(&[]), master.client());
+    fill(&master);
+    replica.client().check(&format!("REPLICAOF 127.0.0.1 {}", master.port()), "+OK");
+    wait_until("it has synced", || {
+        writer.call(&format!("APPEND key:{} x", fastrand::u32(..2000)));
+        writer.call(&format!("LSET list {} y", fastrand::u32(..10_000)));
+        writer.call("WAIT 1 1").int() == 1
+    });
+    assert_same_data(&replica, &master);
+    assert_eq!(syncs(&master), ["2", "0"]);
+}
+
+#[test]
+fn without_a_folder_a_stalled_replica_costs_little_memory_and_cannot_stop_writes() {
+    let master = start_without_folders(&["--hz", "500"]);
+    let mut client = master.client();
+    fill(&master);
+    let before = number(&mut client, "used_memory");
+    let _link = stall(&master);
+    wait_until("the relay is full", || number(&mut client, "used_memory") > before + (8 << 20));
+    let latecomer = start(&[]);
+    latecomer.client().check(&format!("REPLICAOF 127.0.0.1 {}", master.port()), "+OK");
+    wait_for(&mut client, "connected_slaves", "2");
+    assert!(number(&mut client, "used_memory_peak") < before + (16 << 20));
+    assert_eq!(client.info_field("rdb_bgsave_in_progress"), "1");
+
+    (0..2000).for_each(|key| client.check(&format!("SETRANGE key:{key} 0 x"), ":20000"));
+    assert!(master.log().contains("holds up writes"));
+    assert_same_data(&latecomer, &master);
+}
+
+#[test]
+fn without_a_folder_a_stalled_replica_holds_up_no_shutdown() {
+    let master = start_without_folders(&[]);
+    fill(&master);
+    let _link = stall(&master);
+    master.client().send("SHUTDOWN NOSAVE NOW");
+    assert!(master.wait_for_exit().success());
+}
+
+#[test]
+fn without_a_folder_a_replica_that_needs_the_size_first_gets_only_a_small_snapshot() {
+    let master = start_without_folders(&[]);
+    let first_line = || {
+        let mut link = TcpStream::connect(("127.0.0.1", master.port())).unwrap();
+        link.write_all(b"SYNC\r\n").unwrap();
+        BufReader::new(link).lines().map_while(Result::ok).find(|line| !line.is_empty())
+    };
+    assert!(first_line().unwrap().strip_prefix('$').unwrap().parse::<u64>().is_ok());
+    fill(&master);
+    assert_eq!(first_line(), None);
+    assert!(master.log().contains("needs the size first"));
 }
