@@ -1,56 +1,46 @@
 //! A server whose wall clock is set, or whose processor's counter jumps. A preloaded library does both.
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
-use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
-use std::path::Path;
-use std::process::Command;
 
-use tempfile::TempDir;
+use tempfile::NamedTempFile;
 
-use crate::harness::{Server, wait_until};
+use crate::harness::{Compiled, Server, wait_until};
 use crate::replication::follow;
 
 const YEAR_SECS: i64 = 365 * 86_400;
 
 /// The clocks of the servers that it starts.
 struct Host {
-    folder: TempDir,
-    offsets: File,
+    library: Compiled,
+    offsets: NamedTempFile,
 }
 
 impl Host {
     fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/server/clocks.c");
-        let mut compiler = Command::new("cc");
-        compiler.args(["-shared", "-fPIC", "-o"]).arg(folder.path().join("clocks.so")).arg(source);
-        assert!(compiler.status().unwrap().success());
-        let offsets = File::create(folder.path().join("offsets")).unwrap();
-        offsets.set_len(16).unwrap();
-        Self { folder, offsets }
+        let offsets = NamedTempFile::new().unwrap();
+        offsets.as_file().set_len(16).unwrap();
+        Self {
+            library: Compiled::new(include_str!("hosts/clocks.c"), &["-shared", "-fPIC"]),
+            offsets,
+        }
     }
 
     fn start(&self, args: &[&str]) -> Server {
-        self.start_in("", args)
+        self.start_in(&[], args)
     }
 
-    fn start_in(&self, variables: &str, args: &[&str]) -> Server {
-        let folder = self.folder.path().display();
-        let shell = format!(
-            "exec env LD_PRELOAD={folder}/clocks.so CLOCK_OFFSETS={folder}/offsets {variables} \"$@\""
-        );
-        let script = self.folder.path().join("start.sh");
-        fs::write(&script, shell).unwrap();
-        let launch = [script.to_str().unwrap(), env!("CARGO_BIN_EXE_spindle-server")];
-        Server::try_start_program(Path::new("sh"), &[&launch, args].concat()).unwrap()
+    fn start_in(&self, variables: &[&str], args: &[&str]) -> Server {
+        let library = format!("LD_PRELOAD={}", self.library.path());
+        let offsets = format!("CLOCK_OFFSETS={}", self.offsets.path().display());
+        Server::start_through(&[&["env", &library, &offsets], variables].concat(), args)
     }
 
     /// Returns once that server shows it.
     fn set_wall_clock(&self, server: &Server, offset_secs: i64) {
         let secs = || server.client().call("TIME").texts()[0].parse::<i64>().unwrap();
         let before = secs();
-        self.offsets.write_all_at(&offset_secs.to_ne_bytes(), 0).unwrap();
+        self.offsets.as_file().write_all_at(&offset_secs.to_ne_bytes(), 0).unwrap();
         wait_until("the clock is set", || (secs() - before).abs() > YEAR_SECS / 2);
     }
 }
@@ -59,11 +49,11 @@ impl Host {
 #[cfg(target_arch = "x86_64")]
 fn keys_expire_on_time_after_the_processors_counter_jumps() {
     let host = Host::new();
-    let server = host.start_in("FAKE_COUNTER=1", &[]);
+    let server = host.start_in(&["FAKE_COUNTER=1"], &[]);
     let mut client = server.client();
     client.check("SET lasting 1 EX 100000", "+OK");
     for offset_ticks in [-1i64 << 55, 1 << 55] {
-        host.offsets.write_all_at(&offset_ticks.to_ne_bytes(), 8).unwrap();
+        host.offsets.as_file().write_all_at(&offset_ticks.to_ne_bytes(), 8).unwrap();
         client.check("SET brief 1 PX 20", "+OK");
         wait_until("the key has expired", || client.call("EXISTS brief").int() == 0);
         client.check("EXISTS lasting", ":1");
