@@ -47,6 +47,25 @@ fn from_valkey_9_1() {
     migrate_from(start_peer(&program_in("SPINDLE_VALKEY")), &[]);
 }
 
+#[test]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
+fn redis_does_not_count_a_replica_that_has_diverged() {
+    let (redis, spindle) = (start_peer(&program_in("SPINDLE_REDIS")), Server::start());
+    let (mut writer, follow) = (redis.client(), format!("REPLICAOF 127.0.0.1 {}", redis.port()));
+    writer.check("CONFIG SET min-replicas-to-write 1 min-replicas-max-lag 1000", "+OK");
+    spindle.client().check(&follow, "+OK");
+    wait_until("it counts", || !writer.call("SET key 1").is_error());
+    writer.check_transaction(["DEBUG REPLICATE NEWER", "SET key 2"], "*2\r\n+OK\r\n+OK");
+    writer.check("WAIT 1 100", ":0");
+    wait_until("it counts no more", || writer.call("SET other 1").is_error());
+    writer.check("FAILOVER", "-ERR FAILOVER requires connected replicas.");
+
+    spindle.client().call(&follow);
+    wait_until_level(&spindle, &redis);
+    spindle.client().check("GET key", "$1\r\n2");
+    wait_until("it counts again", || !writer.call("SET key 3").is_error());
+}
+
 fn migrate_from(old: Server, unknown_questions: &[&str]) {
     let spindle = Server::start_with(&["--repl-diskless-sync-delay", "0"]);
     let mut commands = catalog::load(&mut spindle.client(), &[]);
