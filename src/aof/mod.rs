@@ -30,6 +30,7 @@ pub use self::reader::Logged;
 pub use self::replay::{Replay, Replayed, place};
 pub use self::rewrite::Rewrites;
 use self::writer::{OrderNumber, Wait, Writer};
+use crate::base::exempt::{Exemption, Reason};
 use crate::base::file::describe;
 use crate::base::ids::Milestone;
 use crate::config::{AppendFsync, Config};
@@ -81,6 +82,8 @@ pub struct Aof {
     longest_write: Duration,
     /// An empty buffer for the journal.
     spare: Reply,
+    /// For the spare buffer and those that the thread has.
+    exemption: Exemption,
     /// As the last turn of the loop has told it.
     now: Milestone,
     logged: Milestone,
@@ -108,6 +111,7 @@ impl Aof {
             is_stalled: false,
             longest_write: Duration::ZERO,
             spare: Reply::default(),
+            exemption: Exemption::new(Reason::AofBuffer, 0),
             now: Milestone::default(),
             logged: Milestone::default(),
             durable: None,
@@ -144,7 +148,7 @@ impl Aof {
 
     /// What the buffers take that are not the journal's at the moment.
     pub fn memory_bytes(&self) -> usize {
-        self.unwritten_bytes + self.spare.size_bytes()
+        Reason::AofBuffer.bytes()
     }
 
     pub fn take_longest_write(&mut self) -> Duration {
@@ -305,7 +309,11 @@ impl Aof {
         let Some(journal) = keyspace.journal.aof.unread() else { return };
         let commands = match journal.is_empty() {
             true => Reply::default(),
-            false => mem::replace(journal, mem::take(&mut self.spare)),
+            false => {
+                self.exemption.shrink(self.spare.size_bytes());
+                self.exemption.grow(journal.size_bytes());
+                mem::replace(journal, mem::take(&mut self.spare))
+            }
         };
         self.unwritten_bytes += commands.len();
         self.has_new_batch = true;
@@ -317,7 +325,9 @@ impl Aof {
         while let Some((number, mut report, duration)) = self.writer.next_report(wait) {
             for mut commands in report.spent.drain(..).filter(|commands| !commands.is_empty()) {
                 self.unwritten_bytes -= commands.len();
+                self.exemption.shrink(commands.size_bytes() + self.spare.size_bytes());
                 commands.advance(commands.len());
+                self.exemption.grow(commands.size_bytes());
                 (self.spare, self.is_slow) = (commands, duration > PATIENCE);
             }
             if report.logged.is_some() {

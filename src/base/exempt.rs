@@ -15,9 +15,11 @@ pub enum Reason {
     SnapshotBuffer,
     /// Values that wait to be freed in the background.
     Garbage,
+    /// The buffers in which commands go to the thread that writes the AOF.
+    AofBuffer,
 }
 
-static BYTES: [AtomicUsize; 3] = [const { AtomicUsize::new(0) }; 3];
+static BYTES: [AtomicUsize; 4] = [const { AtomicUsize::new(0) }; 4];
 
 thread_local! {
     /// What is left of the garbage that this thread is freeing.

@@ -92,6 +92,25 @@ fn while_a_write_hangs_reads_go_on_and_writers_wait_without_piling_up() {
 }
 
 #[test]
+fn unlogged_writes_evict_nothing() {
+    let (disk, dir) = (Disk::new(), DataDir::new());
+    let server = disk.start(&dir, &["--maxmemory-policy", "allkeys-lru"]);
+    let (mut reader, mut writer) = server.two_clients();
+    reader.check("DEBUG POPULATE 1000", "+OK");
+    let used_bytes: usize = reader.info_field("used_memory").parse().unwrap();
+    reader.check(&format!("CONFIG SET maxmemory {}", used_bytes + 4_000_000), "+OK");
+    disk.set("hang-write", 0);
+    let script = "for _ = 1, 2000 do redis.call('SET', 'k', ('x'):rep(10000)) end";
+    writer.send_args(&[b"EVAL", script.as_bytes(), b"0"]);
+    wait_until("the write hangs", || disk.has_struck());
+    assert!(reader.info_field("mem_aof_buffer").parse::<usize>().unwrap() > 20_000_000);
+    reader.check("DBSIZE", ":1001");
+    disk.clear("hang-write");
+    writer.expect("$-1");
+    assert!(reader.info_field("mem_not_counted_for_evict").parse::<usize>().unwrap() < 1_000_000);
+}
+
+#[test]
 fn while_a_sync_hangs_reads_and_writes_go_on_but_are_not_called_durable() {
     let (disk, dir) = (Disk::new(), DataDir::new());
     let mut client = disk.start(&dir, &[]).client();
