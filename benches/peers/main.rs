@@ -16,6 +16,7 @@ mod latency;
 mod limits;
 mod load;
 mod memory;
+mod mixed;
 mod options;
 mod report;
 mod server;
@@ -66,6 +67,7 @@ fn main() {
     limits::time_refusals(&options);
     limits::compare_crowds(&options);
     snapshots::compare(&options);
+    mixed::compare(&options);
     eviction::compare(&options);
     if options.writes_docs {
         report::write().expect("the page and its chart");

@@ -97,7 +97,7 @@ fn chart(lines: &[String]) -> String {
     format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" font-family="sans-serif" font-size="12">
 <rect width="100%" height="100%" fill="white"/>
-<text x="10" y="20" font-size="14">Spindle over the best of Redis 7.0, Redis 8.2 and Valkey 9.1 in each row. The line marks that peer.</text>
+<text x="10" y="20" font-size="14">Spindle over the best of Redis 7.0, Redis 8 and Valkey 9.1 in each row. The line marks that peer.</text>
 {body}</svg>
 "#
     )

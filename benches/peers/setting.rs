@@ -56,7 +56,7 @@ impl Stage {
         match setting {
             Setting::Subscribers => Core::Client.pin(|| stage.subscribe())?,
             Setting::Replica => {
-                stage.replica = Some(Core::Client.pin(|| stage.replicate(contender))?)
+                stage.replica = Some(Core::Client.pin(|| replicate(&stage.server, contender))?)
             }
             _ => {}
         }
@@ -89,18 +89,17 @@ impl Stage {
         }
         Ok(())
     }
+}
 
-    fn replicate(&self, contender: &Contender) -> Result<Server, Refusal> {
-        let replica = Server::start_with(
-            contender,
-            &["--replicaof", "127.0.0.1", &self.server.port().to_string()],
-        )?;
-        let mut connection = self.server.connect()?;
-        wait_until("the replica is online", || {
-            call(&mut connection, &["WAIT", "1", "10"]).is_ok_and(|count| count == Frame::Int(1))
-        });
-        Ok(replica)
-    }
+/// Starts a replica, and returns once it is online.
+pub fn replicate(master: &Server, contender: &Contender) -> Result<Server, Refusal> {
+    let replica =
+        Server::start_with(contender, &["--replicaof", "127.0.0.1", &master.port().to_string()])?;
+    let mut connection = master.connect()?;
+    wait_until("the replica is online", || {
+        call(&mut connection, &["WAIT", "1", "10"]).is_ok_and(|count| count == Frame::Int(1))
+    });
+    Ok(replica)
 }
 
 fn free_port() -> io::Result<u16> {

@@ -79,7 +79,7 @@ fn during_save(
     Ok(())
 }
 
-fn seconds_to_save(server: &Server) -> Result<f64, Refusal> {
+pub fn seconds_to_save(server: &Server) -> Result<f64, Refusal> {
     let start = Instant::now();
     during_save(server, SAMPLE_EVERY / 10, || Ok(()))?;
     Ok(start.elapsed().as_secs_f64())
@@ -92,7 +92,7 @@ fn seconds_to_load(contender: &Contender, saved: &Server) -> Result<f64, Refusal
     Ok(start.elapsed().as_secs_f64())
 }
 
-fn extra_memory_percent(server: &Server) -> Result<f64, Refusal> {
+pub fn extra_memory_percent(server: &Server) -> Result<f64, Refusal> {
     let before = server.pss_bytes()?;
     let mut peak = before;
     during_save(server, SAMPLE_EVERY, || {
@@ -103,7 +103,7 @@ fn extra_memory_percent(server: &Server) -> Result<f64, Refusal> {
 }
 
 /// The longest that a client waits for one answer. It writes, since a server may hold back only writes.
-fn longest_wait_ms(server: &Server, with_save: bool) -> Result<f64, Refusal> {
+pub fn longest_wait_ms(server: &Server, with_save: bool) -> Result<f64, Refusal> {
     let (mut connection, mut longest) = (server.connect()?, Duration::ZERO);
     let mut timed = |command: &[&str]| {
         let start = Instant::now();

@@ -39,3 +39,17 @@ impl WaitingLine {
         Some(id)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn clients_leave_in_the_order_in_which_they_first_came() {
+        let mut line = WaitingLine::default();
+        [7, 3, 5, 7, 1].into_iter().for_each(|id| line.insert(ConnId(id)));
+        line.remove(&ConnId(5));
+        assert!(std::iter::from_fn(|| line.pop_first()).eq([7, 3, 1].map(ConnId)));
+        assert!(line.is_empty());
+    }
+}

@@ -50,3 +50,32 @@ fn relocate(record: KeyRecord) -> KeyRecord {
     let (key, deadline) = (view.key().to_vec(), view.deadline());
     record.relabel(&key, deadline)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::base::hash::Key;
+    use crate::config::Config;
+    use crate::keyspace::Event;
+    use crate::value::{Hash, HashLimits};
+
+    #[test]
+    fn a_few_large_fields_among_tiny_ones_keep_a_hash_where_it_is() {
+        let (config, key) = (Config::default(), Key::new(b"hash"));
+        let (mut keyspace, mut hash) = (Keyspace::new(&config), Hash::default());
+        for name in 0..=100 {
+            let value = vec![0; if name == 100 { 1 << 20 } else { 1 }];
+            hash.insert(&[name], &value, HashLimits::of(&config));
+        }
+        keyspace.store(key, hash, Event::DEL);
+        let address = |keyspace: &Keyspace| {
+            let hash: &Hash = keyspace.peek(key).unwrap().get().unwrap();
+            hash.get(&[100]).unwrap().value.text().as_ptr().addr()
+        };
+        let (before, until) = (address(&keyspace), Instant::now() + Duration::from_secs(60));
+        assert_eq!(keyspace.compact(&mut Compaction::default(), until), (1, true));
+        assert_eq!(address(&keyspace), before);
+    }
+}

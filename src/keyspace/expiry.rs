@@ -95,3 +95,30 @@ impl Keyspace {
         self.dispose(record, freeing);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::clock::UnixMs;
+    use crate::config::Config;
+    use crate::keyspace::Ttl;
+    use crate::value::Str;
+
+    #[test]
+    fn one_step_removes_few_large_values() {
+        let (mut keyspace, value) = (Keyspace::new(&Config::default()), vec![0; 300_000]);
+        for name in 0..20 {
+            keyspace.set_string(
+                Key::new(&[name]),
+                Str::Plain(&value),
+                Ttl::Until(UnixMs(5)),
+                EXPIRED,
+            );
+        }
+        keyspace.set_time(UnixMs(10));
+        for left in [16, 12, 8, 4, 0] {
+            assert!(keyspace.sweep(Instant::now()));
+            assert_eq!(keyspace.len(), left);
+        }
+    }
+}

@@ -1,4 +1,4 @@
-//! The door: the only functions that add, change or remove a key, and the commands' ways through it.
+//! The only functions that add, change or remove a key, and what commands call to reach them.
 
 use super::entry::{Meta, Origin};
 use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace, Writer, WrongType};
@@ -11,7 +11,7 @@ use crate::value::{Collection, Value};
 
 const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
 
-/// The door itself.
+/// Every change to a key goes through one of these.
 impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, mut record: KeyRecord) -> Position {

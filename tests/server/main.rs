@@ -46,4 +46,5 @@ mod tools;
 mod tracking;
 mod transactions;
 mod transfer;
+mod under_snapshot;
 mod volumes;

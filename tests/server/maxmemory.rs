@@ -144,3 +144,30 @@ fn defragmentation_frees_the_pages_of_deleted_keys_and_changes_no_data() {
     assert_eq!(client.call("DEBUG DIGEST"), digest);
     assert_eq!(client.info_field("rdb_changes_since_last_save"), changes);
 }
+
+#[test]
+fn what_is_being_freed_in_the_background_makes_room_at_once() {
+    const FILL: &str =
+        "EVAL \"for i=1,60000 do redis.call('HSET','big',i,string.rep('x',100)) end\" 0";
+    for (policy, delete) in [
+        ("noeviction", "UNLINK big"),
+        ("allkeys-lru", "UNLINK big"),
+        ("noeviction", "FLUSHDB ASYNC"),
+        ("allkeys-lru", "FLUSHDB ASYNC"),
+    ] {
+        let mut client = Server::start_with(&["--maxmemory-policy", policy]).client();
+        client.check(FILL, "$-1");
+        client.check("SELECT 1", "+OK");
+        client.check("DEBUG POPULATE 1000", "+OK");
+        let limit = used_memory(&mut client) + 200_000;
+        client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
+        // In one pipeline, the writes come long before the hash is freed.
+        client.send_raw(format!(
+            "SELECT 0\r\n{delete}\r\nSETRANGE a 3000000 x\r\nSETRANGE b 1000 x\r\n"
+        ));
+        let replies = [(); 4].map(|()| client.read());
+        assert!(!replies.iter().any(|reply| reply.is_error()), "{policy}, {delete}");
+        assert_eq!(client.info_field("evicted_keys"), "0", "{policy}, {delete}");
+        wait_until("nothing is exempt", || client.info_field("mem_not_counted_for_evict") == "0");
+    }
+}

@@ -128,6 +128,24 @@ fn flushall_cancels_a_save_and_empties_the_dump() {
 }
 
 #[test]
+fn a_cancelled_save_lets_go_of_all_that_it_held() {
+    let server = Server::start_with(&["--rdb-key-save-delay", "1000000000"]);
+    let mut client = server.client();
+    client.check("DEBUG POPULATE 2000 filler 4000", "+OK");
+    client.check("SELECT 1", "+OK");
+    write_randomly(&mut client, &mut fastrand::Rng::with_seed(1), 30_000);
+    client.check("SETRANGE long 1000000 x", ":1000001");
+    client.check("BGSAVE", "+Background saving started");
+    write_randomly(&mut client, &mut fastrand::Rng::with_seed(2), 2000);
+    client.check("DEL long list:0 hash:0", ":3");
+    assert!(client.info_field("current_cow_size").parse::<usize>().unwrap() > 1_000_000);
+    client.check("FLUSHALL ASYNC", "+OK");
+    assert_eq!(temporary_files(&server), 0);
+    wait_until("nothing is exempt", || client.info_field("mem_not_counted_for_evict") == "0");
+    assert!(client.info_field("used_memory").parse::<usize>().unwrap() < 2_000_000);
+}
+
+#[test]
 fn an_old_rdb_version_refuses_what_it_cannot_hold() {
     let dir = Volume::named("redis-8.2").copy();
     let mut client = start_in(dir.path(), &["--rdb-version", "9"]).client();

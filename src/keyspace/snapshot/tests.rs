@@ -31,6 +31,9 @@ fn members_of(entry: Entry) -> Vec<String> {
     let plain = |item: Item| describe(&item.text(), b"", 0.0, None);
     let mut members: Vec<_> = match entry.value() {
         Some(Value::List(list)) => return list.iter().map(plain).collect(),
+        Some(Value::Stream(stream)) => {
+            return stream.freeze(PartOrder::GroupsLast).iter().flat_map(members_of_part).collect();
+        }
         Some(Value::Set(set)) => set.iter().map(plain).collect(),
         Some(Value::SortedSet(set)) => {
             set.iter().map(|(name, score)| describe(&name.text(), b"", score, None)).collect()
@@ -43,6 +46,17 @@ fn members_of(entry: Entry) -> Vec<String> {
     };
     members.sort();
     members
+}
+
+fn members_of_part(part: &Part) -> Vec<String> {
+    match part {
+        Part::Items(node) => {
+            node.iter().map(|item| describe(&item.text(), b"", 0.0, None)).collect()
+        }
+        Part::Entries(node) => node.iter().map(|entry| format!("{:?}", entry.id)).collect(),
+        Part::Summary(summary) => vec![format!("{} {:?}", summary.len, summary.last_id)],
+        _ => panic!("there are no groups here"),
+    }
 }
 
 fn contents_of(keyspace: &Keyspace) -> Contents {
@@ -149,10 +163,7 @@ impl ValueSink for ValueCollector {
                 None,
             ));
         }
-        for part in self.parts.values() {
-            let Part::Items(node) = part else { panic!("there are no streams here") };
-            members.extend(node.iter().map(|item| describe(&item.text(), b"", 0.0, None)));
-        }
+        members.extend(self.parts.values().flat_map(members_of_part));
         self.collector.add(self.name.clone(), self.deadline, members);
     }
 }
@@ -199,6 +210,24 @@ fn write_members(keyspace: &mut Keyspace, key: Key, rng: &mut Rng) {
             });
             set.changed(1, EVENT);
         }
+        b'x' => {
+            let Ok(mut stream) = keyspace.write_or_create::<Stream>(key) else { return };
+            let entries = stream.entries_mut();
+            for name in names {
+                let (id, words) = (entries.last_id.next().unwrap(), [&name[..]].into_iter());
+                match adds {
+                    true => entries.push(
+                        id,
+                        words.clone(),
+                        words,
+                        2 * name.len(),
+                        stream::StreamLimits::of(&config),
+                    ),
+                    false => _ = entries.remove(stream::Id { ms: 0, seq: rng.u64(..id.seq) }),
+                }
+            }
+            stream.changed(1, EVENT);
+        }
         _ => {
             let Ok(mut list) = keyspace.write_or_create::<List>(key) else { return };
             let (limits, popped) = (ListLimits::new(-1, usize::MAX), list.len().min(len));
@@ -212,8 +241,8 @@ fn write_members(keyspace: &mut Keyspace, key: Key, rng: &mut Rng) {
 }
 
 fn write_something(keyspace: &mut Keyspace, rng: &mut Rng) {
-    let [name, other] =
-        [(); 2].map(|()| format!("{}{}", rng.choice(['s', 'h', 'z', 'l']).unwrap(), rng.u8(..2)));
+    let [name, other] = [(); 2]
+        .map(|()| format!("{}{}", rng.choice(['s', 'h', 'z', 'l', 'x']).unwrap(), rng.u8(..2)));
     let (key, other, target) =
         (Key::new(name.as_bytes()), Key::new(other.as_bytes()), rng.usize(..DATABASES));
     let (soon, freeing) = (UnixMs(keyspace.now().0 + rng.i64(1..60)), Freeing::lazy_if(rng.bool()));

@@ -13,6 +13,8 @@ mod saver;
 mod sink;
 mod spool;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 pub use self::options::SaveOptions;
