@@ -31,18 +31,27 @@ use crate::state::{Client, Server, State};
 /// The most input that may wait before AUTH.
 const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
 
+/// Within a long batch.
+const JOBS_EVERY_NS: u64 = 1_000_000;
+
 pub fn parse_rules(config: &Config) -> ParseRules {
     ParseRules { max_word_bytes: config.proto_max_bulk_len_bytes, resolve: commands::resolve }
 }
 
 /// Runs the requests of the clients that have been read, in order, and of those that this sets going again.
-pub fn run_batch(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
+/// While they take long, `run_jobs` is called between clients, so that no background thread runs out of work.
+pub fn run_batch(
+    state: &mut State,
+    batch: &mut Vec<ConnId>,
+    prefetcher: &mut Prefetcher,
+    run_jobs: &mut dyn FnMut(&mut State),
+) {
     // One by one, so that those for whom there is no room yet keep their places.
     while can_release_writers(state) {
         let mut first = Vec::from_iter(state.server.held.pop_first());
-        run_clients(state, &mut first, prefetcher);
+        run_clients(state, &mut first, prefetcher, run_jobs);
     }
-    run_clients(state, batch, prefetcher);
+    run_clients(state, batch, prefetcher, run_jobs);
 }
 
 #[inline]
@@ -50,12 +59,23 @@ pub fn can_release_writers(State { keyspace, server }: &State) -> bool {
     !server.held.is_empty() && !keyspace.is_snapshot_behind() && !server.aof.is_stalled()
 }
 
-fn run_clients(state: &mut State, batch: &mut Vec<ConnId>, prefetcher: &mut Prefetcher) {
+fn run_clients(
+    state: &mut State,
+    batch: &mut Vec<ConnId>,
+    prefetcher: &mut Prefetcher,
+    run_jobs: &mut dyn FnMut(&mut State),
+) {
     batch.append(&mut state.server.resumed);
     while !batch.is_empty() {
-        let start = state.server.clock.read();
+        let mut start = state.server.clock.read();
         prefetcher.plan(&state.server, batch);
         for (index, id) in batch.drain(..).enumerate() {
+            let busy_ns = state.server.clock.last_reading().ns_since(start);
+            if busy_ns >= JOBS_EVERY_NS {
+                state.server.stats.turns.commands_ns += busy_ns;
+                run_jobs(state);
+                start = state.server.clock.read();
+            }
             prefetcher.start_client(index);
             state.server.limit_client_memory(id);
             while run_client(&mut state.keyspace, &mut state.server, id, prefetcher)

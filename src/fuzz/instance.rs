@@ -115,7 +115,7 @@ impl Instance {
             conn.requests.feed(&encode(words));
             conn.requests.parse(&rules, conn.is_authenticated);
         });
-        exec::run_batch(&mut self.state, &mut vec![id], &mut self.prefetcher);
+        exec::run_batch(&mut self.state, &mut vec![id], &mut self.prefetcher, &mut |_| {});
         let server = &mut self.state.server;
         let output =
             server.net.update(id, |conn| (!conn.is_closed()).then(|| drain(&mut conn.reply)));

@@ -26,8 +26,6 @@ pub struct EventLoop {
     /// The clients that have been read in this turn.
     batch: Vec<ConnId>,
     scheduler: Scheduler,
-    /// What they have written, such as expiries for the AOF and their notifications, needs another turn.
-    have_jobs_run: bool,
 }
 
 impl EventLoop {
@@ -44,7 +42,6 @@ impl EventLoop {
             prefetcher,
             batch: Vec::new(),
             scheduler: Scheduler::new(jobs::all()),
-            have_jobs_run: false,
         })
     }
 
@@ -56,6 +53,7 @@ impl EventLoop {
             let is_signalled = self.state.server.net.poll(timeout)?;
             let now = Instant::now();
             let start = self.state.server.clock.read();
+            self.scheduler.begin_turn(now);
             self.state.keyspace.follow_clock(&self.state.server.clock);
             if let Some(running) = &mut load
                 && running.step(&mut self.state)?
@@ -70,7 +68,7 @@ impl EventLoop {
             self.state.server.end_due_pauses(&mut self.state.keyspace, now);
             self.cron.run_if_due(&mut self.state, now);
             self.before_sleep();
-            self.run_jobs(now);
+            self.scheduler.run(&mut self.state);
             let server = &mut self.state.server;
             let duration_ns = server.clock.read().ns_since(start);
             server.stats.note_turn(duration_ns);
@@ -86,7 +84,8 @@ impl EventLoop {
     fn before_sleep(&mut self) {
         let server = &mut self.state.server;
         server.net.read(exec::parse_rules(&server.config), &mut self.batch);
-        exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher);
+        let run_jobs = &mut |state: &mut State| self.scheduler.run(state);
+        exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher, run_jobs);
         if self.state.server.replication.is_replica() && !self.state.server.is_stopping {
             exec::follow_master(&mut self.state, &mut self.prefetcher);
         }
@@ -104,20 +103,12 @@ impl EventLoop {
         }
     }
 
-    /// Gives the jobs their share, once the clients have their replies.
-    fn run_jobs(&mut self, turn_start: Instant) {
-        let server = &self.state.server;
-        self.have_jobs_run = server.loading.is_none()
-            && !server.is_stopping
-            && self.scheduler.run(&mut self.state, turn_start);
-    }
-
     /// Until the next timer, or zero while work is left.
     fn timeout(&self, now: Instant) -> Duration {
         let server = &self.state.server;
         if server.net.has_work()
             || !server.resumed.is_empty()
-            || self.have_jobs_run
+            || self.scheduler.has_run()
             || exec::can_release_writers(&self.state)
         {
             return Duration::ZERO;
@@ -125,7 +116,7 @@ impl EventLoop {
         let timers = [
             server.blocking.next_timeout().map(|(timeout, _)| timeout),
             server.pauses.next_end().map(|(until, _)| until),
-            self.scheduler.next_deadline(&self.state).filter(|_| server.loading.is_none()),
+            self.scheduler.next_deadline(&self.state),
         ];
         let next = timers.into_iter().flatten().fold(self.cron.next_run(), Instant::min);
         next.saturating_duration_since(now)

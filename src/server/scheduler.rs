@@ -25,34 +25,49 @@ pub trait Job {
 pub struct Scheduler {
     jobs: Vec<Box<dyn Job>>,
     turns: Turns,
+    /// The jobs have had their share of the time before this.
+    paid_until: Instant,
+    has_run: bool,
 }
 
 impl Scheduler {
     pub fn new(jobs: Vec<Box<dyn Job>>) -> Self {
-        Self { jobs, turns: Turns::default() }
+        Self { jobs, turns: Turns::default(), paid_until: Instant::now(), has_run: false }
     }
 
     pub fn next_deadline(&self, state: &State) -> Option<Instant> {
-        self.jobs.iter().filter_map(|job| job.next_deadline(state)).min()
+        self.jobs.iter().filter_map(|job| job.next_deadline(state)).min().filter(|_| may_run(state))
     }
 
-    /// Steps the jobs that are due after a turn that began at `turn_start`. Returns whether there were any.
-    pub fn run(&mut self, state: &mut State, turn_start: Instant) -> bool {
-        let (mut paid_for, mut has_stepped) = (None, false);
+    pub fn begin_turn(&mut self, now: Instant) {
+        (self.paid_until, self.has_run) = (now, false);
+    }
+
+    /// Whether a job has run in this turn. What it has written, such as expiries for the AOF and their
+    /// notifications, may need another.
+    pub fn has_run(&self) -> bool {
+        self.has_run
+    }
+
+    /// Gives the jobs that are due their share of the turn so far. No client may be in the middle of a command.
+    pub fn run(&mut self, state: &mut State) {
+        if self.next_deadline(state).is_none() {
+            return self.turns = Turns::default();
+        }
+        let mut now = Instant::now();
+        let turn = self.turns.note(now - self.paid_until);
         for job in &mut self.jobs {
-            let Some(deadline) = job.next_deadline(state) else { continue };
-            let now = Instant::now();
-            let turn = *paid_for.get_or_insert_with(|| self.turns.note(now - turn_start));
-            if deadline <= now {
+            if job.next_deadline(state).is_some_and(|deadline| deadline <= now) {
                 job.step(state, now + owed(turn, job.share_percent(&state.server.config)));
-                has_stepped = true;
+                (now, self.has_run) = (Instant::now(), true);
             }
         }
-        if paid_for.is_none() {
-            self.turns = Turns::default();
-        }
-        has_stepped
+        self.paid_until = now;
     }
+}
+
+fn may_run(State { server, .. }: &State) -> bool {
+    server.loading.is_none() && !server.is_stopping
 }
 
 fn owed(turn: Duration, share_percent: u32) -> Duration {
