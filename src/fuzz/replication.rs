@@ -45,7 +45,7 @@ fn follow<'a>(
     let (mut output, mut transcript) = (Reply::default(), Transcript::default());
     let (mut link, mut history) = (Link::open(greeting, &mut output), History::joining(ID, 7));
     for piece in pieces {
-        link.receive(piece);
+        link.receive(piece.to_vec().into());
         while !transcript.has_failed {
             match link.next_event(&mut output) {
                 Ok(None) => break,

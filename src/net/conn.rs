@@ -251,6 +251,18 @@ impl Conn {
         {}
     }
 
+    /// For a link that [wants more](Self::wants_more_input). It saves the copy from `scratch`.
+    pub(super) fn read_on(&mut self, scratch: &mut [u8], rules: &ParseRules) {
+        if self.tls.is_some() {
+            return self.read_tls(scratch, rules);
+        }
+        let bytes = self.requests.verbatim_room();
+        let room = bytes.capacity() - bytes.len();
+        let outcome = rustix::net::recv(&self.socket, spare_capacity(bytes), RecvFlags::empty());
+        let outcome = self.note_moved(outcome.map(|(len, _)| len));
+        self.note_read(outcome, room);
+    }
+
     /// Returns the bytes read.
     #[inline]
     fn read_once(&mut self, scratch: &mut [u8], rules: &ParseRules) -> usize {

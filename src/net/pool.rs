@@ -168,8 +168,10 @@ impl Pool {
     pub(super) fn run_links(&mut self, task: Task, links: &mut Batch) {
         for conn in links.chunks_mut(1) {
             perform(task, conn, &mut self.scratch);
-            while matches!(task, Task::Read(_)) && conn[0].wants_more_input() {
-                perform(task, conn, &mut self.scratch);
+            while let Task::Read(rules) = task
+                && conn[0].wants_more_input()
+            {
+                conn[0].read_on(&mut self.scratch, &rules);
             }
         }
         self.main.count(task, links.len());

@@ -52,7 +52,16 @@ impl Requests {
         self.is_verbatim() && self.words.text.len() >= MAX_VERBATIM_BYTES
     }
 
+    /// Where more is read to, once a first read has shown that much is coming.
+    pub fn verbatim_room(&mut self) -> &mut Vec<u8> {
+        let text = &mut self.words.text;
+        text.reserve_exact(MAX_VERBATIM_BYTES.saturating_sub(text.len()));
+        text
+    }
+
     pub fn take_bytes(&mut self) -> Vec<u8> {
+        // They may be kept for long, as part of a huge command.
+        self.words.text.shrink_to(2 * self.words.text.len());
         mem::take(&mut self.words.text)
     }
 }

@@ -101,10 +101,10 @@ impl Link {
         self.phase
     }
 
-    pub fn receive(&mut self, bytes: &[u8]) {
+    pub fn receive(&mut self, bytes: Bytes) {
         match self.phase {
             Phase::Streaming => self.stream.feed(bytes),
-            _ => self.input.extend_from_slice(bytes),
+            _ => self.input.extend_from_slice(&bytes),
         }
     }
 
@@ -267,7 +267,7 @@ impl Link {
 
     fn begin_streaming(&mut self) {
         self.phase = Phase::Streaming;
-        self.stream.feed(&std::mem::take(&mut self.input));
+        self.stream.feed(std::mem::take(&mut self.input).freeze());
     }
 }
 

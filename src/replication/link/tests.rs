@@ -106,7 +106,7 @@ impl Wire {
     fn deliver(&mut self, len: usize, replica: &mut Node, syncs: &mut [usize; 2]) {
         let bytes: Vec<_> = self.downward.slices().flatten().copied().take(len).collect();
         self.downward.advance(bytes.len());
-        self.link.receive(&bytes);
+        self.link.receive(bytes.into());
         while let Some(event) = self.link.next_event(&mut self.upward).unwrap() {
             match event {
                 Event::Continues(id) => {
@@ -227,7 +227,7 @@ fn a_refusal_or_nonsense_ends_the_link_with_its_text() {
     ] {
         let mut output = Reply::default();
         let mut link = Link::open(Greeting::default(), &mut output);
-        link.receive(input.as_bytes());
+        link.receive(input.clone().into());
         let error = (0..3).find_map(|_| link.next_event(&mut output).err());
         assert!(error.as_ref().is_some_and(|error| error.contains(cause)), "{input}: {error:?}");
     }

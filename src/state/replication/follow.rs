@@ -280,7 +280,7 @@ impl Server {
             (bytes, _) if !bytes.is_empty() => {
                 self.replication.stats.input_bytes += bytes.len() as u64;
                 open.heard_at = now;
-                open.link.receive(&bytes);
+                open.link.receive(bytes.into());
             }
             (_, true) => {
                 let conn = open.conn;
