@@ -40,6 +40,7 @@ pub fn used_bytes() -> usize {
 #[cold]
 pub fn report_usage() {
     let change_bytes = UNREPORTED_BYTES.take();
+    super::exempt::note_allocated(change_bytes.max(0).unsigned_abs());
     USED_BYTES.fetch_add(change_bytes, Relaxed);
     super::exempt::note_freed(change_bytes.min(0).unsigned_abs());
 }

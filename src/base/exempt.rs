@@ -24,6 +24,8 @@ static BYTES: [AtomicUsize; 4] = [const { AtomicUsize::new(0) }; 4];
 thread_local! {
     /// What is left of the garbage that this thread is freeing.
     static FREEING_BYTES: Cell<usize> = const { Cell::new(0) };
+    /// What this thread has allocated within [`while_running`].
+    static WORKING_BYTES: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 impl Reason {
@@ -105,8 +107,29 @@ impl Drop for Garbage {
     }
 }
 
-/// The allocator tells of what this thread has freed.
+/// Runs a snapshot's `work`, and exempts whatever it allocates for as long as it runs.
+pub fn while_running<R>(work: impl FnOnce() -> R) -> R {
+    alloc::report_usage();
+    WORKING_BYTES.set(Some(0));
+    let result = work();
+    Reason::SnapshotBuffer.subtract(WORKING_BYTES.take().unwrap_or(0));
+    result
+}
+
+/// The allocator tells of what this thread has allocated, before it counts that.
+pub(super) fn note_allocated(bytes: usize) {
+    if let Some(working_bytes) = WORKING_BYTES.get() {
+        WORKING_BYTES.set(Some(working_bytes + bytes));
+        Reason::SnapshotBuffer.add(bytes);
+    }
+}
+
+/// The allocator tells of what this thread has freed, after it has counted that.
 pub(super) fn note_freed(bytes: usize) {
+    if let Some(working_bytes) = WORKING_BYTES.get() {
+        WORKING_BYTES.set(Some(working_bytes.saturating_sub(bytes)));
+        Reason::SnapshotBuffer.subtract(bytes.min(working_bytes));
+    }
     if let bytes @ 1.. = bytes.min(FREEING_BYTES.get()) {
         FREEING_BYTES.set(FREEING_BYTES.get() - bytes);
         Reason::Garbage.subtract(bytes);

@@ -51,7 +51,7 @@ impl Blob {
         if let Some(walk) = &mut self.walk {
             touched.into_iter().for_each(|range| walk.copy_pages(&self.bytes, range));
         }
-        // This copies only if a reply or another key still holds the string.
+        // This copies only if a reply still holds the string.
         let mut bytes = Vec::from(mem::take(&mut self.bytes));
         let result = edit(&mut bytes);
         self.bytes = bytes.into();
@@ -69,8 +69,9 @@ impl Deref for Blob {
 }
 
 impl Clone for Blob {
+    /// If two keys shared their bytes, deleting one would seem to free memory, and free none.
     fn clone(&self) -> Self {
-        Self { bytes: self.bytes.clone(), walk: None }
+        Self { bytes: Bytes::copy_from_slice(&self.bytes), walk: None }
     }
 }
 
@@ -142,6 +143,10 @@ impl Walkable for Blob {
     fn visit_next(&mut self, visit: Visit) -> bool {
         self.walk.take_if(|walk| walk.visit_rest(&self.bytes, visit).is_continue());
         self.walk.is_none()
+    }
+
+    fn abandon_walk(&mut self) -> Box<dyn Send> {
+        Box::new(self.walk.take())
     }
 }
 

@@ -57,6 +57,11 @@ impl<T: Node> Shared<T> {
         &mut Arc::get_mut(&mut self.0).expect("only this handle could make another").node
     }
 
+    /// `None` if a change would take a copy.
+    pub fn get_mut(&mut self) -> Option<&mut T> {
+        Arc::get_mut(&mut self.0).map(|inner| &mut inner.node)
+    }
+
     pub fn freeze(&self) -> Frozen<T> {
         Frozen(Arc::clone(&self.0))
     }

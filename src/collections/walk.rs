@@ -42,6 +42,8 @@ pub trait Walkable {
     fn visit_copies(&mut self, visit: Visit) -> ControlFlow<()>;
     /// Hands out a bounded number of pieces, copies first. Returns whether the walk has ended.
     fn visit_next(&mut self, visit: Visit) -> bool;
+    /// Ends the walk at once. Returns its copies, for the caller to free.
+    fn abandon_walk(&mut self) -> Box<dyn Send>;
 }
 
 /// What is left of a value that was dropped before its walk had ended.

@@ -109,11 +109,6 @@ impl LazyFree {
         self.send(Job { garbage: Garbage::new(values, 0), count, is_measured: false });
     }
 
-    /// For what has an exemption of its own.
-    pub(super) fn free_exempt(&mut self, garbage: impl Send + 'static) {
-        self.send(Job { garbage: Garbage::new(garbage, 0), count: 0, is_measured: true });
-    }
-
     fn send(&mut self, job: Job) {
         self.thread = self.thread.take().or_else(|| spawn(Arc::clone(&self.counts)));
         if let Some(thread) = &self.thread {

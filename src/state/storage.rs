@@ -68,11 +68,7 @@ impl Server {
         if self.is_snapshotting() {
             return self.dumps.step(keyspace, until);
         }
-        loop {
-            keyspace.discard_snapshot_step();
-            if !keyspace.has_snapshot() || Instant::now() >= until {
-                return keyspace.has_snapshot();
-            }
-        }
+        keyspace.abandon_snapshot();
+        false
     }
 }

@@ -1,6 +1,7 @@
 //! A list or a stream as it was at one moment, in parts that can each be encoded alone, on any thread.
 
 use super::stream::{self, Delivery, IdChunk, Name, Progress, Summary};
+use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::collections::deque;
 use crate::collections::shared::Frozen;
@@ -51,6 +52,16 @@ impl Part {
         }
     }
 
+    /// The memory that it takes beside its own size, and shares with no value.
+    pub fn own_bytes(&self) -> usize {
+        match self {
+            Self::Summary(summary) => size_of::<Summary>() + size_of_val(&*summary.groups),
+            Self::Group(_) => size_class(size_of::<GroupHead>()),
+            Self::Consumer(_) => size_class(size_of::<ConsumerHead>()),
+            _ => 0,
+        }
+    }
+
     /// The memory behind the part, whether it is shared or not.
     pub fn memory_bytes(&self) -> usize {
         match self {
@@ -59,7 +70,7 @@ impl Part {
             Self::Pending(_, chunk) => chunk.memory_bytes(),
             Self::Owns(chunk) => chunk.memory_bytes(),
             Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => {
-                size_of::<ConsumerHead>()
+                self.own_bytes()
             }
         }
     }

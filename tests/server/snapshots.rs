@@ -307,6 +307,42 @@ fn writers_wait_for_a_stalled_disk_while_readers_go_on() {
     (0..KEYS).for_each(|_| writer.expect(":4000"));
 }
 
+#[test]
+fn one_large_value_holds_up_no_write_even_if_the_disk_stalls() {
+    const CONSUMERS: &str = "EVAL \"redis.call('XGROUP','CREATE','big','g',0,'MKSTREAM') \
+                             for i=1,150000 do redis.call('XGROUP','CREATECONSUMER','big','g',i) end\" 0";
+    for (fill, change) in [
+        ("SETRANGE big 20000000 x", "SETBIT big 7 1"),
+        ("SETRANGE big 20000000 x", "BITOP OR big big key:0"),
+        (CONSUMERS, "XADD big * field value"),
+    ] {
+        let mut client = Server::start_with(&["--rdb-key-save-delay", "1000000000"]).client();
+        client.check("DEBUG POPULATE 1000 key 4000", "+OK");
+        client.check("SELECT 1", "+OK");
+        assert!(!client.call(fill).is_error());
+        client.check("BGSAVE", "+Background saving started");
+        assert!(!client.call(change).is_error());
+        (0..100).for_each(|number| client.check(&format!("SET other:{number} value"), "+OK"));
+    }
+}
+
+#[test]
+fn a_huge_member_evicts_nothing_on_its_way_out() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let huge = ["ab".repeat(4 << 20), (0..4 << 20).map(|_| rng.alphabetic()).collect()].concat();
+    for add in ["RPUSH big", "SADD big", "HSET big field", "ZADD big 1", "XADD big * field"] {
+        let mut client = Server::start_with(&["--maxmemory-policy", "allkeys-lru"]).client();
+        client.check("DEBUG POPULATE 1000", "+OK");
+        let words: Vec<_> = add.split(' ').chain([&*huge]).map(str::as_bytes).collect();
+        assert!(!client.call_args(&words).is_error());
+        let limit = client.info_field("used_memory").parse::<usize>().unwrap() + 1_000_000;
+        client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
+        client.check("BGSAVE", "+Background saving started");
+        wait_for_save(&mut client);
+        assert_eq!(client.info_field("evicted_keys"), "0", "{add}");
+    }
+}
+
 fn start_peer(program: &Path, dir: &TempDir) -> Server {
     let args = ["--dir", dir.path().to_str().unwrap(), "--enable-debug-command", "yes"];
     let args = [&args[..], &["--sanitize-dump-payload", "yes"]].concat();

@@ -146,6 +146,12 @@ impl<M: Score> Walkable for Table<M> {
     fn visit_next(&mut self, visit: Visit) -> bool {
         self.visit_copies(visit).is_continue() && self.walk(|record| visit(piece_of(record.view())))
     }
+
+    fn abandon_walk(&mut self) -> Box<dyn Send> {
+        let keeper = self.walk.as_mut().and_then(|walk| walk.keeper.take());
+        Table::abandon_walk(self);
+        Box::new(keeper)
+    }
 }
 
 struct Deleted<M: Copy> {

@@ -222,6 +222,7 @@ impl<M: Copy, O> Table<M, O> {
     }
 
     pub fn remove(&mut self, at: Position) -> Record<M, O> {
+        self.drop_stale_marks(at.segment as usize);
         let record = self.segments[at.segment as usize].remove(at.bucket.into(), at.slot.into());
         self.len -= 1;
         self.totals.subtract(record.view());
@@ -345,6 +346,7 @@ impl<M: Copy, O> Table<M, O> {
     ) -> Option<Swept> {
         let index = starting_at(self.next_to_sweep, self.segments.len())
             .find(|&index| self.segments[index].earliest_deadline < now)?;
+        self.drop_stale_marks(index);
         let mut swept = Swept { examined: self.segments[index].expiring_len(), removed: 0 };
         let (mut expired, mut expired_bytes) = (Vec::new(), 0);
         let flow = self.segments[index].sweep(now, |record| {

@@ -27,6 +27,8 @@ pub struct Segment<M: Copy, O> {
     /// The leading `depth` bits of every hash here.
     pub prefix: u32,
     pub depth: u8,
+    /// A walk that was given up may have left marks here, which mean nothing.
+    pub has_stale_marks: bool,
     len: u16,
     expiring_len: u16,
 }
@@ -34,7 +36,15 @@ pub struct Segment<M: Copy, O> {
 impl<M: Copy, O> Segment<M, O> {
     pub fn new(prefix: u32, depth: u8, buckets: usize) -> Self {
         let buckets = std::iter::repeat_with(Bucket::new).take(buckets).collect();
-        Self { buckets, earliest_deadline: UnixMs::NEVER, prefix, depth, len: 0, expiring_len: 0 }
+        Self {
+            buckets,
+            earliest_deadline: UnixMs::NEVER,
+            prefix,
+            depth,
+            has_stale_marks: false,
+            len: 0,
+            expiring_len: 0,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -213,6 +223,14 @@ impl<M: Copy, O> Segment<M, O> {
         })
     }
 
+    pub fn clear_marks(&mut self) {
+        self.has_stale_marks = false;
+        _ = self.try_for_each_mut(|mut record| {
+            record.set_marked(false);
+            ControlFlow::Continue(())
+        });
+    }
+
     fn prefetch_after(&self, bucket: usize) {
         if let Some(ahead) = self.buckets.get(bucket + PREFETCH_BUCKETS) {
             ahead.prefetch_records(ahead.occupied());
@@ -221,6 +239,9 @@ impl<M: Copy, O> Segment<M, O> {
 
     /// Hands every record, with its hash, to `receive`.
     pub fn drain(mut self, mut receive: impl FnMut(u64, Record<M, O>)) {
+        if self.has_stale_marks {
+            self.clear_marks();
+        }
         for bucket in 0..self.buckets.len() {
             self.prefetch_after(bucket);
             for slot in self.buckets[bucket].occupied() {

@@ -24,6 +24,21 @@ impl<M: Copy, O> Table<M, O> {
         self.walk = Some(Box::new(Walk { cursor: Some(0), keeper: None }));
     }
 
+    /// Gives up the walk at once. A later one clears its marks, segment by segment as it needs them.
+    pub fn abandon_walk(&mut self) {
+        if self.walk.take().is_some() {
+            self.segments.iter_mut().for_each(|segment| segment.has_stale_marks = true);
+        }
+    }
+
+    /// It must come before a walk reads or sets a mark in this segment.
+    #[inline]
+    pub(super) fn drop_stale_marks(&mut self, segment: usize) {
+        if self.is_being_walked() && self.segments[segment].has_stale_marks {
+            self.segments[segment].clear_marks();
+        }
+    }
+
     #[inline]
     pub fn is_being_walked(&self) -> bool {
         self.walk.is_some()
@@ -36,6 +51,7 @@ impl<M: Copy, O> Table<M, O> {
 
     /// Takes a record out of the walk. Returns it if the walk has not seen it, which is now the caller's job.
     pub fn claim(&mut self, at: Position) -> Option<RecordMut<'_, M, O>> {
+        self.drop_stale_marks(at.segment as usize);
         self.is_awaited(self.at(at)).then(|| {
             let mut record = self.record_mut(at);
             record.set_marked(true);
@@ -50,6 +66,7 @@ impl<M: Copy, O> Table<M, O> {
         if let Some((cursor, index)) =
             walk.cursor.and_then(|at| Some((at, self.segment_index(at)?)))
         {
+            self.drop_stale_marks(index);
             let segment = &mut self.segments[index];
             let rest = u64::MAX >> segment.depth;
             // After a merge, the cursor may lie inside the segment.
@@ -65,10 +82,7 @@ impl<M: Copy, O> Table<M, O> {
             if flow.is_break() {
                 return false;
             }
-            _ = segment.try_for_each_mut(|mut record| {
-                record.set_marked(false);
-                ControlFlow::Continue(())
-            });
+            segment.clear_marks();
             next = (cursor | rest).checked_add(1);
         }
         self.walk.iter_mut().for_each(|walk| walk.cursor = next);
@@ -82,6 +96,7 @@ impl<M: Copy, O> Table<M, O> {
     /// Hides from the walk a record that has just been added or replaced.
     #[cold]
     pub(super) fn hide_from_walk(&mut self, at: Position) {
+        self.drop_stale_marks(at.segment as usize);
         let is_ahead = self.is_ahead(hash(self.at(at).key()));
         self.record_mut(at).set_marked(is_ahead);
     }

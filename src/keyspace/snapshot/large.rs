@@ -69,7 +69,7 @@ impl LargeValue {
     ) -> Option<Self> {
         let key: Box<[u8]> = record.view().key().into();
         let mut bookkeeping =
-            Exemption::new(Reason::SnapshotCopy, BOOKKEEPING_BYTES + 3 * key.len());
+            Exemption::new(Reason::SnapshotBuffer, BOOKKEEPING_BYTES + 3 * key.len());
         let Payload::Object(value) = record.reborrow().into_payload() else { return None };
         let source = match value.walkable() {
             Some(value) => {
@@ -80,7 +80,8 @@ impl LargeValue {
             None => {
                 let parts: Vec<_> =
                     value.freeze(sink.part_order())?.into_iter().map(Some).collect();
-                bookkeeping.grow(parts.capacity() * size_of::<Part>());
+                let boxed_bytes: usize = parts.iter().flatten().map(Part::own_bytes).sum();
+                bookkeeping.grow(parts.capacity() * size_of::<Part>() + boxed_bytes);
                 Source::Parts(Parts { parts, next: 0, searched: 0 })
             }
         };
@@ -149,10 +150,9 @@ impl LargeValue {
         stepped
     }
 
-    /// A step of a snapshot that has been given up. Returns whether the value bears no more marks of it.
-    pub fn discard_step(&mut self, databases: &mut [Database], budget: &mut Budget) -> bool {
-        let visit = &mut |_: Piece| budget.spend(0);
-        self.source.find(databases).is_none_or(|value| value.visit_next(visit))
+    /// For a snapshot that has been given up. Returns all that is to be freed.
+    pub fn abandon(self, databases: &mut [Database]) -> impl Send + use<> {
+        (self.source.find(databases).map(Walkable::abandon_walk), self)
     }
 }
 

@@ -11,6 +11,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
 
@@ -30,8 +31,10 @@ use crate::value::Value;
 /// Copies may add one part in this many to the memory in use, but at least the second figure.
 const COPIES_ONE_IN: usize = 16;
 const MIN_COPY_BYTES: usize = 8 << 20;
+/// What writes may add to the excess of one command, so that they need not wait until all of that is written.
+const SLACK_BYTES: usize = 1 << 20;
 
-/// One step hands out this much, and at most one small key or one member more.
+/// One step hands out this much of copies and this much in order, and at most one small key or member more of each.
 const STEP_BYTES: usize = 128 * 1024;
 /// What a key or member costs to deal with, beside its bytes.
 const ITEM_BYTES: usize = 48;
@@ -47,9 +50,10 @@ pub(super) struct Snapshot {
     /// The large value at which the search for copies goes on.
     search_from: u64,
     max_copy_bytes: usize,
-    /// The most memory that the server has used beside the snapshot. Up to there, copies only take the place
-    /// of what was deleted.
-    peak_bytes: usize,
+    /// The memory in use at the start. Up to there, copies only take the place of what was deleted.
+    start_bytes: usize,
+    /// How far beyond their limit the copies may be, until they are next within it.
+    tolerated_bytes: Cell<usize>,
 }
 
 /// What is left of a step.
@@ -67,6 +71,19 @@ impl Budget {
 impl Snapshot {
     fn is_given_up(&self) -> bool {
         self.sink.appetite() == Appetite::Closed
+    }
+
+    /// One command can take the copies far beyond their limit, as by replacing a large value. Writes then go on
+    /// as long as they make that no worse.
+    fn is_behind(&self) -> bool {
+        let grown_bytes = bytes_with_copies().saturating_sub(self.start_bytes);
+        let excess_bytes =
+            grown_bytes.min(Reason::SnapshotCopy.bytes()).saturating_sub(self.max_copy_bytes);
+        self.tolerated_bytes.update(|tolerated| match excess_bytes {
+            0 => usize::MAX,
+            _ => tolerated.min(excess_bytes + SLACK_BYTES),
+        });
+        excess_bytes >= self.tolerated_bytes.get()
     }
 
     /// Takes a key as it is now. Returns how much work that was, in bytes.
@@ -100,15 +117,13 @@ fn walkable_of(record: RecordMut<'_, Meta, Value>) -> Option<&mut dyn Walkable> 
 impl Keyspace {
     /// Fixes the moment. A snapshot that is still under way is given up first.
     pub fn begin_snapshot(&mut self, sink: Box<dyn Sink>) {
-        while self.has_snapshot() {
-            self.discard_snapshot_step();
-        }
+        self.abandon_snapshot();
         let unwalked: VecDeque<usize> = self.used_databases().map(|(number, _)| number).collect();
         for &number in &unwalked {
             self.databases[number].number_in_snapshot = number;
             self.databases[number].keys.begin_walk();
         }
-        let peak_bytes = bytes_with_copies();
+        let start_bytes = bytes_with_copies();
         self.snapshot = Some(Snapshot {
             sink,
             unwalked,
@@ -116,8 +131,9 @@ impl Keyspace {
             large_values: BTreeMap::new(),
             next_id: 0,
             search_from: 0,
-            max_copy_bytes: (peak_bytes / COPIES_ONE_IN).max(MIN_COPY_BYTES),
-            peak_bytes,
+            max_copy_bytes: (start_bytes / COPIES_ONE_IN).max(MIN_COPY_BYTES),
+            start_bytes,
+            tolerated_bytes: Cell::new(usize::MAX),
         });
     }
 
@@ -129,10 +145,7 @@ impl Keyspace {
     /// Whether writes must wait, because the disk is slower than they are.
     #[inline]
     pub fn is_snapshot_behind(&self) -> bool {
-        self.snapshot.as_ref().is_some_and(|snapshot| {
-            Reason::SnapshotCopy.bytes() > snapshot.max_copy_bytes
-                && bytes_with_copies() > snapshot.peak_bytes + snapshot.max_copy_bytes
-        })
+        self.snapshot.as_ref().is_some_and(Snapshot::is_behind)
     }
 
     /// Whether more memory is exempt than is known yet.

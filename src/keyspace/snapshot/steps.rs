@@ -1,15 +1,10 @@
 //! The order of a snapshot's work: first what frees memory, then the large values that have begun, then the walk.
 
-use std::ops::ControlFlow;
-
 use super::large::{Goal, Home, Stepped};
-use super::{Appetite, Budget, STEP_BYTES, Snapshot, bytes_with_copies};
+use super::{Appetite, Budget, STEP_BYTES, Snapshot};
 use crate::base::exempt::Reason;
-use crate::collections::record::RecordMut;
 use crate::collections::table::Drained;
-use crate::keyspace::entry::Meta;
 use crate::keyspace::{Database, Freeing, Keyspace, LazyFree};
-use crate::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
@@ -33,16 +28,22 @@ impl Keyspace {
         progress
     }
 
-    /// Takes one bounded step of clearing the marks of a snapshot that nobody wants any more.
-    pub fn discard_snapshot_step(&mut self) {
-        self.snapshot.take_if(|it| it.discard_step(&mut self.databases, &mut self.lazy_free));
+    /// Forgets a snapshot that nobody wants any more. What it has kept is freed in the background.
+    pub fn abandon_snapshot(&mut self) {
+        let Some(Snapshot { unwalked, flushed, large_values, .. }) = self.snapshot.take() else {
+            return;
+        };
+        unwalked.into_iter().for_each(|number| self.databases[number].keys.abandon_walk());
+        let values: Vec<_> =
+            large_values.into_values().map(|it| it.abandon(&mut self.databases)).collect();
+        if !values.is_empty() || !flushed.is_empty() {
+            self.lazy_free.free_unmeasured((values, flushed), 0);
+        }
     }
 }
 
 impl Snapshot {
     fn step(&mut self, databases: &mut [Database], lazy_free: &mut LazyFree) -> Progress {
-        let copy_bytes = Reason::SnapshotCopy.bytes();
-        self.peak_bytes = self.peak_bytes.max(bytes_with_copies().saturating_sub(copy_bytes));
         let unmeasured = self.flushed.iter_mut().find(|flushed| !flushed.is_measured());
         let has_measured = unmeasured.map(|flushed| flushed.measure_step()).is_some();
         let (appetite, budget) = (self.sink.appetite(), &mut Budget(STEP_BYTES));
@@ -52,14 +53,14 @@ impl Snapshot {
             Appetite::Anything | Appetite::CopiesOnly => {}
         }
         // Below half of the limit, values are left to come in order, which spares the sink a spool.
-        let is_freeing = (copy_bytes > self.max_copy_bytes / 2
-            && self.hand_out_copies(databases, budget))
-            || self.drain_flushed(lazy_free, budget);
-        match appetite {
-            _ if is_freeing => Progress::Working,
+        let has_more_copies = Reason::SnapshotCopy.bytes() > self.max_copy_bytes / 2
+            && self.hand_out_copies(databases, &mut Budget(STEP_BYTES));
+        let progress = match appetite {
+            _ if self.drain_flushed(lazy_free, budget) => Progress::Working,
             Appetite::Anything => self.go_on_in_order(databases, budget),
             _ => Progress::Waiting,
-        }
+        };
+        if has_more_copies && progress == Progress::Waiting { Progress::Working } else { progress }
     }
 
     /// Goes through the large values for what they have kept. Returns whether it has stopped before the last.
@@ -105,40 +106,11 @@ impl Snapshot {
             }
             return Progress::Working;
         }
-        match self.walk_keys(databases, |this, home, record| budget.spend(this.take(home, record)))
-        {
-            true => Progress::Finished,
-            false => Progress::Working,
-        }
-    }
-
-    /// Visits keys of one segment. Returns whether no database was left to walk.
-    fn walk_keys(
-        &mut self,
-        databases: &mut [Database],
-        mut visit: impl FnMut(&mut Self, Home, RecordMut<Meta, Value>) -> ControlFlow<()>,
-    ) -> bool {
-        let Some(&database) = self.unwalked.front() else { return true };
+        let Some(&database) = self.unwalked.front() else { return Progress::Finished };
         let home = Home { saved_in: databases[database].number_in_snapshot, database };
-        if databases[database].keys.walk(|record| visit(self, home, record)) {
+        if databases[database].keys.walk(|record| budget.spend(self.take(home, record))) {
             self.unwalked.pop_front();
         }
-        false
-    }
-
-    /// Returns whether nothing is left.
-    fn discard_step(&mut self, databases: &mut [Database], lazy_free: &mut LazyFree) -> bool {
-        let budget = &mut Budget(STEP_BYTES);
-        self.flushed.drain(..).for_each(|flushed| lazy_free.free_unmeasured(flushed, 0));
-        while let Some(mut first) = self.large_values.first_entry() {
-            let has_ended = first.get_mut().discard_step(databases, budget);
-            if has_ended {
-                lazy_free.free_exempt(first.remove());
-            }
-            if !has_ended || budget.spend(0).is_break() {
-                return false;
-            }
-        }
-        self.walk_keys(databases, |_, _, _| ControlFlow::Continue(()))
+        Progress::Working
     }
 }

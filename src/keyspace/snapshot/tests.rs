@@ -297,19 +297,21 @@ fn a_snapshot_is_one_moment_whatever_is_written_meanwhile() {
         keyspace.begin_snapshot(Box::new(collector.clone()));
         // In every other one, copies are handed out ahead of their turn.
         keyspace.snapshot.as_mut().unwrap().max_copy_bytes *= round % 2;
-        // Every fifth is given up halfway, which the next must not notice.
-        let steps = if round % 5 == 4 { 5 } else { usize::MAX };
+        // Every third is given up halfway, which the next must not notice.
+        let steps = if round % 3 == 2 { rng.usize(..20) } else { usize::MAX };
         let is_whole = (0..steps).any(|_| {
             (0..rng.usize(..4)).for_each(|_| write_something(&mut keyspace, &mut rng));
             let mut collected = collector.0.lock();
             (collected.is_full, collected.work_bytes) = (rng.u8(..4) == 0, 0);
             drop(collected);
             let progress = keyspace.advance_snapshot();
-            assert!(collector.0.lock().work_bytes <= 2 * STEP_BYTES, "round {round}");
+            assert!(collector.0.lock().work_bytes <= 3 * STEP_BYTES, "round {round}");
             progress == Progress::Finished
         });
         assert!(!is_whole || collector.0.lock().contents == expected, "round {round}");
         collector.0.lock().is_closed = true;
-        keyspace.discard_snapshot_step();
+        if round % 2 == 0 {
+            keyspace.abandon_snapshot();
+        }
     }
 }

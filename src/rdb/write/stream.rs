@@ -6,6 +6,9 @@ use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
 use crate::value::stream::{Delivery, Id, IdChunk, Node, Summary};
 use crate::value::{ConsumerHead, GroupHead};
 
+/// Room for what follows an item, so that a huge one does not make its listpack double.
+const FRAME_BYTES: usize = 32;
+
 pub fn type_code(version: u8) -> u8 {
     match version {
         ..=9 => code::STREAM_1,
@@ -110,7 +113,10 @@ impl Listpack {
 
     fn push(&mut self, item: Item) {
         let start = self.bytes.len();
-        let mut put = |head: &[u8], rest: &[u8]| self.bytes.extend(head.iter().chain(rest));
+        let mut put = |head: &[u8], rest: &[u8]| {
+            self.bytes.reserve(head.len() + rest.len() + FRAME_BYTES);
+            [head, rest].into_iter().for_each(|bytes| self.bytes.extend_from_slice(bytes));
+        };
         match item.compact() {
             Item::Int(value @ 0..0x80) => put(&[value as u8], &[]),
             Item::Int(value @ -0x1000..0x1000) => {

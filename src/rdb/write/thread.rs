@@ -16,7 +16,7 @@ use super::form::Form;
 use super::options::{SaveOptions, Target};
 use super::queue::{Content, Gauge, Message, Queue};
 use crate::base::file::{Replacement, about, sync_folder_of};
-use crate::base::{alloc, process, task};
+use crate::base::{alloc, exempt, process, task};
 
 struct Shared {
     gauge: Arc<Gauge>,
@@ -146,7 +146,8 @@ impl Work {
                 Content::Chunk(chunk) | Content::StringHead(chunk) => chunk.keys,
                 Content::Parts(..) | Content::Pages(_) => 0,
             };
-            assembler.accept(fragment)?;
+            // Encoding a huge member takes as much again.
+            exempt::while_running(|| assembler.accept(fragment))?;
             alloc::report_usage();
             drop(receipt);
             self.main.unpark();

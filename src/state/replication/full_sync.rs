@@ -67,9 +67,7 @@ impl Server {
         self.drop_replicas();
         self.dumps.cancel();
         self.aof.turn_off(keyspace, &self.config);
-        while keyspace.has_snapshot() {
-            keyspace.discard_snapshot_step();
-        }
+        keyspace.abandon_snapshot();
         keyspace.unload(Freeing::lazy_if(self.config.replica_lazy_flush));
         self.dumps.note_loaded(keyspace);
         self.replication.history.end();

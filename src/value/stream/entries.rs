@@ -194,7 +194,8 @@ impl Entries {
     #[cold]
     fn begin_node<'a>(&mut self, origin: Id, names: impl Words<'a>) {
         // A node is likely to get as large as the one before, so most are allocated once.
-        let last_bytes = self.spine.back_mut().map_or(0, |slot| slot.node.make_mut().seal());
+        let last_bytes =
+            self.spine.back_mut().and_then(|slot| slot.node.get_mut()).map_or(0, Node::seal);
         let node = Node::new(names, (last_bytes + last_bytes / 32).min(MAX_RESERVED_BYTES));
         if self.spine.len() == self.spine.capacity() {
             self.spine.reserve_exact(1 + self.spine.len() / 4);
@@ -275,7 +276,17 @@ impl Entries {
         })
     }
 
-    fn sweep_node(&mut self, index: usize, judge: impl FnMut(Id) -> Verdict) -> usize {
+    fn sweep_node(&mut self, index: usize, mut judge: impl FnMut(Id) -> Verdict) -> usize {
+        // A huge entry has a node to itself, which is not worth a copy for the sake of a snapshot.
+        if let node = &self.spine[index].node
+            && node.len() == 1
+        {
+            let is_removed = node.iter().any(|entry| matches!(judge(entry.id), Verdict::Remove));
+            if is_removed {
+                self.remove_node(index);
+            }
+            return is_removed.into();
+        }
         let node = self.spine[index].node.make_mut();
         let removed = node.sweep(judge);
         self.len -= removed;

@@ -17,7 +17,11 @@ pub struct Summary {
 impl Stream {
     pub fn freeze(&self, order: PartOrder) -> Vec<Part> {
         let entries = self.entries();
-        let mut parts = Vec::with_capacity(entries.node_count() + 1);
+        let of_groups = self.groups().map(|(_, group)| {
+            let of_consumers = group.consumers().map(|it| 1 + it.pending().chunk_count());
+            2 + group.pending().chunk_count() + of_consumers.sum::<usize>()
+        });
+        let mut parts = Vec::with_capacity(entries.node_count() + 1 + of_groups.sum::<usize>());
         parts.extend(entries.freeze().map(Part::Entries));
         parts.push(Part::Summary(Box::new(Summary {
             len: entries.len(),

@@ -47,6 +47,10 @@ impl<V: Clone> IdMap<V> {
         self.len * size_of::<(Id, V)>() + self.chunks.len() * size_of::<(Id, Chunk<V>)>()
     }
 
+    pub(super) fn chunk_count(&self) -> usize {
+        self.chunks.len()
+    }
+
     pub(super) fn freeze(&self) -> impl Iterator<Item = Frozen<Chunk<V>>> {
         self.chunks.values().map(Shared::freeze)
     }
