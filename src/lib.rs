@@ -13,8 +13,9 @@ mod server;
 // The one path of every command.
 mod exec;
 
-// The command table and its handlers.
+// The command table and its handlers, and the types that bring their own.
 mod commands;
+mod types;
 
 // The struct that holds all below.
 mod state;

@@ -3,8 +3,8 @@
 use crate::base::ids::CommandId;
 use crate::spec::Spec;
 
-/// In the order in which `ACL CAT` lists them.
-pub const CATEGORIES: [&str; 21] = [
+/// Those of Redis's own commands, in the order in which `ACL CAT` lists them.
+const CORE_CATEGORIES: [&str; 21] = [
     "keyspace",
     "read",
     "write",
@@ -42,8 +42,22 @@ impl Catalog {
 
     /// `None` if there is no such category.
     pub(super) fn in_category(&self, name: &[u8]) -> Option<Vec<CommandId>> {
-        let category = CATEGORIES.iter().find(|category| category.as_bytes() == name)?;
-        Some(self.select(|spec| spec.categories().contains(category)))
+        let category =
+            self.categories().into_iter().find(|category| category.as_bytes() == name)?;
+        Some(self.select(|spec| spec.categories().contains(&category)))
+    }
+
+    /// A family of commands brings a new one by naming it.
+    pub fn categories(&self) -> Vec<&'static str> {
+        let mut categories = CORE_CATEGORIES.to_vec();
+        for name in
+            self.0.iter().filter_map(|spec| spec.group.category).flat_map(|it| it.split(' '))
+        {
+            if !categories.contains(&name) {
+                categories.push(name);
+            }
+        }
+        categories
     }
 
     fn select(&self, is_wanted: impl Fn(&Spec) -> bool) -> Vec<CommandId> {

@@ -17,7 +17,7 @@ use std::cell::{Cell, Ref, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-pub use self::catalog::{CATEGORIES, Catalog};
+pub use self::catalog::Catalog;
 pub use self::log::{Context, Incident, Log, Reason};
 use self::rules::Grammar;
 pub use self::selector::{Attempt, Denial, Selector};
@@ -63,7 +63,7 @@ impl Account {
 }
 
 pub struct Acl {
-    catalog: Catalog,
+    pub catalog: Catalog,
     /// The default user is always among them.
     accounts: BTreeMap<Box<[u8]>, Rc<Account>>,
     pub log: Log,

@@ -34,7 +34,7 @@ impl Family {
 }
 
 impl Command {
-    pub(super) fn new(name: &str, arity: i32, handler: Handler) -> Self {
+    pub fn new(name: &str, arity: i32, handler: Handler) -> Self {
         let spec = Spec::new(name, arity);
         Self {
             id: CommandId(0),
@@ -48,56 +48,51 @@ impl Command {
     }
 
     /// A command that does nothing without a subcommand.
-    pub(super) fn container(name: &str) -> Self {
+    pub fn container(name: &str) -> Self {
         Self::new(name, -2, |_, _| Err(errors::SYNTAX))
     }
 
-    pub(super) fn flags(mut self, flags: Flags) -> Self {
+    pub fn flags(mut self, flags: Flags) -> Self {
         self.spec.flags |= flags;
         self
     }
 
-    pub(super) fn dangerous(self) -> Self {
+    pub fn dangerous(self) -> Self {
         self.flags(Flags::DANGEROUS)
     }
 
-    pub(super) fn keys(mut self, keys: KeySpec) -> Self {
+    pub fn keys(mut self, keys: KeySpec) -> Self {
         self.spec.keys.push(keys);
         self
     }
 
-    pub(super) fn find_keys(mut self, find_keys: fn(Args) -> FoundKeys) -> Self {
+    pub fn find_keys(mut self, find_keys: fn(Args) -> FoundKeys) -> Self {
         self.spec.find_keys = Some(find_keys);
         self
     }
 
-    pub(super) fn member(mut self, index: u8) -> Self {
+    pub fn member(mut self, index: u8) -> Self {
         self.member_at = Some(index);
         self
     }
 
-    pub(super) fn tips(mut self, tips: &'static str) -> Self {
+    pub fn tips(mut self, tips: &'static str) -> Self {
         self.spec.tips = tips;
         self
     }
 
-    pub(super) fn deprecated(mut self, since: &'static str, replacement: &'static str) -> Self {
+    pub fn deprecated(mut self, since: &'static str, replacement: &'static str) -> Self {
         self.spec.deprecated = Some((since, replacement));
         self
     }
 
-    pub(super) fn doc(
-        mut self,
-        since: &'static str,
-        syntax: &'static str,
-        summary: &'static str,
-    ) -> Self {
+    pub fn doc(mut self, since: &'static str, syntax: &'static str, summary: &'static str) -> Self {
         (self.spec.since, self.spec.syntax, self.spec.summary) = (since, syntax, summary);
         self
     }
 
     /// Adds the subcommands, and a `HELP` that lists them. It follows [`doc`](Self::doc).
-    pub(super) fn subcommands(mut self, subcommands: impl IntoIterator<Item = Self>) -> Self {
+    pub fn subcommands(mut self, subcommands: impl IntoIterator<Item = Self>) -> Self {
         let help = Self::new("help", 2, help).flags(Flags::LOADING | Flags::STALE);
         let help = help.doc(self.spec.since, "", "Lists the subcommands.");
         for mut subcommand in subcommands.into_iter().chain([help]) {

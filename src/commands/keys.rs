@@ -104,7 +104,9 @@ fn touch(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn type_of(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.reply.status(ctx.db.inspect(args.key()?).map_or("none", |entry| entry.kind().name()));
+    ctx.reply.status(
+        ctx.db.inspect(args.key()?).map_or("none".into(), |entry| entry.kind().name()).as_bytes(),
+    );
     Ok(Done)
 }
 

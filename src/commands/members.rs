@@ -10,13 +10,13 @@ use super::scan::{self, ScanOptions};
 use crate::base::clock::UnixMs;
 use crate::collections::packed::Item;
 use crate::keyspace::{Keyspace, WrongType};
-use crate::value::{Collection, Kind};
+use crate::value::{Kind, Typed};
 
 /// The shortest that a picked member can be on the wire.
 const MIN_MEMBER_BYTES: usize = 6;
 
 /// A collection of distinct names, each with a value: nothing, a field's value, or a score.
-pub trait Members: Collection + Clone + 'static {
+pub trait Members: Typed + Clone + 'static {
     type Value<'a>: Copy;
 
     /// The option that asks `*RANDMEMBER` for values; `None` if there are no values.

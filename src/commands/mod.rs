@@ -51,15 +51,14 @@ mod transaction;
 mod transfer;
 mod wait;
 
-pub use self::command::Command;
+pub use self::command::{Command, Family};
 pub use self::context::{Ctx, Origin, Outcome};
 use self::table::original_name;
 pub use self::table::{all, find_for, find_logged, get, rename, resolve, resolve_logged};
 
 /// Each family with its group and its ACL category.
-fn families() -> Vec<command::Family> {
-    use command::Family;
-    vec![
+fn families() -> Vec<Family> {
+    let mut families = vec![
         Family::new("string", Some("string"), string::commands()),
         Family::new("list", Some("list"), list::commands()),
         Family::new("set", Some("set"), set::commands()),
@@ -95,11 +94,13 @@ fn families() -> Vec<command::Family> {
         Family::new("server", None, replication::commands()),
         Family::new("generic", Some("connection"), wait::commands()),
         Family::new("server", None, debug::commands()),
-    ]
+    ];
+    families.extend(crate::types::families());
+    families
 }
 
 /// What every family needs to write its rows and handlers.
-mod prelude {
+pub mod prelude {
     pub use super::command::Command;
     pub use super::context::Outcome::Done;
     pub use super::context::{CommandResult, Ctx};

@@ -5,10 +5,10 @@ use super::prelude::*;
 use crate::collections::End;
 use crate::keyspace::Writer;
 use crate::state::Server;
-use crate::value::Collection;
+use crate::value::Typed;
 
 /// A collection with two ends.
-pub trait Pop: Collection {
+pub trait Pop: Typed {
     /// The words that name the ends.
     const ENDS: [(&str, End); 2];
     /// The number of values that an element is on the wire.

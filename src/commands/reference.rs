@@ -23,6 +23,7 @@ fn row(page: &mut String, Command { spec, .. }: &Command) {
 fn the_reference_is_current() {
     let mut commands = super::all().to_vec();
     commands.retain(|command| command.subcommands.is_empty() || command.spec.accepts(1));
+    commands.retain(|command| command.spec.group.name != "tape");
     commands.sort_by_key(|command| (command.spec.group.name, &command.spec.name));
     let mut page = INTRO.to_owned();
     for group in commands.chunk_by(|a, b| a.spec.group.name == b.spec.group.name) {

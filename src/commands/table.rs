@@ -10,7 +10,7 @@ use crate::spec::KeyFlags;
 /// Several times the number of commands, so that a probe rarely takes a second step.
 const SLOTS: usize = 1024;
 
-/// A name of up to this many bytes has only letters, so its outline is enough to know it by.
+/// A name of up to this many bytes has only letters, digits and dots, so its outline is enough to know it by.
 const WHOLE_BYTES: usize = 6;
 
 /// By id. Subcommands follow their parent.
@@ -117,7 +117,7 @@ impl Outline {
                 .into_iter()
                 .fold(0, |ends, byte| ends << 8 | u64::from(byte)),
         };
-        // Clears bit 5 where bit 6 is set. Of the bytes that names have, that changes only letters.
+        // Clears bit 5 where bit 6 is set. Of the bytes that short names have, that changes only letters.
         Self { ends: ends & !((ends >> 1) & (0x20 * ONES)), len: name.len() }
     }
 
@@ -207,8 +207,8 @@ mod tests {
             let words = command.spec.name.to_uppercase();
             let request: crate::resp::Request = words.split('|').collect();
             assert_eq!(find_for(request.args()).map(|found| found.id), Some(command.id), "{words}");
-            let is_letters = words.bytes().all(|byte| byte.is_ascii_alphabetic());
-            assert!(is_letters || words.len() > WHOLE_BYTES, "{words}");
+            let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'.';
+            assert!(words.bytes().all(is_plain) || words.len() > WHOLE_BYTES, "{words}");
             assert!(std::ptr::eq(get(command.id), command));
             assert!(
                 command.spec.summary.ends_with('.') && !command.spec.since.is_empty(),

@@ -81,6 +81,7 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(scratch: &Scratch) -> Self {
+        crate::types::register();
         let config = config(&scratch.path);
         let acl = access(&config);
         let state = State::new(config, acl, commands::all().len()).unwrap();

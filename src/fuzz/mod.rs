@@ -10,12 +10,12 @@ mod generator;
 mod glob;
 mod guard;
 mod hyperloglog;
-mod instance;
+pub(crate) mod instance;
 mod lua;
 mod rdb;
 mod replication;
 mod requests;
-mod scratch;
+pub(crate) mod scratch;
 #[cfg(test)]
 mod tests;
 

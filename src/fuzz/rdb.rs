@@ -67,6 +67,7 @@ fn commands_for(kind: Kind) -> &'static str {
             "ZRANGE K 0 -1 WITHSCORES,ZRANGEBYLEX K [a +,ZCOUNT K (0 inf,ZRANK K a,ZUNION 2 K K,\
              GEOSEARCH K FROMLONLAT 0 0 BYRADIUS 20000 km WITHCOORD,GEOHASH K a,ZINCRBY K 1 a,ZPOPMAX K"
         }
+        Kind::Registered(_) => "TYPE K,MEMORY USAGE K,COPY K other",
         Kind::Stream => {
             "XRANGE K - +,XREVRANGE K + -,XINFO STREAM K,XINFO STREAM K FULL,XINFO GROUPS K,\
              XINFO CONSUMERS K g,XPENDING K g,XPENDING K g IDLE 1 - + 9,XREADGROUP GROUP g a STREAMS K 0,\

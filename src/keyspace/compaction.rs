@@ -7,6 +7,8 @@ use std::time::Instant;
 
 use super::{Entry, KeyRecord, Keyspace};
 use crate::base::alloc;
+use crate::collections::record::Payload;
+use crate::value::Value;
 
 /// How far a pass over all databases has come.
 #[derive(Default)]
@@ -42,12 +44,15 @@ impl Keyspace {
 }
 
 /// A large value stays where it is, and only its key moves: copying it would hold up the clients.
-fn relocate(record: KeyRecord) -> KeyRecord {
+fn relocate(mut record: KeyRecord) -> KeyRecord {
     let view = record.view();
     if Entry(view).value().is_none_or(|value| value.small_bytes().is_some()) {
         return view.to_record();
     }
     let (key, deadline) = (view.key().to_vec(), view.deadline());
+    if let Payload::Object(Value::Registered(value)) = record.view_mut().into_payload() {
+        value.defragment();
+    }
     record.relabel(&key, deadline)
 }
 

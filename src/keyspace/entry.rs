@@ -5,7 +5,7 @@ use crate::base::clock::UnixMs;
 use crate::base::number::parse_i64;
 use crate::collections::record::{Payload, RecordRef};
 use crate::resp::Error;
-use crate::value::{Collection, Digest, Kind, Outline, Str, Value};
+use crate::value::{Digest, Kind, Outline, Str, Typed, Value};
 
 /// The longest string that Redis reports as `embstr`.
 const EMBSTR_MAX_BYTES: usize = 44;
@@ -78,7 +78,7 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
-    pub fn get<T: Collection>(self) -> Result<&'a T, WrongType> {
+    pub fn get<T: Typed>(self) -> Result<&'a T, WrongType> {
         self.value().and_then(T::of).ok_or(WrongType)
     }
 
@@ -119,7 +119,7 @@ impl<'a> Entry<'a> {
 
     /// Gives the digest the type, the value, and whether there is a deadline.
     pub fn digest_into(self, digest: &mut Digest) {
-        digest.append(&(self.kind() as u32).to_be_bytes());
+        digest.append(&self.kind().number().to_be_bytes());
         match self.0.payload() {
             Payload::Inline(text) => digest.append(text),
             Payload::Object(value) => digest.append_value(value),

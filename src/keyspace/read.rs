@@ -4,7 +4,7 @@ use super::{Change, Entry, Event, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::table::{MemberTable, Position};
 use crate::config::EventClasses;
-use crate::value::{Collection, Str};
+use crate::value::{Str, Typed};
 
 const KEY_MISS: Event = Event { class: EventClasses::KEY_MISS, name: "keymiss" };
 
@@ -17,7 +17,7 @@ impl Keyspace {
     }
 
     #[inline]
-    pub fn read<T: Collection>(&mut self, key: Key) -> Result<Option<&T>, WrongType> {
+    pub fn read<T: Typed>(&mut self, key: Key) -> Result<Option<&T>, WrongType> {
         self.lookup(key).map(Entry::get).transpose()
     }
 

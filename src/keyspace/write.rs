@@ -7,7 +7,7 @@ use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record, RecordMut};
 use crate::collections::table::Position;
 use crate::config::EventClasses;
-use crate::value::{Collection, Value};
+use crate::value::{Typed, Value};
 
 const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
 
@@ -125,7 +125,7 @@ impl Keyspace {
 /// What commands call.
 impl Keyspace {
     #[inline]
-    pub fn write<'a, T: Collection>(
+    pub fn write<'a, T: Typed>(
         &'a mut self,
         key: Key<'a>,
     ) -> Result<Option<Writer<'a, T>>, WrongType> {
@@ -134,7 +134,7 @@ impl Keyspace {
 
     /// A key that is created here and then not changed leaves no trace.
     #[inline]
-    pub fn write_or_create<'a, T: Collection>(
+    pub fn write_or_create<'a, T: Typed + Default>(
         &'a mut self,
         key: Key<'a>,
     ) -> Result<Writer<'a, T>, WrongType> {

@@ -7,13 +7,13 @@ use super::{Change, Entry, Event, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
-use crate::value::{Collection, Kind, Value};
+use crate::value::{Kind, Typed, Value};
 
 const TYPE_IS_CHECKED: &str = "a writer is only made for a key of its type";
 
 /// Derefs to the collection. The handler changes that, and then says so with [`changed`](Self::changed).
 /// When the writer is dropped, a collection that has become empty is deleted.
-pub struct Writer<'a, T: Collection> {
+pub struct Writer<'a, T: Typed> {
     keyspace: &'a mut Keyspace,
     key: Key<'a>,
     position: Position,
@@ -23,7 +23,7 @@ pub struct Writer<'a, T: Collection> {
     of: PhantomData<T>,
 }
 
-impl<'a, T: Collection> Writer<'a, T> {
+impl<'a, T: Typed> Writer<'a, T> {
     #[inline(always)]
     pub(super) fn existing(
         keyspace: &'a mut Keyspace,
@@ -43,7 +43,10 @@ impl<'a, T: Collection> Writer<'a, T> {
         })
     }
 
-    pub(super) fn create(keyspace: &'a mut Keyspace, key: Key<'a>) -> Self {
+    pub(super) fn create(keyspace: &'a mut Keyspace, key: Key<'a>) -> Self
+    where
+        T: Default,
+    {
         let payload = Payload::Object(T::default().into());
         let position =
             keyspace.add(key, Record::new(key.bytes, payload, None, keyspace.new_meta()));
@@ -104,7 +107,7 @@ impl<'a, T: Collection> Writer<'a, T> {
     }
 }
 
-impl<T: Collection> Deref for Writer<'_, T> {
+impl<T: Typed> Deref for Writer<'_, T> {
     type Target = T;
 
     #[inline]
@@ -113,7 +116,7 @@ impl<T: Collection> Deref for Writer<'_, T> {
     }
 }
 
-impl<T: Collection> DerefMut for Writer<'_, T> {
+impl<T: Typed> DerefMut for Writer<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
         match self.keyspace.open(self.position).into_payload() {
@@ -124,7 +127,7 @@ impl<T: Collection> DerefMut for Writer<'_, T> {
     }
 }
 
-impl<T: Collection> Drop for Writer<'_, T> {
+impl<T: Typed> Drop for Writer<'_, T> {
     #[inline]
     fn drop(&mut self) {
         if T::KIND == Kind::Hash {

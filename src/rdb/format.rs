@@ -58,6 +58,16 @@ pub mod code {
     pub const VALKEY_HASH_WITH_DEADLINES: u8 = 22;
 }
 
+/// What comes before each field of a registered type, and after the last.
+pub mod field {
+    pub const END: u64 = 0;
+    pub const SIGNED: u64 = 1;
+    pub const UNSIGNED: u64 = 2;
+    pub const FLOAT: u64 = 3;
+    pub const DOUBLE: u64 = 4;
+    pub const STRING: u64 = 5;
+}
+
 /// The first bytes of a length, and of a string that is not stored as it is.
 pub mod prefix {
     pub const LEN_14: u8 = 0x40;

@@ -21,11 +21,11 @@ use self::event_loop::EventLoop;
 use crate::acl::{Acl, Catalog};
 use crate::base::process::{daemonize, stop_on_panic};
 use crate::base::{call_filter, cores};
-use crate::commands;
 use crate::config::{Config, REDIS_VERSION, Supervisor};
 use crate::monitoring::logging;
 use crate::monitoring::supervision::supervisor;
 use crate::state::{Server, State};
+use crate::{commands, types};
 
 /// Scripts' tables and patterns are walked recursively, and the deepest must fit whatever `ulimit -s` says.
 /// Only the pages that are reached take memory.
@@ -34,6 +34,7 @@ const NOT_LISTENING: &str = "Configured to not listen anywhere, exiting.";
 
 /// Runs the server with the process's arguments, until it is told to stop.
 pub fn main() -> ExitCode {
+    types::register();
     if let Some(exit_code) = tools::run_if_called_as_one() {
         return exit_code;
     }
@@ -102,6 +103,17 @@ fn serve(mut config: Config) -> io::Result<()> {
     }
     event_loop.finish();
     outcome.inspect(|()| warn!("Spindle is now ready to exit, bye bye..."))
+}
+
+/// Runs a server inside a test's process, whose commands have their own names. Calls `ready` once it listens.
+#[cfg(test)]
+pub fn serve_in_test(config: Config, ready: impl FnOnce()) {
+    types::register();
+    let acl = crate::fuzz::instance::access(&config);
+    let mut state = State::new(config, acl, commands::all().len()).unwrap();
+    listen(&mut state.server).unwrap();
+    ready();
+    EventLoop::new(state).unwrap().run().unwrap();
 }
 
 /// Renames the commands, and loads the users.

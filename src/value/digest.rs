@@ -56,6 +56,7 @@ impl Digest {
             Value::Stream(stream) => {
                 stream.entries().iter().for_each(|entry| self.append_entry(entry))
             }
+            Value::Registered(value) => value.digest(self),
         }
     }
 

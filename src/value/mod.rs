@@ -7,15 +7,19 @@ mod hash;
 pub mod hyperloglog;
 mod list;
 mod part;
+pub mod registered;
 mod set;
 mod sorted_set;
 pub mod stream;
 mod string;
 
+use std::borrow::Cow;
+
 pub use self::digest::Digest;
 pub use self::hash::{Field, Hash, HashLimits};
 pub use self::list::{List, ListLimits};
 pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder};
+use self::registered::{Registered, TypeId};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
 pub use self::stream::Stream;
@@ -25,33 +29,42 @@ use crate::collections::blob::Blob;
 use crate::collections::table::MemberTable;
 use crate::collections::walk::Walkable;
 
-/// A type, with the number that Redis has for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    String = 0,
-    List = 1,
-    Set = 2,
-    SortedSet = 3,
-    Hash = 4,
-    Stream = 6,
+    String,
+    List,
+    Set,
+    SortedSet,
+    Hash,
+    Stream,
+    Registered(TypeId),
 }
 
 impl Kind {
     /// As `TYPE` gives it.
-    pub fn name(self) -> &'static str {
-        match self {
+    pub fn name(self) -> Cow<'static, str> {
+        Cow::Borrowed(match self {
             Self::String => "string",
             Self::List => "list",
             Self::Set => "set",
             Self::SortedSet => "zset",
             Self::Hash => "hash",
             Self::Stream => "stream",
-        }
+            Self::Registered(id) => return id.name().into(),
+        })
     }
 
-    /// Whether a key of this type lives on without members.
-    fn may_be_empty(self) -> bool {
-        matches!(self, Self::String | Self::Stream)
+    /// The number that Redis has for it, which goes into a digest.
+    pub fn number(self) -> u32 {
+        match self {
+            Self::String => 0,
+            Self::List => 1,
+            Self::Set => 2,
+            Self::SortedSet => 3,
+            Self::Hash => 4,
+            Self::Registered(_) => 5,
+            Self::Stream => 6,
+        }
     }
 }
 
@@ -77,7 +90,7 @@ const SMALL_BYTES: usize = 32 * 1024;
 const COUNTED_NODES: usize = 4096;
 
 /// A type of [`Value`] other than a string.
-pub trait Collection: Default + Into<Value> {
+pub trait Typed: Into<Value> {
     const KIND: Kind;
 
     fn of(value: &Value) -> Option<&Self>;
@@ -92,6 +105,7 @@ macro_rules! collections {
         pub enum Value {
             String(Box<Blob>),
             $($name($name),)*
+            Registered(Registered),
         }
 
         impl Value {
@@ -99,21 +113,23 @@ macro_rules! collections {
                 match self {
                     Self::String(_) => Kind::String,
                     $(Self::$name(_) => Kind::$name,)*
+                    Self::Registered(value) => Kind::Registered(value.id()),
                 }
             }
 
-            /// The number of members; 1 for a string.
+            /// The number of members; 1 for a string, and for a registered type that of its parts.
             pub fn len(&self) -> usize {
                 match self {
                     Self::String(_) => 1,
                     $(Self::$name(value) => value.len(),)*
+                    Self::Registered(value) => value.parts_to_free(),
                 }
             }
 
             /// As `OBJECT ENCODING` gives it.
             pub fn encoding(&self) -> &'static str {
                 match self {
-                    Self::String(_) => "raw",
+                    Self::String(_) | Self::Registered(_) => "raw",
                     $(Self::$name(value) => value.encoding(),)*
                 }
             }
@@ -126,7 +142,7 @@ macro_rules! collections {
                 }
             }
 
-            impl Collection for $name {
+            impl Typed for $name {
                 const KIND: Kind = Kind::$name;
 
                 #[inline]
@@ -145,6 +161,8 @@ macro_rules! collections {
 
 collections!(List, Set, SortedSet, Hash, Stream);
 
+const _: () = assert!(size_of::<Value>() <= 24, "every key that holds a collection pays for this");
+
 impl Value {
     /// The memory that the value owns. It takes a look at each node of a list or stream, and no more.
     pub fn memory_bytes(&self) -> usize {
@@ -160,6 +178,7 @@ impl Value {
             Self::SortedSet(set) => set.memory_bytes(),
             Self::Hash(hash) => hash.memory_bytes(),
             Self::Stream(stream) => stream.memory_bytes(samples),
+            Self::Registered(value) => value.memory_bytes(),
         }
     }
 
@@ -168,7 +187,11 @@ impl Value {
         let nodes = match self {
             Self::List(list) => list.node_count(),
             Self::Stream(stream) => stream.entries().node_count(),
-            Self::String(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => 0,
+            Self::String(_)
+            | Self::Set(_)
+            | Self::SortedSet(_)
+            | Self::Hash(_)
+            | Self::Registered(_) => 0,
         };
         (nodes <= COUNTED_NODES).then(|| self.memory_bytes())
     }
@@ -189,7 +212,11 @@ impl Value {
     /// Whether a key with this value must cease to exist.
     #[inline]
     pub fn is_void(&self) -> bool {
-        self.len() == 0 && !self.kind().may_be_empty()
+        match self {
+            Self::String(_) | Self::Stream(_) => false,
+            Self::Registered(value) => value.is_void(),
+            Self::List(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => self.len() == 0,
+        }
     }
 
     /// For a hash whose fields have deadlines: no field expires before this.
@@ -215,7 +242,7 @@ impl Value {
             Self::Set(set) => set.member_table(),
             Self::SortedSet(set) => set.member_table(),
             Self::Hash(hash) => hash.member_table(),
-            Self::String(_) | Self::List(_) | Self::Stream(_) => None,
+            Self::String(_) | Self::List(_) | Self::Stream(_) | Self::Registered(_) => None,
         }
     }
 
@@ -226,7 +253,7 @@ impl Value {
             Self::Set(set) => Some(set.member_table_mut()?),
             Self::SortedSet(set) => Some(set.member_table_mut()?),
             Self::Hash(hash) => Some(hash.member_table_mut()?),
-            Self::List(_) | Self::Stream(_) => None,
+            Self::List(_) | Self::Stream(_) | Self::Registered(_) => None,
         }
     }
 
@@ -235,6 +262,9 @@ impl Value {
         match self {
             Self::List(list) => list.freeze(),
             Self::Stream(stream) => Some(stream.freeze(order)),
+            Self::Registered(value) => {
+                Some(value.boxed_parts().into_iter().map(Part::Registered).collect())
+            }
             Self::String(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => None,
         }
     }

@@ -1,5 +1,6 @@
-//! A list or a stream as it was at one moment, in parts that can each be encoded alone, on any thread.
+//! A value as it was at one moment, in parts that can each be encoded alone, on any thread.
 
+use super::registered::ValuePart;
 use super::stream::{self, Delivery, IdChunk, Name, Progress, Summary};
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
@@ -17,6 +18,7 @@ pub enum Part {
     ConsumerCount(usize),
     Consumer(Box<ConsumerHead>),
     Owns(Frozen<IdChunk<()>>),
+    Registered(Box<dyn ValuePart>),
 }
 
 pub struct GroupHead {
@@ -48,6 +50,7 @@ impl Part {
             Self::Entries(node) => node.is_left_over(),
             Self::Pending(_, chunk) => chunk.is_left_over(),
             Self::Owns(chunk) => chunk.is_left_over(),
+            Self::Registered(part) => part.is_left_over(),
             Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => false,
         }
     }
@@ -69,6 +72,7 @@ impl Part {
             Self::Entries(node) => node.memory_bytes(),
             Self::Pending(_, chunk) => chunk.memory_bytes(),
             Self::Owns(chunk) => chunk.memory_bytes(),
+            Self::Registered(part) => part.memory_bytes(),
             Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => {
                 self.own_bytes()
             }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::prelude::*;
 use super::{introspection, table};
-use crate::acl::{CATEGORIES, DEFAULT_USER, Selector};
+use crate::acl::{DEFAULT_USER, Selector};
 
 const MAX_PASSWORD_BITS: i64 = 4096;
 
@@ -72,11 +72,12 @@ fn check_at_most_one(ctx: &Ctx, args: Args) -> Result<(), Error> {
 
 fn cat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_at_most_one(ctx, args)?;
+    let categories = ctx.server.acl.catalog.categories();
     let Some(name) = args.next_word() else {
-        ctx.reply.bulks(CATEGORIES);
+        ctx.reply.bulks(categories);
         return Ok(Done);
     };
-    let category = CATEGORIES.iter().find(|known| name.eq_ignore_ascii_case(known.as_bytes()));
+    let category = categories.iter().find(|known| name.eq_ignore_ascii_case(known.as_bytes()));
     let category = category
         .ok_or_else(|| errors::about("ERR Unknown category '", errors::clip(name, 128), "'"))?;
     let specs = introspection::enabled().map(|command| &command.spec);

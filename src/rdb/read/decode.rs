@@ -6,6 +6,7 @@ use std::mem;
 use super::error::{Cause, ensure};
 use super::input::Input;
 use super::packs::Pack;
+use super::registered;
 use super::stream::{self, Kept};
 use super::version::Version;
 use crate::base::clock::UnixMs;
@@ -16,6 +17,7 @@ use crate::collections::record::Payload;
 use crate::config::Config;
 use crate::rdb::format::code;
 use crate::resp::LARGE_BYTES;
+use crate::value::registered::TypeId;
 use crate::value::{
     Hash, HashLimits, List, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
 };
@@ -92,9 +94,8 @@ impl<R: BufRead> Decoder<R> {
             code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
                 stream::read(&mut self.input, code, config, Kept::All).map(Value::from)
             }
-            code::MODULE_DRAFT | code::MODULE => {
-                Err(Cause::ModuleValue(module_type_name(self.input.length()?)))
-            }
+            code::MODULE => registered::read_value(&mut self.input),
+            code::MODULE_DRAFT => Err(Cause::ModuleValue(TypeId(self.input.length()?).name())),
             _ => Err(Cause::UnknownType(code)),
         }
     }
@@ -293,11 +294,4 @@ fn text_score(input: &mut Input<impl BufRead>) -> Result<f64, Cause> {
 
 fn parse_score(text: &[u8]) -> f64 {
     str::from_utf8(text).ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
-}
-
-/// An id has nine characters of six bits, and ten bits of version.
-pub fn module_type_name(id: u64) -> String {
-    let alphabet: Vec<char> =
-        ('A'..='Z').chain('a'..='z').chain('0'..='9').chain(['-', '_']).collect();
-    (0..9).map(|index| alphabet[(id >> (58 - 6 * index)) as usize % 64]).collect()
 }

@@ -9,9 +9,10 @@ use std::time::Instant;
 use tracing::{info, warn};
 
 use super::check::Names;
-use super::decode::{Decoder, module_type_name};
+use super::decode::Decoder;
 use super::error::{Cause, LoadError, ensure};
 use super::input::{Input, UNKNOWN_SIZE};
+use super::registered::skip_auxiliary_data;
 use super::version::Version;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -211,7 +212,7 @@ impl<R: BufRead> Loader<R> {
             }
             opcode::SLOT_INFO => input.skip_lengths(3)?,
             opcode::AUX => self.read_aux(keyspace)?,
-            opcode::MODULE_AUX => skip_module_data(input)?,
+            opcode::MODULE_AUX => skip_auxiliary_data(input)?,
             opcode::FUNCTION => {
                 let source = input.string(&mut self.key)?;
                 let name = library_name(source);
@@ -318,21 +319,5 @@ impl<R: BufRead> Loader<R> {
         };
         info!("Done loading RDB, keys loaded: {keys_loaded}, keys expired: {keys_expired}{empty}.");
         Ok(())
-    }
-}
-
-/// A module's id, and then values that each follow the number of their kind, up to a zero.
-fn skip_module_data(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
-    let name = module_type_name(input.length()?);
-    info!("Skipping the auxiliary data of the module type '{name}'");
-    loop {
-        match input.length()? {
-            0 => return Ok(()),
-            1 | 2 => input.skip_lengths(1)?,
-            3 => _ = input.array::<4>()?,
-            4 => _ = input.array::<8>()?,
-            5 => input.skip_string()?,
-            _ => return Err(Cause::Damaged("a module's data has an unknown form")),
-        }
     }
 }

@@ -8,6 +8,7 @@ mod error;
 mod input;
 mod loader;
 mod packs;
+mod registered;
 mod stream;
 #[cfg(test)]
 mod tests;

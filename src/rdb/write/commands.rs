@@ -60,8 +60,8 @@ pub fn value(out: &mut impl Output, key: &[u8], value: &Value) {
             let (name, value) = (&field.name.text(), &field.value.text());
             members.add(out, key, Member { name, value, deadline: field.deadline, ..blank });
         }),
-        Value::Stream(stream) => {
-            stream.freeze(PartOrder::GroupsFirst).iter().for_each(|it| part(out, key, it));
+        Value::Stream(_) | Value::Registered(_) => {
+            value.freeze(PartOrder::GroupsFirst).iter().flatten().for_each(|it| part(out, key, it));
         }
     }
 }
@@ -126,6 +126,7 @@ pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
         Part::Consumer(it) => {
             command(out, &[b"XGROUP", b"CREATECONSUMER", key, &it.group, &it.name])
         }
+        Part::Registered(part) => part.rewrite(key, &mut |words| command(out, words)),
         Part::ConsumerCount(_) | Part::Owns(_) => {}
     }
 }

@@ -3,7 +3,8 @@
 use super::output::Output;
 use super::stream;
 use crate::collections::walk::Member;
-use crate::rdb::format::code;
+use crate::rdb::format::{code, field};
+use crate::value::registered::Field;
 use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 pub fn type_code(outline: Outline, version: u8) -> u8 {
@@ -15,6 +16,7 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
         Kind::Hash if outline.earliest_deadline.is_some() => code::HASH_WITH_DEADLINES,
         Kind::Hash => code::HASH,
         Kind::Stream => stream::type_code(version),
+        Kind::Registered(_) => code::MODULE,
     }
 }
 
@@ -25,8 +27,12 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     let blank = Member { name: &[], value: &[], score: 0.0, deadline: None };
     match value {
         Value::String(bytes) => out.string(bytes),
-        Value::Stream(stream) => {
-            stream.freeze(PartOrder::GroupsLast).iter().for_each(|it| part(out, it, version));
+        Value::Stream(_) | Value::Registered(_) => {
+            value
+                .freeze(PartOrder::GroupsLast)
+                .iter()
+                .flatten()
+                .for_each(|it| part(out, it, version));
         }
         Value::List(list) => list.iter().for_each(|item| out.item(item)),
         Value::Set(set) => set.iter().for_each(|item| out.item(item)),
@@ -38,6 +44,7 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
             member(out, outline, Member { name, value, deadline: field.deadline, ..blank });
         }),
     }
+    after_members(out, value);
 }
 
 /// What comes before a collection's members or parts.
@@ -48,7 +55,31 @@ pub fn before_members(out: &mut impl Output, value: &Value) {
     match value {
         Value::String(_) => {}
         Value::Stream(stream) => out.length(stream.entries().node_count() as u64),
+        Value::Registered(value) => out.length(value.id().0),
         _ => out.length(value.len() as u64),
+    }
+}
+
+pub fn after_members(out: &mut impl Output, value: &Value) {
+    if let Value::Registered(_) = value {
+        out.length(field::END);
+    }
+}
+
+fn registered_field(out: &mut impl Output, value: Field) {
+    match value {
+        Field::Signed(number) => {
+            [field::SIGNED, number.cast_unsigned()].into_iter().for_each(|it| out.length(it))
+        }
+        Field::Unsigned(number) => {
+            [field::UNSIGNED, number].into_iter().for_each(|it| out.length(it))
+        }
+        Field::Float(number) => out.prefixed(field::FLOAT as u8, &number.to_le_bytes()),
+        Field::Double(number) => out.prefixed(field::DOUBLE as u8, &number.to_le_bytes()),
+        Field::String(bytes) => {
+            out.length(field::STRING);
+            out.string(bytes);
+        }
     }
 }
 
@@ -63,6 +94,7 @@ pub fn part(out: &mut impl Output, part: &Part, version: u8) {
         Part::ConsumerCount(count) => out.length(*count as u64),
         Part::Consumer(consumer) => stream::consumer(out, consumer, code),
         Part::Owns(chunk) => chunk.iter().for_each(|(id, ())| out.raw(&id.to_be_bytes())),
+        Part::Registered(part) => part.save(&mut |field| registered_field(out, field)),
     }
 }
 

@@ -100,7 +100,10 @@ impl Sink for KeySink {
         }
         self.form.before_value(&mut head, entry);
         match (self.form, entry.value()) {
-            (Form::Rdb { .. }, Some(value)) => encode::before_members(&mut head, value),
+            (Form::Rdb { .. }, Some(value)) => {
+                encode::before_members(&mut head, value);
+                encode::after_members(&mut tail, value);
+            }
             (Form::Commands, _) if outline.kind == Kind::String => {
                 commands::before_string(&mut head, entry.key(), outline.len);
                 tail.raw(b"\r\n");

@@ -1,0 +1,125 @@
+//! The types beyond Redis's core six. Each lives in a folder of `types`, and is known here only by [`ValueType`].
+//!
+//! Files hold them as Redis holds its modules' types: an id, and then a row of [`Field`]s.
+#![cfg_attr(not(test), expect(dead_code, unused_imports, reason = "only tests register a type so far"))]
+
+mod fields;
+mod registry;
+
+use std::any::Any;
+
+pub use self::fields::{Field, ReadFields, Unreadable};
+pub use self::registry::{Registration, TypeId, find, install};
+use super::{Digest, Kind, Typed, Value};
+use crate::base::alloc::size_class;
+
+/// All that the server asks of a type. `COPY` clones it.
+pub trait ValueType: Clone + Send + 'static {
+    /// The name is what `TYPE` gives. The version is the one that `save` writes.
+    const ID: TypeId;
+    type Part: ValuePart;
+
+    /// The value as it is now, in the order in which it is saved. Later writes must not show in the parts.
+    ///
+    /// Clients wait for this, so the parts of a large value should share its memory, as
+    /// [`Frozen`](crate::collections::shared::Frozen) nodes do.
+    fn freeze(&self) -> Vec<Self::Part>;
+    /// Reads what the parts have saved, in this or any earlier `version`. The input may be damaged, so no length
+    /// in it may be trusted.
+    fn load(input: &mut dyn ReadFields, version: u16) -> Result<Self, Unreadable>;
+    /// Equal values must give equal digests, however they came to be.
+    fn digest(&self, digest: &mut Digest);
+    /// The memory that it owns. Commands ask for this, so it must take no long walk.
+    fn memory_bytes(&self) -> usize;
+    /// How many allocations freeing it takes, about. A value with many is freed in the background.
+    fn parts_to_free(&self) -> usize;
+    /// Whether a key with this value must cease to exist, as an empty list does.
+    fn is_void(&self) -> bool;
+    /// Moves a bounded part of a large value to new allocations. A small one is cloned instead.
+    fn defragment(&mut self);
+}
+
+/// A stretch of a frozen value. It is encoded on another thread, and not always in order.
+pub trait ValuePart: Send + 'static {
+    fn save(&self, write: &mut dyn FnMut(Field));
+    /// Commands that rebuild this part under `key`, once those of the parts before it have run.
+    fn rewrite(&self, key: &[u8], command: &mut dyn FnMut(&[&[u8]]));
+    /// Whether the value has changed or dropped it, so that only the snapshot keeps it in memory.
+    fn is_left_over(&self) -> bool;
+    /// The memory behind it, whether that is shared or not.
+    fn memory_bytes(&self) -> usize;
+}
+
+/// A value of any registered type.
+pub trait AnyValue: Any + Send {
+    fn id(&self) -> TypeId;
+    fn boxed_clone(&self) -> Box<dyn AnyValue>;
+    fn boxed_parts(&self) -> Vec<Box<dyn ValuePart>>;
+    fn digest(&self, digest: &mut Digest);
+    fn memory_bytes(&self) -> usize;
+    fn parts_to_free(&self) -> usize;
+    fn is_void(&self) -> bool;
+    fn defragment(&mut self);
+}
+
+impl<T: ValueType> AnyValue for T {
+    fn id(&self) -> TypeId {
+        T::ID
+    }
+
+    fn boxed_clone(&self) -> Box<dyn AnyValue> {
+        Box::new(self.clone())
+    }
+
+    fn boxed_parts(&self) -> Vec<Box<dyn ValuePart>> {
+        self.freeze().into_iter().map(|part| Box::new(part) as _).collect()
+    }
+
+    fn digest(&self, digest: &mut Digest) {
+        ValueType::digest(self, digest);
+    }
+
+    fn memory_bytes(&self) -> usize {
+        size_class(size_of::<T>()) + ValueType::memory_bytes(self)
+    }
+
+    fn parts_to_free(&self) -> usize {
+        ValueType::parts_to_free(self)
+    }
+
+    fn is_void(&self) -> bool {
+        ValueType::is_void(self)
+    }
+
+    fn defragment(&mut self) {
+        ValueType::defragment(self);
+    }
+}
+
+pub type Registered = Box<dyn AnyValue>;
+
+impl Clone for Registered {
+    fn clone(&self) -> Self {
+        self.boxed_clone()
+    }
+}
+
+impl<T: ValueType> From<T> for Value {
+    fn from(value: T) -> Self {
+        Self::Registered(Box::new(value))
+    }
+}
+
+impl<T: ValueType> Typed for T {
+    const KIND: Kind = Kind::Registered(T::ID);
+
+    fn of(value: &Value) -> Option<&Self> {
+        let Value::Registered(value) = value else { return None };
+        (&**value as &dyn Any).downcast_ref()
+    }
+
+    fn of_mut(value: &mut Value) -> Option<&mut Self> {
+        let Value::Registered(value) = value else { return None };
+        (&mut **value as &mut dyn Any).downcast_mut()
+    }
+}
