@@ -31,6 +31,12 @@ impl Family {
     pub fn new(name: &'static str, category: Option<&'static str>, commands: Vec<Command>) -> Self {
         Self { group: Group { name, category }, commands }
     }
+
+    /// Adds flags to all of its commands.
+    pub fn flags(self, flags: Flags) -> Self {
+        let commands = self.commands.into_iter().map(|command| command.flags_throughout(flags));
+        Self { commands: commands.collect(), ..self }
+    }
 }
 
 impl Command {
@@ -55,6 +61,12 @@ impl Command {
     pub fn flags(mut self, flags: Flags) -> Self {
         self.spec.flags |= flags;
         self
+    }
+
+    /// Adds flags to the command and to the subcommands that it has.
+    pub fn flags_throughout(mut self, flags: Flags) -> Self {
+        self.subcommands.iter_mut().for_each(|subcommand| subcommand.spec.flags |= flags);
+        self.flags(flags)
     }
 
     pub fn dangerous(self) -> Self {

@@ -12,17 +12,16 @@ pub fn commands() -> Vec<Command> {
     let before_auth = anytime | NO_SCRIPT | NO_AUTH | ALLOW_BUSY;
     let ending = before_auth | NOT_QUEUED | WHILE_SUBSCRIBED;
     vec![
-        Command::new("ping", -1, ping).flags(FAST | WHILE_SUBSCRIBED).tips(EVERY_SHARD).doc(
-            "1.0.0",
-            "[message]",
-            "Answers PONG, or the message.",
-        ),
+        Command::new("ping", -1, ping)
+            .flags(FAST | WHILE_SUBSCRIBED | HEALTH_CHECK | SKIPPED_IN_LOG)
+            .tips(EVERY_SHARD)
+            .doc("1.0.0", "[message]", "Answers PONG, or the message."),
         Command::new("echo", 2, echo).flags(anytime).doc(
             "1.0.0",
             "message",
             "Answers with the message.",
         ),
-        Command::new("select", 2, select).flags(anytime).doc(
+        Command::new("select", 2, select).flags(anytime | PREPARES_WRITES).doc(
             "1.0.0",
             "index:int",
             "Switches to another database.",

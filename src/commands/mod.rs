@@ -55,6 +55,7 @@ pub use self::command::{Command, Family};
 pub use self::context::{Ctx, Origin, Outcome};
 use self::table::original_name;
 pub use self::table::{all, find_for, find_logged, get, rename, resolve, resolve_logged};
+use crate::spec::Flags;
 
 /// Each family with its group and its ACL category.
 fn families() -> Vec<Family> {
@@ -74,8 +75,10 @@ fn families() -> Vec<Family> {
         Family::new("bitmap", Some("bitmap"), bitmap::commands()),
         Family::new("hyperloglog", Some("hyperloglog"), hyperloglog::commands()),
         Family::new("geo", Some("geo"), geo::commands()),
-        Family::new("transactions", Some("transaction"), transaction::commands()),
-        Family::new("scripting", Some("scripting"), scripting::commands()),
+        Family::new("transactions", Some("transaction"), transaction::commands())
+            .flags(Flags::NEVER_NESTED),
+        Family::new("scripting", Some("scripting"), scripting::commands())
+            .flags(Flags::NEVER_NESTED),
         Family::new("pubsub", None, pubsub::commands()),
         Family::new("connection", Some("connection"), connection::commands()),
         Family::new("connection", Some("connection"), client::commands()),
@@ -120,6 +123,7 @@ pub mod prelude {
 
     short_names!(Flags: WRITE READONLY DENY_OOM ADMIN PUBSUB NO_SCRIPT BLOCKING LOADING STALE
         SKIP_SLOWLOG FAST NO_AUTH NO_MULTI ALLOW_BUSY MAY_REPLICATE PROTECTED NOT_QUEUED WHILE_SUBSCRIBED
-        ADMIN_CATEGORY NO_ASYNC_LOADING MEETS_ANY_KEY);
+        ADMIN_CATEGORY NO_ASYNC_LOADING MEETS_ANY_KEY RUNS_QUEUE HEALTH_CHECK DIALS_OUT FROM_MASTER
+        STARTS_STREAM PREPARES_WRITES SKIPPED_IN_LOG REPLIES_BY_MESSAGE KEEPS_CACHING);
     short_names!(KeyFlags: RO RW OW RM ACCESS UPDATE INSERT DELETE NOT_KEY VARIABLE_FLAGS);
 }

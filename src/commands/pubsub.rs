@@ -6,8 +6,10 @@ use crate::clients::pubsub::Topic::{self, Channel, Pattern, ShardChannel};
 
 pub fn commands() -> Vec<Command> {
     let anytime = PUBSUB | LOADING | STALE;
-    let (subscribing, publishing) =
-        (anytime | NO_SCRIPT | WHILE_SUBSCRIBED, anytime | FAST | MAY_REPLICATE);
+    let (subscribing, publishing) = (
+        anytime | NO_SCRIPT | WHILE_SUBSCRIBED | REPLIES_BY_MESSAGE,
+        anytime | FAST | MAY_REPLICATE | SKIPPED_IN_LOG,
+    );
     let shard_channels = KeySpec::at(1, NOT_KEY).through(-1);
     vec![
         Command::new("subscribe", -2, |ctx, args| subscribe(ctx, args, Channel))

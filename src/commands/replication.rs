@@ -39,15 +39,15 @@ pub fn commands() -> Vec<Command> {
             "Changes places with a replica, without losing a write.",
         ),
         Command::new("sync", 1, |ctx, _| sync(ctx, SyncRequest::Plain))
-            .flags(of_link | NO_MULTI)
+            .flags(of_link | NO_MULTI | STARTS_STREAM)
             .doc("1.0.0", "", "Asks for a snapshot and the writes that follow it."),
-        Command::new("psync", -3, psync).flags(of_link | NO_MULTI).doc(
+        Command::new("psync", -3, psync).flags(of_link | NO_MULTI | STARTS_STREAM).doc(
             "2.8.0",
             "replicationid offset:int",
             "Asks for the writes since an offset, or else for a snapshot first.",
         ),
         Command::new("replconf", -1, replconf)
-            .flags(ADMIN | NO_SCRIPT | LOADING | STALE | ALLOW_BUSY)
+            .flags(ADMIN | NO_SCRIPT | LOADING | STALE | ALLOW_BUSY | FROM_MASTER | SKIPPED_IN_LOG)
             .doc("3.0.0", "", "Carries what a master and a replica tell each other."),
     ]
 }

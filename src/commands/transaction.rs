@@ -12,7 +12,7 @@ pub fn commands() -> Vec<Command> {
             "",
             "Starts queueing commands.",
         ),
-        Command::new("exec", 1, exec).flags(anytime | SKIP_SLOWLOG | NOT_QUEUED).doc(
+        Command::new("exec", 1, exec).flags(anytime | SKIP_SLOWLOG | NOT_QUEUED | RUNS_QUEUE).doc(
             "1.2.0",
             "",
             "Runs the queued commands with nothing in between.",

@@ -88,7 +88,7 @@ impl Run<'_, '_> {
         let (script, request) = (self.script.clone(), self.ctx.request.into());
         let (keyspace, server) = (&mut *self.ctx.db, &mut *self.ctx.server);
         let (now, were_effects_wanted) = (keyspace.now(), keyspace.effects.are_wanted);
-        let has_written = self.has_written;
+        let has_written = self.limits.has_written;
         server.scripts.busy = Some(Busy { script, request, has_written, is_killed: false });
         keyspace.journal.is_unit_held = true;
         server.keeping_deferred_pushes(|server| turn(keyspace, server, waiting));
@@ -107,7 +107,7 @@ impl Run<'_, '_> {
         match server.signalled_shutdown() {
             _ if server.is_stopping => {}
             None => {}
-            Some(_) if !self.has_written => return Err(SHUTTING_DOWN),
+            Some(_) if !self.limits.has_written => return Err(SHUTTING_DOWN),
             Some(how) if how.saves == Some(false) || server.loading.is_some() => {
                 server.stop_within_script(keyspace)
             }

@@ -1,6 +1,7 @@
 //! Takes one request from its checks to its reply.
 
-use super::{checks, effects, observe, replay, roles, script};
+use super::admission::{self, Way};
+use super::{effects, observe, replay, roles, script};
 use crate::base::clock::Reading;
 use crate::base::ids::CommandId;
 use crate::clients::blocking::Wait;
@@ -24,7 +25,10 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     let command = id.map(commands::get);
     ctx.session.last_command = id;
     effects::prepare(ctx.db, ctx.server);
-    let verdict = checks::admit(ctx, command);
+    let verdict = match command {
+        Some(command) => admission::admit(ctx, command, Way::Request).map(|()| command),
+        None => Err(admission::unknown_command(ctx)),
+    };
     let (start, mut is_blocked) = (ctx.reply.mark(), false);
     match verdict {
         Err(error) => refuse(ctx, command, error),
@@ -33,7 +37,7 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
                 .server
                 .pauses
                 .kind()
-                .is_some_and(|kind| checks::is_paused(ctx, command, kind)) =>
+                .is_some_and(|kind| admission::is_paused(ctx, command, kind)) =>
         {
             ctx.server.pauses.hold(ctx.session.conn);
             return Processed::Paused;
@@ -64,10 +68,9 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     if ctx.session.role != Role::Client {
         roles::keep_reply_off_link(ctx, command, start);
     }
-    // Confirmations of subscriptions are messages rather than replies.
     if !is_blocked
         && ctx.session.reply_mode.mutes_reply()
-        && !command.is_some_and(|command| command.spec.name.ends_with("subscribe"))
+        && !command.is_some_and(|command| command.spec.flags.contains(Flags::REPLIES_BY_MESSAGE))
     {
         ctx.reply.truncate(start);
     }
@@ -130,7 +133,7 @@ fn conclude(ctx: &mut Ctx, command: &Command, started: Reading, error: Option<&E
 
 /// For a command that has waited since its checks, while its user's rules may have changed. A denial is replied.
 pub fn is_still_allowed(ctx: &mut Ctx, command: &Command) -> bool {
-    let Err(error) = ctx.authorize(command) else { return true };
+    let Err(error) = admission::admit(ctx, command, Way::Deferred) else { return true };
     ctx.server.stats.of(command.id).rejected_calls += 1;
     ctx.server.stats.note_error(&error);
     ctx.reply.error(&error);
@@ -169,7 +172,7 @@ fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
     }
     if let Some(command) = command {
         ctx.server.stats.of(command.id).rejected_calls += 1;
-        if command.spec.name == "exec" {
+        if command.spec.flags.contains(Flags::RUNS_QUEUE) {
             ctx.end_transaction();
             let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
             error = Error::join(&[b"EXECABORT Transaction discarded because of: ", cause]);

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::{Prefetcher, call, checks, effects, waiters};
+use super::{Prefetcher, call, effects, room, waiters};
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Keyspace;
 use crate::replication::{Master, Stream};
@@ -45,7 +45,7 @@ fn run_stream(State { keyspace, server }: &mut State, prefetcher: &mut Prefetche
     let (id, mut stream) = (open.conn, mem::take(&mut open.link.stream));
     let Some(mut client) = server.check_out(id) else { return false };
     effects::prepare(keyspace, server);
-    checks::make_room(keyspace, server);
+    room::make_room(keyspace, server);
     server.clock.read();
     // The master deletes what has expired. Until then its commands must find what it found.
     keyspace.suspend_expiry(true);

@@ -1,14 +1,15 @@
-//! The one path of every command: checks, the call, statistics, and what follows from its writes.
+//! How a command runs: its admission, the call, statistics, and what follows from its writes.
 
+mod admission;
 mod busy;
 mod call;
-mod checks;
 mod effects;
 mod master;
 mod observe;
 mod prefetch;
 mod replay;
 mod roles;
+mod room;
 mod script;
 mod waiters;
 
@@ -107,7 +108,7 @@ pub fn sweep(state: &mut State, until: Instant) -> bool {
 
 /// Takes a bounded step of eviction.
 pub fn evict(state: &mut State) -> Room {
-    outside_commands(state, |state| checks::make_room(&mut state.keyspace, &mut state.server))
+    outside_commands(state, |state| room::make_room(&mut state.keyspace, &mut state.server))
 }
 
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
@@ -155,7 +156,7 @@ fn run_client(
         if (keyspace.is_snapshot_behind() || keyspace.journal.is_kept())
             && command.map(commands::get).is_some_and(|command| {
                 let flags = command.flags_for(request, keyspace, &mut server.scripts);
-                checks::may_write(session, command, flags)
+                admission::may_write(session, flags)
             })
         {
             if keyspace.is_snapshot_behind() || server.aof.is_stalled() {

@@ -86,7 +86,7 @@ fn track_reads(ctx: &mut Ctx, Command { spec, .. }: &Command) {
 pub fn end_opting(ctx: &mut Ctx, command: Option<&Command>) {
     if ctx.stands_alone()
         && ctx.session.transaction.is_none()
-        && !command.is_some_and(|command| command.spec.name.starts_with("client|"))
+        && !command.is_some_and(|command| command.spec.flags.contains(Flags::KEEPS_CACHING))
         && let Some(tracker) = ctx.server.tracking.clients.get_mut(&ctx.session.id)
     {
         tracker.has_opted = false;

@@ -6,6 +6,7 @@ use std::{io, mem};
 
 use tracing::warn;
 
+use super::admission::{self, NOT_IN_LOG, Way};
 use super::script;
 use crate::aof::{self, Logged, Player, Replay, Replayed};
 use crate::commands::{self, Ctx, Origin, Outcome, errors};
@@ -17,10 +18,6 @@ use crate::state::{Loading, Server, Session, State};
 
 const COMMANDS_BETWEEN_CLOCKS: u64 = 32;
 const FAILURES_LOGGED: u64 = 100;
-/// Old logs have these, and they change no data.
-const WITHOUT_EFFECT: &[&str] = &["ping", "publish", "spublish", "replconf", "script"];
-/// These change no data themselves, but the commands after them rely on them.
-const PREPARING: &[&str] = &["select", "script|load"];
 /// These errors come from the data, so the server that wrote the log would meet them too.
 const ABOUT_THE_DATA: &[&str] =
     &["WRONGTYPE", "NOGROUP", "BUSYGROUP", "BUSYKEY", "ERR no such key"];
@@ -158,23 +155,18 @@ impl Runner {
         server: &mut Server,
         request: Args,
     ) -> Result<(), Refusal> {
-        let changes_data =
-            |flags: Flags| flags.intersects(Flags::WRITE | Flags::READONLY | Flags::RUNS_SCRIPT);
-        let command = commands::find_logged(request).filter(|command| {
-            (changes_data(command.spec.flags) || PREPARING.contains(&&*command.spec.name))
-                && command.spec.name != "migrate"
-        });
-        let command = match command {
-            Some(command) if command.spec.accepts(request.len()) => command,
-            Some(command) => return Err(Refusal::Failed(errors::wrong_arity(&command.spec.name))),
-            None if is_among(request, WITHOUT_EFFECT) => return Ok(()),
-            None => return Err(Refusal::Unknown),
-        };
+        let command = commands::find_logged(request).ok_or(Refusal::Unknown)?;
         let Self { session, reply, .. } = self;
         reply.advance(reply.len());
         db.enter(session.database, true);
         let (input, origin) = (&Requests::default(), Origin::Aof);
         let mut ctx = Ctx { db, server, session, reply, input, request, origin };
+        match admission::admit(&mut ctx, command, Way::Log) {
+            Ok(()) => {}
+            Err(error) if error.text() != NOT_IN_LOG.text() => return Err(Refusal::Failed(error)),
+            Err(_) if command.spec.flags.contains(Flags::SKIPPED_IN_LOG) => return Ok(()),
+            Err(_) => return Err(Refusal::Unknown),
+        }
         let result = (command.handler)(&mut ctx, request.skip(command.name_words));
         if let Outcome::RunScript { script, keys } = result.map_err(Refusal::Failed)? {
             ctx.server.clock.read();
@@ -222,13 +214,6 @@ impl Runner {
             warn!("{failure}");
         }
     }
-}
-
-fn is_among(request: Args, names: &[&str]) -> bool {
-    let command =
-        commands::find_logged(request).and_then(|found| found.spec.name.split('|').next());
-    let own = command.map(str::as_bytes).or(request.get(0)).unwrap_or_default();
-    names.iter().any(|name| own.eq_ignore_ascii_case(name.as_bytes()))
 }
 
 /// `DEBUG LOADAOF`, which keeps all clients waiting.

@@ -25,8 +25,8 @@ pub fn need_checking(ctx: &Ctx) -> bool {
 }
 
 /// `flags` are those of the request. `EXEC` has those of its commands too.
-pub fn admit(ctx: &Ctx, command: &Command, flags: Flags) -> Result<(), Error> {
-    let queue = ctx.session.transaction.iter().filter(|_| command.spec.name == "exec");
+pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
+    let queue = ctx.session.transaction.iter().filter(|_| flags.contains(Flags::RUNS_QUEUE));
     let of_any = queue.clone().fold(flags, |any, queue| any | queue.flags);
     let queued = queue.flat_map(|queue| &queue.commands);
     let of_all = queued.fold(flags, |all, (id, _)| all & commands::get(*id).spec.flags);
@@ -62,16 +62,6 @@ pub fn admit_write(ctx: &Ctx) -> Result<(), Error> {
 pub fn is_stale(ctx: &Ctx) -> bool {
     !ctx.server.config.replica_serve_stale_data
         && ctx.server.replication.master.as_ref().is_some_and(|master| !master.is_up())
-}
-
-/// A master's writes are applied whatever the limits. It has no reason to administer its replica,
-/// or to make it call another server.
-pub fn admit_from_master(command: &Command) -> Result<(), Error> {
-    let spec = &command.spec;
-    match (spec.flags.contains(Flags::ADMIN) && spec.name != "replconf") || spec.name == "migrate" {
-        true => Err(Error::new("ERR A master may not send this command")),
-        false => Ok(()),
-    }
 }
 
 /// Notes the keys that a client of a writable replica may have given a deadline.
@@ -131,7 +121,9 @@ fn note_divergence(ctx: &mut Ctx, error: &Error) {
 /// A reply to a replica would be taken for a part of the stream, so one that asks for it is disconnected.
 pub fn keep_reply_off_link(ctx: &mut Ctx, command: Option<&Command>, start: Mark) {
     let (name, len) = (name_of(command), ctx.reply.len());
-    if ctx.session.role == Role::Replica && matches!(name, "sync" | "psync") {
+    if ctx.session.role == Role::Replica
+        && command.is_some_and(|command| command.spec.flags.contains(Flags::STARTS_STREAM))
+    {
         return;
     }
     ctx.reply.truncate(start);

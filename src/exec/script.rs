@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::{busy, call, checks, observe, roles};
+use super::admission::{self, ScriptLimits, Way, admit_script};
+use super::{busy, call, observe};
 use crate::base::clock::Reading;
 use crate::commands::{self, Command, Ctx, Origin};
 use crate::keyspace::Readers;
@@ -13,16 +14,12 @@ use crate::spec::Flags;
 /// The words ahead of the keys: the command, the script and the number of keys.
 const LEADING_WORDS: usize = 3;
 
-const NOT_ALLOWED: Error = Error::new("ERR This Redis command is not allowed from script");
-
 /// A script on its way.
 pub struct Run<'a, 'c> {
     /// That of the `EVAL` or `FCALL`.
     pub ctx: &'a mut Ctx<'c>,
     pub script: &'a Rc<Script>,
-    is_read_only: bool,
-    /// From then on, neither a limit nor a kill may stop it halfway. A replayed script starts so.
-    pub has_written: bool,
+    pub limits: ScriptLimits,
     /// When other clients are next answered.
     pub next_turn_at: Reading,
     pub phase: busy::Phase,
@@ -48,8 +45,11 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
     let mut arguments = ctx.request.skip(LEADING_WORDS);
     let keys = arguments.split_off(key_count as usize).expect("the handler has counted the keys");
     let mut run = Run {
-        is_read_only: is_read_only_command || declares(script, ScriptFlags::NO_WRITES),
-        has_written: ctx.is_replayed(),
+        limits: ScriptLimits {
+            is_read_only: is_read_only_command || script.declares(ScriptFlags::NO_WRITES),
+            has_written: ctx.is_replayed(),
+            allows_oom: script.declares(ScriptFlags::ALLOW_OOM),
+        },
         next_turn_at: busy::first_turn_at(started, &ctx.server.config),
         phase: busy::Phase::Timely,
         script,
@@ -62,84 +62,12 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
     failures.has_any
 }
 
-fn declares(script: &Script, flag: ScriptFlags) -> bool {
-    script.flags.is_some_and(|flags| flags.contains(flag))
-}
-
-/// What must hold before a script starts. Inside a transaction, much may have changed since `checks::admit`.
-#[inline]
-fn admit_script(ctx: &Ctx, script: &Script, is_read_only_command: bool) -> Result<(), Error> {
-    if ctx.is_replayed() {
-        return Ok(());
-    }
-    if roles::is_stale(ctx) && !declares(script, ScriptFlags::ALLOW_STALE) {
-        return Err(roles::MASTER_DOWN);
-    }
-    let Some(flags) = script.flags.filter(|flags| !flags.contains(ScriptFlags::NO_WRITES)) else {
-        return Ok(());
-    };
-    roles::admit_write(ctx)?;
-    checks::admit_to_disk(ctx.server)?;
-    if is_read_only_command {
-        return Err(Error::new("ERR Can not execute a script with write flag using *_ro command."));
-    }
-    if ctx.server.is_out_of_memory() && !flags.contains(ScriptFlags::ALLOW_OOM) {
-        return Err(Error::new(
-            "OOM allow-oom flag is not set on the script, can not run it when used memory > 'maxmemory'",
-        ));
-    }
-    Ok(())
-}
-
 impl Run<'_, '_> {
     /// The context of a command that the script calls. Those of a logged script count as logged.
     #[inline]
     fn inner<'a>(&'a mut self, request: Args<'a>, reply: &'a mut Reply) -> Ctx<'a> {
         let origin = if self.ctx.origin == Origin::Aof { Origin::Aof } else { Origin::Script };
         Ctx { reply, origin, ..self.ctx.nested(request) }
-    }
-
-    /// What a command must pass inside a script, in Redis's order.
-    #[inline]
-    fn admit(&mut self, command: &Command, request: Args, reply: &mut Reply) -> Result<(), Error> {
-        let flags = command.spec.flags;
-        if !command.spec.accepts(request.len()) {
-            return Err(Error::new("ERR Wrong number of args calling Redis command from script"));
-        }
-        if flags.contains(Flags::NO_SCRIPT) && !self.is_exempt(command) {
-            return Err(NOT_ALLOWED);
-        }
-        if self.ctx.is_replayed() {
-            let is_outward = command.spec.name == "migrate";
-            return if is_outward { Err(NOT_ALLOWED) } else { Ok(()) };
-        }
-        if roles::is_stale(self.ctx) && !flags.contains(Flags::STALE) {
-            return Err(Error::new("ERR Can not execute the command on a stale replica"));
-        }
-        self.inner(request, reply).authorize(command)?;
-        if self.is_read_only && flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE) {
-            return Err(Error::new("ERR Write commands are not allowed from read-only scripts."));
-        }
-        if flags.contains(Flags::WRITE) && !self.has_written {
-            roles::admit_write(self.ctx)?;
-            checks::admit_to_disk(self.ctx.server)?;
-            if self.ctx.server.is_out_of_memory()
-                && flags.contains(Flags::DENY_OOM)
-                && !declares(self.script, ScriptFlags::ALLOW_OOM)
-            {
-                return Err(checks::NO_MEMORY);
-            }
-        }
-        Ok(())
-    }
-
-    /// Tests can lift the ban on commands, but for those that would nest a script or a transaction.
-    #[cold]
-    fn is_exempt(&self, command: &Command) -> bool {
-        let (Ctx { server, session, .. }, spec) = (&*self.ctx, &command.spec);
-        !server.switches.restricts_scripts
-            && session.has(server.config.enable_debug_command)
-            && !matches!(spec.group.name, "scripting" | "transactions")
     }
 
     #[inline]
@@ -176,10 +104,13 @@ impl Host for Run<'_, '_> {
         // This reads the clock, so that the script's own time is not taken for the command's.
         self.poll()?;
         let command = self.find(request);
-        let admit = |command| self.admit(command, request, reply).map(|()| command);
+        let way = Way::Script(self.limits);
+        let admit = |command| {
+            admission::admit(&mut self.inner(request, reply), command, way).map(|()| command)
+        };
         match command.ok_or(UNKNOWN).and_then(admit) {
             Ok(command) => {
-                self.has_written |= command.spec.flags.contains(Flags::WRITE);
+                self.limits.has_written |= command.spec.flags.contains(Flags::WRITE);
                 call::call(&mut self.inner(request, reply), command);
             }
             Err(error) => self.refuse(command, &error, reply),

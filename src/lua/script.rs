@@ -42,6 +42,11 @@ pub struct Ended<'a> {
 }
 
 impl Script {
+    /// Whether its first line or its registration has this flag.
+    pub fn declares(&self, flag: ScriptFlags) -> bool {
+        self.flags.is_some_and(|flags| flags.contains(flag))
+    }
+
     #[inline]
     pub fn run(&self, host: &mut dyn Host, keys: Args, arguments: Args) -> Ended<'_> {
         let (vm, stack) = (&self.code.vm, self.code.vm.stack());

@@ -12,7 +12,7 @@ use crate::resp::Args;
 bitflags! {
     /// Up to `NO_AUTH`, in the order in which `COMMAND INFO` lists them.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct Flags: u32 {
+    pub struct Flags: u64 {
         const WRITE = 1;
         const READONLY = 1 << 1;
         const DENY_OOM = 1 << 2;
@@ -47,6 +47,26 @@ bitflags! {
         const RUNS_SCRIPT = 1 << 23;
         /// Only running the script will tell whether it writes.
         const MAY_WRITE = 1 << 24;
+        /// It runs the commands that `MULTI` has queued, so their flags count as its own.
+        const RUNS_QUEUE = 1 << 25;
+        /// It fails as a write would while the disk does, so that whoever watches the server notices.
+        const HEALTH_CHECK = 1 << 26;
+        /// It connects to another server, which nothing that is replayed may do.
+        const DIALS_OUT = 1 << 27;
+        /// A master may send it, although it is for administrators.
+        const FROM_MASTER = 1 << 28;
+        /// It turns a client into a replica, and its reply is the start of the stream.
+        const STARTS_STREAM = 1 << 29;
+        /// It changes no data, but the commands after it in the AOF rely on it.
+        const PREPARES_WRITES = 1 << 30;
+        /// Old AOFs have it, and a replay passes it over.
+        const SKIPPED_IN_LOG = 1 << 31;
+        /// It answers with messages, which `CLIENT REPLY` does not mute.
+        const REPLIES_BY_MESSAGE = 1 << 32;
+        /// It does not use up a `CLIENT CACHING`.
+        const KEEPS_CACHING = 1 << 33;
+        /// Not even `DEBUG` lets a script call it.
+        const NEVER_NESTED = 1 << 34;
     }
 }
 

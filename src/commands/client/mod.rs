@@ -32,7 +32,8 @@ pub fn commands() -> Vec<Command> {
         row("pause", -3, pause::pause).flags(ADMIN).doc("3.0.0", "timeout:int [WRITE | ALL]", "Makes all commands, or all writes, wait for some milliseconds."),
         row("unpause", 2, pause::unpause).flags(ADMIN).doc("6.2.0", "", "Ends the pause that CLIENT PAUSE has begun."),
         row("unblock", -3, unblock).flags(ADMIN).doc("5.0.0", "client-id:int [TIMEOUT | ERROR]", "Ends the wait of a blocked connection."),
-    ])]
+    ])
+    .flags_throughout(KEEPS_CACHING)]
 }
 
 /// A text that `CLIENT LIST` will show, and which must therefore be one printable word.

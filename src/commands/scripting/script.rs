@@ -8,7 +8,7 @@ use crate::lua::Kind;
 pub fn command() -> Command {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(NO_SCRIPT);
     Command::container("script").doc("2.6.0", "", "Manages the cache of scripts.").subcommands([
-        row("load", 3, load).flags(STALE).tips(EVERY_NODE).doc("2.6.0", "script", "Caches a script, and tells its SHA-1."),
+        row("load", 3, load).flags(STALE | PREPARES_WRITES).tips(EVERY_NODE).doc("2.6.0", "script", "Caches a script, and tells its SHA-1."),
         row("exists", -3, exists).tips("request_policy:all_shards response_policy:agg_logical_and")
             .doc("2.6.0", "sha1...", "Tells which of these scripts are cached."),
         row("flush", -2, flush).tips(EVERY_NODE).doc("2.6.0", "[ASYNC | SYNC]", "Empties the cache."),
@@ -16,6 +16,7 @@ pub fn command() -> Command {
             .doc("2.6.0", "", "Ends a busy script that has not written."),
         row("debug", 3, debug).doc("3.2.0", "<YES | SYNC | NO>", "There is no debugger: after YES or SYNC, this connection's scripts are not run."),
     ])
+    .flags_throughout(SKIPPED_IN_LOG)
 }
 
 fn load(ctx: &mut Ctx, mut args: Args) -> CommandResult {

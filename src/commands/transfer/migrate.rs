@@ -17,7 +17,7 @@ const CANNOT_CONNECT: Error = Error::new("IOERR error or timeout connecting to t
 pub fn command() -> Command {
     let flags = RW | ACCESS | DELETE;
     Command::new("migrate", -6, migrate)
-        .flags(WRITE)
+        .flags(WRITE | DIALS_OUT)
         .dangerous()
         .secrets(Secrets::After(&[("AUTH", 1), ("AUTH2", 2)]))
         .keys(KeySpec::at(KEY_INDEX, flags))

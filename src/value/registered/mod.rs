@@ -1,7 +1,10 @@
 //! The types beyond Redis's core six. Each lives in a folder of `types`, and is known here only by [`ValueType`].
 //!
 //! Files hold them as Redis holds its modules' types: an id, and then a row of [`Field`]s.
-#![cfg_attr(not(test), expect(dead_code, unused_imports, reason = "only tests register a type so far"))]
+#![cfg_attr(
+    not(test),
+    expect(dead_code, unused_imports, reason = "only tests register a type so far")
+)]
 
 mod fields;
 mod registry;
