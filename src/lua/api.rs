@@ -27,7 +27,7 @@ const MAX_WORD_BYTES: usize = u32::MAX as usize - (1 << 20);
 const MAX_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
 
 /// Pushes the table that a running script sees.
-pub fn open(stack: Stack, kind: Kind) {
+pub fn open(stack: &mut Stack, kind: Kind) {
     open_common(stack);
     stack.set_natives(&[
         ("call", |stack| call(stack, Err(Fault::Thrown))),
@@ -54,12 +54,12 @@ pub fn open(stack: Stack, kind: Kind) {
 }
 
 /// Pushes the table that a library sees while it is loaded.
-pub fn open_for_loading(stack: Stack) {
+pub fn open_for_loading(stack: &mut Stack) {
     open_common(stack);
     stack.set_natives(&[("register_function", registration::register_function)]);
 }
 
-fn open_common(stack: Stack) {
+fn open_common(stack: &mut Stack) {
     stack.push_table(0);
     stack.set_natives(&[("log", log)]);
     for (name, level) in LOG_LEVELS.into_iter().zip(0..) {
@@ -77,14 +77,14 @@ pub const fn refusal(text: &'static str) -> Fault {
     Fault::Reply(Error::new(text))
 }
 
-fn return_bool(stack: Stack, value: bool) -> NativeResult {
+fn return_bool(stack: &mut Stack, value: bool) -> NativeResult {
     stack.push_bool(value);
     Ok(Values(1))
 }
 
 /// `on_error` is the result once an error is on the stack.
 #[inline]
-fn call(stack: Stack, on_error: NativeResult) -> NativeResult {
+fn call(stack: &mut Stack, on_error: NativeResult) -> NativeResult {
     let (request, reply) = &mut *stack.shared.crossing.borrow_mut();
     if let Err(error) = read_request(stack, request) {
         stack.push_error(error.text());
@@ -103,7 +103,7 @@ fn call(stack: Stack, on_error: NativeResult) -> NativeResult {
 }
 
 #[inline]
-fn read_request(stack: Stack, request: &mut Request) -> Result<(), Error> {
+fn read_request(stack: &Stack, request: &mut Request) -> Result<(), Error> {
     let len = stack.len();
     if len == 0 {
         return Err(Error::new("ERR Please specify at least one argument for this redis lib call"));
@@ -130,7 +130,7 @@ fn read_request(stack: Stack, request: &mut Request) -> Result<(), Error> {
     Ok(())
 }
 
-fn acl_check_cmd(stack: Stack) -> NativeResult {
+fn acl_check_cmd(stack: &mut Stack) -> NativeResult {
     let mut request = Request::default();
     read_request(stack, &mut request).map_err(Fault::Reply)?;
     let is_permitted = stack.shared.host(|host| host.permits(request.args()));
@@ -138,7 +138,7 @@ fn acl_check_cmd(stack: Stack) -> NativeResult {
 }
 
 /// The first word of the text is its code. A text of one word gets `ERR` in front.
-fn error_reply(stack: Stack) -> NativeResult {
+fn error_reply(stack: &mut Stack) -> NativeResult {
     match (stack.len(), stack.get(1)) {
         (1, Value::String(text)) => {
             let mut text = text.strip_prefix(b"-").unwrap_or(text);
@@ -146,14 +146,15 @@ fn error_reply(stack: Stack) -> NativeResult {
                 text = rest;
             }
             let code: &[u8] = if text.contains(&b' ') { b"" } else { b"ERR " };
-            stack.push_error(&[code, text].concat());
+            let text = [code, text].concat();
+            stack.push_error(&text);
         }
         _ => stack.push_error(BAD_REPLY_ARGUMENTS),
     }
     Ok(Values(1))
 }
 
-fn status_reply(stack: Stack) -> NativeResult {
+fn status_reply(stack: &mut Stack) -> NativeResult {
     match (stack.len(), stack.get(1)) {
         (1, Value::String(_)) => {
             stack.push_table(0);
@@ -165,7 +166,7 @@ fn status_reply(stack: Stack) -> NativeResult {
     Ok(Values(1))
 }
 
-fn set_repl(stack: Stack) -> NativeResult {
+fn set_repl(stack: &mut Stack) -> NativeResult {
     if stack.len() != 1 {
         return Err(refusal("ERR redis.set_repl() requires one argument."));
     }
@@ -177,7 +178,7 @@ fn set_repl(stack: Stack) -> NativeResult {
     Ok(Values(0))
 }
 
-fn setresp(stack: Stack) -> NativeResult {
+fn setresp(stack: &mut Stack) -> NativeResult {
     if stack.len() != 1 {
         return Err(refusal("ERR redis.setresp() requires one argument."));
     }
@@ -189,7 +190,7 @@ fn setresp(stack: Stack) -> NativeResult {
     Ok(Values(0))
 }
 
-fn sha1hex(stack: Stack) -> NativeResult {
+fn sha1hex(stack: &mut Stack) -> NativeResult {
     if stack.len() != 1 {
         return Err(refusal("ERR wrong number of arguments"));
     }
@@ -197,7 +198,7 @@ fn sha1hex(stack: Stack) -> NativeResult {
     Ok(Values(1))
 }
 
-fn log(stack: Stack) -> NativeResult {
+fn log(stack: &mut Stack) -> NativeResult {
     if stack.len() < 2 {
         return Err(refusal("ERR redis.log() requires two arguments or more."));
     }

@@ -38,7 +38,7 @@ impl Cache {
     }
 
     pub fn vm_bytes(&self) -> usize {
-        self.vm.as_ref().map_or(0, |vm| vm.stack().memory_bytes())
+        self.vm.as_ref().map_or(0, |vm| vm.memory_bytes())
     }
 
     pub fn flush(&mut self) {
@@ -85,7 +85,7 @@ impl Cache {
     fn compile(&mut self, source: Key) -> Result<Rc<Script>, Error> {
         let flags = shebang::declared_flags(source.bytes)?;
         let vm = self.vm.get_or_insert_with(|| sandbox::new_vm(Kind::Eval));
-        let stack = vm.stack();
+        let stack = &mut *vm.stack();
         if !guards::compile(stack, shebang::code(source.bytes), b"@user_script") {
             let message = stack.text(TOP).unwrap_or_default();
             let error = Error::join(&[b"ERR Error compiling script (new function): ", message]);

@@ -12,41 +12,41 @@ pub const IS_COUNTED: &str = "ignore_error_stats_update";
 
 /// Pushes the first reply in `bytes`. Returns whether that is an error.
 #[inline]
-pub fn push(stack: Stack, bytes: &[u8]) -> Result<bool, Fault> {
+pub fn push(stack: &mut Stack, bytes: &[u8]) -> Result<bool, Fault> {
     let pushed = Reader { stack, rest: bytes }.value(0);
     pushed.map(|()| bytes[0] == b'-').ok_or_else(|| Fault::new("reply is too large for a script"))
 }
 
-struct Reader<'a> {
-    stack: Stack<'a>,
+struct Reader<'a, 'l> {
+    stack: &'a mut Stack<'l>,
     rest: &'a [u8],
 }
 
-impl<'a> Reader<'a> {
+impl<'a> Reader<'a, '_> {
     fn value(&mut self, depth: usize) -> Option<()> {
-        let (stack, (&sign, line)) = (self.stack, self.line()?.split_first()?);
+        let (&sign, line) = self.line()?.split_first()?;
         match sign {
-            b':' => stack.push_number(match parse_i64(line) {
+            b':' => self.stack.push_number(match parse_i64(line) {
                 Some(integer) => integer as f64,
                 None => read_float(line)?.0,
             }),
-            b'$' | b'*' if line == b"-1" => stack.push_bool(false),
-            b'$' => stack.push_string(self.bulk(line)?),
-            b'_' => stack.push_nil(),
-            b'#' => stack.push_bool(line == b"t"),
+            b'$' | b'*' if line == b"-1" => self.stack.push_bool(false),
+            b'$' => self.bulk(line).map(|text| self.stack.push_string(text))?,
+            b'_' => self.stack.push_nil(),
+            b'#' => self.stack.push_bool(line == b"t"),
             b'+' | b'(' => {
-                stack.push_table(0);
-                stack.push_string(line);
-                stack.set_field(if sign == b'+' { "ok" } else { "big_number" });
+                self.stack.push_table(0);
+                self.stack.push_string(line);
+                self.stack.set_field(if sign == b'+' { "ok" } else { "big_number" });
             }
-            b',' => self.wrapped("double", |_| {
-                read_float(line).map(|(number, _)| stack.push_number(number))
+            b',' => self.wrapped("double", |reader| {
+                read_float(line).map(|(number, _)| reader.stack.push_number(number))
             })?,
             b'=' => self.wrapped("verbatim_string", |reader| reader.verbatim(line))?,
             b'-' => {
-                stack.push_error(line);
-                stack.push_bool(true);
-                stack.set_field(IS_COUNTED);
+                self.stack.push_error(line);
+                self.stack.push_bool(true);
+                self.stack.set_field(IS_COUNTED);
             }
             _ => self.aggregate(sign, usize::try_from(parse_i64(line)?).ok()?, depth + 1)?,
         }
@@ -54,8 +54,7 @@ impl<'a> Reader<'a> {
     }
 
     fn aggregate(&mut self, sign: u8, len: usize, depth: usize) -> Option<()> {
-        let stack = self.stack;
-        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !stack.has_room(SLOTS_PER_LEVEL) {
+        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !self.stack.has_room(SLOTS_PER_LEVEL) {
             return None;
         }
         match sign {
@@ -64,12 +63,12 @@ impl<'a> Reader<'a> {
             // Scripts do not see attributes.
             b'|' => {
                 self.entries(len, depth, true)?;
-                stack.pop(1);
+                self.stack.pop(1);
                 self.value(depth)
             }
             _ => {
-                stack.push_table(len);
-                (1..=len).try_for_each(|at| self.value(depth).map(|()| stack.set_item(-2, at)))
+                self.stack.push_table(len);
+                (1..=len).try_for_each(|at| self.value(depth).map(|()| self.stack.set_item(-2, at)))
             }
         }
     }

@@ -75,7 +75,7 @@ impl Functions {
     }
 
     pub fn vm_bytes(&self) -> usize {
-        self.vm.as_ref().map_or(0, |vm| vm.stack().memory_bytes())
+        self.vm.as_ref().map_or(0, |vm| vm.memory_bytes())
     }
 
     #[inline]

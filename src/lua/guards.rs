@@ -3,9 +3,10 @@
 
 use super::sandbox::{READ_ONLY, push_original};
 use super::vm::Return::{Builtin, Values};
-use super::vm::{Collector, Fault, Index, Native, NativeResult, Stack, TOP, Value};
+use super::vm::{
+    BYTECODE_MARK, Collector, Fault, Index, Native, NativeResult, Results, Stack, TOP, Value,
+};
 
-const BYTECODE_MARK: u8 = 0x1B;
 /// The lexer counts the `=` of a long bracket in an `int` (CVE-2025-46819).
 const MAX_BRACKET_LEVEL: usize = 1 << 20;
 /// The matcher recurses, without a limit of its own, for each repetition in a pattern.
@@ -32,7 +33,7 @@ const GUARDS: &[(Option<&str>, &str, Native)] = &[
 ];
 
 /// Guards the globals on top of the stack.
-pub fn install(stack: Stack) {
+pub fn install(stack: &mut Stack) {
     let globals = stack.len();
     stack.get_field(globals, "next");
     for &(library, name, guard) in GUARDS {
@@ -57,7 +58,7 @@ pub fn install(stack: Stack) {
 }
 
 /// Pushes the function that `source` compiles to, or else a message. It is the only way to the parser.
-pub fn compile(stack: Stack, source: &[u8], name: &[u8]) -> bool {
+pub fn compile(stack: &Stack, source: &[u8], name: &[u8]) -> bool {
     let refusal = match source {
         [BYTECODE_MARK, ..] => Some("attempt to load a binary chunk"),
         _ => has_huge_bracket(source).then_some("long string delimiter is too long"),
@@ -85,32 +86,33 @@ fn has_huge_bracket(source: &[u8]) -> bool {
 
 /// Undoes what a script has done with `collectgarbage`.
 #[cold]
-pub fn reset_collector(stack: Stack) {
+pub fn reset_collector(stack: &Stack) {
     stack.collector(Collector::SetPause, COLLECTOR_PERCENT);
     stack.collector(Collector::SetStepFactor, COLLECTOR_PERCENT);
     stack.collector(Collector::Restart, 0);
 }
 
-fn collectgarbage(stack: Stack) -> NativeResult {
+fn collectgarbage(stack: &mut Stack) -> NativeResult {
     stack.shared.is_collector_tuned.set(true);
     Ok(Builtin)
 }
 
-fn loadstring(stack: Stack) -> NativeResult {
+fn loadstring(stack: &mut Stack) -> NativeResult {
     let source = stack.text_argument(1)?;
-    return_compiled(stack, source, chunk_name(stack, source)?)
+    let is_compiled = compile(stack, source, chunk_name(stack, source)?);
+    return_compiled(stack, is_compiled)
 }
 
 /// The reader has run to its end before the parser starts, so it cannot start the collector under it.
-fn load(stack: Stack) -> NativeResult {
-    let (name, mut source) = (chunk_name(stack, b"=(load)")?, Vec::new());
+fn load(stack: &mut Stack) -> NativeResult {
+    let (name, mut source) = (chunk_name(stack, b"=(load)")?.to_vec(), Vec::new());
     if stack.get(1) != Value::Function {
         return Err(stack.expected(1, "function"));
     }
     loop {
         stack.poll()?;
         stack.push_copy(1);
-        if !stack.call(0, Some(1), None) {
+        if !stack.call(0, Results::One, None) {
             return return_failure(stack);
         }
         match stack.text(TOP) {
@@ -119,29 +121,32 @@ fn load(stack: Stack) -> NativeResult {
                 stack.push_string("reader function must return a string");
                 return return_failure(stack);
             }
-            _ => return return_compiled(stack, &source, name),
+            _ => {
+                let is_compiled = compile(stack, &source, &name);
+                return return_compiled(stack, is_compiled);
+            }
         }
         stack.pop(1);
     }
 }
 
-fn chunk_name<'a>(stack: Stack<'a>, default: &'a [u8]) -> Result<&'a [u8], Fault> {
+fn chunk_name<'a>(stack: &'a Stack, default: &'a [u8]) -> Result<&'a [u8], Fault> {
     if stack.get(2) == Value::Nil { Ok(default) } else { stack.text_argument(2) }
 }
 
-fn return_compiled(stack: Stack, source: &[u8], name: &[u8]) -> NativeResult {
-    if compile(stack, source, name) { Ok(Values(1)) } else { return_failure(stack) }
+fn return_compiled(stack: &mut Stack, is_compiled: bool) -> NativeResult {
+    if is_compiled { Ok(Values(1)) } else { return_failure(stack) }
 }
 
 /// Returns nil and the message on top.
-fn return_failure(stack: Stack) -> NativeResult {
+fn return_failure(stack: &mut Stack) -> NativeResult {
     stack.push_nil();
     stack.insert(-2);
     Ok(Values(2))
 }
 
 /// Lua's own counts its results in an `int`, which can overflow (CVE-2025-46817).
-fn unpack(stack: Stack) -> NativeResult {
+fn unpack(stack: &mut Stack) -> NativeResult {
     stack.table_argument(1)?;
     let first = stack.int_argument_or(2, 1)?;
     let last = stack.int_argument_or(3, stack.table_len(1) as i64)?;
@@ -157,13 +162,13 @@ fn unpack(stack: Stack) -> NativeResult {
 }
 
 /// As in Redis, the error of a `redis.call` arrives as its text.
-fn pcall(stack: Stack) -> NativeResult {
+fn pcall(stack: &mut Stack) -> NativeResult {
     if stack.len() == 0 {
         return Err(Fault::argument(1, "value expected"));
     }
     stack.push_bool(true);
     stack.insert(1);
-    if stack.call(stack.len() - 2, None, None) {
+    if stack.call(stack.len() - 2, Results::All, None) {
         return Ok(Values(stack.len()));
     }
     if stack.shared.is_interrupted.get() {
@@ -178,12 +183,12 @@ fn pcall(stack: Stack) -> NativeResult {
 }
 
 /// The handler of an interruption would run inside the hook, where nothing could interrupt it.
-fn xpcall(stack: Stack) -> NativeResult {
+fn xpcall(stack: &mut Stack) -> NativeResult {
     let handle: Native = |stack| {
         if !stack.shared.is_interrupted.get() {
             stack.push_copy(Stack::upvalue(1));
             stack.insert(1);
-            if !stack.call(stack.len() - 1, Some(1), None) {
+            if !stack.call(stack.len() - 1, Results::One, None) {
                 stack.push_string("error in error handling");
             }
         }
@@ -197,11 +202,11 @@ fn xpcall(stack: Stack) -> NativeResult {
 }
 
 /// Each coroutine counts its instructions afresh, so a tree of short ones would never reach the hook.
-fn poll_first(stack: Stack) -> NativeResult {
+fn poll_first(stack: &mut Stack) -> NativeResult {
     stack.poll().map(|()| Builtin)
 }
 
-fn refuse_proxy(stack: Stack) -> NativeResult {
+fn refuse_proxy(stack: &mut Stack) -> NativeResult {
     if !push_original(stack, 1) {
         return Ok(Builtin);
     }
@@ -209,7 +214,7 @@ fn refuse_proxy(stack: Stack) -> NativeResult {
     Err(Fault::Thrown)
 }
 
-fn read_original(stack: Stack) -> NativeResult {
+fn read_original(stack: &mut Stack) -> NativeResult {
     if push_original(stack, 1) {
         stack.replace(1);
     }
@@ -217,20 +222,21 @@ fn read_original(stack: Stack) -> NativeResult {
 }
 
 /// Its upvalues are Lua's `next` and the guarded one, which only a proxy needs.
-fn pairs(stack: Stack) -> NativeResult {
+fn pairs(stack: &mut Stack) -> NativeResult {
     stack.table_argument(1)?;
-    stack.push_copy(Stack::upvalue(if push_original(stack, 1) { 2 } else { 1 }));
+    let next = Stack::upvalue(if push_original(stack, 1) { 2 } else { 1 });
+    stack.push_copy(next);
     stack.push_copy(1);
     stack.push_nil();
     Ok(Values(3))
 }
 
-fn find(stack: Stack) -> NativeResult {
+fn find(stack: &mut Stack) -> NativeResult {
     let is_plain = !matches!(stack.get(4), Value::Nil | Value::Bool(false));
     if is_plain { Ok(Builtin) } else { limit_pattern(stack) }
 }
 
-fn limit_pattern(stack: Stack) -> NativeResult {
+fn limit_pattern(stack: &mut Stack) -> NativeResult {
     let pattern = stack.text(2).filter(|pattern| pattern.len() > MAX_REPETITIONS);
     let repetitions = pattern.unwrap_or_default().iter().filter(|byte| b"?*+-".contains(byte));
     match repetitions.count() > MAX_REPETITIONS {

@@ -22,14 +22,17 @@ const SHORT_MAP: u8 = 0x80;
 const SHORT_ARRAY: u8 = 0x90;
 const SHORT_STRING: u8 = 0xA0;
 
-pub fn open(stack: Stack) {
+pub fn open(stack: &mut Stack) {
     stack.push_table(0);
     stack.set_natives(&[
         ("pack", pack),
         ("unpack", |stack| unpack(stack, 0, 0)),
-        ("unpack_one", |stack| unpack(stack, 1, stack.int_argument_or(2, 0)?)),
+        ("unpack_one", |stack| {
+            stack.int_argument_or(2, 0).and_then(|offset| unpack(stack, 1, offset))
+        }),
         ("unpack_limit", |stack| {
-            unpack(stack, stack.int_argument(2)?, stack.int_argument_or(3, 0)?)
+            let (limit, offset) = (stack.int_argument(2)?, stack.int_argument_or(3, 0)?);
+            unpack(stack, limit, offset)
         }),
     ]);
     for (name, text) in [("_NAME", "cmsgpack"), ("_VERSION", "lua-cmsgpack 0.4.0")] {
@@ -38,27 +41,26 @@ pub fn open(stack: Stack) {
     }
 }
 
-fn pack(stack: Stack) -> NativeResult {
+fn pack(stack: &mut Stack) -> NativeResult {
     if stack.len() == 0 {
         return Err(Fault::argument(0, "MessagePack pack needs input."));
     }
     if !stack.has_room(2 * MAX_PACK_DEPTH + 4) {
         return Err(Fault::argument(0, "Too many arguments for MessagePack pack."));
     }
-    let mut packer = Packer { stack, out: Vec::new() };
-    (1..=stack.len()).try_for_each(|index| packer.value(index, 0))?;
+    let mut packer = Packer { out: Vec::new() };
+    (1..=stack.len()).try_for_each(|index| packer.value(stack, index, 0))?;
     stack.push_string(packer.out);
     Ok(Values(1))
 }
 
-struct Packer<'a> {
-    stack: Stack<'a>,
+struct Packer {
     out: Vec<u8>,
 }
 
-impl Packer<'_> {
-    fn value(&mut self, index: Index, depth: usize) -> Result<(), Fault> {
-        match self.stack.get(index) {
+impl Packer {
+    fn value(&mut self, stack: &mut Stack, index: Index, depth: usize) -> Result<(), Fault> {
+        match stack.get(index) {
             Value::Bool(value) => self.out.push(if value { TRUE } else { FALSE }),
             Value::Number(number) => self.number(number),
             Value::String(text) => {
@@ -68,7 +70,7 @@ impl Packer<'_> {
                 }
                 self.out.extend_from_slice(text);
             }
-            Value::Table if depth < MAX_PACK_DEPTH => self.table(index, depth + 1)?,
+            Value::Table if depth < MAX_PACK_DEPTH => self.table(stack, index, depth + 1)?,
             _ => self.out.push(NIL),
         }
         Ok(())
@@ -90,9 +92,9 @@ impl Packer<'_> {
     }
 
     /// A table is an array if its keys are just 1 to some n.
-    fn table(&mut self, table: Index, depth: usize) -> Result<(), Fault> {
-        let (stack, mut len, mut highest) = (self.stack, 0, 0f64);
-        stack.for_each_entry::<Fault>(table, || {
+    fn table(&mut self, stack: &mut Stack, table: Index, depth: usize) -> Result<(), Fault> {
+        let (mut len, mut highest) = (0, 0f64);
+        stack.for_each_entry::<Fault>(table, |stack| {
             len += 1;
             highest = match stack.get(-2) {
                 Value::Number(key) if key >= 1.0 && key.fract() == 0.0 => highest.max(key),
@@ -109,14 +111,15 @@ impl Packer<'_> {
         }
         if !is_array {
             let key = stack.len() + 1;
-            return stack.for_each_entry(table, || {
-                self.value(key, depth)?;
-                self.value(key + 1, depth)
+            return stack.for_each_entry(table, |stack| {
+                self.value(stack, key, depth)?;
+                self.value(stack, key + 1, depth)
             });
         }
         for position in 1..=len {
             stack.get_item(table, position);
-            self.value(stack.len(), depth)?;
+            let item = stack.len();
+            self.value(stack, item, depth)?;
             stack.pop(1);
         }
         Ok(())
@@ -139,9 +142,12 @@ fn length(len: usize) -> Result<u64, Fault> {
 }
 
 /// With a limit or an offset, the values follow the offset of the next one, or -1 at the end.
-fn unpack(stack: Stack, limit: i64, offset: i64) -> NativeResult {
-    let (data, takes_all) = (stack.text_argument(1)?, limit == 0 && offset == 0);
-    let len = data.len();
+fn unpack(stack: &mut Stack, limit: i64, offset: i64) -> NativeResult {
+    stack.with_text_argument(1, |stack, data| unpack_data(stack, data, limit, offset))
+}
+
+fn unpack_data(stack: &mut Stack, data: &[u8], limit: i64, offset: i64) -> NativeResult {
+    let (len, takes_all) = (data.len(), limit == 0 && offset == 0);
     if offset < 0 || limit < 0 {
         let text = format!("Invalid request to unpack with offset of {offset} and limit of {len}.");
         return Err(Fault::new(text));
@@ -150,9 +156,9 @@ fn unpack(stack: Stack, limit: i64, offset: i64) -> NativeResult {
         Fault::new(format!("Start offset {offset} greater than input length {len}."))
     })?;
     stack.resize(1);
-    let mut unpacker = Unpacker { stack, rest };
+    let mut unpacker = Unpacker { rest };
     while !unpacker.rest.is_empty() && (takes_all || i64::from(stack.len()) <= limit) {
-        unpacker.value()?;
+        unpacker.value(stack)?;
     }
     if !takes_all {
         let left = unpacker.rest.len();
@@ -163,13 +169,12 @@ fn unpack(stack: Stack, limit: i64, offset: i64) -> NativeResult {
 }
 
 struct Unpacker<'a> {
-    stack: Stack<'a>,
     rest: &'a [u8],
 }
 
 impl<'a> Unpacker<'a> {
-    fn value(&mut self) -> Result<(), Fault> {
-        let (stack, code) = (self.stack, self.take(1)?[0]);
+    fn value(&mut self, stack: &mut Stack) -> Result<(), Fault> {
+        let code = self.take(1)?[0];
         if !stack.has_room(2) {
             return Err(Fault::new(
                 "stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)",
@@ -177,8 +182,8 @@ impl<'a> Unpacker<'a> {
         }
         match code {
             0x00..SHORT_MAP | 0xE0.. => stack.push_number((code as i8).into()),
-            SHORT_MAP..SHORT_ARRAY => self.table(u64::from(code - SHORT_MAP), true)?,
-            SHORT_ARRAY..SHORT_STRING => self.table(u64::from(code - SHORT_ARRAY), false)?,
+            SHORT_MAP..SHORT_ARRAY => self.table(stack, u64::from(code - SHORT_MAP), true)?,
+            SHORT_ARRAY..SHORT_STRING => self.table(stack, u64::from(code - SHORT_ARRAY), false)?,
             SHORT_STRING..NIL => stack.push_string(self.take((code - SHORT_STRING).into())?),
             NIL => stack.push_nil(),
             FALSE | TRUE => stack.push_bool(code == TRUE),
@@ -197,7 +202,7 @@ impl<'a> Unpacker<'a> {
             }
             ARRAY_16..=0xDF => {
                 let len = self.bits(2 << (code & 1))?;
-                self.table(len, code >= MAP_16)?;
+                self.table(stack, len, code >= MAP_16)?;
             }
             _ => return Err(Fault::new("Bad data format in input.")),
         }
@@ -205,16 +210,15 @@ impl<'a> Unpacker<'a> {
     }
 
     /// The table grows as items arrive: its length is only announced.
-    fn table(&mut self, len: u64, is_map: bool) -> Result<(), Fault> {
-        let stack = self.stack;
+    fn table(&mut self, stack: &mut Stack, len: u64, is_map: bool) -> Result<(), Fault> {
         stack.push_table(0);
         for position in 1..=len as usize {
-            self.value()?;
+            self.value(stack)?;
             if position > MAX_TABLE_LEN {
                 return Err(Fault::new("table overflow"));
             } else if is_map {
                 let key = if stack.get(TOP) == Value::Nil { "nil" } else { "NaN" };
-                self.value()?;
+                self.value(stack)?;
                 if !stack.set_entry(-3) {
                     stack.push_string(format!("table index is {key}"));
                     return Err(Fault::Thrown);

@@ -24,7 +24,7 @@ pub fn reset_random() {
 }
 
 /// Replaces the two functions of the `math` table on top.
-pub fn install(stack: Stack) {
+pub fn install(stack: &mut Stack) {
     stack.set_natives(&[("random", random), ("randomseed", randomseed)]);
 }
 
@@ -34,7 +34,7 @@ fn next_fraction() -> f64 {
     ((STATE.get() >> 17) % i32::MAX as u64) as f64 / f64::from(i32::MAX)
 }
 
-fn random(stack: Stack) -> NativeResult {
+fn random(stack: &mut Stack) -> NativeResult {
     let fraction = next_fraction();
     let bound = |index| stack.int_argument(index).map(|bound| f64::from(bound as i32));
     let (low, high) = match stack.len() {
@@ -53,7 +53,7 @@ fn random(stack: Stack) -> NativeResult {
     Ok(Values(1))
 }
 
-fn randomseed(stack: Stack) -> NativeResult {
+fn randomseed(stack: &mut Stack) -> NativeResult {
     STATE.set(seeded(stack.int_argument(1)? as u32));
     Ok(Values(0))
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::api::refusal;
 use super::sandbox::{self, fixed};
-use super::vm::{Collector, Fault, Index, NativeResult, Reference, Return, Slot};
+use super::vm::{Collector, Fault, NativeResult, Reference, Results, Return, Slot};
 use super::vm::{Stack, TOP, Value, Vm};
 use super::{Host, Kind, Script, ScriptFlags, guards, script, shebang};
 use crate::keyspace::Readers;
@@ -22,10 +22,10 @@ pub struct Registration {
 
 /// Returns the library's functions, of which there is at least one.
 pub fn run_library(vm: &Rc<Vm>, code: &[u8], limit: Duration) -> Result<Vec<Rc<Script>>, Error> {
-    let stack = vm.stack();
+    let stack = &mut *vm.stack();
     let heap_before_kib = stack.collector(Collector::CountKib, 0);
     stack.shared.registered.replace(Some(Vec::new()));
-    let outcome = compile_and_run(vm, code, limit);
+    let outcome = compile_and_run(vm, stack, code, limit);
     let registered = stack.shared.registered.take().unwrap_or_default();
     let finish = |Registration { name, flags, description, callback }| {
         let (kind, flags, code) = (Kind::Function, Some(flags), Reference::new(vm, callback));
@@ -41,15 +41,14 @@ pub fn run_library(vm: &Rc<Vm>, code: &[u8], limit: Duration) -> Result<Vec<Rc<S
     }
 }
 
-fn compile_and_run(vm: &Vm, code: &[u8], limit: Duration) -> Result<(), Error> {
-    let stack = vm.stack();
+fn compile_and_run(vm: &Vm, stack: &mut Stack, code: &[u8], limit: Duration) -> Result<(), Error> {
     if !guards::compile(stack, code, b"@user_function") {
         let message = stack.text(TOP).unwrap_or_default();
         return Err(Error::join(&[b"ERR Error compiling function: ", message]));
     }
     sandbox::show_globals(stack, fixed::LOADING_GLOBALS);
     let mut host = Loading { until: Instant::now() + limit };
-    let has_returned = vm.with_host(&mut host, || stack.call(0, Some(0), None));
+    let has_returned = vm.with_host(&mut host, || stack.call(0, Results::None, None));
     sandbox::show_globals(stack, fixed::GLOBALS);
     match has_returned {
         true => Ok(()),
@@ -88,7 +87,7 @@ impl Host for Loading {
     }
 }
 
-pub fn register_function(stack: Stack) -> NativeResult {
+pub fn register_function(stack: &mut Stack) -> NativeResult {
     let mut registered = stack.shared.registered.borrow_mut();
     let registered = registered.as_mut().ok_or(refusal(
         "ERR redis.register_function can only be called on FUNCTION LOAD command",
@@ -119,7 +118,7 @@ struct Details {
     description: Option<Box<[u8]>>,
 }
 
-fn positional_arguments(stack: Stack) -> Result<Details, Fault> {
+fn positional_arguments(stack: &mut Stack) -> Result<Details, Fault> {
     let name = (stack.text(1))
         .ok_or(refusal("ERR first argument to redis.register_function must be a string"))?;
     if stack.get(2) != Value::Function {
@@ -128,42 +127,50 @@ fn positional_arguments(stack: Stack) -> Result<Details, Fault> {
     Ok(Details { name: Some(name.into()), ..Details::default() })
 }
 
-fn named_arguments(stack: Stack) -> Result<Details, Fault> {
+fn named_arguments(stack: &mut Stack) -> Result<Details, Fault> {
     if stack.get(1) != Value::Table {
         return Err(refusal(
             "ERR calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).",
         ));
     }
-    let (mut details, callback) = (Details::default(), 2);
+    let mut details = Details::default();
     let wrong_type = |name: &str, kind: &str| {
         let text = format!("ERR {name} argument given to redis.register_function must be a {kind}");
         Fault::Reply(text.into())
     };
-    let text = |name| stack.text(TOP).map(Box::from).ok_or_else(|| wrong_type(name, "string"));
-    stack.push_nil();
-    stack.for_each_entry(1, || {
+    let text = |stack: &Stack, name| {
+        stack.text(TOP).map(Box::from).ok_or_else(|| wrong_type(name, "string"))
+    };
+    let mut callback_key = None;
+    stack.for_each_entry(1, |stack| {
         let Value::String(key) = stack.get(-2) else {
             return Err(refusal(
                 "ERR named argument key given to redis.register_function is not a string",
             ));
         };
         match &*key.to_ascii_lowercase() {
-            b"function_name" => details.name = Some(text("function_name")?),
-            b"description" => details.description = Some(text("description")?),
-            b"flags" => details.flags = flags(stack, stack.len())?,
+            b"function_name" => details.name = Some(text(stack, "function_name")?),
+            b"description" => details.description = Some(text(stack, "description")?),
+            b"flags" => details.flags = flags(stack)?,
             b"callback" if stack.get(TOP) == Value::Function => {
-                stack.push_copy(TOP);
-                stack.replace(callback);
+                callback_key = Some(key.to_vec());
             }
             b"callback" => return Err(wrong_type("callback", "function")),
             _ => return Err(refusal("ERR unknown argument given to redis.register_function")),
         }
         Ok(())
     })?;
+    match callback_key {
+        Some(key) => stack.push_string(key),
+        None => stack.push_nil(),
+    }
+    stack.get_entry(1);
     Ok(details)
 }
 
-fn flags(stack: Stack, list: Index) -> Result<ScriptFlags, Fault> {
+/// From the list on top.
+fn flags(stack: &mut Stack) -> Result<ScriptFlags, Fault> {
+    let list = stack.len();
     if stack.get(list) != Value::Table {
         return Err(refusal(
             "ERR flags argument to redis.register_function must be a table representing function flags",

@@ -30,12 +30,16 @@ const HIDDEN_METATABLE: &str = "hidden metatable";
 
 pub fn new_vm(kind: Kind) -> Rc<Vm> {
     let vm = Vm::new();
-    let stack = vm.stack();
+    set_up(&mut vm.stack(), kind);
+    Rc::new(vm)
+}
+
+fn set_up(stack: &mut Stack, kind: Kind) {
     stack.open_libraries();
     hide_metatables(stack);
     stack.push_table(0);
     keep_standard_library(stack);
-    let libraries: [(_, fn(Stack)); 4] = [
+    let libraries: [(_, fn(&mut Stack)); 4] = [
         ("bit", bit::open),
         ("cjson", json::open),
         ("cmsgpack", msgpack::open),
@@ -65,11 +69,10 @@ pub fn new_vm(kind: Kind) -> Rc<Vm> {
         set_api(stack);
         refuse_unknown_names(stack);
     }
-    Rc::new(vm)
 }
 
 /// Makes `_G` show one of the two fixed tables of globals.
-pub fn show_globals(stack: Stack, globals: Index) {
+pub fn show_globals(stack: &mut Stack, globals: Index) {
     stack.push_globals();
     stack.get_metatable(TOP);
     stack.push_copy(globals);
@@ -79,7 +82,7 @@ pub fn show_globals(stack: Stack, globals: Index) {
 
 /// If the value is a proxy, pushes the table behind it, which no script may get hold of.
 #[inline]
-pub fn push_original(stack: Stack, index: Index) -> bool {
+pub fn push_original(stack: &mut Stack, index: Index) -> bool {
     if stack.get(index) != Value::Table || !stack.get_metatable(index) {
         return false;
     }
@@ -92,7 +95,7 @@ pub fn push_original(stack: Stack, index: Index) -> bool {
 }
 
 /// Copies what is harmless into the table on top, and puts the guards in.
-fn keep_standard_library(stack: Stack) {
+fn keep_standard_library(stack: &mut Stack) {
     let (kept, standard) = (stack.len(), stack.len() + 1);
     stack.push_globals();
     stack.push_copy(kept);
@@ -125,7 +128,7 @@ fn keep_standard_library(stack: Stack) {
 }
 
 /// All strings share one metatable, so a method put there would run in other users' scripts (CVE-2025-46818).
-fn protect_string_metatable(stack: Stack, globals: Index) {
+fn protect_string_metatable(stack: &mut Stack, globals: Index) {
     stack.push_string("");
     stack.get_metatable(TOP);
     stack.push_table(0);
@@ -137,7 +140,7 @@ fn protect_string_metatable(stack: Stack, globals: Index) {
 }
 
 /// Stores the top table, under both of its names, in the one below.
-fn set_api(stack: Stack) {
+fn set_api(stack: &mut Stack) {
     protect(stack);
     stack.push_copy(TOP);
     stack.push_string("server");
@@ -147,7 +150,7 @@ fn set_api(stack: Stack) {
 }
 
 /// Makes the proxy that stands for the metatable of every proxy, its own included.
-fn hide_metatables(stack: Stack) {
+fn hide_metatables(stack: &mut Stack) {
     stack.push_string(HIDDEN_METATABLE);
     stack.push_table(0);
     protect(stack);
@@ -159,7 +162,7 @@ fn hide_metatables(stack: Stack) {
 }
 
 /// Replaces the top table by a proxy of it. The registry leads from the proxy back to the table.
-fn protect(stack: Stack) {
+fn protect(stack: &mut Stack) {
     let original = stack.len();
     stack.push_table(0);
     stack.push_table(0);
@@ -176,7 +179,7 @@ fn protect(stack: Stack) {
 }
 
 /// Makes it an error to read what the top table does not have.
-fn refuse_unknown_names(stack: Stack) {
+fn refuse_unknown_names(stack: &mut Stack) {
     stack.push_table(0);
     stack.set_natives(&[("__index", |stack| {
         let name = stack.text_argument(2)?;

@@ -5,7 +5,9 @@ use std::mem;
 
 use super::sandbox::fixed;
 use super::to_reply::{self, Failures, Writer};
-use super::vm::{Collector, NativeResult, Reference, Return, Stack, TOP, Value};
+use super::vm::{
+    Collector, MainStack, NativeResult, Reference, Results, Return, Stack, TOP, Value,
+};
 use super::{Host, ScriptFlags, guards};
 use crate::base::words::until_nul;
 use crate::resp::{Args, Error, Reply};
@@ -37,6 +39,7 @@ pub struct Script {
 #[must_use]
 pub struct Ended<'a> {
     script: &'a Script,
+    stack: MainStack<'a>,
     has_returned: bool,
     heap_before_kib: usize,
 }
@@ -49,33 +52,33 @@ impl Script {
 
     #[inline]
     pub fn run(&self, host: &mut dyn Host, keys: Args, arguments: Args) -> Ended<'_> {
-        let (vm, stack) = (&self.code.vm, self.code.vm.stack());
+        let (vm, mut stack) = (&self.code.vm, self.code.vm.stack());
         let heap_before_kib = stack.collector(Collector::CountKib, 0);
-        self.code.push();
+        self.code.push(&stack);
         for (name, words) in [(fixed::KEYS_NAME, keys), (fixed::ARGV_NAME, arguments)] {
             if self.kind == Kind::Eval {
                 stack.push_copy(name);
-                push_list(stack, words);
+                push_list(&mut stack, words);
                 stack.set_entry(fixed::GLOBALS);
             } else {
-                push_list(stack, words);
+                push_list(&mut stack, words);
             }
         }
         let count = if self.kind == Kind::Eval { 0 } else { 2 };
         let has_returned =
-            vm.with_host(host, || stack.call(count, Some(1), Some(fixed::ERROR_HANDLER)));
-        Ended { script: self, has_returned, heap_before_kib }
+            vm.with_host(host, || stack.call(count, Results::One, Some(fixed::ERROR_HANDLER)));
+        Ended { script: self, stack, has_returned, heap_before_kib }
     }
 }
 
 impl Ended<'_> {
     #[inline]
-    pub fn reply(self, reply: &mut Reply) -> Failures {
-        let stack = self.script.code.vm.stack();
+    pub fn reply(mut self, reply: &mut Reply) -> Failures {
+        let stack = &mut *self.stack;
         let protocol = mem::take(&mut stack.shared.crossing.borrow_mut().1.protocol);
-        let mut writer = Writer::new(stack, reply, protocol);
+        let mut writer = Writer::new(reply, protocol);
         if self.has_returned {
-            writer.value(TOP);
+            writer.value(stack, TOP);
         } else {
             let (mut text, is_counted) = describe_error(stack);
             if let Some(place) = stack.shared.error_place.take() {
@@ -89,7 +92,7 @@ impl Ended<'_> {
 }
 
 #[inline]
-fn push_list(stack: Stack, words: Args) {
+fn push_list(stack: &mut Stack, words: Args) {
     stack.push_table(words.len());
     for (word, position) in words.iter().zip(1..) {
         stack.push_string(word);
@@ -98,14 +101,14 @@ fn push_list(stack: Stack, words: Args) {
 }
 
 /// The error handler of every script.
-pub fn note_error_place(stack: Stack) -> NativeResult {
+pub fn note_error_place(stack: &mut Stack) -> NativeResult {
     stack.shared.error_place.set(stack.caller());
     Ok(Return::Values(1))
 }
 
 /// The text of the error on top, and whether the statistics have seen it.
 #[cold]
-pub fn describe_error(stack: Stack) -> (Vec<u8>, bool) {
+pub fn describe_error(stack: &Stack) -> (Vec<u8>, bool) {
     let error = stack.len();
     let text = match stack.get(error) {
         Value::Table => {
@@ -121,7 +124,7 @@ pub fn describe_error(stack: Stack) -> (Vec<u8>, bool) {
 
 /// Leaves the interpreter as the next script expects it.
 #[inline]
-pub fn tidy(stack: Stack, heap_before_kib: usize) {
+pub fn tidy(stack: &mut Stack, heap_before_kib: usize) {
     stack.resize(fixed::LEN);
     if stack.shared.is_collector_tuned.take() {
         guards::reset_collector(stack);
@@ -133,7 +136,7 @@ pub fn tidy(stack: Stack, heap_before_kib: usize) {
 }
 
 #[cold]
-fn collect_garbage(stack: Stack) {
+fn collect_garbage(stack: &mut Stack) {
     for name in [fixed::KEYS_NAME, fixed::ARGV_NAME] {
         stack.push_copy(name);
         stack.push_nil();

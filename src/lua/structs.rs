@@ -7,7 +7,7 @@ use crate::base::words::until_nul;
 const MAX_INTEGER_BYTES: usize = 32;
 const NATIVE_ALIGN_BYTES: usize = 8;
 
-pub fn open(stack: Stack) {
+pub fn open(stack: &mut Stack) {
     stack.push_table(0);
     stack.set_natives(&[("pack", pack), ("unpack", unpack), ("size", size)]);
 }
@@ -33,14 +33,13 @@ struct Format<'a> {
 }
 
 impl<'a> Format<'a> {
-    fn new(stack: Stack<'a>) -> Result<Self, Fault> {
-        let rest = until_nul(stack.text_argument(1)?);
-        Ok(Self {
-            rest,
+    fn new(text: &'a [u8]) -> Self {
+        Self {
+            rest: until_nul(text),
             is_big_endian: cfg!(target_endian = "big"),
             align_bytes: 1,
             is_lenient: false,
-        })
+        }
     }
 
     /// The kind and size of the next field.
@@ -124,8 +123,8 @@ impl<'a> Format<'a> {
     }
 }
 
-fn pack(stack: Stack) -> NativeResult {
-    let (mut format, mut out, mut index) = (Format::new(stack)?, Vec::new(), 1);
+fn pack(stack: &mut Stack) -> NativeResult {
+    let (mut format, mut out, mut index) = (Format::new(stack.text_argument(1)?), Vec::new(), 1);
     // The first argument that is missing is called nil.
     stack.push_nil();
     while let Some(field @ (kind, size)) = format.next_field()? {
@@ -155,8 +154,14 @@ fn pack(stack: Stack) -> NativeResult {
 }
 
 /// Returns the values, and then the position after them.
-fn unpack(stack: Stack) -> NativeResult {
-    let (mut format, data, arguments) = (Format::new(stack)?, stack.text_argument(2)?, stack.len());
+fn unpack(stack: &mut Stack) -> NativeResult {
+    stack.with_text_argument(1, |stack, format| {
+        stack.with_text_argument(2, |stack, data| unpack_data(stack, Format::new(format), data))
+    })
+}
+
+fn unpack_data(stack: &mut Stack, mut format: Format, data: &[u8]) -> NativeResult {
+    let arguments = stack.len();
     let mut offset = (stack.int_argument_or(3, 1)? as usize)
         .checked_sub(1)
         .ok_or_else(|| Fault::argument(3, "offset must be 1 or greater"))?;
@@ -185,7 +190,7 @@ fn unpack(stack: Stack) -> NativeResult {
     Ok(Values(stack.len() - arguments))
 }
 
-fn push_field(stack: Stack, format: &Format, kind: Kind, bytes: &[u8]) {
+fn push_field(stack: &Stack, format: &Format, kind: Kind, bytes: &[u8]) {
     match kind {
         Kind::Padding => {}
         Kind::Chars => stack.push_string(bytes),
@@ -202,8 +207,9 @@ fn push_field(stack: Stack, format: &Format, kind: Kind, bytes: &[u8]) {
     }
 }
 
-fn size(stack: Stack) -> NativeResult {
-    let (mut format, mut total) = (Format { is_lenient: true, ..Format::new(stack)? }, 0);
+fn size(stack: &mut Stack) -> NativeResult {
+    let (mut format, mut total) =
+        (Format { is_lenient: true, ..Format::new(stack.text_argument(1)?) }, 0);
     while let Some(field) = format.next_field()? {
         total += match field {
             (Kind::Terminated, _) => {

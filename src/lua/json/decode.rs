@@ -6,19 +6,22 @@ use super::{ESCAPES, Setting, one_argument};
 use crate::base::words::until_nul;
 use crate::lua::vm::{Fault, MAX_TABLE_LEN, NativeResult, Return, Stack, read_float};
 
-pub fn decode(stack: Stack) -> NativeResult {
+pub fn decode(stack: &mut Stack) -> NativeResult {
     one_argument(stack)?;
-    let text = stack.text_argument(1)?;
+    stack.with_text_argument(1, decode_text)
+}
+
+fn decode_text(stack: &mut Stack, text: &[u8]) -> NativeResult {
     if let [0, _, ..] | [_, 0, ..] = text {
         return Err(Fault::new("JSON parser does not support UTF-16 or UTF-32"));
     }
     let mut decoder = Decoder {
-        stack,
         text: until_nul(text),
         at: 0,
         token_at: 0,
         max_depth: Setting::DecodeDepth.get(stack),
         takes_invalid_numbers: Setting::DecodesInvalid.get(stack) != 0,
+        stack,
     };
     let first = decoder.token();
     decoder.value(first, 0)?;
@@ -59,8 +62,8 @@ impl Token<'_> {
     }
 }
 
-struct Decoder<'a> {
-    stack: Stack<'a>,
+struct Decoder<'a, 'l> {
+    stack: &'a mut Stack<'l>,
     text: &'a [u8],
     at: usize,
     /// Where the last token, or the fault in it, begins.
@@ -70,7 +73,7 @@ struct Decoder<'a> {
 }
 
 /// The grammar.
-impl Decoder<'_> {
+impl Decoder<'_, '_> {
     fn value(&mut self, token: Token, depth: i32) -> Result<(), Fault> {
         match token {
             Token::String(text) => self.stack.push_string(text),
@@ -126,7 +129,7 @@ impl Decoder<'_> {
 }
 
 /// The tokens.
-impl<'a> Decoder<'a> {
+impl<'a> Decoder<'a, '_> {
     /// Pushes an object's key. Returns the token after its colon.
     fn key(&mut self, token: Token) -> Result<Token<'a>, Fault> {
         let Token::String(name) = token else {

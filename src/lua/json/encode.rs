@@ -3,42 +3,40 @@
 use super::{Setting, one_argument};
 use crate::lua::vm::{Fault, Index, NativeResult, Return, Stack, Value, print_float};
 
-pub fn encode(stack: Stack) -> NativeResult {
+pub fn encode(stack: &mut Stack) -> NativeResult {
     one_argument(stack)?;
     let mut encoder = Encoder {
-        stack,
         out: Vec::with_capacity(256),
         digits: Setting::Digits.get(stack),
         max_depth: Setting::EncodeDepth.get(stack),
     };
-    encoder.value(1, 0)?;
+    encoder.value(stack, 1, 0)?;
     stack.push_string(encoder.out);
     Ok(Return::Values(1))
 }
 
-struct Encoder<'a> {
-    stack: Stack<'a>,
+struct Encoder {
     out: Vec<u8>,
     digits: i32,
     max_depth: i32,
 }
 
-impl Encoder<'_> {
-    fn value(&mut self, index: Index, depth: i32) -> Result<(), Fault> {
-        match self.stack.get(index) {
+impl Encoder {
+    fn value(&mut self, stack: &mut Stack, index: Index, depth: i32) -> Result<(), Fault> {
+        match stack.get(index) {
             Value::Nil | Value::Null => self.out.extend_from_slice(b"null"),
             Value::Bool(true) => self.out.extend_from_slice(b"true"),
             Value::Bool(false) => self.out.extend_from_slice(b"false"),
-            Value::Number(number) => self.number(number)?,
+            Value::Number(number) => self.number(stack, number)?,
             Value::String(text) => self.string(text),
-            Value::Table => self.table(index, depth + 1)?,
-            _ => return Err(cannot(self.stack.type_name(index), "type not supported")),
+            Value::Table => self.table(stack, index, depth + 1)?,
+            _ => return Err(cannot(stack.type_name(index), "type not supported")),
         }
         Ok(())
     }
 
-    fn number(&mut self, number: f64) -> Result<(), Fault> {
-        match (!number.is_finite()).then(|| Setting::EncodesInvalid.get(self.stack)) {
+    fn number(&mut self, stack: &mut Stack, number: f64) -> Result<(), Fault> {
+        match (!number.is_finite()).then(|| Setting::EncodesInvalid.get(stack)) {
             Some(0) => return Err(cannot("number", "must not be NaN or Inf")),
             Some(2) => self.out.extend_from_slice(b"null"),
             Some(_) if number.is_nan() => self.out.extend_from_slice(b"nan"),
@@ -62,20 +60,20 @@ impl Encoder<'_> {
         self.out.push(b'"');
     }
 
-    fn table(&mut self, table: Index, depth: i32) -> Result<(), Fault> {
-        if depth > self.max_depth || !self.stack.has_room(4) {
+    fn table(&mut self, stack: &mut Stack, table: Index, depth: i32) -> Result<(), Fault> {
+        if depth > self.max_depth || !stack.has_room(4) {
             return Err(Fault::new(format!("Cannot serialise, excessive nesting ({depth})")));
         }
-        match self.array_len(table)? {
-            Some(len @ 1..) => self.array(table, len, depth),
-            _ => self.object(table, depth),
+        match Self::array_len(stack, table)? {
+            Some(len @ 1..) => self.array(stack, table, len, depth),
+            _ => self.object(stack, table, depth),
         }
     }
 
     /// `None` if the table is to be an object.
-    fn array_len(&self, table: Index) -> Result<Option<usize>, Fault> {
-        let (stack, mut items, mut len) = (self.stack, 0, 0);
-        let is_list = stack.for_each_entry(table, || match stack.get(-2) {
+    fn array_len(stack: &mut Stack, table: Index) -> Result<Option<usize>, Fault> {
+        let (mut items, mut len) = (0, 0);
+        let is_list = stack.for_each_entry(table, |stack| match stack.get(-2) {
             Value::Number(key) if key >= 1.0 && key.fract() == 0.0 => {
                 (items, len) = (items + 1, len.max(key as usize));
                 Ok(())
@@ -96,28 +94,34 @@ impl Encoder<'_> {
         }
     }
 
-    fn array(&mut self, table: Index, len: usize, depth: i32) -> Result<(), Fault> {
-        let item = self.stack.len() + 1;
+    fn array(
+        &mut self,
+        stack: &mut Stack,
+        table: Index,
+        len: usize,
+        depth: i32,
+    ) -> Result<(), Fault> {
+        let item = stack.len() + 1;
         for position in 1..=len {
             self.out.push(if position == 1 { b'[' } else { b',' });
-            self.stack.get_item(table, position);
-            self.value(item, depth)?;
-            self.stack.pop(1);
+            stack.get_item(table, position);
+            self.value(stack, item, depth)?;
+            stack.pop(1);
         }
         self.out.push(b']');
         Ok(())
     }
 
-    fn object(&mut self, table: Index, depth: i32) -> Result<(), Fault> {
-        let (stack, key, mut separator) = (self.stack, self.stack.len() + 1, None);
+    fn object(&mut self, stack: &mut Stack, table: Index, depth: i32) -> Result<(), Fault> {
+        let (key, mut separator) = (stack.len() + 1, None);
         self.out.push(b'{');
-        stack.for_each_entry(table, || {
+        stack.for_each_entry(table, |stack| {
             self.out.extend(separator.replace(b','));
             match stack.get(key) {
                 Value::String(name) => self.string(name),
                 Value::Number(number) => {
                     self.out.push(b'"');
-                    self.number(number)?;
+                    self.number(stack, number)?;
                     self.out.push(b'"');
                 }
                 _ => {
@@ -128,7 +132,7 @@ impl Encoder<'_> {
                 }
             }
             self.out.push(b':');
-            self.value(key + 1, depth)
+            self.value(stack, key + 1, depth)
         })?;
         self.out.push(b'}');
         Ok(())

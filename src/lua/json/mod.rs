@@ -47,7 +47,7 @@ enum Allowed {
 }
 
 impl Setting {
-    fn get(self, stack: Stack) -> i32 {
+    fn get(self, stack: &mut Stack) -> i32 {
         stack.get_item(SETTINGS, self as usize);
         let value = stack.number(TOP).unwrap_or_default();
         stack.pop(1);
@@ -68,7 +68,7 @@ impl Setting {
 }
 
 /// Pushes a new instance.
-pub fn open(stack: Stack) {
+pub fn open(stack: &mut Stack) {
     use Setting::*;
     let functions: [(_, Native); 9] = [
         ("encode", encode::encode),
@@ -108,7 +108,7 @@ pub fn open(stack: Stack) {
 }
 
 /// Changes each setting whose argument is not nil, and returns them all.
-fn configure(stack: Stack, settings: &[Setting]) -> NativeResult {
+fn configure(stack: &mut Stack, settings: &[Setting]) -> NativeResult {
     let count = settings.len() as Index;
     if stack.len() > count {
         return Err(Fault::argument(count + 1, "found too many arguments"));
@@ -128,7 +128,7 @@ fn configure(stack: Stack, settings: &[Setting]) -> NativeResult {
     Ok(Values(count))
 }
 
-fn read_setting(stack: Stack, index: Index, values: Allowed) -> Result<i32, Fault> {
+fn read_setting(stack: &Stack, index: Index, values: Allowed) -> Result<i32, Fault> {
     match (values, stack.get(index)) {
         (Allowed::Between(min, max), _) => Some(stack.int_argument(index)? as i32)
             .filter(|value| (min..=max).contains(value))
@@ -143,6 +143,6 @@ fn read_setting(stack: Stack, index: Index, values: Allowed) -> Result<i32, Faul
     }
 }
 
-fn one_argument(stack: Stack) -> Result<(), Fault> {
+fn one_argument(stack: &Stack) -> Result<(), Fault> {
     if stack.len() == 1 { Ok(()) } else { Err(Fault::argument(1, "expected 1 argument")) }
 }

@@ -8,10 +8,13 @@
 mod floats;
 mod native;
 mod stack;
+#[cfg(test)]
+mod tests;
 
 use std::alloc::{self, Layout};
 use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
+use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
@@ -19,7 +22,9 @@ use mlua_sys as ffi;
 
 pub use self::floats::{print_float, read_float, truncate};
 pub use self::native::{Fault, Native, NativeResult, Return};
-pub use self::stack::{Collector, Index, MAX_TABLE_LEN, REGISTRY, Stack, TOP, Value};
+pub use self::stack::{
+    BYTECODE_MARK, Collector, Index, MAX_TABLE_LEN, REGISTRY, Results, Slot, Stack, TOP, Value,
+};
 use super::Host;
 use super::registration::Registration;
 use crate::resp::{Reply, Request};
@@ -41,6 +46,7 @@ pub struct Shared {
     /// Whether the innermost frames are Lua's, so that an error may be raised.
     may_raise: Cell<bool>,
     is_running: Cell<bool>,
+    is_main_stack_lent: Cell<bool>,
     /// The host has ended the script.
     pub is_interrupted: Cell<bool>,
     /// The script may have changed the collector's settings.
@@ -66,8 +72,18 @@ impl Vm {
 
     /// The stack of the main thread.
     #[inline]
-    pub fn stack(&self) -> Stack<'_> {
-        Stack { state: self.main.as_ptr(), shared: &self.shared }
+    pub fn stack(&self) -> MainStack<'_> {
+        assert!(!self.shared.is_main_stack_lent.replace(true), "the main stack is in use");
+        // SAFETY: code runs only through a main stack, so without one the thread is in its lowest frame.
+        MainStack(unsafe { Stack::new(self.main.as_ptr(), &self.shared, false) }, &self.shared)
+    }
+
+    /// It can be asked while a script runs.
+    pub fn memory_bytes(&self) -> usize {
+        // SAFETY: the state is open, and counting changes nothing.
+        let count =
+            |unit: Collector| unsafe { ffi::lua_gc(self.main.as_ptr(), unit as i32, 0) as usize };
+        count(Collector::CountKib) * 1024 + count(Collector::CountRest)
     }
 
     pub fn is_running(&self) -> bool {
@@ -88,6 +104,30 @@ impl Vm {
         self.shared.is_running.set(false);
         self.shared.is_interrupted.set(false);
         result
+    }
+}
+
+/// The one [`Stack`] of an interpreter's main thread.
+pub struct MainStack<'a>(Stack<'a>, &'a Shared);
+
+impl<'a> Deref for MainStack<'a> {
+    type Target = Stack<'a>;
+
+    fn deref(&self) -> &Stack<'a> {
+        &self.0
+    }
+}
+
+impl DerefMut for MainStack<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+impl Drop for MainStack<'_> {
+    fn drop(&mut self) {
+        // If the stack has been swapped out, it is still about, and no second one may be made.
+        self.1.is_main_stack_lent.set(!ptr::eq(self.0.shared, self.1));
     }
 }
 
@@ -117,23 +157,26 @@ pub struct Reference {
     slot: Slot,
 }
 
-/// A place in the registry, which only a [`Reference`] gives back.
-pub struct Slot(Index);
-
 impl Reference {
     pub fn new(vm: &Rc<Vm>, slot: Slot) -> Self {
         Self { vm: vm.clone(), slot }
     }
 
     #[inline]
-    pub fn push(&self) {
-        self.vm.stack().get_item(REGISTRY, self.slot.0 as usize);
+    pub fn push(&self, stack: &Stack) {
+        stack.get_item(REGISTRY, self.slot.0 as usize);
     }
 }
 
 impl Drop for Reference {
     fn drop(&mut self) {
-        self.vm.stack().release(&self.slot);
+        let state = self.vm.main.as_ptr();
+        // SAFETY: with room for one value, this leaves the stack as it was, even under a running script.
+        unsafe {
+            if ffi::lua_checkstack(state, 1) != 0 {
+                ffi::luaL_unref(state, REGISTRY, self.slot.0);
+            }
+        }
     }
 }
 

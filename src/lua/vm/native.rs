@@ -11,9 +11,11 @@ use crate::resp::Error;
 
 /// About a third of a millisecond.
 const INSTRUCTIONS_BETWEEN_POLLS: c_int = 100_000;
+/// Lua counts them in a byte, and the function itself is one.
+const MAX_UPVALUES: Index = 254;
 
 /// It finds its arguments on the stack.
-pub type Native = fn(Stack) -> NativeResult;
+pub type Native = fn(&mut Stack) -> NativeResult;
 pub type NativeResult = Result<Return, Fault>;
 
 #[derive(Clone, Copy)]
@@ -53,11 +55,14 @@ enum Exit {
     RaiseAbout(Index),
 }
 
-impl<'a> Stack<'a> {
+impl Stack<'_> {
     /// Pushes a function, and gives it the top `upvalues` values.
-    pub fn push_native(self, function: Native, upvalues: Index) {
+    pub fn push_native(&mut self, function: Native, upvalues: Index) {
+        assert!((0..=MAX_UPVALUES).contains(&upvalues));
+        self.grow();
         lua!(self.lua_pushlightuserdata(function as *mut c_void));
         self.insert(-1 - upvalues);
+        self.shrink(upvalues);
         lua!(self.lua_pushcclosure(enter, 1 + upvalues));
     }
 
@@ -67,71 +72,82 @@ impl<'a> Stack<'a> {
     }
 
     /// Stores functions in the table on top.
-    pub fn set_natives(self, functions: &[(&str, Native)]) {
+    pub fn set_natives(&mut self, functions: &[(&str, Native)]) {
         for &(name, function) in functions {
             self.push_native(function, 0);
             self.set_field(name);
         }
     }
 
-    pub fn push_error(self, text: &[u8]) {
+    pub fn push_error(&mut self, text: &[u8]) {
         self.push_table(0);
         self.push_string(text);
         self.set_field("err");
     }
 
     /// Lets the host end the script.
-    pub fn poll(self) -> Result<(), Fault> {
+    pub fn poll(&self) -> Result<(), Fault> {
         self.shared.host(|host| host.poll()).map_err(|error| self.interrupt(error))
     }
 
     /// Ends the script: whatever catches this error meets it again at its next instruction.
     #[cold]
-    pub fn interrupt(self, error: Error) -> Fault {
+    pub fn interrupt(&self, error: Error) -> Fault {
         self.shared.is_interrupted.set(true);
         self.arm_hook();
         Fault::Reply(error)
     }
 
-    pub(super) fn arm_hook(self) {
+    pub(super) fn arm_hook(&self) {
         let count = if self.shared.is_interrupted.get() { 1 } else { INSTRUCTIONS_BETWEEN_POLLS };
         lua!(self.lua_sethook(Some(hook), ffi::LUA_MASKCOUNT, count));
     }
 
-    pub fn expected(self, index: Index, wanted: &str) -> Fault {
+    pub fn expected(&self, index: Index, wanted: &str) -> Fault {
         Fault::argument(index, format!("{wanted} expected, got {}", self.type_name(index)))
     }
 
-    pub fn text_argument(self, index: Index) -> Result<&'a [u8], Fault> {
+    pub fn text_argument(&self, index: Index) -> Result<&[u8], Fault> {
         self.text(index).ok_or_else(|| self.expected(index, "string"))
     }
 
+    /// Lends a [`text_argument`](Self::text_argument) to `work`, which may use the stack above it.
+    pub fn with_text_argument<R>(
+        &mut self,
+        index: Index,
+        work: impl FnOnce(&mut Self, &[u8]) -> Result<R, Fault>,
+    ) -> Result<R, Fault> {
+        self.text_argument(index)?;
+        self.with_text(index, work)
+    }
+
     #[inline]
-    pub fn number_argument(self, index: Index) -> Result<f64, Fault> {
+    pub fn number_argument(&self, index: Index) -> Result<f64, Fault> {
         self.number(index).ok_or_else(|| self.expected(index, "number"))
     }
 
-    pub fn int_argument(self, index: Index) -> Result<i64, Fault> {
+    pub fn int_argument(&self, index: Index) -> Result<i64, Fault> {
         self.number_argument(index).map(truncate)
     }
 
     /// `default` stands in for nil.
-    pub fn int_argument_or(self, index: Index, default: i64) -> Result<i64, Fault> {
+    pub fn int_argument_or(&self, index: Index, default: i64) -> Result<i64, Fault> {
         if self.get(index) == Value::Nil { Ok(default) } else { self.int_argument(index) }
     }
 
-    pub fn table_argument(self, index: Index) -> Result<(), Fault> {
+    pub fn table_argument(&self, index: Index) -> Result<(), Fault> {
         if self.get(index) == Value::Table { Ok(()) } else { Err(self.expected(index, "table")) }
     }
 
     /// Moves a fault onto the stack.
     #[cold]
-    fn push_fault(self, fault: Fault) -> Exit {
+    fn push_fault(&mut self, fault: Fault) -> Exit {
         if !matches!(fault, Fault::Thrown) && !self.has_room(4) {
             self.resize(0);
         }
         match fault {
             Fault::Message(message) => {
+                self.grow();
                 lua!(self.luaL_where(1));
                 self.push_string([self.text(TOP).unwrap_or_default(), &message].concat());
             }
@@ -140,7 +156,7 @@ impl<'a> Stack<'a> {
                 return Exit::RaiseAbout(index);
             }
             Fault::Reply(error) => self.push_error(error.text()),
-            Fault::Thrown => {}
+            Fault::Thrown => _ = self.place(TOP),
         }
         Exit::Raise
     }
@@ -149,18 +165,23 @@ impl<'a> Stack<'a> {
 /// Runs Rust code for Lua, and then does what may raise an error. No frame from here to Lua's owns anything.
 ///
 /// # Safety
-/// `state` is a thread of a [`Vm`](super::Vm), and has just called a function or its hook.
+/// `state` is a thread of a [`Vm`](super::Vm), and has just called a C function, or else its hook.
 #[inline(always)]
-unsafe fn run(state: *mut ffi::lua_State, function: Native) -> c_int {
+unsafe fn run(state: *mut ffi::lua_State, function: Native, is_function: bool) -> c_int {
     let mut shared = ptr::null_mut();
     // SAFETY: the allocator's pointer is the interpreter's `Shared`.
     let shared = unsafe {
         ffi::lua_getallocf(state, &mut shared);
         &*shared.cast::<Shared>()
     };
-    let stack = Stack { state, shared };
+    // SAFETY: the caller's promise.
+    let mut stack = unsafe { Stack::new(state, shared, is_function) };
     shared.may_raise.set(false);
-    let exit = function(stack).map_or_else(|fault| stack.push_fault(fault), Exit::Return);
+    let exit = function(&mut stack).map_or_else(|fault| stack.push_fault(fault), Exit::Return);
+    assert!(stack.state == state, "the stack was exchanged for another");
+    if let Exit::Return(Return::Values(count)) = exit {
+        stack.shrink(count);
+    }
     shared.may_raise.set(true);
     // SAFETY: `push_fault` has left the error on top. A builtin gets the call that was meant for it.
     unsafe {
@@ -181,7 +202,7 @@ unsafe extern "C-unwind" fn enter(state: *mut ffi::lua_State) -> c_int {
     // SAFETY: only `push_native` makes closures of this, and scripts cannot reach upvalues.
     unsafe {
         let function = ffi::lua_touserdata(state, Stack::upvalue(0));
-        run(state, mem::transmute::<*mut c_void, Native>(function))
+        run(state, mem::transmute::<*mut c_void, Native>(function), true)
     }
 }
 
@@ -193,5 +214,5 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
         Ok(Return::Values(0))
     };
     // SAFETY: only `arm_hook` installs this.
-    unsafe { run(state, poll) };
+    unsafe { run(state, poll, false) };
 }
