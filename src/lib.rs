@@ -18,16 +18,22 @@ mod commands;
 mod types;
 
 // The struct that holds all below.
-mod state;
+mod node;
 
-// Subsystems.
+// The subsystems. Each may use those after it.
+mod replication;
+
+mod persistence;
+mod upkeep;
+
+mod clients;
+
+// What the subsystems are built from.
 mod acl;
 mod aof;
-mod clients;
 mod lua;
 mod monitoring;
 mod rdb;
-mod replication;
 
 // The data, and the connections.
 mod keyspace;

@@ -1,5 +1,6 @@
 //! Small tools that every layer may use.
 
+pub mod accessors;
 pub mod alloc;
 pub mod call_filter;
 pub mod clock;

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::config::{Config, RewriteError, SetError};
-use crate::state::Stats;
+use crate::monitoring::stats::Stats;
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
@@ -37,7 +37,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let found = ctx.server.config.get(&args.iter().collect::<Vec<_>>());
+    let found = ctx.node.config.get(&args.iter().collect::<Vec<_>>());
     ctx.reply.map(found.len());
     for (name, value) in found {
         ctx.reply.bulk(name);
@@ -48,11 +48,11 @@ fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
 
 fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
     args.check_pairs()?;
-    let (config, pairs) = (&ctx.server.config, args.pairs().collect::<Vec<_>>());
+    let (config, pairs) = (&ctx.node.config, args.pairs().collect::<Vec<_>>());
     // A load finds its files by these.
     let is_about_files =
         |name: &[u8]| [&b"appendonly"[..], b"dir"].iter().any(|own| own.eq_ignore_ascii_case(name));
-    if (ctx.server.loading.is_some() || ctx.server.replication.is_loading_aside())
+    if (ctx.node.persistence.is_loading() || ctx.node.replication.is_loading_aside())
         && pairs.iter().any(|(name, _)| is_about_files(name))
     {
         return Err(errors::STILL_LOADING);
@@ -60,15 +60,17 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
     let changed = config.with_changes(&pairs, ctx.session.has(config.enable_protected_configs));
     let names: Vec<_> = pairs.iter().map(|&(name, _)| name).collect();
     changed
-        .and_then(|config| ctx.server.reconfigure(config, &names))
+        .and_then(|config| ctx.node.reconfigure(config, &names))
         .map_err(|error| format!("ERR {error}"))?;
-    ctx.db.configure(&ctx.server.config);
-    ctx.server.is_evicting = true;
+    ctx.db.configure(&ctx.node.config);
+    ctx.node.upkeep.schedule_eviction();
     let may_start = ctx.stands_alone();
-    ctx.server.reconfigure_aof(ctx.db, may_start).map_err(|_| {
-        let cause = "Unable to turn on AOF. Check server logs.";
-        format!("ERR {}", SetError::not_applied("appendonly", cause))
-    })?;
+    ctx.node.persistence.reconfigure_aof(ctx.db, &mut ctx.node.config, may_start).map_err(
+        |_| {
+            let cause = "Unable to turn on AOF. Check server logs.";
+            format!("ERR {}", SetError::not_applied("appendonly", cause))
+        },
+    )?;
     ctx.ok()
 }
 
@@ -76,21 +78,20 @@ pub(super) fn rewrite(
     ctx: &mut Ctx,
     write: fn(&Config) -> Result<(), RewriteError>,
 ) -> CommandResult {
-    ctx.server.config.users = ctx.server.acl.to_statements(&ctx.server.config);
-    write(&ctx.server.config).map_err(|error| format!("ERR {error}"))?;
+    ctx.node.config.users = ctx.node.acl.to_statements(&ctx.node.config);
+    write(&ctx.node.config).map_err(|error| format!("ERR {error}"))?;
     tracing::info!("CONFIG REWRITE executed with success.");
     ctx.ok()
 }
 
 fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.server.stats = Stats::new(super::all().len());
-    ctx.server.net.stats = Default::default();
-    ctx.server.net.pool.reset_stats();
-    ctx.server.replication.stats = Default::default();
-    ctx.server.dumps.saves = 0;
-    ctx.server.aof.rewrites.started = 0;
+    ctx.node.stats = Stats::new(super::all().len());
+    ctx.node.net.stats = Default::default();
+    ctx.node.net.pool.reset_stats();
+    *ctx.node.replication.stats_mut() = Default::default();
+    ctx.node.persistence.reset_stats();
     ctx.db.stats = Default::default();
     ctx.db.lazy_free.reset_stats();
-    ctx.server.scripts.cache.evictions = 0;
+    ctx.node.scripts.cache.evictions = 0;
     ctx.ok()
 }

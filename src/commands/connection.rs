@@ -3,9 +3,9 @@
 use super::prelude::*;
 use super::{client, database};
 use crate::acl::DEFAULT_USER;
+use crate::clients::ReplyMode;
 use crate::config::REDIS_VERSION;
 use crate::resp::Protocol;
-use crate::state::ReplyMode;
 
 pub fn commands() -> Vec<Command> {
     let anytime = LOADING | STALE | FAST;
@@ -79,7 +79,7 @@ fn select(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn auth(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     match args.len() {
-        1 if ctx.server.acl.default_account().user().takes_any_password() => {
+        1 if ctx.node.acl.default_account().user().takes_any_password() => {
             return Err(Error::new(
                 "ERR AUTH <password> called without any password configured for the default user. Are you \
                  sure your configuration is correct?",
@@ -128,7 +128,7 @@ fn hello(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     greet(
         ctx.reply,
         ctx.session.id,
-        if ctx.server.replication.is_replica() { "replica" } else { "master" },
+        if ctx.node.replication.is_replica() { "replica" } else { "master" },
     );
     Ok(Done)
 }
@@ -147,10 +147,11 @@ fn greet(reply: &mut Reply, client_id: u64, role: &str) {
 
 fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.end_transaction();
-    ctx.server.stop_observing(ctx.session);
+    ctx.node.clients.stop_observing(ctx.session);
+    ctx.node.choose_what_to_observe();
     let session = &mut *ctx.session;
-    ctx.server.pubsub.forget(session.conn, &mut session.subscriptions);
-    session.log_out(&ctx.server.acl);
+    ctx.node.clients.pubsub_mut().forget(session.conn, &mut session.subscriptions);
+    session.log_out(&ctx.node.acl);
     (session.database, session.reply_mode, session.notes_usage) = (0, ReplyMode::On, true);
     (session.may_be_evicted, session.expects_debugger) = (true, false);
     session.name.clear();

@@ -4,10 +4,11 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use crate::clients::blocking::Wait;
+use crate::clients::{Role, Session, Transaction};
 use crate::keyspace::Keyspace;
 use crate::lua::Script;
+use crate::node::Node;
 use crate::resp::{Args, Error, Reply, Requests};
-use crate::state::{Role, Server, Session, Transaction};
 use crate::value::Kind;
 
 /// On an error, whatever the handler has replied so far is taken back.
@@ -46,7 +47,7 @@ pub struct Ctx<'a> {
     pub db: &'a mut Keyspace,
     pub reply: &'a mut Reply,
     pub session: &'a mut Session,
-    pub server: &'a mut Server,
+    pub node: &'a mut Node,
     /// All words of the request, the command's name first.
     pub request: Args<'a>,
     pub input: &'a Requests,
@@ -56,8 +57,8 @@ pub struct Ctx<'a> {
 impl Ctx<'_> {
     /// The context of a command that runs inside this one.
     pub fn nested<'a>(&'a mut self, request: Args<'a>) -> Ctx<'a> {
-        let Self { db, reply, session, server, input, .. } = self;
-        Ctx { db, reply, session, server, request, input, origin: Origin::Transaction }
+        let Self { db, reply, session, node, input, .. } = self;
+        Ctx { db, reply, session, node, request, input, origin: Origin::Transaction }
     }
 
     /// Whether the command is a client's whole request, so that it may wait or begin a snapshot.
@@ -87,7 +88,7 @@ impl Ctx<'_> {
         }
     }
 
-    /// A wait that no key ends, but [`Server::cancel_wait`].
+    /// A wait that no key ends, but [`Node::cancel_wait`].
     pub fn wait_for_server(&self, timeout: Option<Duration>) -> Wait {
         Wait {
             keys: Vec::new(),
@@ -110,7 +111,7 @@ impl Ctx<'_> {
 
     /// Leaves `MULTI`, and ends all watches.
     pub fn end_transaction(&mut self) {
-        self.server.watches.forget(self.session.conn);
+        self.node.clients.watches_mut().forget(self.session.conn);
         self.session.transaction = None;
     }
 }

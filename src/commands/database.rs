@@ -57,17 +57,17 @@ fn flushall(ctx: &mut Ctx, args: Args) -> CommandResult {
     if ctx.origin == Origin::Aof {
         return Ok(Done);
     }
-    ctx.server.dumps.cancel();
-    if !ctx.server.config.save.is_empty() {
+    ctx.node.persistence.dumps_mut().cancel();
+    if !ctx.node.config.save.is_empty() {
         // A failure is logged, and the save points will try again.
-        _ = ctx.server.save(ctx.db);
+        _ = ctx.node.save(ctx.db);
     }
     Ok(Done)
 }
 
 fn flush(ctx: &mut Ctx, mut args: Args, databases: Range<usize>) -> CommandResult {
     let freeing = match args.is_empty() {
-        true => Freeing::lazy_if(ctx.server.config.lazyfree_lazy_user_flush),
+        true => Freeing::lazy_if(ctx.node.config.lazyfree_lazy_user_flush),
         false => args.choice(&[("ASYNC", Freeing::Lazily), ("SYNC", Freeing::AtOnce)])?,
     };
     args.finish()?;

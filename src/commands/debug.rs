@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::command::{Handler, reply_with_help};
 use super::prelude::*;
-use crate::base::ids::ReplicationId;
 use crate::config::{Config, parse_memory};
 use crate::keyspace::{Freeing, Ttl, Used};
 use crate::rdb::{Loader, payload};
@@ -94,7 +93,8 @@ fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn aof_flush_sleep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.server.aof.write_delay = Duration::from_micros(args.int_within(0..=i64::MAX)? as u64);
+    ctx.node.persistence.aof_mut().write_delay =
+        Duration::from_micros(args.int_within(0..=i64::MAX)? as u64);
     ctx.ok()
 }
 
@@ -132,7 +132,7 @@ fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
         Used::Times(_) => String::new(),
     };
-    let size = payload::value_bytes(entry, &ctx.server.config);
+    let size = payload::value_bytes(entry, &ctx.node.config);
     ctx.reply.status(format!(
         "Value at:{address:#x} refcount:1 encoding:{encoding} serializedlength:{size}{idle}"
     ));
@@ -140,7 +140,7 @@ fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn pause_cron(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.server.switches.runs_cron = args.int()? == 0;
+    ctx.node.switches.runs_cron = args.int()? == 0;
     ctx.ok()
 }
 
@@ -149,13 +149,13 @@ fn lone_list_items(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         Error::new("ERR argument must be a memory value bigger than 1 and smaller than 4gb");
     let size =
         parse_memory(args.bytes()?).and_then(|size| u32::try_from(size).ok()).ok_or(BAD_SIZE)?;
-    ctx.server.switches.lone_list_item_bytes = if size == 0 { usize::MAX } else { size as usize };
+    ctx.node.switches.lone_list_item_bytes = if size == 0 { usize::MAX } else { size as usize };
     ctx.ok()
 }
 
 /// `DEBUG` is allowed during a load, but must not change the data then.
 fn require_loaded(ctx: &Ctx) -> Result<(), Error> {
-    if ctx.server.loading.is_some() { Err(errors::STILL_LOADING) } else { Ok(()) }
+    if ctx.node.persistence.is_loading() { Err(errors::STILL_LOADING) } else { Ok(()) }
 }
 
 fn reload(ctx: &mut Ctx, mut args: Args) -> CommandResult {
@@ -173,21 +173,20 @@ fn reload(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
     }
     require_loaded(ctx)?;
-    let server = &mut *ctx.server;
+    let node = &mut *ctx.node;
     if saves {
-        server.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
+        node.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
     }
-    let outcome = Loader::open(server.config.dir.join(&server.config.dbfilename), &server.config)
+    let outcome = Loader::open(node.config.dir.join(&node.config.dbfilename), &node.config)
         .and_then(|mut loader| {
             if flushes {
                 ctx.db.unload(Freeing::AtOnce);
             }
-            (loader.replaces_keys, loader.keeps_expired) =
-                (merges, server.replication.is_replica());
-            loader.step(ctx.db, &server.config, None).map(|_| loader.tally)
+            (loader.replaces_keys, loader.keeps_expired) = (merges, node.replication.is_replica());
+            loader.step(ctx.db, &node.config, None).map(|_| loader.tally)
         });
-    server.dumps.last_load = outcome.map_err(|error| {
-        tracing::warn!("DEBUG RELOAD has failed on {} {error}", server.config.dbfilename);
+    node.persistence.dumps_mut().last_load = outcome.map_err(|error| {
+        tracing::warn!("DEBUG RELOAD has failed on {} {error}", node.config.dbfilename);
         Error::new("ERR Error trying to load the RDB dump, check server logs.")
     })?;
     tracing::info!("DB reloaded by DEBUG RELOAD");
@@ -195,8 +194,7 @@ fn reload(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn change_repl_id(ctx: &mut Ctx, _: Args) -> CommandResult {
-    let history = &mut ctx.server.replication.history;
-    (history.id, history.parent) = (ReplicationId::random(), None);
+    ctx.node.replication.change_id();
     ctx.ok()
 }
 
@@ -206,23 +204,23 @@ fn replicate(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn set_skip_checksum_validation(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.server.switches.verifies_payloads = args.int()? == 0;
+    ctx.node.switches.verifies_payloads = args.int()? == 0;
     ctx.ok()
 }
 
 fn set_disable_deny_scripts(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.server.switches.restricts_scripts = args.int()? == 0;
+    ctx.node.switches.restricts_scripts = args.int()? == 0;
     ctx.ok()
 }
 
 fn reply_buffer(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     args.choice(&[("RESIZING", ())]).map_err(|_| errors::bad_subcommand(ctx.request))?;
-    ctx.server.switches.trims_buffers = args.int()? != 0;
+    ctx.node.switches.trims_buffers = args.int()? != 0;
     ctx.ok()
 }
 
 fn set_active_expire(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.server.switches.sweeps_expired_keys = args.int()? != 0;
+    ctx.node.switches.sweeps_expired_keys = args.int()? != 0;
     ctx.ok()
 }
 
@@ -237,7 +235,7 @@ fn populate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     require_loaded(ctx)?;
     let count = args.int_within(0..=i64::MAX)?;
     let prefix = args.next_word().unwrap_or(b"key");
-    let max_bytes = ctx.server.config.proto_max_bulk_len_bytes.min(i32::MAX as usize);
+    let max_bytes = ctx.node.config.proto_max_bulk_len_bytes.min(i32::MAX as usize);
     let size = if args.is_empty() { 0 } else { args.int_within(0..=max_bytes as i64)? as usize };
     for number in (0..count).map(Decimal::new) {
         let (name, mut value) = ([prefix, b":", &number].concat(), [b"value:", &*number].concat());

@@ -76,7 +76,7 @@ fn pfadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let mut has_changed = old.is_none();
     let mut sketch = old.map(|old| old.to_owned()).unwrap_or_default();
     for seen in observations {
-        has_changed |= sketch.add(seen, ctx.server.config.hll_sparse_max_bytes)?;
+        has_changed |= sketch.add(seen, ctx.node.config.hll_sparse_max_bytes)?;
     }
     if has_changed {
         sketch.mark_stale();
@@ -121,7 +121,7 @@ fn count_and_cache(db: &mut Keyspace, key: Key) -> Result<u64, Error> {
 fn pfmerge(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (union, key) = (union_of(ctx.db, args)?, args.key()?);
     let mut sketch = sketch_of(ctx.db.peek(key))?.map(|old| old.to_owned()).unwrap_or_default();
-    sketch.absorb(&union, ctx.server.config.hll_sparse_max_bytes)?;
+    sketch.absorb(&union, ctx.node.config.hll_sparse_max_bytes)?;
     ctx.db.set_built_string(key, sketch.into_bytes(), Ttl::Keep, PFADD);
     ctx.ok()
 }
@@ -164,7 +164,7 @@ fn describe(run: Run) -> String {
 }
 
 fn pfselftest(ctx: &mut Ctx, _: Args) -> CommandResult {
-    hyperloglog::self_test(&mut ctx.db.rng, ctx.server.config.hll_sparse_max_bytes)
+    hyperloglog::self_test(&mut ctx.db.rng, ctx.node.config.hll_sparse_max_bytes)
         .map_err(|failure| format!("TESTFAILED {failure}"))?;
     ctx.ok()
 }

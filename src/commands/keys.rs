@@ -83,7 +83,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn del(ctx: &mut Ctx, args: Args) -> CommandResult {
-    delete(ctx, args, Freeing::lazy_if(ctx.server.config.lazyfree_lazy_user_del))
+    delete(ctx, args, Freeing::lazy_if(ctx.node.config.lazyfree_lazy_user_del))
 }
 
 fn delete(ctx: &mut Ctx, args: Args, freeing: Freeing) -> CommandResult {

@@ -39,8 +39,8 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn latest(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.array(ctx.server.spikes.iter().len());
-    for (event, history) in ctx.server.spikes.iter() {
+    ctx.reply.array(ctx.node.observers.spikes().iter().len());
+    for (event, history) in ctx.node.observers.spikes().iter() {
         let last = history.samples.back().copied().unwrap_or_default();
         ctx.reply.array(4);
         ctx.reply.bulk(event.name());
@@ -52,7 +52,8 @@ fn latest(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn history(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let samples = ctx.server.spikes.find(args.bytes()?).map(|(_, history)| &history.samples);
+    let samples =
+        ctx.node.observers.spikes().find(args.bytes()?).map(|(_, history)| &history.samples);
     ctx.reply.array(samples.map_or(0, |samples| samples.len()));
     for sample in samples.into_iter().flatten() {
         ctx.reply.array(2);
@@ -64,20 +65,20 @@ fn history(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn graph(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let name = args.bytes()?;
-    let (event, history) = (ctx.server.spikes.find(name))
+    let (event, history) = (ctx.node.observers.spikes().find(name))
         .ok_or_else(|| errors::about("ERR No samples available for event '", name, "'"))?;
     ctx.reply.verbatim(report::graph(event, history, ctx.db.now().secs()));
     Ok(Done)
 }
 
 fn doctor(ctx: &mut Ctx, _: Args) -> CommandResult {
-    let threshold_ms = ctx.server.config.latency_monitor_threshold_ms;
-    ctx.reply.verbatim(report::diagnosis(&ctx.server.spikes, threshold_ms));
+    let threshold_ms = ctx.node.config.latency_monitor_threshold_ms;
+    ctx.reply.verbatim(report::diagnosis(ctx.node.observers.spikes(), threshold_ms));
     Ok(Done)
 }
 
 fn reset(ctx: &mut Ctx, args: Args) -> CommandResult {
-    ctx.reply.int(ctx.server.spikes.forget(|event| {
+    ctx.reply.int(ctx.node.observers.spikes_mut().forget(|event| {
         args.is_empty() || args.iter().any(|name| name == event.name().as_bytes())
     }));
     Ok(Done)
@@ -87,7 +88,7 @@ fn histogram(ctx: &mut Ctx, args: Args) -> CommandResult {
     let named = introspection::named(args).into_iter().flatten();
     let found: Vec<_> = named
         .flat_map(|command| [command].into_iter().chain(&command.subcommands))
-        .filter_map(|command| Some((command, ctx.server.stats.histogram_of(command.id)?)))
+        .filter_map(|command| Some((command, ctx.node.stats.histogram_of(command.id)?)))
         .collect();
     ctx.reply.map(found.len());
     for (command, histogram) in found {

@@ -88,7 +88,7 @@ pub fn pick<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         return Err(errors::OUT_OF_RANGE);
     }
     let (wanted, max_bytes) =
-        (count.unsigned_abs() as usize, ctx.server.config.proto_max_bulk_len_bytes);
+        (count.unsigned_abs() as usize, ctx.node.config.proto_max_bulk_len_bytes);
     match T::read_for_picks(ctx.db, key, wanted)?.as_deref() {
         None => ctx.reply.array(0),
         Some(collection) if count < 0 => {

@@ -3,8 +3,8 @@
 use super::client::ClientView;
 use super::prelude::*;
 use crate::base::{alloc, process};
+use crate::clients::Role;
 use crate::lua::Scripts;
-use crate::state::Role;
 
 const DEFAULT_SAMPLES: usize = 5;
 /// Below this much waste, no ratio is worth a remark.
@@ -66,23 +66,23 @@ pub struct Footprint {
 
 impl Footprint {
     pub fn of(ctx: &Ctx) -> Self {
-        let (used, startup) = (alloc::used_bytes(), ctx.server.startup_memory_bytes);
+        let (used, startup) = (alloc::used_bytes(), ctx.node.process.startup_memory_bytes());
         let clients = ClientView::all(ctx).filter(|client| client.session.role != Role::Replica);
         let clients = clients.map(|client| client.memory_bytes()).sum();
-        let Scripts { cache, functions, .. } = &ctx.server.scripts;
+        let Scripts { cache, functions, .. } = &ctx.node.scripts;
         let scripts = cache.source_bytes() + cache.vm_bytes();
         let functions = ctx.db.libraries.source_bytes() + functions.vm_bytes();
-        let (within, beyond) = ctx.server.replication_bytes();
-        let replicas = if ctx.server.replication.replicas.is_empty() { 0 } else { beyond };
+        let (within, beyond) = ctx.node.replication.memory_bytes(&ctx.node.net, &ctx.node.config);
+        let replicas = if ctx.node.replication.replicas().is_empty() { 0 } else { beyond };
         let backlog = within + beyond - replicas;
         let (aof, (active, dirty)) = (
-            ctx.db.journal.aof.memory_bytes() + ctx.server.aof.memory_bytes(),
+            ctx.db.journal.aof.memory_bytes() + ctx.node.persistence.aof().memory_bytes(),
             alloc::active_and_dirty_bytes(),
         );
         let buffers = clients + backlog + replicas + aof;
         let overhead = startup + scripts + functions + buffers + ctx.db.overhead_bytes();
         let (peak, resident) =
-            (ctx.server.stats.peak_memory_bytes.max(used), process::resident_bytes().unwrap_or(0));
+            (ctx.node.stats.peak_memory_bytes.max(used), process::resident_bytes().unwrap_or(0));
         Self {
             used,
             peak,

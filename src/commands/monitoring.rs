@@ -37,7 +37,8 @@ fn monitor(ctx: &mut Ctx, _: Args) -> CommandResult {
     if ctx.session.is_monitor {
         return Ok(Done);
     }
-    ctx.server.set_monitoring(ctx.session, true);
+    ctx.node.clients.set_monitoring(ctx.session, true);
+    ctx.node.choose_what_to_observe();
     ctx.ok()
 }
 
@@ -49,7 +50,7 @@ fn get(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         1 => args.count_or(0, BAD_COUNT)?,
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
-    let entries = ctx.server.slow_log.iter().take(count);
+    let entries = ctx.node.observers.slow_log().iter().take(count);
     ctx.reply.array(entries.len());
     for (number, entry) in entries {
         ctx.reply.array(6);
@@ -64,11 +65,11 @@ fn get(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn len(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(ctx.server.slow_log.iter().len());
+    ctx.reply.int(ctx.node.observers.slow_log().iter().len());
     Ok(Done)
 }
 
 fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.server.slow_log.clear();
+    ctx.node.observers.slow_log_mut().clear();
     ctx.ok()
 }

@@ -27,45 +27,45 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
-    if ctx.server.dumps.running().is_some() {
+    if ctx.node.persistence.dumps().running().is_some() {
         return Err(ALREADY_SAVING);
     }
-    ctx.server.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
+    ctx.node.save(ctx.db).map_err(|error| format!("ERR {error}"))?;
     ctx.ok()
 }
 
 fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let may_wait = args.take_token("SCHEDULE");
     args.finish()?;
-    let (stands_alone, server) = (ctx.stands_alone(), &mut *ctx.server);
-    if server.dumps.running().is_some() {
+    let (stands_alone, node) = (ctx.stands_alone(), &mut *ctx.node);
+    if node.persistence.dumps().running().is_some() {
         return Err(ALREADY_SAVING);
     }
     // A snapshot from inside a transaction would hold half of it.
-    if !stands_alone || (may_wait && server.is_snapshotting()) {
-        server.dumps.is_scheduled = true;
+    if !stands_alone || (may_wait && node.persistence.is_snapshotting()) {
+        node.persistence.dumps_mut().is_scheduled = true;
         ctx.reply.status("Background saving scheduled");
-    } else if server.is_snapshotting() {
+    } else if node.persistence.is_snapshotting() {
         return Err(Error::new(
             "ERR Another child process is active (AOF?): can't BGSAVE right now. Use BGSAVE SCHEDULE in \
              order to schedule a BGSAVE whenever possible.",
         ));
     } else {
-        server.start_save(ctx.db).map_err(|error| format!("ERR {error}"))?;
+        node.start_save(ctx.db).map_err(|error| format!("ERR {error}"))?;
         ctx.reply.status("Background saving started");
     }
     Ok(Done)
 }
 
 fn bgrewriteaof(ctx: &mut Ctx, _: Args) -> CommandResult {
-    if ctx.server.aof.rewrites.is_running() {
+    if ctx.node.persistence.aof().rewrites.is_running() {
         return Err(Error::new("ERR Background append only file rewriting already in progress"));
     }
-    if !ctx.stands_alone() || ctx.server.is_snapshotting() {
-        ctx.server.aof.rewrites.schedule();
+    if !ctx.stands_alone() || ctx.node.persistence.is_snapshotting() {
+        ctx.node.persistence.aof_mut().rewrites.schedule();
         ctx.reply.status("Background append only file rewriting scheduled");
     } else {
-        ctx.server.aof.start_rewrite(ctx.db, &ctx.server.config).or(Err(Error::new(
+        ctx.node.persistence.aof_mut().start_rewrite(ctx.db, &ctx.node.config).or(Err(Error::new(
             "ERR Can't execute an AOF background rewriting. Please check the server logs for more \
              information.",
         )))?;
@@ -75,6 +75,6 @@ fn bgrewriteaof(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn lastsave(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(ctx.server.dumps.saved_at.secs());
+    ctx.reply.int(ctx.node.persistence.dumps().saved_at.secs());
     Ok(Done)
 }

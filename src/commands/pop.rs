@@ -4,7 +4,7 @@
 use super::prelude::*;
 use crate::collections::End;
 use crate::keyspace::Writer;
-use crate::state::Server;
+use crate::node::Node;
 use crate::value::Typed;
 
 /// A collection with two ends.
@@ -20,7 +20,7 @@ pub trait Pop: Typed {
     fn available(&self) -> usize;
 
     /// Removes `count` elements and replies with each, a pair as an array of its own if `nests`.
-    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, nests: bool, server: &Server);
+    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, nests: bool, node: &Node);
 }
 
 /// Pops `count` elements, which are there, after the caller has replied with their header.
@@ -28,11 +28,11 @@ pub trait Pop: Typed {
 pub fn take<T: Pop>(
     mut source: Writer<T>,
     reply: &mut Reply,
-    server: &Server,
+    node: &Node,
     (end, count): (End, usize),
     nests: bool,
 ) {
-    source.pop_to(reply, end, count, nests, server);
+    source.pop_to(reply, end, count, nests, node);
     source.changed(count, T::event(end));
 }
 
@@ -44,7 +44,7 @@ pub fn one_or_wait<T: Pop>(ctx: &mut Ctx, mut args: Args, end: End) -> CommandRe
         let Some(source) = ctx.db.write::<T>(key)? else { continue };
         ctx.reply.array(1 + T::ELEMENT_WIDTH);
         ctx.reply.bulk(key.bytes);
-        take(source, ctx.reply, ctx.server, (end, 1), false);
+        take(source, ctx.reply, ctx.node, (end, 1), false);
         ctx.db.propagate(&[T::event(end).name.as_bytes(), key.bytes]);
         return Ok(Done);
     }
@@ -96,7 +96,7 @@ impl<'a> MultiPop<'a> {
             ctx.reply.array(2);
             ctx.reply.bulk(key.bytes);
             ctx.reply.array(count);
-            take(source, ctx.reply, ctx.server, (self.end, count), true);
+            take(source, ctx.reply, ctx.node, (self.end, count), true);
             ctx.db.propagate(&[
                 T::event(self.end).name.as_bytes(),
                 key.bytes,

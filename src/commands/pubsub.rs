@@ -80,7 +80,12 @@ fn subscribe(ctx: &mut Ctx, args: Args, topic: Topic) -> CommandResult {
         return Err(Error::new("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client"));
     }
     for name in args.iter() {
-        ctx.server.pubsub.subscribe(ctx.session.conn, &mut ctx.session.subscriptions, topic, name);
+        ctx.node.clients.pubsub_mut().subscribe(
+            ctx.session.conn,
+            &mut ctx.session.subscriptions,
+            topic,
+            name,
+        );
         confirm(ctx, topic, Some(name));
     }
     Ok(Done)
@@ -92,7 +97,7 @@ fn unsubscribe(ctx: &mut Ctx, args: Args, topic: Topic) -> CommandResult {
         false => args.iter().map(Box::from).collect(),
     };
     for name in &names {
-        ctx.server.pubsub.unsubscribe(
+        ctx.node.clients.pubsub_mut().unsubscribe(
             ctx.session.conn,
             &mut ctx.session.subscriptions,
             topic,
@@ -114,7 +119,13 @@ fn confirm(ctx: &mut Ctx, topic: Topic, name: Option<&[u8]>) {
 }
 
 fn publish(ctx: &mut Ctx, mut args: Args, topic: Topic) -> CommandResult {
-    ctx.reply.int(ctx.server.publish(topic, args.bytes()?, args.bytes()?));
+    ctx.reply.int(ctx.node.clients.publish(
+        topic,
+        args.bytes()?,
+        args.bytes()?,
+        &mut ctx.node.net,
+        &ctx.node.config,
+    ));
     if ctx.db.journal.is_kept() {
         ctx.db.journal.replicas.add(ctx.session.database, &ctx.request.iter().collect::<Vec<_>>());
     }
@@ -124,7 +135,7 @@ fn publish(ctx: &mut Ctx, mut args: Args, topic: Topic) -> CommandResult {
 fn list(ctx: &mut Ctx, mut args: Args, topic: Topic) -> CommandResult {
     let pattern = args.next_word();
     args.finish().map_err(|_| errors::bad_subcommand(ctx.request))?;
-    let names = ctx.server.pubsub.of(topic).iter().map(|(name, _)| name);
+    let names = ctx.node.clients.pubsub().of(topic).iter().map(|(name, _)| name);
     ctx.reply
         .bulks(names.filter(|name| pattern.is_none_or(|pattern| glob::matches(pattern, name))));
     Ok(Done)
@@ -134,12 +145,13 @@ fn count(ctx: &mut Ctx, args: Args, topic: Topic) -> CommandResult {
     ctx.reply.array(2 * args.len());
     for name in args.keys() {
         ctx.reply.bulk(name.bytes);
-        ctx.reply.int(ctx.server.pubsub.of(topic).get(name).map_or(0, |clients| clients.len()));
+        ctx.reply
+            .int(ctx.node.clients.pubsub().of(topic).get(name).map_or(0, |clients| clients.len()));
     }
     Ok(Done)
 }
 
 fn count_patterns(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(ctx.server.pubsub.of(Pattern).len());
+    ctx.reply.int(ctx.node.clients.pubsub().of(Pattern).len());
     Ok(Done)
 }

@@ -8,9 +8,10 @@ use super::args::Keyword;
 use super::prelude::*;
 use crate::base::ids::ReplicationId;
 use crate::base::number::parse_u64;
+use crate::clients::Role;
 use crate::config::HostAndPort;
-use crate::replication::{Announcement, Master};
-use crate::state::{Role, SyncRequest};
+use crate::replication::Announcement;
+use crate::replication::SyncRequest;
 
 /// The longest name that DNS allows.
 const MAX_ADDRESS_BYTES: usize = 255;
@@ -53,13 +54,13 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    if ctx.server.replication.failover.is_some() {
+    if ctx.node.replication.failover().is_some() {
         return Err(Error::new("ERR REPLICAOF not allowed while failing over."));
     }
     let mut words = args;
     if words.take_token("NO") && words.take_token("ONE") {
-        if ctx.server.replication.is_replica() {
-            ctx.server.promote(ctx.db);
+        if ctx.node.replication.is_replica() {
+            ctx.node.replicate(ctx.db, |replicator, keyspace| replicator.promote(keyspace));
             info!("MASTER MODE enabled (user request from 'id={}')", ctx.session.id);
         }
         return ctx.ok();
@@ -69,8 +70,8 @@ fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     let address =
         HostAndPort::parse(args.bytes()?, args.bytes()?).map_err(|cause| format!("ERR {cause}"))?;
-    if ctx.server.config.replicaof.as_ref() == Some(&address) {
-        ctx.server.replication.master.iter_mut().for_each(Master::hurry);
+    if ctx.node.config.replicaof.as_ref() == Some(&address) {
+        ctx.node.replication.hurry_master();
         ctx.reply.status("OK Already connected to specified master");
         return Ok(Done);
     }
@@ -78,22 +79,22 @@ fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         "REPLICAOF {}:{} enabled (user request from 'id={}')",
         address.host, address.port, ctx.session.id
     );
-    ctx.server.follow(ctx.db, address);
+    ctx.node.replicate(ctx.db, |replicator, keyspace| replicator.follow(keyspace, address));
     ctx.ok()
 }
 
-fn role(Ctx { db, server, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
-    let offset = server.stream_offset(db);
-    if let Some(master) = &server.replication.master {
+fn role(Ctx { db, node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
+    let offset = node.replication.stream_offset(db);
+    if let Some(master) = node.replication.master() {
         reply.array(5);
         reply.bulk("slave");
-        reply.bulk(&master.address.host);
-        reply.int(master.address.port);
+        reply.bulk(&master.address().host);
+        reply.int(master.address().port);
         reply.bulk(master.state());
         reply.int(if master.is_up() { offset as i64 } else { -1 });
         return Ok(Done);
     }
-    let online = || server.replication.replicas.iter().filter(|replica| replica.is_online());
+    let online = || node.replication.replicas().iter().filter(|replica| replica.is_online());
     reply.array(3);
     reply.bulk("master");
     reply.int(offset);
@@ -109,10 +110,12 @@ fn role(Ctx { db, server, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
 fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let refuse = |cause: &str| Err(format!("ERR {cause}").into());
     if args.len() == 1 && args.take_token("ABORT") {
-        if ctx.server.replication.failover.is_none() {
+        if ctx.node.replication.failover().is_none() {
             return refuse("No failover in progress.");
         }
-        ctx.server.abort_failover(ctx.db, "Failover manually aborted");
+        ctx.node.replicate(ctx.db, |replicator, keyspace| {
+            replicator.abort_failover(keyspace, "Failover manually aborted")
+        });
         return ctx.ok();
     }
     let (mut target, mut until, mut is_forced) = (None, None, false);
@@ -120,7 +123,7 @@ fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         match &*option {
             b"TIMEOUT" if until.is_none() => match args.int()? {
                 ms @ 1.. => {
-                    until = Some(ctx.server.clock.last_reading() + Duration::from_millis(ms as u64))
+                    until = Some(ctx.node.clock.last_reading() + Duration::from_millis(ms as u64))
                 }
                 _ => return refuse("FAILOVER timeout must be greater than 0"),
             },
@@ -129,18 +132,18 @@ fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             _ => return Err(errors::SYNTAX),
         }
     }
-    let replication = &ctx.server.replication;
+    let replication = &ctx.node.replication;
     let target = target.map(|(host, port)| {
-        let mut replicas = replication.replicas.iter();
+        let mut replicas = replication.replicas().iter();
         replicas.find(|replica| {
             host.eq_ignore_ascii_case(replica.address.as_bytes())
                 && port == i64::from(replica.announced.port)
         })
     });
     match target {
-        _ if replication.failover.is_some() => refuse("FAILOVER already in progress."),
+        _ if replication.failover().is_some() => refuse("FAILOVER already in progress."),
         _ if replication.is_replica() => refuse("FAILOVER is not valid when server is a replica."),
-        _ if replication.replicas.is_empty() => refuse("FAILOVER requires connected replicas."),
+        _ if replication.replicas().is_empty() => refuse("FAILOVER requires connected replicas."),
         _ if is_forced && (until.is_none() || target.is_none()) => {
             refuse("FAILOVER with force option requires both a timeout and target HOST and IP.")
         }
@@ -153,7 +156,9 @@ fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             if replication.have_heirs_diverged(target.as_ref()) {
                 return refuse("FAILOVER requires a replica that has not diverged.");
             }
-            ctx.server.begin_failover(ctx.db, target, until, is_forced);
+            ctx.node.replicate(ctx.db, |replicator, _| {
+                replicator.begin_failover(target, until, is_forced)
+            });
             ctx.ok()
         }
     }
@@ -167,18 +172,18 @@ fn psync(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     })?;
     let id = ReplicationId::parse(word);
     if args.take_token("FAILOVER") {
-        if !ctx.server.replication.is_replica() {
+        if !ctx.node.replication.is_replica() {
             return Err(Error::new("ERR PSYNC FAILOVER can't be sent to a master."));
         }
-        if id != Some(ctx.server.replication.history.id) {
+        if id != Some(ctx.node.replication.history().id) {
             return Err(Error::new("ERR PSYNC FAILOVER replid must match my replid."));
         }
-        if ctx.server.has_diverged() {
+        if ctx.node.replication.has_diverged(&ctx.node.config) {
             return Err(Error::new(
                 "ERR PSYNC FAILOVER can't be sent to a replica that has diverged.",
             ));
         }
-        ctx.server.promote(ctx.db);
+        ctx.node.replicate(ctx.db, |replicator, keyspace| replicator.promote(keyspace));
         info!("MASTER MODE enabled (failover request from 'id={}')", ctx.session.id);
     }
     let offset = u64::try_from(next_byte).ok().and_then(|next_byte| next_byte.checked_sub(1));
@@ -186,28 +191,30 @@ fn psync(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn sync(ctx: &mut Ctx, request: SyncRequest) -> CommandResult {
-    let replication = &ctx.server.replication;
+    let replication = &ctx.node.replication;
     // A monitor's lines would be taken for a part of the stream.
     if ctx.session.role != Role::Client || ctx.session.is_monitor {
         return Ok(Done);
     }
-    if replication.failover.is_some() {
+    if replication.failover().is_some() {
         return Err(Error::new("NOMASTERLINK Can't SYNC while failing over"));
     }
-    if replication.master.as_ref().is_some_and(|master| !master.is_up()) {
+    if replication.master().as_ref().is_some_and(|master| !master.is_up()) {
         return Err(Error::new("NOMASTERLINK Can't SYNC while not connected with my master"));
     }
-    if ctx.server.has_diverged() {
+    if ctx.node.replication.has_diverged(&ctx.node.config) {
         return Err(Error::new("NOMASTERLINK Can't SYNC while diverged from my master"));
     }
-    ctx.server.admit_replica(ctx.db, ctx.session, ctx.reply, request);
+    ctx.node.replicate(ctx.db, |replicator, keyspace| {
+        replicator.admit_replica(keyspace, ctx.session, ctx.reply, request)
+    });
     Ok(Done)
 }
 
 /// What travels over a link gets no reply.
 fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     args.check_pairs()?;
-    let replication = &mut ctx.server.replication;
+    let replication = &mut ctx.node.replication;
     while let Some(option) = args.keyword() {
         match &*option {
             b"ACK" => {
@@ -220,7 +227,7 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                     replica.acknowledge(
                         offset,
                         synced_offset.flatten(),
-                        ctx.server.clock.last_reading(),
+                        ctx.node.clock.last_reading(),
                     );
                 }
                 return Ok(Done);
@@ -239,16 +246,10 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                 }
             }
             b"GETACK" => {
-                if let Some(open) = replication.master.as_mut().and_then(Master::open_mut) {
-                    open.owes_acknowledgement = true;
-                }
+                replication.owe_acknowledgement();
                 return Ok(Done);
             }
-            _ => announce(
-                replication.announcements.entry(ctx.session.conn).or_default(),
-                &option,
-                &mut args,
-            )?,
+            _ => announce(replication.announcement_of(ctx.session.conn), &option, &mut args)?,
         }
     }
     ctx.ok()

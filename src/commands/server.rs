@@ -3,7 +3,7 @@
 use super::Origin;
 use super::prelude::*;
 use crate::config::REDIS_VERSION;
-use crate::state::{Server, Shutdown, Stopping};
+use crate::node::{Node, Shutdown, Stopping};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -24,8 +24,8 @@ pub fn commands() -> Vec<Command> {
 
 fn time(ctx: &mut Ctx, _: Args) -> CommandResult {
     let now = match ctx.origin {
-        Origin::Script => ctx.server.scripts.started_at,
-        _ => ctx.server.clock.since_epoch(),
+        Origin::Script => ctx.node.scripts.started_at,
+        _ => ctx.node.clock.since_epoch(),
     };
     ctx.reply.bulks([&*Decimal::new(now.as_secs()), &Decimal::new(now.subsec_micros())]);
     Ok(Done)
@@ -39,7 +39,7 @@ fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             b"NOSAVE" if how.saves != Some(true) => how.saves = Some(false),
             b"FORCE" => how.is_forced = true,
             b"NOW" => how.is_now = true,
-            b"ABORT" if is_lone && ctx.server.abort_shutdown(ctx.db) => {
+            b"ABORT" if is_lone && ctx.node.abort_shutdown(ctx.db) => {
                 tracing::info!("Shutdown manually aborted.");
                 return ctx.ok();
             }
@@ -47,14 +47,14 @@ fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             _ => return Err(errors::SYNTAX),
         }
     }
-    if let Some(busy) = ctx.server.scripts.busy.as_ref().filter(|_| how.saves != Some(false)) {
+    if let Some(busy) = ctx.node.scripts.busy.as_ref().filter(|_| how.saves != Some(false)) {
         return Err(busy.refusal());
     }
     tracing::warn!("User requested shutdown...");
-    match ctx.server.shut_down(ctx.db, how) {
+    match ctx.node.shut_down(ctx.db, how) {
         Stopping::Now => Ok(Done),
         Stopping::Later => ctx.block(ctx.wait_for_server(None)),
-        Stopping::Refused => Err(Server::SHUTDOWN_FAILED),
+        Stopping::Refused => Err(Node::SHUTDOWN_FAILED),
     }
 }
 

@@ -197,7 +197,7 @@ fn sort(ctx: &mut Ctx, mut args: Args, may_store: bool) -> CommandResult {
         });
         return Ok(Done);
     };
-    let (mut stored, limits) = (List::default(), list::limits(ctx.server));
+    let (mut stored, limits) = (List::default(), list::limits(ctx.node));
     for (element, get) in cells {
         get.fetch(ctx.db, element, |text| stored.push(End::Back, text.unwrap_or_default(), limits));
     }

@@ -2,7 +2,7 @@
 
 use super::Outcome;
 use super::prelude::*;
-use crate::state::Transaction;
+use crate::clients::Transaction;
 
 pub fn commands() -> Vec<Command> {
     let (anytime, quick) = (NO_SCRIPT | LOADING | STALE, FAST | ALLOW_BUSY);
@@ -44,7 +44,7 @@ fn multi(ctx: &mut Ctx, _: Args) -> CommandResult {
 
 fn exec(ctx: &mut Ctx, _: Args) -> CommandResult {
     let transaction = ctx.session.transaction.take().ok_or(Error::new("ERR EXEC without MULTI"))?;
-    let is_overtaken = ctx.server.watches.is_broken(ctx.session.conn, ctx.db);
+    let is_overtaken = ctx.node.clients.watches().is_broken(ctx.session.conn, ctx.db);
     ctx.end_transaction();
     if transaction.is_doomed {
         return Err(Error::new("EXECABORT Transaction discarded because of previous errors."));
@@ -69,7 +69,7 @@ fn watch(ctx: &mut Ctx, args: Args) -> CommandResult {
         return Err(Error::new("ERR WATCH inside MULTI is not allowed"));
     }
     for key in args.keys() {
-        ctx.server.watches.watch(
+        ctx.node.clients.watches_mut().watch(
             ctx.session.conn,
             ctx.session.database,
             key,
@@ -80,6 +80,6 @@ fn watch(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn unwatch(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.server.watches.forget(ctx.session.conn);
+    ctx.node.clients.watches_mut().forget(ctx.session.conn);
     ctx.ok()
 }

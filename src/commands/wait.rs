@@ -20,7 +20,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn wait(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    if ctx.server.replication.is_replica() {
+    if ctx.node.replication.is_replica() {
         return Err(Error::new(
             "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica \
              is configured to be writable (which is not the default) writes to replicas are just local and are \
@@ -34,7 +34,7 @@ fn wait(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn waitaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let needs_own = args.int_within(0..=1)? == 1;
     let replicas = args.count_or(0, errors::NOT_POSITIVE)?;
-    if ctx.server.replication.is_replica() {
+    if ctx.node.replication.is_replica() {
         return Err(Error::new(
             "ERR WAITAOF cannot be used with replica instances. Please also note that writes to replicas are \
              just local and are not propagated.",
@@ -50,13 +50,16 @@ fn wait_for_quorum(
     own_aof: Option<bool>,
 ) -> CommandResult {
     let timeout = args.timeout_in_ms(ctx.db.now())?;
-    let quorum =
-        Quorum { writes: ctx.server.last_write_of(ctx.session, ctx.db), replicas, own_aof };
-    if ctx.server.is_met(quorum)? || !ctx.stands_alone() {
-        ctx.server.tally(quorum)(ctx.reply);
+    let offset = ctx.node.replication.stream_offset(ctx.db);
+    let quorum = Quorum {
+        writes: ctx.node.persistence.last_write_of(ctx.session, offset),
+        replicas,
+        own_aof,
+    };
+    if ctx.node.with_replicator(|replicator| replicator.is_met(quorum))? || !ctx.stands_alone() {
+        ctx.node.with_replicator(|replicator| replicator.tally(quorum))(ctx.reply);
         return Ok(Done);
     }
-    ctx.server.replication.waits.insert(ctx.session.conn, quorum);
-    ctx.server.replication.wants_acknowledgements = true;
+    ctx.node.replication.begin_wait(ctx.session.conn, quorum);
     ctx.block(ctx.wait_for_server(timeout))
 }

@@ -2,13 +2,14 @@
 
 use super::roles;
 use super::room::make_room_for_client;
+use crate::clients::Session;
 use crate::clients::pause;
 use crate::commands::{Command, Ctx, Origin, errors};
 use crate::keyspace::Room;
 use crate::lua::{Script, ScriptFlags};
+use crate::node::Node;
 use crate::resp::{Args, Error};
 use crate::spec::Flags;
-use crate::state::{Server, Session};
 
 pub const NOT_IN_LOG: Error = Error::new("ERR This command has no place in the append only file");
 const NOT_IN_SCRIPT: Error = Error::new("ERR This Redis command is not allowed from script");
@@ -91,9 +92,9 @@ fn check_form(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
 
 /// Tests can lift the ban on commands, but for those that would nest a script or a transaction.
 #[cold]
-fn is_script_ban_lifted(Ctx { server, session, .. }: &Ctx, flags: Flags) -> bool {
-    !server.switches.restricts_scripts
-        && session.has(server.config.enable_debug_command)
+fn is_script_ban_lifted(Ctx { node, session, .. }: &Ctx, flags: Flags) -> bool {
+    !node.switches.restricts_scripts
+        && session.has(node.config.enable_debug_command)
         && !flags.contains(Flags::NEVER_NESTED)
 }
 
@@ -118,11 +119,11 @@ fn admit_replayed(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
 /// What comes before the user's rules.
 #[inline(always)]
 fn check_caller(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
-    let (flags, Ctx { session, server, .. }) = (command.spec.flags, ctx);
+    let (flags, Ctx { session, node, .. }) = (command.spec.flags, ctx);
     match way {
         Way::Request
             if flags.contains(Flags::PROTECTED)
-                && !session.has(server.config.enable_debug_command) =>
+                && !session.has(node.config.enable_debug_command) =>
         {
             Err(PROTECTED)
         }
@@ -140,20 +141,20 @@ fn check_caller(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
 /// Whether the server is in a state to take a request.
 #[inline(always)]
 fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
-    let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.server.scripts);
-    if ctx.server.config.maxmemory_bytes > 0
-        && ctx.server.loading.is_none()
-        && ctx.server.scripts.busy.is_none()
+    let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts);
+    if ctx.node.config.maxmemory_bytes > 0
+        && !ctx.node.persistence.is_loading()
+        && ctx.node.scripts.busy.is_none()
         && make_room_for_client(ctx) == Room::Exhausted
         && needs_memory(ctx, flags)
     {
         return Err(NO_MEMORY);
     }
-    if is_disk_failing(ctx.server)
+    if is_disk_failing(ctx.node)
         && (flags.intersects(Flags::WRITE | Flags::HEALTH_CHECK)
             || acting_flags(ctx.session, flags).contains(Flags::WRITE))
     {
-        admit_to_disk(ctx.server)?;
+        admit_to_disk(ctx.node)?;
     }
     if roles::need_checking(ctx) {
         roles::admit(ctx, flags)?;
@@ -169,10 +170,10 @@ fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
         )
         .into());
     }
-    if ctx.server.loading.is_some() && !flags.contains(Flags::LOADING) {
+    if ctx.node.persistence.is_loading() && !flags.contains(Flags::LOADING) {
         return Err(errors::STILL_LOADING);
     }
-    match &ctx.server.scripts.busy {
+    match &ctx.node.scripts.busy {
         Some(busy) if !flags.contains(Flags::ALLOW_BUSY) => Err(busy.refusal()),
         _ => Ok(()),
     }
@@ -186,8 +187,11 @@ fn check_script_write(ctx: &Ctx, flags: Flags, limits: ScriptLimits) -> Result<(
     }
     if flags.contains(Flags::WRITE) && !limits.has_written {
         roles::admit_write(ctx)?;
-        admit_to_disk(ctx.server)?;
-        if ctx.server.is_out_of_memory() && flags.contains(Flags::DENY_OOM) && !limits.allows_oom {
+        admit_to_disk(ctx.node)?;
+        if ctx.node.upkeep.is_out_of_memory(&ctx.node.config)
+            && flags.contains(Flags::DENY_OOM)
+            && !limits.allows_oom
+        {
             return Err(NO_MEMORY);
         }
     }
@@ -207,11 +211,12 @@ pub fn admit_script(ctx: &Ctx, script: &Script, is_read_only_command: bool) -> R
         return Ok(());
     };
     roles::admit_write(ctx)?;
-    admit_to_disk(ctx.server)?;
+    admit_to_disk(ctx.node)?;
     if is_read_only_command {
         return Err(Error::new("ERR Can not execute a script with write flag using *_ro command."));
     }
-    if ctx.server.is_out_of_memory() && !flags.contains(ScriptFlags::ALLOW_OOM) {
+    if ctx.node.upkeep.is_out_of_memory(&ctx.node.config) && !flags.contains(ScriptFlags::ALLOW_OOM)
+    {
         return Err(Error::new(
             "OOM allow-oom flag is not set on the script, can not run it when used memory > 'maxmemory'",
         ));
@@ -220,14 +225,18 @@ pub fn admit_script(ctx: &Ctx, script: &Script, is_read_only_command: bool) -> R
 }
 
 #[inline]
-fn is_disk_failing(server: &Server) -> bool {
-    server.dumps.blocks_writes(&server.config) || server.aof.is_failing()
+fn is_disk_failing(node: &Node) -> bool {
+    node.persistence.dumps().blocks_writes(&node.config) || node.persistence.aof().is_failing()
 }
 
 /// Refuses a write that could not be saved or logged.
 #[inline]
-fn admit_to_disk(server: &Server) -> Result<(), Error> {
-    if is_disk_failing(server) { Err(server.aof.refusal().unwrap_or(CANNOT_SAVE)) } else { Ok(()) }
+fn admit_to_disk(node: &Node) -> Result<(), Error> {
+    if is_disk_failing(node) {
+        Err(node.persistence.aof().refusal().unwrap_or(CANNOT_SAVE))
+    } else {
+        Ok(())
+    }
 }
 
 /// Whether a pause of this kind makes the command wait, even for its place in a transaction.
@@ -235,7 +244,7 @@ fn admit_to_disk(server: &Server) -> Result<(), Error> {
 pub fn is_paused(ctx: &mut Ctx, command: &Command, kind: pause::Kind) -> bool {
     let flags = match &ctx.session.transaction {
         Some(transaction) if command.spec.flags.contains(Flags::RUNS_QUEUE) => transaction.flags,
-        _ => command.flags_for(ctx.request, ctx.db, &mut ctx.server.scripts),
+        _ => command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts),
     };
     !ctx.session.is_exempt_from_pauses()
         && (kind == pause::Kind::All || flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE))

@@ -5,10 +5,10 @@ use super::{effects, observe, replay, roles, script};
 use crate::base::clock::Reading;
 use crate::base::ids::CommandId;
 use crate::clients::blocking::Wait;
+use crate::clients::{Role, Transaction};
 use crate::commands::{self, Command, Ctx, Outcome};
 use crate::resp::{Error, Request};
 use crate::spec::Flags;
-use crate::state::{Role, Transaction};
 
 /// What has become of a request.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub enum Processed {
 pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     let command = id.map(commands::get);
     ctx.session.last_command = id;
-    effects::prepare(ctx.db, ctx.server);
+    effects::prepare(ctx.db, ctx.node);
     let verdict = match command {
         Some(command) => admission::admit(ctx, command, Way::Request).map(|()| command),
         None => Err(admission::unknown_command(ctx)),
@@ -34,23 +34,24 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
         Err(error) => refuse(ctx, command, error),
         Ok(command)
             if ctx
-                .server
-                .pauses
+                .node
+                .clients
+                .pauses()
                 .kind()
                 .is_some_and(|kind| admission::is_paused(ctx, command, kind)) =>
         {
-            ctx.server.pauses.hold(ctx.session.conn);
+            ctx.node.clients.pauses_mut().hold(ctx.session.conn);
             return Processed::Paused;
         }
         Ok(command) => match &mut ctx.session.transaction {
             Some(transaction) if !command.spec.flags.contains(Flags::NOT_QUEUED) => {
-                let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.server.scripts);
+                let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts);
                 queue(transaction, command, flags, ctx.request.into());
                 ctx.reply.status("QUEUED");
             }
             _ => {
                 if let Some(wait) = call(ctx, command) {
-                    ctx.server.blocking.block(
+                    ctx.node.clients.blocking_mut().block(
                         ctx.session.conn,
                         command.id,
                         ctx.session.database,
@@ -81,28 +82,28 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
 #[inline(always)]
 pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
     let (start, changes, database) = (ctx.reply.mark(), ctx.db.changes(), ctx.session.database);
-    let started = ctx.server.clock.last_reading();
+    let started = ctx.node.clock.last_reading();
     ctx.db.enter(database, ctx.session.notes_usage);
     let result = (command.handler)(ctx, ctx.request.skip(command.name_words));
     ctx.db.journal.finish_command(database, ctx.request, ctx.db.changes() != changes);
-    if ctx.server.replication.is_replica()
+    if ctx.node.replication.is_replica()
         && ctx.session.role == Role::Client
         && ctx.db.changes() != changes
     {
         roles::note_own_write(ctx, command);
     }
-    effects::apply_for(Some(ctx.session.id), ctx.db, ctx.server);
+    effects::apply_for(Some(ctx.session.id), ctx.db, ctx.node);
     match result {
         Ok(Outcome::Done) => {}
         Ok(Outcome::Block(mut wait)) => {
-            wait.spent_ns = ctx.server.clock.read().ns_since(started);
+            wait.spent_ns = ctx.node.clock.read().ns_since(started);
             observe::show(ctx, command);
             return Some(wait);
         }
         Ok(Outcome::Run(transaction)) => run_transaction(ctx, *transaction),
         Ok(Outcome::RunScript { script, keys }) => {
             if script::run(ctx, command, &script, keys) {
-                ctx.server.stats.of(command.id).failed_calls += 1;
+                ctx.node.stats.of(command.id).failed_calls += 1;
                 roles::report_failed_script(ctx);
             }
         }
@@ -122,11 +123,11 @@ pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
 /// Counts a command that has come to its end. Its duration includes those of the commands inside it.
 #[inline(always)]
 fn conclude(ctx: &mut Ctx, command: &Command, started: Reading, error: Option<&Error>) {
-    let server = &mut *ctx.server;
-    let duration_ns = server.clock.read().ns_since(started);
-    server.stats.note_call(command.id, error);
-    server.stats.of(command.id).note_duration(duration_ns, server.config.latency_tracking);
-    if duration_ns >= server.observes_from_ns {
+    let node = &mut *ctx.node;
+    let duration_ns = node.clock.read().ns_since(started);
+    node.stats.note_call(command.id, error);
+    node.stats.of(command.id).note_duration(duration_ns, node.config.latency_tracking);
+    if node.observers.care_about(duration_ns) {
         observe::ended(ctx, command, duration_ns);
     }
 }
@@ -134,8 +135,8 @@ fn conclude(ctx: &mut Ctx, command: &Command, started: Reading, error: Option<&E
 /// For a command that has waited since its checks, while its user's rules may have changed. A denial is replied.
 pub fn is_still_allowed(ctx: &mut Ctx, command: &Command) -> bool {
     let Err(error) = admission::admit(ctx, command, Way::Deferred) else { return true };
-    ctx.server.stats.of(command.id).rejected_calls += 1;
-    ctx.server.stats.note_error(&error);
+    ctx.node.stats.of(command.id).rejected_calls += 1;
+    ctx.node.stats.note_error(&error);
     ctx.reply.error(&error);
     false
 }
@@ -153,9 +154,9 @@ fn queue(transaction: &mut Transaction, command: &Command, flags: Flags, request
 fn run_transaction(ctx: &mut Ctx, transaction: Transaction) {
     ctx.reply.array(transaction.commands.len());
     // The time spent on queueing is not the first command's.
-    ctx.server.clock.read();
+    ctx.node.clock.read();
     for (id, request) in &transaction.commands {
-        effects::note_interest(ctx.db, ctx.server);
+        effects::note_interest(ctx.db, ctx.node);
         let (ctx, command) = (&mut ctx.nested(request.args()), commands::get(*id));
         if is_still_allowed(ctx, command) {
             call(ctx, command);
@@ -171,7 +172,7 @@ fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
         transaction.is_doomed = true;
     }
     if let Some(command) = command {
-        ctx.server.stats.of(command.id).rejected_calls += 1;
+        ctx.node.stats.of(command.id).rejected_calls += 1;
         if command.spec.flags.contains(Flags::RUNS_QUEUE) {
             ctx.end_transaction();
             let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
@@ -179,7 +180,7 @@ fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
         }
     }
     roles::report(ctx, command, &error);
-    ctx.server.stats.note_error(&error);
+    ctx.node.stats.note_error(&error);
     observe::end_opting(ctx, command);
     if !ctx.session.is_leaving {
         ctx.reply.error(&error);

@@ -5,73 +5,78 @@ use std::mem;
 use crate::clients::pubsub::Topic;
 use crate::config::EventClasses;
 use crate::keyspace::{Change, Effect, Event, Keyspace};
-use crate::state::Server;
+use crate::node::Node;
 
 /// Readies the keyspace for a command, or for a step of upkeep.
 #[inline]
-pub fn prepare(keyspace: &mut Keyspace, server: &Server) {
-    keyspace.follow_clock(&server.clock);
-    note_interest(keyspace, server);
+pub fn prepare(keyspace: &mut Keyspace, node: &Node) {
+    keyspace.follow_clock(&node.clock);
+    note_interest(keyspace, node);
 }
 
 #[inline]
-pub fn note_interest(keyspace: &mut Keyspace, server: &Server) {
-    keyspace.effects.are_wanted = !server.watches.is_empty()
-        | !server.blocking.is_empty()
-        | server.tracking.is_used()
-        | !server.config.notify_keyspace_events.is_empty();
+pub fn note_interest(keyspace: &mut Keyspace, node: &Node) {
+    keyspace.effects.are_wanted = !node.clients.watches().is_empty()
+        | !node.clients.blocking().is_empty()
+        | node.clients.tracking().is_used()
+        | !node.config.notify_keyspace_events.is_empty();
 }
 
 #[inline(always)]
-pub fn apply(keyspace: &mut Keyspace, server: &mut Server) {
-    apply_for(None, keyspace, server);
+pub fn apply(keyspace: &mut Keyspace, node: &mut Node) {
+    apply_for(None, keyspace, node);
 }
 
 /// `writer` is the client whose command has had the effects.
 #[inline(always)]
-pub fn apply_for(writer: Option<u64>, keyspace: &mut Keyspace, server: &mut Server) {
+pub fn apply_for(writer: Option<u64>, keyspace: &mut Keyspace, node: &mut Node) {
     if !keyspace.effects.is_empty() {
-        apply_each(writer, keyspace, server);
+        apply_each(writer, keyspace, node);
     }
 }
 
 #[inline(never)]
-fn apply_each(writer: Option<u64>, keyspace: &mut Keyspace, server: &mut Server) {
+fn apply_each(writer: Option<u64>, keyspace: &mut Keyspace, node: &mut Node) {
     let (mut effects, mut is_any_replaced) = (mem::take(&mut keyspace.effects), false);
     for effect in effects.iter() {
         match effect {
             Effect::Key { database, key, change, event } => {
                 if matches!(change, Change::Written | Change::Expired) {
-                    server.watches.key_changed(database, key, change);
-                    if server.tracking.is_used() {
+                    node.clients.watches_mut().key_changed(database, key, change);
+                    if node.clients.tracking().is_used() {
                         let is_expiry =
                             change == Change::Expired || event == Some(Event::FIELDS_EXPIRED);
-                        server.invalidate(key, writer.filter(|_| !is_expiry));
+                        node.clients.invalidate(
+                            key,
+                            writer.filter(|_| !is_expiry),
+                            &mut node.net,
+                            &node.config,
+                        );
                     }
                 }
                 if change != Change::None {
-                    server.blocking.key_changed(database, key);
+                    node.clients.blocking_mut().key_changed(database, key);
                 }
                 if let Some(event) = event {
-                    announce(server, database, key.bytes, event);
+                    announce(node, database, key.bytes, event);
                 }
             }
             Effect::Replaced { database } => {
-                server.watches.database_replaced(database, keyspace);
-                server.blocking.database_replaced(database);
+                node.clients.watches_mut().database_replaced(database, keyspace);
+                node.clients.blocking_mut().database_replaced(database);
                 is_any_replaced = true;
             }
         }
     }
     if is_any_replaced {
-        server.invalidate_all(keyspace);
+        node.clients.invalidate_all(keyspace, &mut node.net, &node.config);
     }
     effects.clear();
     keyspace.effects = effects;
 }
 
-fn announce(server: &mut Server, database: usize, key: &[u8], event: Event) {
-    let wanted = server.config.notify_keyspace_events;
+fn announce(node: &mut Node, database: usize, key: &[u8], event: Event) {
+    let wanted = node.config.notify_keyspace_events;
     let name = event.name.as_bytes();
     let forms = [
         (EventClasses::KEYSPACE, "space", key, name),
@@ -80,7 +85,7 @@ fn announce(server: &mut Server, database: usize, key: &[u8], event: Event) {
     for (form, prefix, subject, message) in forms {
         if wanted.contains(form | event.class) {
             let channel = [format!("__key{prefix}@{database}__:").as_bytes(), subject].concat();
-            server.publish(Topic::Channel, &channel, message);
+            node.clients.publish(Topic::Channel, &channel, message, &mut node.net, &node.config);
         }
     }
 }

@@ -3,73 +3,75 @@
 use std::mem;
 
 use super::{Prefetcher, call, effects, room, waiters};
+use crate::clients::Client;
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Keyspace;
-use crate::replication::{Master, Stream};
+use crate::node::{Node, State};
+use crate::replication::Stream;
 use crate::resp::{Error, ParseRules, Reply};
-use crate::state::{Client, Server, State};
 
 /// A master's limits are its own.
 const RULES: ParseRules =
     ParseRules { max_word_bytes: usize::MAX, resolve: commands::resolve_logged };
 
 pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
-    let mut share = state.server.share_for_master();
+    let mut share = state.node.with_replicator(|replicator| replicator.share_for_master());
     loop {
-        super::outside_commands(state, |State { keyspace, server }| server.tend_master(keyspace));
-        while !state.server.holds_master() && run_stream(state, prefetcher) {
+        super::outside_commands(state, |State { keyspace, node }| {
+            node.replicate(keyspace, |replicator, keyspace| replicator.tend_master(keyspace))
+        });
+        while !state.node.with_replicator(|replicator| replicator.holds_master())
+            && run_stream(state, prefetcher)
+        {
             waiters::serve_ready_keys(state);
         }
-        state.server.heed_divergence();
-        if !state.server.read_more_from_master(&mut share) {
+        state.node.with_replicator(|replicator| replicator.heed_divergence());
+        if !state.node.with_replicator(|replicator| replicator.read_more_from_master(&mut share)) {
             return;
         }
     }
 }
 
 /// Returns whether it has stopped early, for the sake of clients whose keys are ready.
-fn run_stream(State { keyspace, server }: &mut State, prefetcher: &mut Prefetcher) -> bool {
-    let master = server.replication.master.as_mut().filter(|master| master.is_up());
-    let Some(open) = master.and_then(Master::open_mut) else { return false };
-    open.link.stream.parse(&RULES);
-    if open.link.stream.requests.front().is_none() {
-        if let Some(error) = open.link.stream.requests.error().map(Error::from) {
+fn run_stream(State { keyspace, node }: &mut State, prefetcher: &mut Prefetcher) -> bool {
+    let Some((id, stream)) = node.replication.stream_mut() else { return false };
+    stream.parse(&RULES);
+    if stream.requests.front().is_none() {
+        if let Some(error) = stream.requests.error().map(Error::from) {
             tracing::warn!(
                 "== CRITICAL == The master has sent {:?}",
                 String::from_utf8_lossy(error.text())
             );
-            server.note_broken_stream();
+            node.with_replicator(|replicator| replicator.note_broken_stream());
         }
         return false;
     }
-    let (id, mut stream) = (open.conn, mem::take(&mut open.link.stream));
-    let Some(mut client) = server.check_out(id) else { return false };
-    effects::prepare(keyspace, server);
-    room::make_room(keyspace, server);
-    server.clock.read();
+    let mut stream = mem::take(stream);
+    let Some(mut client) = node.check_out(id) else { return false };
+    effects::prepare(keyspace, node);
+    room::make_room(keyspace, node);
+    node.clock.read();
     // The master deletes what has expired. Until then its commands must find what it found.
     keyspace.suspend_expiry(true);
-    let is_interrupted = run_commands(keyspace, server, &mut client, &mut stream, prefetcher);
+    let is_interrupted = run_commands(keyspace, node, &mut client, &mut stream, prefetcher);
     keyspace.suspend_expiry(false);
-    server.check_in(client);
-    if let Some(open) = server.replication.master.as_mut().and_then(Master::open_mut) {
-        open.link.stream = stream;
-    }
+    node.check_in(client);
+    node.replication.restore_stream(stream);
     is_interrupted
 }
 
 fn run_commands(
     db: &mut Keyspace,
-    server: &mut Server,
+    node: &mut Node,
     Client { session, .. }: &mut Client,
     stream: &mut Stream,
     prefetcher: &mut Prefetcher,
 ) -> bool {
     let reply = &mut Reply::default();
-    session.active_at = server.clock.last_reading();
+    session.active_at = node.clock.last_reading();
     prefetcher.plan_for(session.database, &stream.requests);
     while !db.is_snapshot_behind()
-        && !server.must_leave_master()
+        && !node.with_replicator(|replicator| replicator.must_leave_master())
         && let Some((command, request)) = stream.requests.front()
     {
         let keys = request.hashed_keys();
@@ -78,13 +80,12 @@ fn run_commands(
         }
         prefetcher.advance(db, keys);
         let (input, origin) = (&stream.requests, Origin::Master);
-        call::process(&mut Ctx { db, server, session, reply, input, request, origin }, command);
+        call::process(&mut Ctx { db, node, session, reply, input, request, origin }, command);
         stream.pop_front();
         if session.transaction.is_none() {
-            stream.commit(&mut server.replication.history);
-            server.replication.database = session.database;
+            node.replication.commit(stream, session.database);
         }
-        if server.blocking.has_ready_keys() {
+        if node.clients.blocking().has_ready_keys() {
             return true;
         }
     }

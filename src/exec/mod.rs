@@ -21,13 +21,14 @@ pub use self::prefetch::Prefetcher;
 pub use self::replay::{Replayer, TrialStart};
 pub use self::waiters::time_out_waiters;
 use crate::base::ids::ConnId;
+use crate::clients::Client;
 use crate::commands::{self, Ctx, Origin};
 use crate::config::Config;
 use crate::keyspace::{Keyspace, Room};
 use crate::monitoring::latency::Event;
 use crate::net::Conn;
+use crate::node::{Node, State};
 use crate::resp::{Error, ParseRules};
-use crate::state::{Client, Server, State};
 
 /// The most input that may wait before AUTH.
 const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
@@ -49,15 +50,17 @@ pub fn run_batch(
 ) {
     // One by one, so that those for whom there is no room yet keep their places.
     while can_release_writers(state) {
-        let mut first = Vec::from_iter(state.server.held.pop_first());
+        let mut first = Vec::from_iter(state.node.clients.held_mut().pop_first());
         run_clients(state, &mut first, prefetcher, run_jobs);
     }
     run_clients(state, batch, prefetcher, run_jobs);
 }
 
 #[inline]
-pub fn can_release_writers(State { keyspace, server }: &State) -> bool {
-    !server.held.is_empty() && !keyspace.is_snapshot_behind() && !server.aof.is_stalled()
+pub fn can_release_writers(State { keyspace, node }: &State) -> bool {
+    !node.clients.held().is_empty()
+        && !keyspace.is_snapshot_behind()
+        && !node.persistence.aof().is_stalled()
 }
 
 fn run_clients(
@@ -66,56 +69,58 @@ fn run_clients(
     prefetcher: &mut Prefetcher,
     run_jobs: &mut dyn FnMut(&mut State),
 ) {
-    batch.append(&mut state.server.resumed);
+    state.node.clients.move_resumed_to(batch);
     while !batch.is_empty() {
-        let mut start = state.server.clock.read();
-        prefetcher.plan(&state.server, batch);
+        let mut start = state.node.clock.read();
+        prefetcher.plan(&state.node, batch);
         for (index, id) in batch.drain(..).enumerate() {
-            let busy_ns = state.server.clock.last_reading().ns_since(start);
+            let busy_ns = state.node.clock.last_reading().ns_since(start);
             if busy_ns >= JOBS_EVERY_NS {
-                state.server.stats.turns.commands_ns += busy_ns;
+                state.node.stats.turns.commands_ns += busy_ns;
                 run_jobs(state);
-                start = state.server.clock.read();
+                start = state.node.clock.read();
             }
             prefetcher.start_client(index);
-            state.server.limit_client_memory(id);
-            while run_client(&mut state.keyspace, &mut state.server, id, prefetcher)
+            state.node.limit_client_memory(id);
+            while run_client(&mut state.keyspace, &mut state.node, id, prefetcher)
                 == Progress::Interrupted
             {
                 waiters::serve_ready_keys(state);
             }
-            state.server.limit_client_memory(id);
+            state.node.limit_client_memory(id);
         }
-        state.server.stats.turns.commands_ns += state.server.clock.last_reading().ns_since(start);
-        batch.append(&mut state.server.resumed);
+        state.node.stats.turns.commands_ns += state.node.clock.last_reading().ns_since(start);
+        state.node.clients.move_resumed_to(batch);
     }
 }
 
 /// The chores of a writable replica.
 pub fn expire_own_keys(state: &mut State) {
-    outside_commands(state, |State { keyspace, server }| server.expire_own_keys(keyspace));
+    outside_commands(state, |State { keyspace, node }| {
+        node.replicate(keyspace, |replicator, keyspace| replicator.expire_own_keys(keyspace))
+    });
 }
 
 /// Takes a bounded step of active expiry. Returns whether another should follow at once.
 pub fn sweep(state: &mut State, until: Instant) -> bool {
-    outside_commands(state, |State { keyspace, server }| {
-        let (is_urgent, duration_ns) = server.timed(Event::ExpireCycle, |_| keyspace.sweep(until));
-        server.stats.turns.sweeps_ns += duration_ns;
-        server.stats.unfinished_sweeps += u64::from(Instant::now() >= until);
+    outside_commands(state, |State { keyspace, node }| {
+        let (is_urgent, duration_ns) = node.timed(Event::ExpireCycle, |_| keyspace.sweep(until));
+        node.stats.turns.sweeps_ns += duration_ns;
+        node.stats.unfinished_sweeps += u64::from(Instant::now() >= until);
         is_urgent
     })
 }
 
 /// Takes a bounded step of eviction.
 pub fn evict(state: &mut State) -> Room {
-    outside_commands(state, |state| room::make_room(&mut state.keyspace, &mut state.server))
+    outside_commands(state, |state| room::make_room(&mut state.keyspace, &mut state.node))
 }
 
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
-    effects::prepare(&mut state.keyspace, &state.server);
+    effects::prepare(&mut state.keyspace, &state.node);
     let result = work(state);
     state.keyspace.journal.dissolve_unit();
-    effects::apply(&mut state.keyspace, &mut state.server);
+    effects::apply(&mut state.keyspace, &mut state.node);
     waiters::serve_ready_keys(state);
     result
 }
@@ -131,23 +136,27 @@ enum Progress {
 
 fn run_client(
     keyspace: &mut Keyspace,
-    server: &mut Server,
+    node: &mut Node,
     id: ConnId,
     prefetcher: &mut Prefetcher,
 ) -> Progress {
-    let Some(mut client) = server.check_out(id) else { return Progress::Finished };
+    let Some(mut client) = node.check_out(id) else { return Progress::Finished };
     let Client { conn, session } = &mut client;
-    session.active_at = server.clock.last_reading();
-    let (mut is_blocked, mut progress) = (server.is_blocked(id), Progress::Finished);
-    while !is_blocked && conn.is_open() && !conn.reply.is_overflowed() && !server.is_stopping {
+    session.active_at = node.clock.last_reading();
+    let (mut is_blocked, mut progress) = (node.clients.is_blocked(id), Progress::Finished);
+    while !is_blocked
+        && conn.is_open()
+        && !conn.reply.is_overflowed()
+        && !node.process.is_stopping()
+    {
         let Conn { requests, reply, .. } = &mut **conn;
         if requests.front().is_none() && requests.has_unparsed_bytes() {
-            requests.parse(&parse_rules(&server.config), !session.needs_auth());
+            requests.parse(&parse_rules(&node.config), !session.needs_auth());
         }
         let Some((command, request)) = requests.front() else {
             if let Some(error) = requests.error().map(Error::from) {
                 tracing::debug!("{} from client id={}", error.text().escape_ascii(), session.id);
-                server.stats.note_error(&error);
+                node.stats.note_error(&error);
                 reply.error(&error);
                 conn.close_after_reply();
             }
@@ -155,16 +164,16 @@ fn run_client(
         };
         if (keyspace.is_snapshot_behind() || keyspace.journal.is_kept())
             && command.map(commands::get).is_some_and(|command| {
-                let flags = command.flags_for(request, keyspace, &mut server.scripts);
+                let flags = command.flags_for(request, keyspace, &mut node.scripts);
                 admission::may_write(session, flags)
             })
         {
-            if keyspace.is_snapshot_behind() || server.aof.is_stalled() {
-                server.held.insert(id);
+            if keyspace.is_snapshot_behind() || node.persistence.aof().is_stalled() {
+                node.clients.held_mut().insert(id);
                 progress = Progress::Held;
                 break;
             }
-            server.note_writer(id);
+            node.persistence.note_writer(id);
         }
         prefetcher.advance(keyspace, request.hashed_keys());
         if command.is_some_and(|id| commands::get(id).member_at.is_some()) {
@@ -172,7 +181,7 @@ fn run_client(
         }
         let mut ctx = Ctx {
             db: keyspace,
-            server,
+            node,
             session,
             reply,
             input: requests,
@@ -188,7 +197,7 @@ fn run_client(
         if session.is_leaving {
             conn.close_after_reply();
         }
-        if server.blocking.has_ready_keys() || server.has_deferred_pushes() {
+        if node.clients.blocking().has_ready_keys() || node.clients.has_deferred_pushes() {
             progress = Progress::Interrupted;
             break;
         }
@@ -198,16 +207,16 @@ fn run_client(
         if conn.has_ended() && progress != Progress::Held {
             conn.close_after_reply();
         }
-        if has_broken_input_limit(&client, &server.config) {
+        if has_broken_input_limit(&client, &node.config) {
             tracing::warn!(
                 "Closing client that reached max query buffer length: id={}",
                 client.session.id
             );
-            server.stats.input_limit_disconnections += 1;
+            node.stats.input_limit_disconnections += 1;
             client.conn.close();
         }
     }
-    server.check_in(client);
+    node.check_in(client);
     progress
 }
 

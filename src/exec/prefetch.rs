@@ -6,8 +6,8 @@ use crate::base::hash::hash;
 use crate::base::ids::ConnId;
 use crate::commands;
 use crate::keyspace::Keyspace;
+use crate::node::Node;
 use crate::resp::Requests;
-use crate::state::Server;
 
 /// How many keys ahead the buckets are asked for.
 const BUCKETS_AHEAD: usize = 16;
@@ -30,12 +30,12 @@ pub struct Prefetcher {
 }
 
 impl Prefetcher {
-    pub(super) fn plan(&mut self, server: &Server, batch: &[ConnId]) {
+    pub(super) fn plan(&mut self, node: &Node, batch: &[ConnId]) {
         self.clear();
         for &id in batch {
             self.starts.push(self.keys.len());
-            if let (Some(conn), Some(session)) = (server.net.get(id), server.sessions.get(id))
-                && !server.is_blocked(id)
+            if let (Some(conn), Some(session)) = (node.net.get(id), node.clients.sessions().get(id))
+                && !node.clients.is_blocked(id)
             {
                 self.keys.extend(conn.requests.key_hashes().map(|hash| (session.database, hash)));
             }

@@ -9,12 +9,14 @@ use tracing::warn;
 use super::admission::{self, NOT_IN_LOG, Way};
 use super::script;
 use crate::aof::{self, Logged, Player, Replay, Replayed};
+use crate::clients::Session;
 use crate::commands::{self, Ctx, Origin, Outcome, errors};
 use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace};
+use crate::node::{Node, State};
+use crate::persistence::Loading;
 use crate::resp::{Args, Error, Reply, Requests};
 use crate::spec::Flags;
-use crate::state::{Loading, Server, Session, State};
 
 const COMMANDS_BETWEEN_CLOCKS: u64 = 32;
 const FAILURES_LOGGED: u64 = 100;
@@ -53,34 +55,34 @@ impl Replayer {
     pub fn run(
         &mut self,
         keyspace: &mut Keyspace,
-        server: &mut Server,
+        node: &mut Node,
         until: Option<Instant>,
     ) -> io::Result<bool> {
         let (journal, effects) =
             (mem::take(&mut keyspace.journal), mem::take(&mut keyspace.effects));
         let stats = keyspace.stats;
         keyspace.suspend_expiry(true);
-        let outcome = self.run_unseen(keyspace, server, until);
+        let outcome = self.run_unseen(keyspace, node, until);
         keyspace.suspend_expiry(matches!(outcome, Ok(false)));
         (keyspace.journal, keyspace.effects, keyspace.stats) = (journal, effects, stats);
-        server.dumps.note_loaded(keyspace);
+        node.persistence.dumps_mut().note_loaded(keyspace);
         outcome
     }
 
     fn run_unseen(
         &mut self,
         keyspace: &mut Keyspace,
-        server: &mut Server,
+        node: &mut Node,
         until: Option<Instant>,
     ) -> io::Result<bool> {
         // `SHUTDOWN NOSAVE` can come in the middle of a logged script.
         loop {
-            if server.is_stopping {
+            if node.process.is_stopping() {
                 return Ok(false);
             }
-            match self.replay.advance(keyspace, &server.config, until)? {
+            match self.replay.advance(keyspace, &node.config, until)? {
                 Replayed::Commands(commands) => {
-                    self.runner.run(keyspace, server, commands, self.replay.path())?;
+                    self.runner.run(keyspace, node, commands, self.replay.path())?;
                     self.commands += 1;
                     if !self.commands.is_multiple_of(COMMANDS_BETWEEN_CLOCKS) {
                         continue;
@@ -109,7 +111,7 @@ pub struct TrialStart {
 
 impl TrialStart {
     pub fn new(mut state: State) -> Self {
-        state.server.loading = Some(Loading::new(0, state.server.clock.now()));
+        *state.node.persistence.loading_mut() = Some(Loading::new(0, state.node.clock.now()));
         state.keyspace.suspend_expiry(true);
         Self { state, runner: Runner::new() }
     }
@@ -117,11 +119,11 @@ impl TrialStart {
 
 impl Player for TrialStart {
     fn keyspace_and_config(&mut self) -> (&mut Keyspace, &Config) {
-        (&mut self.state.keyspace, &self.state.server.config)
+        (&mut self.state.keyspace, &self.state.node.config)
     }
 
     fn play(&mut self, commands: Vec<Logged>, path: &Path) -> io::Result<()> {
-        self.runner.run(&mut self.state.keyspace, &mut self.state.server, commands, path)
+        self.runner.run(&mut self.state.keyspace, &mut self.state.node, commands, path)
     }
 
     fn begin_file(&mut self) {
@@ -137,30 +139,25 @@ impl Runner {
     fn run(
         &mut self,
         keyspace: &mut Keyspace,
-        server: &mut Server,
+        node: &mut Node,
         commands: Vec<Logged>,
         path: &Path,
     ) -> io::Result<()> {
         for (offset, request) in commands {
-            if let Err(refusal) = self.call(keyspace, server, request.args()) {
+            if let Err(refusal) = self.call(keyspace, node, request.args()) {
                 self.judge(refusal, request.args(), &aof::place(path, offset))?;
             }
         }
         Ok(())
     }
 
-    fn call(
-        &mut self,
-        db: &mut Keyspace,
-        server: &mut Server,
-        request: Args,
-    ) -> Result<(), Refusal> {
+    fn call(&mut self, db: &mut Keyspace, node: &mut Node, request: Args) -> Result<(), Refusal> {
         let command = commands::find_logged(request).ok_or(Refusal::Unknown)?;
         let Self { session, reply, .. } = self;
         reply.advance(reply.len());
         db.enter(session.database, true);
         let (input, origin) = (&Requests::default(), Origin::Aof);
-        let mut ctx = Ctx { db, server, session, reply, input, request, origin };
+        let mut ctx = Ctx { db, node, session, reply, input, request, origin };
         match admission::admit(&mut ctx, command, Way::Log) {
             Ok(()) => {}
             Err(error) if error.text() != NOT_IN_LOG.text() => return Err(Refusal::Failed(error)),
@@ -169,7 +166,7 @@ impl Runner {
         }
         let result = (command.handler)(&mut ctx, request.skip(command.name_words));
         if let Outcome::RunScript { script, keys } = result.map_err(Refusal::Failed)? {
-            ctx.server.clock.read();
+            ctx.node.clock.read();
             if script::run(&mut ctx, command, &script, keys) {
                 let reply = ctx.reply.slices().next().unwrap_or_default();
                 return Err(Refusal::Script(Error::join(&[errors::clip(reply, 256).trim_ascii()])));
@@ -219,7 +216,7 @@ impl Runner {
 /// `DEBUG LOADAOF`, which keeps all clients waiting.
 #[cold]
 pub fn reload(ctx: &mut Ctx) {
-    match reload_data(ctx.db, ctx.server) {
+    match reload_data(ctx.db, ctx.node) {
         Ok(()) => ctx.reply.ok(),
         Err(error) => {
             warn!("{error}");
@@ -229,20 +226,19 @@ pub fn reload(ctx: &mut Ctx) {
     }
 }
 
-fn reload_data(keyspace: &mut Keyspace, server: &mut Server) -> io::Result<()> {
-    if server.loading.is_some() {
+fn reload_data(keyspace: &mut Keyspace, node: &mut Node) -> io::Result<()> {
+    if node.persistence.is_loading() {
         return Err(io::Error::other("The data is still being loaded"));
     }
-    server.aof.flush(keyspace, &server.config)?;
-    let replay =
-        Replay::open(&server.config)?.ok_or(io::Error::other("There is no AOF to load"))?;
-    if server.aof.is_incomplete() {
-        server.aof.postpone_rewrite(keyspace);
+    node.persistence.aof_mut().flush(keyspace, &node.config)?;
+    let replay = Replay::open(&node.config)?.ok_or(io::Error::other("There is no AOF to load"))?;
+    if node.persistence.aof().is_incomplete() {
+        node.persistence.aof_mut().postpone_rewrite(keyspace);
     }
     keyspace.unload(Freeing::AtOnce);
-    server.loading = Some(Loading::new(replay.total_bytes, server.clock.now()));
-    let outcome = Replayer::new(replay).run(keyspace, server, None);
-    server.loading = None;
-    super::effects::apply(keyspace, server);
+    *node.persistence.loading_mut() = Some(Loading::new(replay.total_bytes, node.clock.now()));
+    let outcome = Replayer::new(replay).run(keyspace, node, None);
+    *node.persistence.loading_mut() = None;
+    super::effects::apply(keyspace, node);
     outcome.map(drop)
 }

@@ -4,12 +4,11 @@ use std::process;
 
 use tracing::warn;
 
+use crate::clients::Role;
 use crate::commands::{self, Command, Ctx, errors};
 use crate::config::PropagationErrors;
-use crate::replication::Divergence;
 use crate::resp::{Error, Mark};
 use crate::spec::Flags;
-use crate::state::Role;
 
 const NO_REPLICAS: Error = Error::new("NOREPLICAS Not enough good replicas to write.");
 const READ_ONLY: Error = Error::new("READONLY You can't write against a read only replica.");
@@ -19,8 +18,8 @@ pub const MASTER_DOWN: Error =
 /// Whether [`admit`] has anything to check.
 #[inline]
 pub fn need_checking(ctx: &Ctx) -> bool {
-    ctx.server.replication.is_replica()
-        || ctx.server.config.min_replicas_to_write > 0
+    ctx.node.replication.is_replica()
+        || ctx.node.config.min_replicas_to_write > 0
         || (ctx.session.role == Role::Replica) | ctx.session.is_monitor
 }
 
@@ -36,7 +35,7 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
     if is_stale(ctx) && !of_all.contains(Flags::STALE) {
         return Err(MASTER_DOWN);
     }
-    if ctx.server.replication.is_loading_aside() && of_any.contains(Flags::NO_ASYNC_LOADING) {
+    if ctx.node.replication.is_loading_aside() && of_any.contains(Flags::NO_ASYNC_LOADING) {
         return Err(errors::STILL_LOADING);
     }
     // No pause holds these two back.
@@ -50,8 +49,8 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
 
 #[inline]
 pub fn admit_write(ctx: &Ctx) -> Result<(), Error> {
-    let (replication, config) = (&ctx.server.replication, &ctx.server.config);
-    if replication.lacks_good_replicas(config, ctx.server.clock.last_reading()) {
+    let (replication, config) = (&ctx.node.replication, &ctx.node.config);
+    if replication.lacks_good_replicas(config, ctx.node.clock.last_reading()) {
         return Err(NO_REPLICAS);
     }
     if replication.is_replica() && config.replica_read_only { Err(READ_ONLY) } else { Ok(()) }
@@ -60,8 +59,8 @@ pub fn admit_write(ctx: &Ctx) -> Result<(), Error> {
 /// Whether the data must not be served, since the master is out of reach.
 #[inline]
 pub fn is_stale(ctx: &Ctx) -> bool {
-    !ctx.server.config.replica_serve_stale_data
-        && ctx.server.replication.master.as_ref().is_some_and(|master| !master.is_up())
+    !ctx.node.config.replica_serve_stale_data
+        && ctx.node.replication.master().as_ref().is_some_and(|master| !master.is_up())
 }
 
 /// Notes the keys that a client of a writable replica may have given a deadline.
@@ -71,7 +70,7 @@ pub fn note_own_write(ctx: &mut Ctx, command: &Command) {
         if let Some(key) = ctx.request.skip(index).next_key().filter(|&key| {
             ctx.db.peek_even_if_expired(key).is_some_and(|entry| entry.has_any_deadline())
         }) {
-            ctx.server.replication.own_deadlines.insert(ctx.session.database, key.bytes);
+            ctx.node.replication.own_deadlines_mut().insert(ctx.session.database, key.bytes);
         }
     }
 }
@@ -89,9 +88,9 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
         "== CRITICAL == This {own} is sending an error to its {other}: {text:?} after processing the command '{name}'"
     );
     if ctx.session.role == Role::Master {
-        ctx.server.replication.stats.failed_commands += 1;
+        ctx.node.replication.stats_mut().failed_commands += 1;
         note_divergence(ctx, error);
-        let config = &ctx.server.config;
+        let config = &ctx.node.config;
         if config.propagation_errors == PropagationErrors::Panic
             || (config.propagation_errors == PropagationErrors::PanicOnReplicas
                 && config.replica_read_only)
@@ -113,9 +112,7 @@ pub fn report_failed_script(ctx: &mut Ctx) {
 }
 
 fn note_divergence(ctx: &mut Ctx, error: &Error) {
-    let (name, divergence) = (ctx.request.get(0), &mut ctx.server.replication.divergence);
-    divergence
-        .get_or_insert_with(|| Divergence::of_command(name.unwrap_or_default(), error.text()));
+    ctx.node.replication.note_failed_command(ctx.request.get(0).unwrap_or_default(), error.text());
 }
 
 /// A reply to a replica would be taken for a part of the stream, so one that asks for it is disconnected.

@@ -5,35 +5,34 @@ use crate::base::alloc;
 use crate::commands::Ctx;
 use crate::keyspace::{Keyspace, Room};
 use crate::monitoring::latency::Event;
-use crate::state::Server;
+use crate::node::Node;
 
 /// The client hears of evicted keys before its reply, which may tell that they are gone.
 pub fn make_room_for_client(ctx: &mut Ctx) -> Room {
-    let room = make_room(ctx.db, ctx.server);
-    if ctx.server.has_deferred_pushes() {
-        ctx.server.catch_up(ctx.session, ctx.reply);
+    let room = make_room(ctx.db, ctx.node);
+    if ctx.node.clients.has_deferred_pushes() {
+        ctx.node.clients.catch_up(ctx.session, ctx.reply);
     }
     room
 }
 
-pub fn make_room(keyspace: &mut Keyspace, server: &mut Server) -> Room {
-    let limit_bytes = server.config.maxmemory_bytes;
+pub fn make_room(keyspace: &mut Keyspace, node: &mut Node) -> Room {
+    let limit_bytes = node.config.maxmemory_bytes;
     let is_within = limit_bytes == 0 || alloc::used_bytes() <= limit_bytes;
     let leaves_it_to_master =
-        || server.replication.is_replica() && server.config.replica_ignore_maxmemory;
-    let room = match is_within || server.pauses.kind().is_some() || leaves_it_to_master() {
+        || node.replication.is_replica() && node.config.replica_ignore_maxmemory;
+    let room = match is_within || node.clients.pauses().kind().is_some() || leaves_it_to_master() {
         true => Room::Enough,
         // What slow replicas are owed does not count, since evicting would only add to it.
         false => {
-            let (_, owed_bytes) = server.replication_bytes();
+            let (_, owed_bytes) = node.replication.memory_bytes(&node.net, &node.config);
             let limit_bytes = limit_bytes.saturating_add(owed_bytes);
-            let evict = |server: &mut Server| keyspace.make_room(limit_bytes, &server.config);
-            server.timed(Event::EvictionCycle, evict).0
+            let evict = |node: &mut Node| keyspace.make_room(limit_bytes, &node.config);
+            node.timed(Event::EvictionCycle, evict).0
         }
     };
-    server.stats.note_over_limit(room != Room::Enough);
-    server.is_evicting = matches!(room, Room::Coming | Room::Awaited);
-    server.is_exhausted = room == Room::Exhausted;
-    effects::apply(keyspace, server);
+    node.stats.note_over_limit(room != Room::Enough);
+    node.upkeep.note_room(room);
+    effects::apply(keyspace, node);
     room
 }

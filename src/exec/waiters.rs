@@ -5,21 +5,22 @@ use std::time::Instant;
 use super::{call, effects};
 use crate::base::hash::Key;
 use crate::base::ids::ConnId;
+use crate::clients::Client;
 use crate::clients::blocking::Ticket;
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Entry;
 use crate::net::Conn;
-use crate::state::{Client, Server, State};
+use crate::node::{Node, State};
 
 /// Goes on until no key is ready: a client that is served may itself write to a key that others wait for.
 pub fn serve_ready_keys(state: &mut State) {
-    while let Some((database, name)) = state.server.blocking.pop_ready_key() {
+    while let Some((database, name)) = state.node.clients.blocking_mut().pop_ready_key() {
         // The command that wrote the key may have outlasted it.
-        state.keyspace.follow_clock(&state.server.clock);
+        state.keyspace.follow_clock(&state.node.clock);
         let (key, mut served) = (Key::new(&name), Ticket::default());
         while let kind = state.keyspace.peek_in(database, key).map(Entry::kind)
             && let Some((ticket, id)) =
-                state.server.blocking.next_to_serve(database, key, kind, served)
+                state.node.clients.blocking().next_to_serve(database, key, kind, served)
         {
             served = ticket;
             retry(state, id);
@@ -28,23 +29,23 @@ pub fn serve_ready_keys(state: &mut State) {
 }
 
 /// Runs a waiter's command again. If it still cannot answer, it keeps its place and its timeout.
-fn retry(State { keyspace, server }: &mut State, id: ConnId) {
+fn retry(State { keyspace, node }: &mut State, id: ConnId) {
     // A client that has gone takes no element, but it may still be reading its earlier replies.
-    if server.net.get(id).is_none_or(|conn| conn.has_hung_up() || !conn.is_open()) {
-        server.blocking.unblock(id);
-        server.net.update(id, Conn::close_after_reply);
+    if node.net.get(id).is_none_or(|conn| conn.has_hung_up() || !conn.is_open()) {
+        node.clients.blocking_mut().unblock(id);
+        node.net.update(id, Conn::close_after_reply);
         return;
     }
-    let Some(waiter) = server.blocking.waiter(id) else { return };
+    let Some(waiter) = node.clients.blocking().waiter(id) else { return };
     let (command, request) = (commands::get(waiter.command), waiter.wait.request.clone());
     let spent_ns = waiter.wait.spent_ns;
-    let Some(mut client) = server.check_out(id) else { return };
+    let Some(mut client) = node.check_out(id) else { return };
     let Client { conn, session } = &mut client;
     let Conn { requests: input, reply, .. } = &mut **conn;
-    effects::note_interest(keyspace, server);
+    effects::note_interest(keyspace, node);
     let mut ctx = Ctx {
         db: keyspace,
-        server,
+        node,
         session,
         reply,
         input,
@@ -55,23 +56,25 @@ fn retry(State { keyspace, server }: &mut State, id: ConnId) {
     let mut next_wait = None;
     if call::is_still_allowed(&mut ctx, command) {
         next_wait = call::call(&mut ctx, command);
-        ctx.server.stats.of(command.id).duration_ns +=
+        ctx.node.stats.of(command.id).duration_ns +=
             next_wait.as_ref().map_or(spent_ns, |wait| wait.spent_ns);
     }
     if next_wait.is_none() {
         if ctx.session.reply_mode.mutes_reply() {
             ctx.reply.truncate(start);
         }
-        server.blocking.unblock(id);
-        server.resumed.push(id);
-        server.note_writer(id);
+        node.clients.blocking_mut().unblock(id);
+        node.clients.resume(id);
+        node.persistence.note_writer(id);
     }
     keyspace.journal.finish_unit();
-    server.check_in(client);
+    node.check_in(client);
 }
 
-pub fn time_out_waiters(server: &mut Server, now: Instant) {
-    while let Some((_, id)) = server.blocking.next_timeout().filter(|&(until, _)| until <= now) {
-        server.cancel_wait(id, None);
+pub fn time_out_waiters(node: &mut Node, now: Instant) {
+    while let Some((_, id)) =
+        node.clients.blocking().next_timeout().filter(|&(until, _)| until <= now)
+    {
+        node.cancel_wait(id, None);
     }
 }

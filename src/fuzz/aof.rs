@@ -30,7 +30,7 @@ fn run(input: &[u8]) {
         }
     }
     let mut instance = Instance::new(&scratch);
-    if is_admitted(&instance.state.server.config) && instance.replay().is_ok() {
+    if is_admitted(&instance.state.node.config) && instance.replay().is_ok() {
         instance.assert_survives_saving();
     }
 }

@@ -149,7 +149,7 @@ impl Run<'_> {
     fn restore(&mut self) {
         let (from, to, state) = (self.choices.key(""), self.choices.key(""), &self.instance.state);
         let Some(entry) = state.keyspace.peek(Key::new(&from)) else { return };
-        let dump = payload::dump(entry, &state.server.config);
+        let dump = payload::dump(entry, &state.node.config);
         let ttl = ["0", "1", "9223372036854775807"][self.choices.below(3)];
         self.send(0, vec!["RESTORE".into(), to, ttl.into(), dump, "REPLACE".into()]);
     }

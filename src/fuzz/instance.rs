@@ -19,9 +19,9 @@ use crate::config::Config;
 use crate::exec::{self, Prefetcher, Replayer};
 use crate::keyspace::Keyspace;
 use crate::net::{Peer, Transport};
+use crate::node::{Node, State};
 use crate::rdb::{Pace, SaveOptions, Saver};
 use crate::resp::Request;
-use crate::state::State;
 
 /// A few keys of every type, in each of its forms under the limits of [`config`].
 const SAMPLE_DATA: &[&str] = &[
@@ -109,21 +109,21 @@ impl Instance {
 
     /// Ends the client's wait, runs the request, and returns the client's output.
     pub fn call_unguarded(&mut self, client: usize, words: &[impl AsRef<[u8]>]) -> Vec<u8> {
-        let (id, server) = (self.connect(client), &mut self.state.server);
-        let rules = exec::parse_rules(&server.config);
-        server.cancel_wait(id, None);
-        server.net.update(id, |conn| {
+        let (id, node) = (self.connect(client), &mut self.state.node);
+        let rules = exec::parse_rules(&node.config);
+        node.cancel_wait(id, None);
+        node.net.update(id, |conn| {
             conn.requests.feed(&encode(words));
             conn.requests.parse(&rules, conn.is_authenticated);
         });
         exec::run_batch(&mut self.state, &mut vec![id], &mut self.prefetcher, &mut |_| {});
-        let server = &mut self.state.server;
+        let node = &mut self.state.node;
         let output =
-            server.net.update(id, |conn| (!conn.is_closed()).then(|| drain(&mut conn.reply)));
+            node.net.update(id, |conn| (!conn.is_closed()).then(|| drain(&mut conn.reply)));
         let output = output.flatten().unwrap_or_default();
         assert!(is_whole(&output), "a malformed reply: {}", output.escape_ascii());
-        while let Some(closed) = server.net.pop_closing() {
-            server.disconnect(closed);
+        while let Some((closed, _)) = node.net.pop_closing() {
+            node.disconnect(closed);
             self.clients.iter_mut().for_each(|place| _ = place.take_if(|(id, _)| *id == closed));
         }
         output
@@ -133,16 +133,22 @@ impl Instance {
         let open = || {
             let (near, far) = Socket::pair(Domain::UNIX, Type::STREAM, None).unwrap();
             let peer = Peer::Unix(Default::default());
-            (self.state.server.connect(near, peer, Transport::Plain).unwrap(), far)
+            let Node { clients, net, acl, clock, .. } = &mut self.state.node;
+            (
+                clients
+                    .open((near, peer, Transport::Plain), net, acl, clock.last_reading())
+                    .unwrap(),
+                far,
+            )
         };
         self.clients[client].get_or_insert_with(open).0
     }
 
     /// Loads the append-only files of its folder.
     pub fn replay(&mut self) -> io::Result<()> {
-        let State { keyspace, server } = &mut self.state;
-        let Some(replay) = Replay::open(&server.config)? else { return Ok(()) };
-        Replayer::new(replay).run(keyspace, server, None).map(drop)
+        let State { keyspace, node } = &mut self.state;
+        let Some(replay) = Replay::open(&node.config)? else { return Ok(()) };
+        Replayer::new(replay).run(keyspace, node, None).map(drop)
     }
 
     pub fn digest(&self) -> String {
@@ -173,12 +179,12 @@ pub struct Snapshot {
 impl Snapshot {
     pub fn start(instance: &mut Instance, as_commands: bool) -> Self {
         let (scratch, digest) = (Scratch::new(), instance.digest());
-        let (path, State { keyspace, server }) =
+        let (path, State { keyspace, node }) =
             (scratch.path.join(SINGLE_FILE), &mut instance.state);
-        server.config.aof_use_rdb_preamble = !as_commands;
+        node.config.aof_use_rdb_preamble = !as_commands;
         // A spool is not synced.
         let file = Arc::new(File::create(&path).unwrap());
-        let options = SaveOptions::for_aof(&server.config, path).to_spool(file);
+        let options = SaveOptions::for_aof(&node.config, path).to_spool(file);
         Self { saver: Saver::start(keyspace, &options).unwrap(), scratch, digest }
     }
 

@@ -9,8 +9,8 @@ use super::Target;
 use super::instance::{Instance, config};
 use super::scratch::Scratch;
 use crate::keyspace::Keyspace;
+use crate::node::State;
 use crate::rdb::{Loader, payload};
-use crate::state::State;
 use crate::value::Kind;
 
 pub const RDB: Target = Target { run, seeds };
@@ -22,13 +22,13 @@ const KEYS_TRIED: usize = 3;
 fn run(input: &[u8]) {
     let scratch = Scratch::new();
     let (mut instance, input) = (Instance::new(&scratch), [input, &CHECKSUM].concat());
-    let State { keyspace, server } = &mut instance.state;
-    server.switches.verifies_payloads = false;
-    keyspace.set_time(server.clock.now());
-    match Loader::new(&input[..], input.len() as u64, &server.config, true) {
+    let State { keyspace, node } = &mut instance.state;
+    node.switches.verifies_payloads = false;
+    keyspace.set_time(node.clock.now());
+    match Loader::new(&input[..], input.len() as u64, &node.config, true) {
         // The keys that come before a flaw are tried too.
         Ok(mut loader) => {
-            _ = loader.step(keyspace, &server.config, None).map_err(|it| it.to_string())
+            _ = loader.step(keyspace, &node.config, None).map_err(|it| it.to_string())
         }
         Err(_) => _ = instance.call(&[&b"RESTORE"[..], b"k", b"0", &input]),
     }
@@ -46,7 +46,7 @@ fn run(input: &[u8]) {
         }
     }
     for entry in instance.state.keyspace.entries() {
-        let config = &instance.state.server.config;
+        let config = &instance.state.node.config;
         let dump = payload::dump(entry, config);
         payload::Reader::new(&dump, true).unwrap().value(config).unwrap();
     }
@@ -81,8 +81,8 @@ fn seeds() -> Vec<Vec<u8>> {
     let scratch = Scratch::new();
     let mut instance = Instance::new(&scratch);
     instance.add_sample_data();
-    let State { keyspace, server } = &instance.state;
-    let dumps = keyspace.entries().map(|entry| payload::dump(entry, &server.config));
+    let State { keyspace, node } = &instance.state;
+    let dumps = keyspace.entries().map(|entry| payload::dump(entry, &node.config));
     let mut seeds: Vec<_> =
         dumps.map(|dump| dump[..dump.len() - CHECKSUM.len()].to_vec()).collect();
     seeds.sort();

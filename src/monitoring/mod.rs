@@ -3,5 +3,9 @@
 pub mod latency;
 pub mod logging;
 pub mod monitors;
+mod observers;
 pub mod slow_log;
+pub mod stats;
 pub mod supervision;
+
+pub use self::observers::Observers;

@@ -1,12 +1,8 @@
-//! The clients that have sent `MONITOR`, and the lines in which they are shown commands.
+//! The lines in which the clients that have sent `MONITOR` are shown commands.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::base::ids::ConnId;
 use crate::base::words::quote;
-
-pub type Monitors = BTreeSet<ConnId>;
 
 pub fn line<'a>(
     since_epoch: Duration,

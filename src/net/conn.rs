@@ -49,14 +49,44 @@ pub enum Fate {
     Closed,
 }
 
+/// Whose business a connection is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    Client,
+    /// Replication's, as the link to this server's master.
+    Master,
+    /// Replication's too, once a client has asked to be a replica.
+    Replica,
+}
+
+impl Owner {
+    /// Whether its input is parsed and run as a client's. Any other owner takes the bytes as they are.
+    pub(super) fn sends_requests(self) -> bool {
+        matches!(self, Self::Client | Self::Replica)
+    }
+
+    /// Whether the I/O threads may read and write it.
+    pub(super) fn may_leave_main_thread(self) -> bool {
+        self == Self::Client
+    }
+
+    /// As the log calls the other end.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Client => "client",
+            Self::Master => "MASTER",
+            Self::Replica => "REPLICA",
+        }
+    }
+}
+
 pub struct Conn {
     pub id: ConnId,
     pub requests: Requests,
     pub reply: Reply,
     /// Decides the limits by which requests are parsed.
     pub is_authenticated: bool,
-    /// It leads to a master or a replica, and stays on the main thread.
-    pub(super) is_link: bool,
+    pub(super) owner: Owner,
     pub(super) input: Flow,
     pub(super) output: Flow,
     pub(super) fate: Fate,
@@ -81,7 +111,7 @@ impl Conn {
             requests: Requests::default(),
             reply: Reply::default(),
             is_authenticated,
-            is_link: false,
+            owner: Owner::Client,
             input: Flow::Stalled,
             output: Flow::Ready,
             fate: Fate::Open,
@@ -151,8 +181,8 @@ impl Conn {
     }
 
     /// If it `gathers`, the system may hold back small writes to send them together.
-    pub fn become_link(&mut self, gathers: bool) {
-        if !std::mem::replace(&mut self.is_link, true) && gathers {
+    pub fn hand_to(&mut self, owner: Owner, gathers: bool) {
+        if std::mem::replace(&mut self.owner, owner) != owner && gathers {
             // A Unix socket has no such option.
             _ = self.socket.set_tcp_nodelay(false);
         }

@@ -2,7 +2,9 @@
 //!
 //! It moves bytes and parses them. It knows neither commands nor the keyspace.
 
+mod backoff;
 mod conn;
+mod dialer;
 mod governor;
 mod links;
 mod listener;
@@ -30,8 +32,9 @@ use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token};
 use socket2::Socket;
 
-pub use self::conn::Conn;
+pub use self::conn::{Conn, Owner};
 use self::conn::{Fate, Flow};
+pub use self::dialer::Dialer;
 pub use self::listener::{Listeners, Peer, Transport};
 pub use self::pool::Pool;
 use self::pool::Task;
@@ -74,6 +77,7 @@ pub struct Net {
     is_woken: bool,
     batch: pool::Batch,
     pub tls: Tls,
+    pub targets: Targets,
     pub pool: Pool,
     pub stats: Stats,
 }
@@ -95,6 +99,7 @@ impl Net {
             is_woken: false,
             batch: Vec::new(),
             tls: Tls::load_at_start(config)?,
+            targets: Targets::default(),
             pool: Pool::new(config)?,
             stats: Stats::default(),
         })
@@ -118,9 +123,10 @@ impl Net {
         Ok(id)
     }
 
-    /// Begins to connect to a master. Output waits until that has worked, and input is not parsed.
-    pub fn dial(
+    /// Begins to connect. Output waits until that has worked, and input is not parsed.
+    fn dial(
         &mut self,
+        owner: Owner,
         host: &str,
         address: SocketAddr,
         config: &Config,
@@ -129,7 +135,7 @@ impl Net {
         let (socket, peer) = listener::connect(address, config)?;
         let id = self.add(socket, true)?;
         self.update(id, |conn| {
-            (conn.requests, conn.is_link) = (Requests::verbatim(), true);
+            (conn.requests, conn.owner) = (Requests::verbatim(), owner);
             if let Some(tls) = tls {
                 conn.start_tls(tls::Stream::new(tls));
             }
@@ -209,10 +215,11 @@ impl Net {
         });
     }
 
-    /// A connection that is to be removed.
-    pub fn pop_closing(&mut self) -> Option<ConnId> {
-        std::iter::from_fn(|| self.closing.pop())
-            .find(|id| self.conns[id.0].as_ref().is_some_and(|conn| conn.fate == Fate::Closed))
+    /// A connection that has closed, for its owner to [`remove`](Self::remove).
+    pub fn pop_closing(&mut self) -> Option<(ConnId, Owner)> {
+        std::iter::from_fn(|| self.closing.pop()).find_map(|id| {
+            self.conns[id.0].as_ref().filter(|conn| conn.is_closed()).map(|conn| (id, conn.owner))
+        })
     }
 }
 
@@ -222,7 +229,7 @@ impl Net {
     pub fn read(&mut self, rules: ParseRules, read: &mut Vec<ConnId>) {
         for id in self.pending_reads.drain(..) {
             if let Some(conn) = self.conns[id.0].take_if(|conn| conn.input == Flow::Listed) {
-                read.extend((!conn.requests.is_verbatim()).then_some(id));
+                read.extend(conn.owner.sends_requests().then_some(id));
                 self.batch.push(conn);
             }
         }
@@ -256,7 +263,8 @@ impl Net {
             return 0;
         }
         let mut batch = std::mem::take(&mut self.batch);
-        let mut links: pool::Batch = batch.extract_if(.., |conn| conn.is_link).collect();
+        let mut links: pool::Batch =
+            batch.extract_if(.., |conn| !conn.owner.may_leave_main_thread()).collect();
         self.pool.run_links(task, &mut links);
         self.pool.run(task, &mut batch);
         batch.append(&mut links);
@@ -290,7 +298,7 @@ impl Net {
     }
 
     /// Polls for a turn inside a command, and leaves [`WAKE`] to the next real one.
-    pub fn poll_in_passing(&mut self) -> io::Result<()> {
+    pub fn poll_within_command(&mut self) -> io::Result<()> {
         self.is_woken |= self.take_events(Duration::ZERO)?;
         Ok(())
     }

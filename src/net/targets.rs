@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use either::Either;
 use rustls::{ClientConnection, StreamOwned};
 
-use super::Tls;
-use crate::resp::Reply;
+use super::{Dialer, Tls};
+use crate::config::HostAndPort;
+use crate::resp::{Frame, Reply};
 
 const KEEP_FOR: Duration = Duration::from_secs(10);
 const MAX_KEPT: usize = 64;
@@ -52,8 +53,8 @@ pub struct Target {
 
 impl Target {
     pub fn connect(address: &Address, timeout: Duration, tls: Option<&Tls>) -> Option<Self> {
-        let mut candidates = address.to_socket_addrs().ok()?;
-        let stream = candidates.find_map(|ip| TcpStream::connect_timeout(&ip, timeout).ok())?;
+        let (host, port) = address.clone();
+        let stream = Dialer::new(HostAndPort { host, port }).connect_blocking(timeout)?;
         stream.set_nodelay(true).ok()?;
         let stream = match tls {
             Some(tls) => Either::Right(StreamOwned::new(tls.connect(&address.0).ok()?, stream)),
@@ -76,9 +77,9 @@ impl Target {
     pub fn read_status(&mut self) -> io::Result<Result<(), Vec<u8>>> {
         let mut line = Vec::new();
         self.stream.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)?;
-        match &line[..] {
-            [b'+', .., b'\r', b'\n'] => Ok(Ok(())),
-            [b'-', text @ .., b'\r', b'\n'] => Ok(Err(text.to_vec())),
+        match Frame::parse(&line) {
+            Ok(Some((Frame::Status(_), _))) => Ok(Ok(())),
+            Ok(Some((Frame::Error(text), _))) => Ok(Err(text.to_vec())),
             _ => Err(ErrorKind::InvalidData.into()),
         }
     }

@@ -1,32 +1,17 @@
 //! The master as its replica sees it: where it is, and how the link to it stands.
 
-use std::io;
-use std::net::SocketAddr;
-
-use super::{Backoff, Intake, Link, LinkPhase};
+use super::{Intake, Link, LinkPhase};
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, ReplicationId};
-use crate::base::task::Task;
 use crate::config::HostAndPort;
+use crate::net::Dialer;
 
 pub struct Master {
-    pub address: HostAndPort,
-    pub reach: Reach,
+    pub(super) dialer: Dialer,
+    pub(super) open: Option<Box<Open>>,
     pub sync: Option<FullSync>,
     /// When the last working link broke. `None` if there has been none.
     pub down_since: Option<Reading>,
-    /// The connections that have been tried since the last one that worked.
-    pub attempts: usize,
-    /// However the link ends, the next is not opened before this.
-    pub rests_until: Reading,
-    pub backoff: Backoff,
-}
-
-pub enum Reach {
-    /// The next attempt is made at this time.
-    Down(Reading),
-    Resolving(Task<io::Result<Vec<SocketAddr>>>),
-    Open(Box<Open>),
 }
 
 pub struct Open {
@@ -79,36 +64,19 @@ impl FullSync {
 
 impl Master {
     pub fn new(address: HostAndPort) -> Self {
-        Self {
-            address,
-            reach: Reach::Down(Reading::default()),
-            sync: None,
-            down_since: None,
-            attempts: 0,
-            rests_until: Reading::default(),
-            backoff: Backoff::default(),
-        }
+        Self { dialer: Dialer::new(address), open: None, sync: None, down_since: None }
     }
 
-    /// Makes the next attempt at once, if one is awaited.
-    pub fn hurry(&mut self) {
-        if let Reach::Down(time) = &mut self.reach {
-            *time = Reading::default();
-        }
+    pub fn address(&self) -> &HostAndPort {
+        self.dialer.address()
     }
 
     pub fn open(&self) -> Option<&Open> {
-        match &self.reach {
-            Reach::Open(open) => Some(open),
-            _ => None,
-        }
+        self.open.as_deref()
     }
 
-    pub fn open_mut(&mut self) -> Option<&mut Open> {
-        match &mut self.reach {
-            Reach::Open(open) => Some(open),
-            _ => None,
-        }
+    pub(super) fn open_mut(&mut self) -> Option<&mut Open> {
+        self.open.as_deref_mut()
     }
 
     /// Whether the data follows the master's stream.
@@ -124,11 +92,11 @@ impl Master {
 
     /// As `ROLE` shows it.
     pub fn state(&self) -> &'static str {
-        match &self.reach {
+        match &self.open {
             _ if self.sync.is_some() => "sync",
-            Reach::Down(_) => "connect",
-            Reach::Resolving(_) => "connecting",
-            Reach::Open(open) => match open.link.phase() {
+            None if self.dialer.is_resolving() => "connecting",
+            None => "connect",
+            Some(open) => match open.link.phase() {
                 LinkPhase::Connecting => "connecting",
                 LinkPhase::Streaming => "connected",
                 _ => "handshake",

@@ -1,8 +1,8 @@
-//! Redis's replication protocol, as a master and as a replica. It moves bytes between buffers and files;
-//! `state` connects it to sockets, and `exec` runs the commands that a master sends.
+//! Redis's replication protocol, as a master and as a replica. The files here hold its state;
+//! `replicator` works with that, the sockets and the disk, and `exec` runs the commands that a master sends.
 
 mod backlog;
-mod backoff;
+mod commands;
 mod divergence;
 mod history;
 mod intake;
@@ -11,6 +11,7 @@ mod master;
 mod own_deadlines;
 mod relay;
 mod replica;
+mod replicator;
 mod snapshot;
 
 use std::collections::{BTreeMap, HashMap};
@@ -18,56 +19,60 @@ use std::rc::Rc;
 use std::time::Duration;
 
 pub use self::backlog::Backlog;
-use self::backoff::Backoff;
 pub use self::divergence::Divergence;
 pub use self::history::History;
 pub use self::intake::{Intake, Loaded, Outcome as IntakeOutcome};
 pub use self::link::{Event, Greeting, Link, Phase as LinkPhase, Stream};
-pub use self::master::{FullSync, Master, Open, Reach};
+pub use self::master::{FullSync, Master, Open};
 use self::own_deadlines::OwnDeadlines;
 pub use self::relay::Relay;
 pub use self::replica::{Announcement, Phase as ReplicaPhase, Replica};
+pub use self::replicator::{Replicator, Request, SyncRequest};
 pub use self::snapshot::{Snapshot, Source};
+use crate::base::accessors::accessors;
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, Milestone};
 use crate::config::{Config, HostAndPort};
+use crate::keyspace::Keyspace;
+use crate::net::Net;
+use crate::resp::Reply;
 
 /// Redis keeps at least this much of the stream, whatever `repl-backlog-size` says.
 const MIN_BACKLOG_BYTES: usize = 16 * 1024;
 
 #[derive(Default)]
 pub struct Replication {
-    pub history: History,
+    history: History,
     /// There is one exactly while this server is a replica.
-    pub master: Option<Master>,
+    master: Option<Master>,
     /// On a replica, the database that the stream has selected.
-    pub database: usize,
+    database: usize,
     /// The first command of a master that has failed here since the last full sync.
-    pub divergence: Option<Divergence>,
-    pub own_deadlines: OwnDeadlines,
-    pub replicas: Vec<Replica>,
-    pub announcements: HashMap<ConnId, Announcement>,
+    divergence: Option<Divergence>,
+    own_deadlines: OwnDeadlines,
+    replicas: Vec<Replica>,
+    announcements: HashMap<ConnId, Announcement>,
     /// The snapshot that is being written for replicas, and the number of that save.
-    pub snapshot: Option<(Rc<Snapshot>, u64)>,
+    snapshot: Option<(Rc<Snapshot>, u64)>,
     /// After a snapshot has failed, the next is not begun before this.
-    pub next_snapshot_at: Reading,
+    next_snapshot_at: Reading,
     /// Whether the last snapshot failed on its way to a spool file. The disk may be full.
-    pub has_spool_failed: bool,
+    has_spool_failed: bool,
     /// The length of the stream at the end of the last turn.
-    pub turn_offset: u64,
+    turn_offset: u64,
     /// The main thread's busy time when the replicas, and the master, last had their share of a turn.
-    pub replicas_served_at: Duration,
-    pub master_served_at: Duration,
-    pub pinged_at: Reading,
+    replicas_served_at: Duration,
+    master_served_at: Duration,
+    pinged_at: Reading,
     /// When replicas were last checked for signs of life.
-    pub watched_at: Reading,
+    watched_at: Reading,
     /// When there last was a replica, or a master.
-    pub needed_at: Reading,
+    needed_at: Reading,
     /// The clients in `WAIT` or `WAITAOF`.
-    pub waits: BTreeMap<ConnId, Quorum>,
-    pub wants_acknowledgements: bool,
-    pub failover: Option<Failover>,
-    pub stats: Stats,
+    waits: BTreeMap<ConnId, Quorum>,
+    wants_acknowledgements: bool,
+    failover: Option<Failover>,
+    stats: Stats,
 }
 
 /// Who must have a client's writes.
@@ -98,6 +103,42 @@ pub struct Stats {
 }
 
 impl Replication {
+    pub fn new(config: &Config) -> Self {
+        Self { master: config.replicaof.clone().map(Master::new), ..Self::default() }
+    }
+
+    accessors! {
+        history: History;
+        master: Option<Master>;
+        replicas: Vec<Replica>;
+        divergence: Option<Divergence>;
+        own_deadlines, own_deadlines_mut: OwnDeadlines;
+        failover: Option<Failover>;
+        stats, stats_mut: Stats;
+    }
+
+    #[inline]
+    pub fn has_diverged(&self, config: &Config) -> bool {
+        self.divergence.is_some() && !config.replica_ignore_divergence
+    }
+
+    /// The length of the stream, with the writes of this turn that the backlog has yet to take.
+    #[inline]
+    pub fn stream_offset(&self, keyspace: &Keyspace) -> u64 {
+        self.history.offset() + keyspace.journal.replicas.unread_bytes() as u64
+    }
+
+    /// The memory of the backlog within its size, and what is held beyond that: whole blocks, and all that slow
+    /// replicas are owed.
+    pub fn memory_bytes(&self, net: &Net, config: &Config) -> (usize, usize) {
+        let total_bytes = self.history.backlog().map_or(0, |backlog| backlog.memory_bytes());
+        let within_bytes = total_bytes.min(Self::backlog_size_bytes(config));
+        let conns = self.replicas.iter().filter_map(|replica| net.get(replica.conn));
+        let outputs = conns.map(|conn| &conn.reply).filter(|output| !output.is_empty());
+        let output_bytes: usize = outputs.map(Reply::size_bytes).sum();
+        (within_bytes, total_bytes - within_bytes + output_bytes)
+    }
+
     #[inline]
     pub fn is_replica(&self) -> bool {
         self.master.is_some()

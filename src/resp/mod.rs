@@ -1,7 +1,8 @@
-//! The wire protocol: requests in, replies out. Nothing here touches a socket.
+//! The wire protocol: requests in, replies out, and the replies of other servers in. Nothing here touches a socket.
 
 mod args;
 mod error;
+mod frame;
 mod parser;
 mod reply;
 mod requests;
@@ -10,6 +11,7 @@ mod tests;
 
 pub use self::args::{Args, Indexes, Request};
 pub use self::error::Error;
+pub use self::frame::Frame;
 pub use self::parser::{ParseRules, Resolution};
 pub use self::reply::{Mark, Protocol, Reply};
 pub use self::requests::Requests;

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::exec;
 use crate::keyspace::Room;
 use crate::monitoring::latency::Event;
-use crate::state::State;
+use crate::node::State;
 
 /// After this long, a sweep that finds little gives up until the cron's next run.
 const SWEEP_STEP: Duration = Duration::from_micros(500);
@@ -27,8 +27,8 @@ pub fn all() -> Vec<Box<dyn Job>> {
 struct Expiry;
 
 impl Job for Expiry {
-    fn next_deadline(&self, State { server, .. }: &State) -> Option<Instant> {
-        (server.sweeps_due > 0).then_some(server.started_at)
+    fn next_deadline(&self, State { node, .. }: &State) -> Option<Instant> {
+        node.upkeep.is_sweep_due().then_some(node.process.started_at())
     }
 
     fn share_percent(&self, config: &Config) -> u32 {
@@ -36,10 +36,10 @@ impl Job for Expiry {
     }
 
     fn step(&mut self, state: &mut State, until: Instant) {
-        while state.server.sweeps_due > 0 {
-            let is_urgent = state.server.switches.sweeps_expired_keys
+        while state.node.upkeep.is_sweep_due() {
+            let is_urgent = state.node.switches.sweeps_expired_keys
                 && exec::sweep(state, Instant::now() + SWEEP_STEP);
-            state.server.sweeps_due -= u32::from(!is_urgent);
+            state.node.upkeep.note_sweep(is_urgent);
             if Instant::now() >= until {
                 break;
             }
@@ -53,7 +53,7 @@ struct Eviction {
 
 impl Job for Eviction {
     fn next_deadline(&self, state: &State) -> Option<Instant> {
-        state.server.is_evicting.then_some(self.resumes_at)
+        state.node.upkeep.is_evicting().then_some(self.resumes_at)
     }
 
     fn share_percent(&self, _: &Config) -> u32 {
@@ -75,18 +75,22 @@ struct Defragmentation;
 
 impl Job for Defragmentation {
     fn next_deadline(&self, state: &State) -> Option<Instant> {
-        state.server.defragmentation.next_step_at()
+        state.node.upkeep.defragmentation().next_step_at()
     }
 
     fn share_percent(&self, config: &Config) -> u32 {
         config.defrag_most_cpu_percent
     }
 
-    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) {
+    fn step(&mut self, State { keyspace, node }: &mut State, until: Instant) {
         loop {
-            server.defragment(keyspace);
+            node.timed(Event::DefragStep, |node| {
+                node.upkeep.defragmentation_mut().step(keyspace, &node.config, &mut node.stats)
+            });
             let now = Instant::now();
-            if now >= until || server.defragmentation.next_step_at().is_none_or(|at| at > now) {
+            if now >= until
+                || node.upkeep.defragmentation().next_step_at().is_none_or(|at| at > now)
+            {
                 break;
             }
         }
@@ -99,19 +103,20 @@ struct Snapshot {
 }
 
 impl Job for Snapshot {
-    fn next_deadline(&self, State { keyspace, server }: &State) -> Option<Instant> {
-        (keyspace.has_snapshot() || server.is_snapshotting()).then_some(self.resumes_at)
+    fn next_deadline(&self, State { keyspace, node }: &State) -> Option<Instant> {
+        (keyspace.has_snapshot() || node.persistence.is_snapshotting()).then_some(self.resumes_at)
     }
 
     fn share_percent(&self, _: &Config) -> u32 {
         50
     }
 
-    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) {
-        server.note_snapshot_copies();
-        let (has_more, _) =
-            server.timed(Event::SnapshotStep, |server| server.advance_snapshot(keyspace, until));
-        server.note_snapshot_copies();
+    fn step(&mut self, State { keyspace, node }: &mut State, until: Instant) {
+        node.persistence.note_snapshot_copies(&mut node.stats.copy_peaks);
+        let (has_more, _) = node.timed(Event::SnapshotStep, |node| {
+            node.persistence.advance_snapshot(keyspace, &node.config, until)
+        });
+        node.persistence.note_snapshot_copies(&mut node.stats.copy_peaks);
         if !has_more {
             self.resumes_at = Instant::now() + THREAD_POLL;
         }

@@ -10,8 +10,9 @@ use tracing::info;
 use crate::aof::Replay;
 use crate::exec::Replayer;
 use crate::monitoring::supervision::{self, Stage};
+use crate::node::State;
+use crate::persistence::Loading;
 use crate::rdb::{LoadError, Loader};
-use crate::state::{Loading, State};
 
 /// The longest that clients wait for one step, unless a single key takes longer.
 const STEP: Duration = Duration::from_millis(10);
@@ -33,20 +34,21 @@ pub struct Load {
 impl Load {
     /// `None` if there is nothing to load, and the server is ready.
     pub fn start(state: &mut State) -> io::Result<Option<Self>> {
-        supervision::announce(&state.server.config, Stage::Loading);
-        state.server.recall_divergence();
+        supervision::announce(&state.node.config, Stage::Loading);
+        state.node.with_replicator(|replicator| replicator.recall_divergence());
         let Some(source) = choose_source(state)? else {
             become_ready(state)?;
             return Ok(None);
         };
-        state.server.loading = Some(Loading::new(source.total_bytes(), state.server.clock.now()));
+        *state.node.persistence.loading_mut() =
+            Some(Loading::new(source.total_bytes(), state.node.clock.now()));
         Ok(Some(Self { source, reported_at: Instant::now() }))
     }
 
     /// Returns whether the server is ready now.
     pub fn step(&mut self, state: &mut State) -> io::Result<bool> {
         let is_done = self.source.step(state, Instant::now() + STEP)?;
-        let Some(loading) = &mut state.server.loading else { return Ok(true) };
+        let Some(loading) = state.node.persistence.loading_mut() else { return Ok(true) };
         loading.loaded_bytes = self.source.loaded_bytes();
         if is_done {
             info!("DB loaded from disk: {:.3} seconds", loading.elapsed().as_secs_f64());
@@ -60,8 +62,8 @@ impl Load {
 }
 
 fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
-    if state.server.config.appendonly
-        && let Some(replay) = Replay::open(&state.server.config)?
+    if state.node.config.appendonly
+        && let Some(replay) = Replay::open(&state.node.config)?
     {
         return Ok(Some(Box::new(Replayer::new(replay))));
     }
@@ -69,15 +71,15 @@ fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
 }
 
 /// An AOF that is wanted and missing is written first, so that no write is accepted without one.
-fn become_ready(State { keyspace, server }: &mut State) -> io::Result<()> {
-    server.loading = None;
-    server.scripts.functions.follow(&keyspace.libraries);
-    if server.config.appendonly && !server.aof.is_enabled() {
-        server.aof.create(keyspace, &server.config).map_err(cannot_append)?;
+fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
+    *node.persistence.loading_mut() = None;
+    node.scripts.functions.follow(&keyspace.libraries);
+    if node.config.appendonly && !node.persistence.aof().is_enabled() {
+        node.persistence.aof_mut().create(keyspace, &node.config).map_err(cannot_append)?;
     }
-    server.reconfigure_aof(keyspace, true)?;
+    node.persistence.reconfigure_aof(keyspace, &mut node.config, true)?;
     info!("Ready to accept connections");
-    supervision::announce(&server.config, Stage::Ready);
+    supervision::announce(&node.config, Stage::Ready);
     Ok(())
 }
 
@@ -94,10 +96,13 @@ impl Source for Replayer {
         self.replay.loaded_bytes()
     }
 
-    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) -> io::Result<bool> {
-        let is_done = self.run(keyspace, server, Some(until))?;
+    fn step(&mut self, State { keyspace, node }: &mut State, until: Instant) -> io::Result<bool> {
+        let is_done = self.run(keyspace, node, Some(until))?;
         if is_done {
-            server.aof.resume(&mut self.replay, keyspace, &server.config).map_err(cannot_append)?;
+            node.persistence
+                .aof_mut()
+                .resume(&mut self.replay, keyspace, &node.config)
+                .map_err(cannot_append)?;
         }
         Ok(is_done)
     }
@@ -109,16 +114,16 @@ struct DumpFile {
 }
 
 impl DumpFile {
-    fn open(State { keyspace, server }: &mut State) -> io::Result<Option<Self>> {
-        let path = server.config.dir.join(&server.config.dbfilename);
+    fn open(State { keyspace, node }: &mut State) -> io::Result<Option<Self>> {
+        let path = node.config.dir.join(&node.config.dbfilename);
         // A link that leads nowhere may stand for a disk that is not mounted.
         if path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
             return Ok(None);
         }
         let mut loader =
-            Loader::open(&path, &server.config).map_err(|error| failure(&path, error))?;
-        loader.keeps_expired = server.replication.is_replica();
-        if !server.replication.is_replica() {
+            Loader::open(&path, &node.config).map_err(|error| failure(&path, error))?;
+        loader.keeps_expired = node.replication.is_replica();
+        if !node.replication.is_replica() {
             keyspace.journal.replicas.start();
         }
         Ok(Some(Self { path, loader }))
@@ -134,17 +139,17 @@ impl Source for DumpFile {
         self.loader.offset()
     }
 
-    fn step(&mut self, State { keyspace, server }: &mut State, until: Instant) -> io::Result<bool> {
-        let outcome = self.loader.step(keyspace, &server.config, Some(until));
-        server.dumps.last_load = self.loader.tally;
+    fn step(&mut self, State { keyspace, node }: &mut State, until: Instant) -> io::Result<bool> {
+        let outcome = self.loader.step(keyspace, &node.config, Some(until));
+        node.persistence.dumps_mut().last_load = self.loader.tally;
         if let (Some(position), None) =
-            (self.loader.position(), server.replication.history.backlog())
+            (self.loader.position(), node.replication.history().backlog())
         {
-            server.resume_stream(position);
+            node.with_replicator(|replicator| replicator.resume_stream(position));
         }
         keyspace.journal.dissolve_unit();
-        server.feed_backlog(keyspace);
-        if matches!(outcome, Ok(true)) && server.replication.history.backlog().is_none() {
+        node.replicate(keyspace, |replicator, keyspace| replicator.feed_backlog(keyspace));
+        if matches!(outcome, Ok(true)) && node.replication.history().backlog().is_none() {
             keyspace.journal.replicas.stop();
         }
         outcome.map_err(|error| failure(&self.path, error))

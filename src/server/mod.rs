@@ -24,7 +24,7 @@ use crate::base::{call_filter, cores};
 use crate::config::{Config, REDIS_VERSION, Supervisor};
 use crate::monitoring::logging;
 use crate::monitoring::supervision::supervisor;
-use crate::state::{Server, State};
+use crate::node::{Node, State};
 use crate::{commands, types};
 
 /// Scripts' tables and patterns are walked recursively, and the deepest must fit whatever `ulimit -s` says.
@@ -92,9 +92,9 @@ fn serve(mut config: Config) -> io::Result<()> {
     warnings(&config, &acl).iter().for_each(|warning| warn!("{warning}"));
     fit_maxclients(&mut config)?;
     let mut state = State::new(config, acl, commands::all().len())?;
-    listen(&mut state.server)?;
-    state.server.adjust_oom_score();
-    let pid_file = write_pid_file(&state.server.config);
+    listen(&mut state.node)?;
+    state.node.adjust_oom_score();
+    let pid_file = write_pid_file(&state.node.config);
     let mut event_loop = EventLoop::new(state)?;
     info!("Server initialized");
     let outcome = event_loop.run();
@@ -111,7 +111,7 @@ pub fn serve_in_test(config: Config, ready: impl FnOnce()) {
     types::register();
     let acl = crate::fuzz::instance::access(&config);
     let mut state = State::new(config, acl, commands::all().len()).unwrap();
-    listen(&mut state.server).unwrap();
+    listen(&mut state.node).unwrap();
     ready();
     EventLoop::new(state).unwrap().run().unwrap();
 }
@@ -142,7 +142,7 @@ fn warnings(config: &Config, acl: &Acl) -> Vec<String> {
 }
 
 fn fit_maxclients(config: &mut Config) -> io::Result<()> {
-    let possible = Server::make_room_for_clients(config.maxclients);
+    let possible = Node::make_room_for_clients(config.maxclients);
     if possible == 0 {
         return Err(io::Error::other(
             "The limit on open files leaves no room for clients. Raise 'ulimit -n'.",
@@ -157,7 +157,7 @@ fn fit_maxclients(config: &mut Config) -> io::Result<()> {
     Ok(())
 }
 
-fn listen(Server { config, net, .. }: &mut Server) -> io::Result<()> {
+fn listen(Node { config, net, .. }: &mut Node) -> io::Result<()> {
     let failure =
         |what: String| move |error| io::Error::other(format!("Failed {what}, aborting: {error}"));
     let ports = [config.port, config.tls_port].into_iter().filter(|&port| port != 0);

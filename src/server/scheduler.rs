@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use crate::config::Config;
-use crate::state::State;
+use crate::node::State;
 
 /// What a job may take however short the turn was.
 const SHORTEST_STEP: Duration = Duration::from_micros(25);
@@ -58,7 +58,7 @@ impl Scheduler {
         let turn = self.turns.note(now - self.paid_until);
         for job in &mut self.jobs {
             if job.next_deadline(state).is_some_and(|deadline| deadline <= now) {
-                job.step(state, now + owed(turn, job.share_percent(&state.server.config)));
+                job.step(state, now + owed(turn, job.share_percent(&state.node.config)));
                 (now, self.has_run) = (Instant::now(), true);
             }
         }
@@ -66,8 +66,8 @@ impl Scheduler {
     }
 }
 
-fn may_run(State { server, .. }: &State) -> bool {
-    server.loading.is_none() && !server.is_stopping
+fn may_run(State { node, .. }: &State) -> bool {
+    !node.persistence.is_loading() && !node.process.is_stopping()
 }
 
 fn owed(turn: Duration, share_percent: u32) -> Duration {

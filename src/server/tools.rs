@@ -14,8 +14,8 @@ use crate::commands;
 use crate::config::Config;
 use crate::exec::TrialStart;
 use crate::keyspace::Keyspace;
+use crate::node::State;
 use crate::rdb::{LoadError, Loader, Tally};
-use crate::state::State;
 
 /// It gets the arguments after the program's name.
 type Tool = fn(&[OsString]) -> ExitCode;
@@ -113,8 +113,8 @@ fn state_for_trial(config: Config) -> io::Result<State> {
     let acl = load_access(&plain)?;
     let mut state = State::new(plain, acl, commands::all().len())?;
     state.keyspace = Keyspace::new(&config);
-    state.keyspace.follow_clock(&state.server.clock);
-    state.server.config = config;
+    state.keyspace.follow_clock(&state.node.clock);
+    state.node.config = config;
     Ok(state)
 }
 

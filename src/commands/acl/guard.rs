@@ -60,7 +60,7 @@ impl Ctx<'_> {
 
     /// A failure leaves the session as it was.
     pub fn log_in(&mut self, username: &[u8], password: &[u8]) -> Result<(), Error> {
-        let Some(account) = self.server.acl.authenticate(username, password) else {
+        let Some(account) = self.node.acl.authenticate(username, password) else {
             self.log_denial(Reason::Auth, self.request.get(0).unwrap_or_default(), username);
             return Err(Error::new(
                 "WRONGPASS invalid username-password pair or user is disabled.",
@@ -80,13 +80,8 @@ impl Ctx<'_> {
         let incident =
             Incident { reason, context, object: object.into(), username: username.into() };
         let client = ClientView::own(self).to_string().trim_end().into();
-        self.server.stats.acl_denials[reason as usize] += 1;
-        self.server.acl.log.add(
-            incident,
-            client,
-            &self.server.clock,
-            self.server.config.acllog_max_len,
-        );
+        self.node.stats.acl_denials[reason as usize] += 1;
+        self.node.acl.log.add(incident, client, &self.node.clock, self.node.config.acllog_max_len);
     }
 }
 

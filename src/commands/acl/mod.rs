@@ -72,7 +72,7 @@ fn check_at_most_one(ctx: &Ctx, args: Args) -> Result<(), Error> {
 
 fn cat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_at_most_one(ctx, args)?;
-    let categories = ctx.server.acl.catalog.categories();
+    let categories = ctx.node.acl.catalog.categories();
     let Some(name) = args.next_word() else {
         ctx.reply.bulks(categories);
         return Ok(Done);
@@ -104,17 +104,17 @@ fn genpass(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn users(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.bulks(ctx.server.acl.accounts().map(|account| &account.name));
+    ctx.reply.bulks(ctx.node.acl.accounts().map(|account| &account.name));
     Ok(Done)
 }
 
 fn list(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.bulks(ctx.server.acl.accounts().map(|account| account.to_line()));
+    ctx.reply.bulks(ctx.node.acl.accounts().map(|account| account.to_line()));
     Ok(Done)
 }
 
-fn getuser(Ctx { server, reply, .. }: &mut Ctx, mut args: Args) -> CommandResult {
-    let Some(account) = server.acl.get(args.bytes()?) else {
+fn getuser(Ctx { node, reply, .. }: &mut Ctx, mut args: Args) -> CommandResult {
+    let Some(account) = node.acl.get(args.bytes()?) else {
         reply.null();
         return Ok(Done);
     };
@@ -144,10 +144,10 @@ fn reply_with_parts(reply: &mut Reply, selector: &Selector) {
 
 fn setuser(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (name, rules) = (args.bytes()?, args.iter().collect::<Vec<_>>());
-    let is_known = ctx.server.acl.get(name).is_some();
-    ctx.server.acl.set_user(name, &rules, &ctx.server.config)?;
+    let is_known = ctx.node.acl.get(name).is_some();
+    ctx.node.acl.set_user(name, &rules, &ctx.node.config)?;
     if is_known {
-        ctx.server.dismiss_outlaws(ctx.session);
+        ctx.node.dismiss_outlaws(ctx.session);
     }
     ctx.ok()
 }
@@ -156,14 +156,14 @@ fn deluser(ctx: &mut Ctx, args: Args) -> CommandResult {
     if args.iter().any(|name| name == DEFAULT_USER) {
         return Err(Error::new("ERR The 'default' user cannot be removed"));
     }
-    ctx.reply.int(args.iter().filter(|name| ctx.server.acl.remove(name)).count());
-    ctx.server.dismiss_outlaws(ctx.session);
+    ctx.reply.int(args.iter().filter(|name| ctx.node.acl.remove(name)).count());
+    ctx.node.dismiss_outlaws(ctx.session);
     Ok(Done)
 }
 
 fn dryrun(ctx: &mut Ctx, mut request: Args) -> CommandResult {
     let name = request.bytes()?;
-    let account = ctx.server.acl.get(name);
+    let account = ctx.node.acl.get(name);
     let account = account.ok_or_else(|| errors::about("ERR User '", name, "' not found"))?;
     let command =
         table::find_for(request).filter(|command| command.is_meant_by(request)).ok_or_else(
@@ -183,11 +183,11 @@ fn dryrun(ctx: &mut Ctx, mut request: Args) -> CommandResult {
 fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_at_most_one(ctx, args)?;
     if args.take_token("RESET") {
-        ctx.server.acl.log.entries.clear();
+        ctx.node.acl.log.entries.clear();
         return ctx.ok();
     }
     let count = if args.is_empty() { 10 } else { args.int()?.try_into().unwrap_or(0) };
-    let (entries, reply) = (ctx.server.acl.log.entries.iter().take(count), &mut *ctx.reply);
+    let (entries, reply) = (ctx.node.acl.log.entries.iter().take(count), &mut *ctx.reply);
     reply.array(entries.len());
     for entry in entries {
         let incident = &entry.incident;
@@ -201,7 +201,7 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             reply.bulk(word);
         }
         reply.bulk("age-seconds");
-        reply.double((ctx.server.clock.last_reading() - entry.updated).as_millis() as f64 / 1000.0);
+        reply.double((ctx.node.clock.last_reading() - entry.updated).as_millis() as f64 / 1000.0);
         ["client-info", &entry.client, "entry-id"].into_iter().for_each(|word| reply.bulk(word));
         reply.int(entry.id);
         reply.bulk("timestamp-created");
@@ -213,7 +213,7 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn file_of(ctx: &Ctx) -> Result<PathBuf, Error> {
-    ctx.server.config.aclfile.clone().ok_or(Error::new(
+    ctx.node.config.aclfile.clone().ok_or(Error::new(
         "ERR This Redis instance is not configured to use an ACL file. You may want to specify users \
          via the ACL SETUSER command and then issue a CONFIG REWRITE (assuming you have a Redis \
          configuration file set) in order to store users in the Redis configuration.",
@@ -222,14 +222,14 @@ fn file_of(ctx: &Ctx) -> Result<PathBuf, Error> {
 
 fn load(ctx: &mut Ctx, _: Args) -> CommandResult {
     let path = file_of(ctx)?;
-    ctx.server.acl.load_file(&path, &ctx.server.config).map_err(|cause| format!("ERR {cause}"))?;
-    ctx.server.dismiss_outlaws(ctx.session);
+    ctx.node.acl.load_file(&path, &ctx.node.config).map_err(|cause| format!("ERR {cause}"))?;
+    ctx.node.dismiss_outlaws(ctx.session);
     ctx.ok()
 }
 
 fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
     let path = file_of(ctx)?;
-    ctx.server.acl.save_file(&path).map_err(|error| {
+    ctx.node.acl.save_file(&path).map_err(|error| {
         tracing::warn!("Cannot write the ACL file {}: {error}", path.display());
         Error::new(
             "ERR There was an error trying to save the ACLs. Please check the server logs for more \

@@ -2,8 +2,8 @@
 
 use super::ClientView;
 use crate::acl::Acl;
+use crate::clients::Role;
 use crate::commands::prelude::*;
-use crate::state::Role;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Class {
@@ -74,7 +74,7 @@ impl<'a> Filter<'a> {
     }
 
     pub fn select<'c>(&self, ctx: &'c Ctx) -> impl Iterator<Item = ClientView<'c>> {
-        let sessions = &ctx.server.sessions;
+        let sessions = ctx.node.clients.sessions();
         let conns: Vec<_> = match &self.ids {
             Some(ids) => ids.iter().filter_map(|&id| sessions.conn_of(id)).collect(),
             None => sessions.conns().collect(),

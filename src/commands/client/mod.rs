@@ -8,7 +8,7 @@ mod view;
 use self::filter::Filter;
 pub use self::view::ClientView;
 use super::prelude::*;
-use crate::state::ReplyMode;
+use crate::clients::ReplyMode;
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
@@ -114,14 +114,14 @@ fn list(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn kill(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let victims: Vec<_> = Filter::for_kill(args, &ctx.server.acl)?
+    let victims: Vec<_> = Filter::for_kill(args, &ctx.node.acl)?
         .select(ctx)
         .map(|client| client.session.conn)
         .collect();
     for &victim in &victims {
         match victim == ctx.session.conn {
             true => ctx.session.is_leaving = true,
-            false => ctx.server.disconnect(victim),
+            false => ctx.node.disconnect(victim),
         }
     }
     match args.len() {
@@ -140,9 +140,10 @@ fn unblock(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             .or(Err(Error::new("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")))?,
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
-    let target = u64::try_from(args.int()?).ok().and_then(|id| ctx.server.sessions.conn_of(id));
+    let target =
+        u64::try_from(args.int()?).ok().and_then(|id| ctx.node.clients.sessions().conn_of(id));
     ctx.reply.flag(
-        target.is_some_and(|target| ctx.server.cancel_wait(target, is_error.then_some(&UNBLOCKED))),
+        target.is_some_and(|target| ctx.node.cancel_wait(target, is_error.then_some(&UNBLOCKED))),
     );
     Ok(Done)
 }

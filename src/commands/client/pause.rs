@@ -13,11 +13,11 @@ pub fn pause(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
     let until = Instant::now().checked_add(args.timeout_in_ms(ctx.db.now())?.unwrap_or_default());
-    ctx.server.pause(ctx.db, Purpose::Client, Pause { kind, until });
+    ctx.node.pause(ctx.db, Purpose::Client, Pause { kind, until });
     ctx.ok()
 }
 
 pub fn unpause(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.server.unpause(ctx.db, Purpose::Client);
+    ctx.node.unpause(ctx.db, Purpose::Client);
     ctx.ok()
 }

@@ -25,7 +25,7 @@ impl<'a> Options<'a> {
                 (b"REDIRECT", 1..) if options.redirect.is_some() => return Err(TWO_REDIRECTS),
                 (b"REDIRECT", 1..) => {
                     let client = args.int()? as u64;
-                    ctx.server.sessions.conn_of(client).ok_or(NO_CLIENT)?;
+                    ctx.node.clients.sessions().conn_of(client).ok_or(NO_CLIENT)?;
                     options.redirect = Some(client);
                 }
                 (b"PREFIX", 1..) => options.prefixes.push(args.bytes()?),
@@ -91,13 +91,16 @@ pub fn tracking(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let options = Options::parse(ctx, args.skip(1))?;
     match args.choice(&[("ON", true), ("OFF", false)])? {
         true => turn_on(ctx, options)?,
-        false => ctx.server.stop_tracking(ctx.session),
+        false => {
+            ctx.node.clients.stop_tracking(ctx.session);
+            ctx.node.choose_what_to_observe();
+        }
     }
     ctx.ok()
 }
 
-fn turn_on(Ctx { server, session, .. }: &mut Ctx, mut options: Options) -> Result<(), Error> {
-    let old = server.tracking.clients.get(&session.id);
+fn turn_on(Ctx { node, session, .. }: &mut Ctx, mut options: Options) -> Result<(), Error> {
+    let old = node.clients.tracking().clients.get(&session.id);
     let mode = options.mode(old.map(|old| old.mode))?;
     options.check_prefixes(&session.tracked_prefixes)?;
     let tracker = Tracker {
@@ -107,19 +110,23 @@ fn turn_on(Ctx { server, session, .. }: &mut Ctx, mut options: Options) -> Resul
         skips_own_writes: options.skips_own_writes,
         has_opted: old.is_some_and(|old| old.mode == mode && old.has_opted),
     };
-    server.tracking.clients.insert(session.id, tracker);
+    node.clients.tracking_mut().clients.insert(session.id, tracker);
     if mode == Mode::Broadcast && options.prefixes.is_empty() {
         options.prefixes.push(b"");
     }
     for prefix in options.prefixes {
-        server.tracking.broadcasts.listen(session.id, &mut session.tracked_prefixes, prefix);
+        node.clients.tracking_mut().broadcasts.listen(
+            session.id,
+            &mut session.tracked_prefixes,
+            prefix,
+        );
     }
-    server.choose_what_to_observe();
+    node.choose_what_to_observe();
     Ok(())
 }
 
 pub fn caching(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let tracker = ctx.server.tracking.clients.get_mut(&ctx.session.id).ok_or(Error::new(
+    let tracker = ctx.node.clients.tracking_mut().clients.get_mut(&ctx.session.id).ok_or(Error::new(
         "ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or \
          OPTOUT mode enabled",
     ))?;
@@ -141,12 +148,12 @@ pub fn redirect_of(tracker: Option<&Tracker>) -> i64 {
 }
 
 pub fn getredir(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(redirect_of(ctx.server.tracking.clients.get(&ctx.session.id)));
+    ctx.reply.int(redirect_of(ctx.node.clients.tracking().clients.get(&ctx.session.id)));
     Ok(Done)
 }
 
 pub fn trackinginfo(ctx: &mut Ctx, _: Args) -> CommandResult {
-    let tracker = ctx.server.tracking.clients.get(&ctx.session.id);
+    let tracker = ctx.node.clients.tracking().clients.get(&ctx.session.id);
     let Tracker { mode, has_opted, skips_own_writes, is_redirect_broken, .. } =
         tracker.copied().unwrap_or_default();
     let flags = [

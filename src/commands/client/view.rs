@@ -6,10 +6,10 @@ use super::tracking::redirect_of;
 use crate::base::ids::ConnId;
 use crate::clients::pubsub::Topic;
 use crate::clients::tracking::Mode;
+use crate::clients::{Role, Session, client_bytes};
 use crate::commands::{self, Ctx};
 use crate::net::Peer;
 use crate::resp::{Reply, Requests};
-use crate::state::{Role, Session, client_bytes};
 
 pub struct ClientView<'a> {
     pub session: &'a Session,
@@ -27,37 +27,41 @@ impl<'a> ClientView<'a> {
         if id == ctx.session.conn {
             return Some(Self::own(ctx));
         }
-        let (session, conn) = (ctx.server.sessions.get(id)?, ctx.server.net.get(id)?);
+        let (session, conn) = (ctx.node.clients.sessions().get(id)?, ctx.node.net.get(id)?);
         Some(Self { session, input: &conn.requests, output: &conn.reply, ctx })
     }
 
     pub fn all(ctx: &'a Ctx) -> impl Iterator<Item = Self> {
-        ctx.server.sessions.conns().filter_map(|id| Self::of(ctx, id))
+        ctx.node.clients.sessions().conns().filter_map(|id| Self::of(ctx, id))
     }
 
     pub fn age_secs(&self) -> u64 {
-        self.ctx.server.clock.last_reading().secs_since(self.session.created_at)
+        self.ctx.node.clock.last_reading().secs_since(self.session.created_at)
     }
 
     pub fn memory_bytes(&self) -> usize {
-        client_bytes(self.session, self.input, self.output, &self.ctx.server.watches)
+        client_bytes(self.session, self.input, self.output, self.ctx.node.clients.watches())
     }
 
     fn flags(&self) -> String {
         let Self { session, ctx, .. } = self;
-        let tracker = ctx.server.tracking.clients.get(&session.id);
+        let tracker = ctx.node.clients.tracking().clients.get(&session.id);
         let flags = [
             ('O', session.is_monitor),
             ('S', session.role == Role::Replica),
             ('M', session.role == Role::Master),
             ('P', !session.subscriptions.is_empty()),
             ('x', session.transaction.is_some()),
-            ('b', ctx.server.is_blocked(session.conn) || ctx.server.pauses.holds(session.conn)),
+            (
+                'b',
+                ctx.node.clients.is_blocked(session.conn)
+                    || ctx.node.clients.pauses().holds(session.conn),
+            ),
             ('t', tracker.is_some()),
             ('R', tracker.is_some_and(|tracker| tracker.is_redirect_broken)),
             ('B', tracker.is_some_and(|tracker| tracker.mode == Mode::Broadcast)),
-            ('d', ctx.server.watches.is_broken(session.conn, ctx.db)),
-            ('c', ctx.server.net.get(session.conn).is_some_and(|conn| !conn.is_open())),
+            ('d', ctx.node.clients.watches().is_broken(session.conn, ctx.db)),
+            ('c', ctx.node.net.get(session.conn).is_some_and(|conn| !conn.is_open())),
             ('U', matches!(session.peer, Peer::Unix(_))),
             ('e', !session.may_be_evicted),
             ('T', !session.notes_usage),
@@ -74,7 +78,7 @@ impl fmt::Display for ClientView<'_> {
         let Session { id, fd, name, database, library_name, library_version, .. } = session;
         let [address, local_address] = session.peer.addresses();
         let (age, idle) =
-            (self.age_secs(), ctx.server.clock.last_reading().secs_since(session.active_at));
+            (self.age_secs(), ctx.node.clock.last_reading().secs_since(session.active_at));
         write!(
             out,
             "id={id} addr={address} laddr={local_address} fd={fd} name={name} age={age} idle={idle} "
@@ -82,7 +86,7 @@ impl fmt::Display for ClientView<'_> {
 
         let [sub, psub, ssub] = Topic::ALL.map(|topic| session.subscriptions.of(topic).len());
         let queued = session.transaction.as_ref().map_or(-1, |queue| queue.commands.len() as i64);
-        let (flags, watched) = (self.flags(), ctx.server.watches.count_of(session.conn));
+        let (flags, watched) = (self.flags(), ctx.node.clients.watches().count_of(session.conn));
         write!(
             out,
             "flags={flags} db={database} sub={sub} psub={psub} ssub={ssub} multi={queued} "
@@ -104,7 +108,7 @@ impl fmt::Display for ClientView<'_> {
         let events = if chunks == 0 { "r" } else { "rw" };
         let command = session.last_command.map_or("NULL", |id| &commands::get(id).spec.name);
         let user = String::from_utf8_lossy(&session.account.name);
-        let redirect = redirect_of(ctx.server.tracking.clients.get(id));
+        let redirect = redirect_of(ctx.node.clients.tracking().clients.get(id));
         let (memory, protocol) = (self.memory_bytes(), output.protocol as u8);
         write!(
             out,

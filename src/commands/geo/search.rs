@@ -30,7 +30,7 @@ pub fn search(ctx: &mut Ctx, args: Args, dialect: Dialect) -> CommandResult {
         true => (found.member, found.distance_m / query.unit_m),
         false => (found.member, found.score),
     });
-    let stored = SortedSet::collect(scored, SortedSetLimits::of(&ctx.server.config));
+    let stored = SortedSet::collect(scored, SortedSetLimits::of(&ctx.node.config));
     ctx.reply.int(stored.len());
     let event = if dialect == Dialect::SearchStore { "geosearchstore" } else { "georadiusstore" };
     ctx.db.store(destination, stored, Event::sorted_set(event));

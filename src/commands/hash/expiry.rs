@@ -246,7 +246,7 @@ impl<'a> Assignment<'a> {
 }
 
 fn hsetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, limits) = (args.key()?, HashLimits::of(&ctx.server.config));
+    let (key, limits) = (args.key()?, HashLimits::of(&ctx.node.config));
     let Assignment { must_exist, ttl, pairs } = Assignment::parse(ctx, args)?;
     let names = pairs.iter().step_by(2);
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Pairs(pairs))?;

@@ -66,7 +66,7 @@ fn hmset(ctx: &mut Ctx, args: Args) -> CommandResult {
 /// Returns the number of new fields.
 #[inline]
 fn set_pairs(ctx: &mut Ctx, mut args: Args, command: &str) -> Result<usize, Error> {
-    let (key, limits) = (args.key()?, HashLimits::of(&ctx.server.config));
+    let (key, limits) = (args.key()?, HashLimits::of(&ctx.node.config));
     if !args.len().is_multiple_of(2) {
         return Err(errors::wrong_arity(command));
     }
@@ -80,7 +80,7 @@ fn set_pairs(ctx: &mut Ctx, mut args: Args, command: &str) -> Result<usize, Erro
 
 fn hsetnx(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, name, value, limits) =
-        (args.key()?, args.bytes()?, args.bytes()?, HashLimits::of(&ctx.server.config));
+        (args.key()?, args.bytes()?, args.bytes()?, HashLimits::of(&ctx.node.config));
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
     let is_added = hash.get(name).is_none() && hash.insert(name, value, limits);
     hash.changed(is_added.into(), HSET);
@@ -90,7 +90,7 @@ fn hsetnx(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn hincrby(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, name, step, limits) =
-        (args.key()?, args.bytes()?, args.int()?, HashLimits::of(&ctx.server.config));
+        (args.key()?, args.bytes()?, args.int()?, HashLimits::of(&ctx.node.config));
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
     let field = hash.get(name);
     let old = field.map_or(Some(0), |field| parse_i64(&field.value.text()));
@@ -104,7 +104,7 @@ fn hincrby(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn hincrbyfloat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, name, limits) = (args.key()?, args.bytes()?, HashLimits::of(&ctx.server.config));
+    let (key, name, limits) = (args.key()?, args.bytes()?, HashLimits::of(&ctx.node.config));
     let step = LongDouble::parse(args.bytes()?).ok_or(errors::NOT_A_FLOAT)?;
     if step.is_infinite() {
         return Err(Error::new("ERR value is NaN or Infinity"));

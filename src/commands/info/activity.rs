@@ -7,25 +7,25 @@ use crate::clients::pause::{Kind, Pauses, Purpose};
 use crate::clients::pubsub::Topic;
 use crate::commands::client::ClientView;
 use crate::commands::{self, Ctx};
-use crate::state::Rate;
+use crate::monitoring::stats::Rate;
 
 pub fn clients(report: &mut Report, ctx: &Ctx) {
-    let server = &ctx.server;
+    let node = &ctx.node;
     let largest = |size: fn(ClientView) -> usize| ClientView::all(ctx).map(size).max().unwrap_or(0);
     let subscribers =
         ClientView::all(ctx).filter(|client| !client.session.subscriptions.is_empty());
-    let (blocked, with_timeout, awaited_keys) = server.blocking.totals();
-    let (watchers, watched_keys) = server.watches.totals();
+    let (blocked, with_timeout, awaited_keys) = node.clients.blocking().totals();
+    let (watchers, watched_keys) = node.clients.watches().totals();
     report.field(
         "connected_clients",
-        server.sessions.len().saturating_sub(server.replication.replicas.len()),
+        node.clients.sessions().len().saturating_sub(node.replication.replicas().len()),
     );
     report.zeros(&["cluster_connections"]);
-    report.field("maxclients", server.config.maxclients);
+    report.field("maxclients", node.config.maxclients);
     report.field("client_recent_max_input_buffer", largest(|client| client.input.size_bytes()));
     report.field("client_recent_max_output_buffer", largest(|client| client.output.backlog().1));
-    report.field("blocked_clients", blocked + server.pauses.held_clients());
-    report.field("tracking_clients", server.tracking.clients.len());
+    report.field("blocked_clients", blocked + node.clients.pauses().held_clients());
+    report.field("tracking_clients", node.clients.tracking().clients.len());
     report.field("pubsub_clients", subscribers.count());
     report.field("watching_clients", watchers);
     report.field("clients_in_timeout_table", with_timeout);
@@ -33,9 +33,9 @@ pub fn clients(report: &mut Report, ctx: &Ctx) {
     report.field("total_blocking_keys", awaited_keys);
     report.field(
         "total_blocking_keys_on_nokey",
-        server.blocking.needed_keys(ctx.db.database_count()),
+        node.clients.blocking().needed_keys(ctx.db.database_count()),
     );
-    pause(report, &server.pauses);
+    pause(report, node.clients.pauses());
 }
 
 /// The strictest pause, in Valkey's words.
@@ -57,8 +57,8 @@ fn pause(report: &mut Report, pauses: &Pauses) {
     report.field("paused_timeout_milliseconds", left.unwrap_or_default().as_millis());
 }
 
-pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
-    let (stats, net) = (&server.stats, &server.net);
+pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
+    let (stats, net) = (&node.stats, &node.net);
     let kbps = |rate: &Rate| format!("{:.2}", rate.per_sec() / 1024.0);
     report.field("total_connections_received", stats.connections_received);
     report.field("total_commands_processed", stats.commands_processed);
@@ -70,24 +70,24 @@ pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("instantaneous_input_repl_kbps", kbps(&stats.replication_input_rate));
     report.field("instantaneous_output_repl_kbps", kbps(&stats.replication_output_rate));
     report.field("rejected_connections", stats.connections_rejected);
-    super::replication::counters(report, server);
+    super::replication::counters(report, node);
     report.field("expired_subkeys", db.stats.expired_fields);
     report.field("expired_keys", db.stats.expired_keys);
     report.field("evicted_keys", db.stats.evicted_keys);
     report.field("evicted_clients", stats.evicted_clients);
-    report.field("evicted_scripts", server.scripts.cache.evictions);
+    report.field("evicted_scripts", node.scripts.cache.evictions);
     timing::upkeep(report, stats);
     report.field("keyspace_hits", db.stats.hits);
     report.field("keyspace_misses", db.stats.misses);
-    report.field("pubsub_channels", server.pubsub.of(Topic::Channel).len());
-    report.field("pubsub_patterns", server.pubsub.of(Topic::Pattern).len());
-    report.field("pubsubshard_channels", server.pubsub.of(Topic::ShardChannel).len());
-    report.field("migrate_cached_sockets", server.targets.len());
+    report.field("pubsub_channels", node.clients.pubsub().of(Topic::Channel).len());
+    report.field("pubsub_patterns", node.clients.pubsub().of(Topic::Pattern).len());
+    report.field("pubsubshard_channels", node.clients.pubsub().of(Topic::ShardChannel).len());
+    report.field("migrate_cached_sockets", node.net.targets.len());
     report.zeros(&["latest_fork_usec", "total_forks"]);
-    timing::defragmentation(report, server);
-    report.field("tracking_total_keys", server.tracking.key_count());
-    report.field("tracking_total_items", server.tracking.item_count());
-    report.field("tracking_total_prefixes", server.tracking.broadcasts.prefix_count());
+    timing::defragmentation(report, node);
+    report.field("tracking_total_keys", node.clients.tracking().key_count());
+    report.field("tracking_total_items", node.clients.tracking().item_count());
+    report.field("tracking_total_prefixes", node.clients.tracking().broadcasts.prefix_count());
     report.field("total_error_replies", stats.error_replies);
     report.field("total_reads_processed", net.stats.reads);
     report.field("total_writes_processed", net.stats.writes);
@@ -103,7 +103,7 @@ pub fn stats(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
 }
 
 pub fn commands(report: &mut Report, ctx: &Ctx) {
-    let all = commands::all().iter().zip(&ctx.server.stats.commands);
+    let all = commands::all().iter().zip(&ctx.node.stats.commands);
     for (command, stats) in all.filter(|(_, stats)| stats.calls + stats.rejected_calls > 0) {
         let (calls, usec) = (stats.calls, stats.duration_ns / 1000);
         let (mean, rejected, failed) =
@@ -116,7 +116,7 @@ pub fn commands(report: &mut Report, ctx: &Ctx) {
 }
 
 pub fn errors(report: &mut Report, ctx: &Ctx) {
-    for (code, count) in &ctx.server.stats.errors {
+    for (code, count) in &ctx.node.stats.errors {
         report.field(
             format_args!("errorstat_{}", code.replace([':', '#'], "_")),
             format_args!("count={count}"),

@@ -31,7 +31,7 @@ enum Shown {
 type Section = (&'static str, Shown, fn(&mut Report, &Ctx));
 
 const SECTIONS: &[Section] = &[
-    ("Server", ByDefault, process::server),
+    ("Server", ByDefault, process::node),
     ("Clients", ByDefault, activity::clients),
     ("Memory", ByDefault, process::memory),
     ("Persistence", ByDefault, persistence::persistence),
@@ -89,8 +89,8 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
     let (wants_all, wants_default) =
         (is_named("all") || is_named("everything"), args.is_empty() || is_named("default"));
     let mut report = Report::default();
-    ctx.server.scripts.functions.follow(&ctx.db.libraries);
-    ctx.server.stats.note_memory();
+    ctx.node.scripts.functions.follow(&ctx.db.libraries);
+    ctx.node.stats.note_memory();
     for &(title, shown, write) in SECTIONS {
         let is_implied = match shown {
             ByDefault => wants_all || wants_default,

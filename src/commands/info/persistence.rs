@@ -7,26 +7,26 @@ use crate::base::exempt::Reason;
 use crate::commands::Ctx;
 
 pub fn persistence(report: &mut Report, ctx: &Ctx) {
-    report.field("loading", u8::from(ctx.server.loading.is_some()));
-    report.field("async_loading", u8::from(ctx.server.replication.is_loading_aside()));
+    report.field("loading", u8::from(ctx.node.persistence.is_loading()));
+    report.field("async_loading", u8::from(ctx.node.replication.is_loading_aside()));
     dump(report, ctx);
     aof(report, ctx);
     loading(report, ctx);
 }
 
-fn loading(report: &mut Report, Ctx { server, .. }: &Ctx) {
-    let Some(loading) = &server.loading else { return };
+fn loading(report: &mut Report, Ctx { node, .. }: &Ctx) {
+    let Some(loading) = node.persistence.loading() else { return };
     report.field("loading_start_time", loading.started_at.secs());
     report.field("loading_total_bytes", loading.total_bytes);
-    report.field("loading_rdb_used_mem", server.dumps.last_load.memory_bytes);
+    report.field("loading_rdb_used_mem", node.persistence.dumps().last_load.memory_bytes);
     report.field("loading_loaded_bytes", loading.loaded_bytes);
     report.field("loading_loaded_perc", format_args!("{:.2}", loading.percent()));
     report.field("loading_eta_seconds", loading.secs_left());
 }
 
-fn aof(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
-    let (aof, rewrites) = (&server.aof, &server.aof.rewrites);
-    report.field("aof_enabled", u8::from(server.config.appendonly));
+fn aof(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
+    let (aof, rewrites) = (node.persistence.aof(), &node.persistence.aof().rewrites);
+    report.field("aof_enabled", u8::from(node.config.appendonly));
     report.field("aof_rewrite_in_progress", u8::from(rewrites.is_running()));
     report.field("aof_rewrite_scheduled", u8::from(rewrites.is_scheduled));
     report.field("aof_last_rewrite_time_sec", secs(rewrites.last_duration));
@@ -35,7 +35,7 @@ fn aof(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("aof_rewrites", rewrites.started);
     report.field("aof_rewrites_consecutive_failures", rewrites.failures_in_a_row);
     report.field("aof_last_write_status", status(!aof.is_failing()));
-    report.field("aof_last_cow_size", server.stats.copy_peaks.last_rewrite_bytes);
+    report.field("aof_last_cow_size", node.stats.copy_peaks.last_rewrite_bytes);
     report.zeros(&["module_fork_in_progress", "module_fork_last_cow_size"]);
     if aof.is_enabled() {
         report.field("aof_current_size", aof.size_bytes());
@@ -48,11 +48,11 @@ fn aof(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     }
 }
 
-fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
-    let (dumps, running) = (&server.dumps, server.dumps.running());
-    let saver = running.map(|job| &job.saver).or(server.aof.rewrites.saver());
+fn dump(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
+    let (dumps, running) = (node.persistence.dumps(), node.persistence.dumps().running());
+    let saver = running.map(|job| &job.saver).or(node.persistence.aof().rewrites.saver());
     let (written, total) = saver.map_or((0, 0), |saver| (saver.keys_written(), saver.keys_total));
-    report.field("current_cow_peak", server.stats.copy_peaks.running_bytes);
+    report.field("current_cow_peak", node.stats.copy_peaks.running_bytes);
     report.field("current_cow_size", saver.map_or(0, |_| Reason::SnapshotCopy.bytes()));
     // The size is read as it is asked for.
     report.field("current_cow_size_age", 0);
@@ -69,7 +69,7 @@ fn dump(report: &mut Report, Ctx { server, db, .. }: &Ctx) {
     report.field("rdb_last_bgsave_time_sec", secs(dumps.last_duration));
     report.field("rdb_current_bgsave_time_sec", secs(running.map(|job| job.started_at.elapsed())));
     report.field("rdb_saves", dumps.saves);
-    report.field("rdb_last_cow_size", server.stats.copy_peaks.last_dump_bytes);
+    report.field("rdb_last_cow_size", node.stats.copy_peaks.last_dump_bytes);
     report.field("rdb_last_load_keys_expired", dumps.last_load.keys_expired);
     report.field("rdb_last_load_keys_loaded", dumps.last_load.keys_loaded);
 }

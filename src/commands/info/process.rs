@@ -10,11 +10,11 @@ use crate::config::{Config, REDIS_VERSION};
 use crate::lua::Scripts;
 use crate::monitoring::supervision::supervisor;
 
-pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
+pub fn node(report: &mut Report, Ctx { node, .. }: &Ctx) {
     let system = rustix::system::uname();
     let os =
         [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
-    let uptime_secs = server.started_at.elapsed().as_secs();
+    let uptime_secs = node.process.started_at().elapsed().as_secs();
     let path = |path: Option<PathBuf>| path.unwrap_or_default().display().to_string();
     report.field("redis_version", REDIS_VERSION);
     report.field("spindle_version", env!("CARGO_PKG_VERSION"));
@@ -26,25 +26,25 @@ pub fn server(report: &mut Report, Ctx { server, .. }: &Ctx) {
     report.field("arch_bits", usize::BITS);
     report.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
     report.field("process_id", std::process::id());
-    report.field("process_supervised", supervisor(&server.config).name());
-    report.field("run_id", &server.run_id);
+    report.field("process_supervised", supervisor(&node.config).name());
+    report.field("run_id", node.process.run_id());
     report.field(
         "tcp_port",
-        if server.config.port == 0 { server.config.tls_port } else { server.config.port },
+        if node.config.port == 0 { node.config.tls_port } else { node.config.port },
     );
-    report.field("server_time_usec", server.clock.since_epoch().as_micros());
+    report.field("server_time_usec", node.clock.since_epoch().as_micros());
     report.field("uptime_in_seconds", uptime_secs);
     report.field("uptime_in_days", uptime_secs / 86_400);
-    report.field("hz", server.config.hz);
-    if let Some(shutdown) = &server.pending_shutdown {
+    report.field("hz", node.config.hz);
+    if let Some(shutdown) = node.process.pending_shutdown() {
         report.field("shutdown_in_milliseconds", shutdown.time_left().as_millis());
     }
-    report.field("configured_hz", server.config.hz);
-    report.field("lru_clock", server.clock.now().secs() & 0xFF_FFFF);
+    report.field("configured_hz", node.config.hz);
+    report.field("lru_clock", node.clock.now().secs() & 0xFF_FFFF);
     report.field("executable", path(std::env::current_exe().ok()));
-    report.field("config_file", path(server.config.file.clone()));
-    report.field("io_threads_active", u8::from(server.net.pool.active_threads() > 1));
-    listeners(report, &server.config);
+    report.field("config_file", path(node.config.file.clone()));
+    report.field("io_threads_active", u8::from(node.net.pool.active_threads() > 1));
+    listeners(report, &node.config);
 }
 
 fn listeners(report: &mut Report, config: &Config) {
@@ -61,7 +61,7 @@ fn listeners(report: &mut Report, config: &Config) {
 }
 
 pub fn memory(report: &mut Report, ctx: &Ctx) {
-    let (memory, config) = (Footprint::of(ctx), &ctx.server.config);
+    let (memory, config) = (Footprint::of(ctx), &ctx.node.config);
     report.size("used_memory", memory.used);
     report.size("used_memory_rss", memory.resident);
     report.size("used_memory_peak", memory.peak);
@@ -76,7 +76,7 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.size("maxmemory", config.maxmemory_bytes);
     report.field("maxmemory_policy", config.maxmemory_policy.name());
     report.excess("mem_fragmentation", memory.resident, memory.used);
-    let (_, owed_bytes) = ctx.server.replication_bytes();
+    let (_, owed_bytes) = ctx.node.replication.memory_bytes(&ctx.node.net, &ctx.node.config);
     report.field("mem_not_counted_for_evict", ctx.db.bytes_exempt_from_limit() + owed_bytes);
     report.field("mem_replication_backlog", memory.backlog);
     report.field("mem_total_replication_buffers", memory.backlog + memory.replicas);
@@ -85,14 +85,14 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_aof_buffer", memory.aof);
     report.field("mem_allocator", "jemalloc");
     report.zeros(&["mem_cluster_links"]);
-    let pass = ctx.server.defragmentation.running_time();
+    let pass = ctx.node.upkeep.defragmentation().running_time();
     report.field("active_defrag_running", pass.map_or(0, |_| config.defrag_most_cpu_percent));
     report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
     report.field("lazyfreed_objects", ctx.db.lazy_free.freed());
 }
 
-fn scripts(report: &mut Report, Ctx { db, server, .. }: &Ctx) {
-    let Scripts { cache, functions, .. } = &server.scripts;
+fn scripts(report: &mut Report, Ctx { db, node, .. }: &Ctx) {
+    let Scripts { cache, functions, .. } = &node.scripts;
     report.size("used_memory_lua", cache.vm_bytes());
     report.field("used_memory_vm_eval", cache.vm_bytes());
     report.field("used_memory_scripts_eval", cache.source_bytes());
@@ -115,7 +115,7 @@ fn allocator(report: &mut Report, &Footprint { used, active, kept, resident, .. 
 }
 
 pub fn threads(report: &mut Report, ctx: &Ctx) {
-    let pool = &ctx.server.net.pool;
+    let pool = &ctx.node.net.pool;
     report.field("threads_configured", pool.configured_threads);
     report.field("threads_usable", pool.usable_threads());
     report.field("threads_active", pool.active_threads());

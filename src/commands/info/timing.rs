@@ -2,7 +2,8 @@
 
 use super::Report;
 use crate::commands::{self, Ctx};
-use crate::state::{Server, Stats};
+use crate::monitoring::stats::Stats;
+use crate::node::Node;
 
 /// In the section Stats.
 pub fn event_loop(report: &mut Report, Stats { turns, .. }: &Stats) {
@@ -25,7 +26,8 @@ pub fn upkeep(report: &mut Report, stats: &Stats) {
 }
 
 /// In the section Stats. Every key that a pass meets is moved.
-pub fn defragmentation(report: &mut Report, Server { stats, defragmentation, .. }: &Server) {
+pub fn defragmentation(report: &mut Report, Node { stats, upkeep, .. }: &Node) {
+    let defragmentation = upkeep.defragmentation();
     let current = defragmentation.running_time().unwrap_or_default();
     report.field("active_defrag_hits", stats.defragmented_keys);
     report.field("active_defrag_key_hits", stats.defragmented_keys);
@@ -35,20 +37,20 @@ pub fn defragmentation(report: &mut Report, Server { stats, defragmentation, .. 
 }
 
 pub fn debug(report: &mut Report, ctx: &Ctx) {
-    let turns = &ctx.server.stats.turns;
+    let turns = &ctx.node.stats.turns;
     report.field("eventloop_duration_aof_sum", turns.aof_ns / 1000);
     report.field("eventloop_duration_cron_sum", (turns.cron_ns + turns.sweeps_ns) / 1000);
     report.field("eventloop_duration_max", turns.longest_ns / 1000);
     report.field("eventloop_cmd_per_cycle_max", turns.most_commands);
 }
 
-pub fn percentiles(report: &mut Report, Ctx { server, .. }: &Ctx) {
-    let wanted = &server.config.latency_percentiles;
-    if !server.config.latency_tracking || wanted.is_empty() {
+pub fn percentiles(report: &mut Report, Ctx { node, .. }: &Ctx) {
+    let wanted = &node.config.latency_percentiles;
+    if !node.config.latency_tracking || wanted.is_empty() {
         return;
     }
     for command in commands::all() {
-        let Some(histogram) = server.stats.histogram_of(command.id) else { continue };
+        let Some(histogram) = node.stats.histogram_of(command.id) else { continue };
         let figures = wanted.iter().map(|&percent| {
             format!("p{percent}={:.3}", histogram.percentile_ns(percent) as f64 / 1000.0)
         });

@@ -6,7 +6,7 @@ use crate::commands::command::Handler;
 use crate::commands::pop::{self, Pop};
 use crate::commands::prelude::*;
 use crate::keyspace::Writer;
-use crate::state::Server;
+use crate::node::Node;
 use crate::value::List;
 
 pub fn commands() -> Vec<Command> {
@@ -90,8 +90,8 @@ impl Pop for List {
     }
 
     #[inline]
-    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, _: bool, server: &Server) {
-        self.pop(end, count, limits(server), |element| reply.bulk(element.text()));
+    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, _: bool, node: &Node) {
+        self.pop(end, count, limits(node), |element| reply.bulk(element.text()));
     }
 }
 
@@ -101,20 +101,20 @@ pub fn push_event(end: End) -> Event {
 
 fn push(ctx: &mut Ctx, mut args: Args, end: End) -> CommandResult {
     let list = ctx.db.write_or_create(args.key()?)?;
-    ctx.reply.int(push_all(list, args, end, ctx.server));
+    ctx.reply.int(push_all(list, args, end, ctx.node));
     Ok(Done)
 }
 
 fn push_if_exists(ctx: &mut Ctx, mut args: Args, end: End) -> CommandResult {
     let list = ctx.db.write(args.key()?)?;
-    ctx.reply.int(list.map_or(0, |list| push_all(list, args, end, ctx.server)));
+    ctx.reply.int(list.map_or(0, |list| push_all(list, args, end, ctx.node)));
     Ok(Done)
 }
 
 /// Returns the new length.
 #[inline]
-fn push_all(mut writer: Writer<List>, elements: Args, end: End, server: &Server) -> usize {
-    let (list, limits) = (&mut *writer, limits(server));
+fn push_all(mut writer: Writer<List>, elements: Args, end: End, node: &Node) -> usize {
+    let (list, limits) = (&mut *writer, limits(node));
     elements.iter().for_each(|element| list.push(end, element, limits));
     let len = list.len();
     writer.changed(elements.len(), push_event(end));
@@ -129,11 +129,11 @@ fn pop(ctx: &mut Ctx, mut args: Args, end: End) -> CommandResult {
     match (ctx.db.write::<List>(key)?, wanted) {
         (None, None) => ctx.reply.null(),
         (None, Some(_)) => ctx.reply.null_array(),
-        (Some(list), None) => pop::take(list, ctx.reply, ctx.server, (end, 1), false),
+        (Some(list), None) => pop::take(list, ctx.reply, ctx.node, (end, 1), false),
         (Some(list), Some(wanted)) => {
             let count = wanted.min(list.len());
             ctx.reply.array(count);
-            pop::take(list, ctx.reply, ctx.server, (end, count), false);
+            pop::take(list, ctx.reply, ctx.node, (end, count), false);
         }
     }
     Ok(Done)

@@ -129,7 +129,7 @@ fn lset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let mut list = ctx.db.write::<List>(args.key()?)?.ok_or(errors::NO_SUCH_KEY)?;
     let index =
         indices::resolve(args.int()?, list.len()).ok_or(Error::new("ERR index out of range"))?;
-    list.set(index, args.bytes()?, limits(ctx.server));
+    list.set(index, args.bytes()?, limits(ctx.node));
     list.changed(1, Event::list("lset"));
     ctx.reply.ok();
     Ok(Done)
@@ -146,7 +146,7 @@ fn linsert(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ctx.reply.int(-1);
         return Ok(Done);
     };
-    list.insert(index + offset, element, limits(ctx.server));
+    list.insert(index + offset, element, limits(ctx.node));
     list.changed(1, Event::list("linsert"));
     ctx.reply.int(list.len());
     Ok(Done)
@@ -156,7 +156,7 @@ fn lrem(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, (end, most), element) = (args.key()?, directed_count(&mut args)?, args.bytes()?);
     let mut removed = 0;
     if let Some(mut list) = ctx.db.write::<List>(key)? {
-        removed = list.remove(end, element, all_if_zero(most), limits(ctx.server));
+        removed = list.remove(end, element, all_if_zero(most), limits(ctx.node));
         list.changed(removed, Event::list("lrem"));
     }
     ctx.reply.int(removed);
@@ -169,7 +169,7 @@ fn ltrim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let removed = ctx.db.write::<List>(key)?.map(|mut list| {
         let kept = range.within(list.len());
         let removed = list.len() - kept.len();
-        list.trim(kept, limits(ctx.server));
+        list.trim(kept, limits(ctx.node));
         list.changed(removed, EVENT);
         removed
     });

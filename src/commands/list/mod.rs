@@ -5,7 +5,7 @@ mod inside;
 mod transfer;
 
 use super::prelude::*;
-use crate::state::Server;
+use crate::node::Node;
 use crate::value::ListLimits;
 
 pub fn commands() -> Vec<Command> {
@@ -13,6 +13,6 @@ pub fn commands() -> Vec<Command> {
 }
 
 #[inline]
-pub fn limits(server: &Server) -> ListLimits {
-    ListLimits::new(server.config.list_max_listpack_size, server.switches.lone_list_item_bytes)
+pub fn limits(node: &Node) -> ListLimits {
+    ListLimits::new(node.config.list_max_listpack_size, node.switches.lone_list_item_bytes)
 }

@@ -93,7 +93,7 @@ impl<'a> Move<'a> {
 
     /// Replies, and returns true, if there was an element to move.
     fn run(&self, ctx: &mut Ctx) -> Result<bool, Error> {
-        let limits = limits(ctx.server);
+        let limits = limits(ctx.node);
         let source = ctx.db.find(self.source).map(|entry| entry.get::<List>()).transpose()?;
         let Some(element) =
             source.and_then(|list| list.range(self.from.span(1, list.len())).next())

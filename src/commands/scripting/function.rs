@@ -54,7 +54,7 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let collision = collision.or(Err(Error::new(
         "ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.",
     )))?;
-    let sources = payload::Reader::new(dump, ctx.server.switches.verifies_payloads)
+    let sources = payload::Reader::new(dump, ctx.node.switches.verifies_payloads)
         .ok_or(errors::BAD_PAYLOAD)?
         .libraries()
         .or(Err(Error::new("ERR given type is not a function")))?;
@@ -65,7 +65,7 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 /// Replayed libraries are data that another server has accepted, and are kept even if they do not compile.
 fn install(ctx: &mut Ctx, sources: &[&[u8]], collision: Collision) -> Result<(), Error> {
     if !ctx.is_replayed() {
-        return ctx.server.scripts.functions.install(ctx.db, sources, collision);
+        return ctx.node.scripts.functions.install(ctx.db, sources, collision);
     }
     for source in sources {
         collision.check(&lua::library_name(source), &ctx.db.libraries)?;
@@ -83,7 +83,7 @@ fn delete(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if !ctx.db.libraries.contains(name) && !ctx.is_replayed() {
         return Err(Error::new("ERR Library not found"));
     }
-    ctx.server.scripts.functions.delete(ctx.db, name);
+    ctx.node.scripts.functions.delete(ctx.db, name);
     ctx.ok()
 }
 
@@ -95,12 +95,12 @@ fn flush(ctx: &mut Ctx, args: Args) -> CommandResult {
         return Err(Error::new("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
     ctx.db.change_libraries().clear();
-    ctx.server.scripts.functions.follow(&ctx.db.libraries);
+    ctx.node.scripts.functions.follow(&ctx.db.libraries);
     ctx.ok()
 }
 
 fn dump(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.bulk(payload::dump_libraries(&ctx.db.libraries, &ctx.server.config));
+    ctx.reply.bulk(payload::dump_libraries(&ctx.db.libraries, &ctx.node.config));
     Ok(Done)
 }
 
@@ -117,7 +117,7 @@ fn list(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
     }
     let (functions, reply) =
-        (ctx.server.scripts.functions.follow(&ctx.db.libraries), &mut *ctx.reply);
+        (ctx.node.scripts.functions.follow(&ctx.db.libraries), &mut *ctx.reply);
     let is_wanted = |name| pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, name));
     let libraries: Vec<_> = functions.libraries().filter(|(name, _)| is_wanted(name)).collect();
     reply.array(libraries.len());
@@ -148,8 +148,8 @@ fn describe(reply: &mut Reply, function: &Script) {
     flags.names().for_each(|name| reply.status(name));
 }
 
-fn stats(Ctx { db, reply, server, .. }: &mut Ctx, _: Args) -> CommandResult {
-    let scripts = &mut server.scripts;
+fn stats(Ctx { db, reply, node, .. }: &mut Ctx, _: Args) -> CommandResult {
+    let scripts = &mut node.scripts;
     reply.map(2);
     reply.bulk("running_script");
     match &scripts.busy {
@@ -160,7 +160,7 @@ fn stats(Ctx { db, reply, server, .. }: &mut Ctx, _: Args) -> CommandResult {
             [b"name", &*busy.script.name, b"command"].iter().for_each(|word| reply.bulk(word));
             reply.bulks(busy.request.args().iter());
             reply.bulk("duration_ms");
-            reply.int((server.clock.last_reading() - scripts.started).as_millis() as u64);
+            reply.int((node.clock.last_reading() - scripts.started).as_millis() as u64);
         }
     }
     let functions = scripts.functions.follow(&db.libraries);

@@ -16,7 +16,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn kill(ctx: &mut Ctx, kind: Kind) -> CommandResult {
-    let busy = ctx.server.scripts.busy.as_mut();
+    let busy = ctx.node.scripts.busy.as_mut();
     let busy = busy.ok_or(Error::new("NOTBUSY No scripts in execution right now."))?;
     if busy.has_written {
         return Err(Error::new(

@@ -69,14 +69,14 @@ impl Command {
 
 fn eval(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (source, keys) = (args.bytes()?, key_count(args, errors::NOT_AN_INTEGER)?);
-    let script = ctx.server.scripts.cache.get_or_compile(source)?;
+    let script = ctx.node.scripts.cache.get_or_compile(source)?;
     run_cached(ctx, script, keys)
 }
 
 fn evalsha(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let sha = Some(args.bytes()?).filter(|sha| sha.len() == 40).ok_or(NO_SUCH_SCRIPT)?;
     let keys = key_count(args, errors::NOT_AN_INTEGER)?;
-    let script = ctx.server.scripts.cache.find(sha).ok_or(NO_SUCH_SCRIPT)?.clone();
+    let script = ctx.node.scripts.cache.find(sha).ok_or(NO_SUCH_SCRIPT)?.clone();
     run_cached(ctx, script, keys)
 }
 
@@ -87,12 +87,12 @@ fn run_cached(ctx: &mut Ctx, script: Rc<Script>, keys: u32) -> CommandResult {
         ctx.reply.status(format!("<error> {NO_DEBUGGER}"));
         return Ok(Done);
     }
-    ctx.server.scripts.cache.note_use(&script);
+    ctx.node.scripts.cache.note_use(&script);
     Ok(Outcome::RunScript { script, keys })
 }
 
 fn fcall(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let functions = ctx.server.scripts.functions.follow(&ctx.db.libraries);
+    let functions = ctx.node.scripts.functions.follow(&ctx.db.libraries);
     let script = functions.find(args.bytes()?).ok_or(Error::new("ERR Function not found"))?.clone();
     let keys = key_count(args, Error::new("ERR Bad number of keys provided"))?;
     Ok(Outcome::RunScript { script, keys })

@@ -77,7 +77,7 @@ fn read(ctx: &mut Ctx, keys: Args, operation: Operation) -> CommandResult {
 
 fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
     let (destination, limits, mut set) =
-        (args.key()?, SetLimits::of(&ctx.server.config), Set::default());
+        (args.key()?, SetLimits::of(&ctx.node.config), Set::default());
     for (member, _) in operation.apply(inputs(ctx.db, args)?, Aggregate::default()) {
         set.insert(member, limits);
     }

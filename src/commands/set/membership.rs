@@ -111,7 +111,7 @@ impl Members for Set {
 
 fn sadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let mut writer = ctx.db.write_or_create::<Set>(args.key()?)?;
-    let (set, limits) = (&mut *writer, SetLimits::of(&ctx.server.config));
+    let (set, limits) = (&mut *writer, SetLimits::of(&ctx.node.config));
     set.prepare(Item::Bytes(args.get(0).unwrap_or_default()), args.len(), limits);
     let added = args.iter().filter(|member| set.insert(Item::Bytes(member), limits)).count();
     writer.changed(added, ADDED);
@@ -146,7 +146,7 @@ fn smove(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     drop(source);
     if is_moved {
         let mut destination = ctx.db.write_or_create::<Set>(to)?;
-        let is_new = destination.insert(member, SetLimits::of(&ctx.server.config));
+        let is_new = destination.insert(member, SetLimits::of(&ctx.node.config));
         destination.changed(is_new.into(), ADDED);
     }
     ctx.reply.flag(is_moved);
@@ -167,7 +167,7 @@ fn spop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
         (Some(set), Some(_)) => {
             reply_with_all(ctx.reply, set);
-            let freeing = Freeing::lazy_if(ctx.server.config.lazyfree_lazy_server_del);
+            let freeing = Freeing::lazy_if(ctx.node.config.lazyfree_lazy_server_del);
             ctx.db.notify(key, POPPED);
             ctx.db.delete_freeing(key, freeing);
             ctx.db.propagate(&[freeing.command(), key.bytes]);

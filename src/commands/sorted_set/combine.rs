@@ -124,7 +124,7 @@ fn read(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
 fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
     let (destination, inputs) = (args.key()?, inputs(ctx.db, ctx.request, &mut args)?);
     let members = combine(operation, inputs, args, None)?;
-    let set = SortedSet::collect(members, SortedSetLimits::of(&ctx.server.config));
+    let set = SortedSet::collect(members, SortedSetLimits::of(&ctx.node.config));
     let event = match operation {
         Union => "zunionstore",
         Intersection => "zinterstore",

@@ -4,7 +4,7 @@ use super::{reply_with_pair, start_pairs};
 use crate::collections::End::{self, Back, Front};
 use crate::commands::pop::{self, Pop};
 use crate::commands::prelude::*;
-use crate::state::Server;
+use crate::node::Node;
 use crate::value::SortedSet;
 
 pub fn commands() -> Vec<Command> {
@@ -65,7 +65,7 @@ impl Pop for SortedSet {
         self.len()
     }
 
-    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, nests: bool, _: &Server) {
+    fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, nests: bool, _: &Node) {
         let ranks = end.span(count, self.len());
         end.walk(self.range(ranks.clone()))
             .for_each(|member| reply_with_pair(reply, member, nests));
@@ -85,6 +85,6 @@ fn pop(ctx: &mut Ctx, mut args: Args, end: End) -> CommandResult {
         ctx.reply.array(SortedSet::ELEMENT_WIDTH);
     }
     let nests = wanted.is_some() && start_pairs(ctx.reply, count);
-    pop::take(set, ctx.reply, ctx.server, (end, count), nests);
+    pop::take(set, ctx.reply, ctx.node, (end, count), nests);
     Ok(Done)
 }

@@ -167,10 +167,8 @@ fn zrangestore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (destination, query) = (args.key()?, Query::parse(args, None, false)?);
     let mut copy = SortedSet::default();
     if let Some(set) = ctx.db.read::<SortedSet>(query.key)? {
-        copy = SortedSet::collect(
-            set.range(query.ranks(set)),
-            SortedSetLimits::of(&ctx.server.config),
-        );
+        copy =
+            SortedSet::collect(set.range(query.ranks(set)), SortedSetLimits::of(&ctx.node.config));
     }
     ctx.reply.int(copy.len());
     ctx.db.store(destination, copy, Event::sorted_set("zrangestore"));

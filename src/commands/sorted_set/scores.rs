@@ -171,7 +171,7 @@ pub fn add_scored<'a>(
     members: impl ExactSizeIterator<Item = (&'a [u8], f64)>,
 ) -> CommandResult {
     let mut writer = ctx.db.write_or_create::<SortedSet>(key)?;
-    let (set, limits) = (&mut *writer, SortedSetLimits::of(&ctx.server.config));
+    let (set, limits) = (&mut *writer, SortedSetLimits::of(&ctx.node.config));
     set.prepare(members.len(), limits);
     let (mut added, mut updated, mut last_score) = (0, 0, None);
     for (member, given) in members {

@@ -28,7 +28,7 @@ fn xtrim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if options.threshold.is_none() && options.limit.unwrap_or(0) == 0 {
         return Err(Error::new("ERR syntax error, XTRIM must be called with a trimming strategy"));
     }
-    let plan = options.finish(&ctx.server.config, ctx.is_replayed())?;
+    let plan = options.finish(&ctx.node.config, ctx.is_replayed())?;
     let trimmed = ctx.db.write::<Stream>(key)?.and_then(|mut stream| plan?.apply(&mut stream));
     ctx.reply.int(trimmed.as_ref().map_or(0, |trimmed| trimmed.removed));
     if let Some(trimmed) = trimmed {

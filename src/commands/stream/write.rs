@@ -91,7 +91,7 @@ impl Addition {
 }
 
 fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, now, config) = (args.key()?, ctx.db.now(), &ctx.server.config);
+    let (key, now, config) = (args.key()?, ctx.db.now(), &ctx.node.config);
     let addition = Addition::parse(&mut args, config, ctx.is_replayed())?;
     if !addition.may_create && ctx.db.find(key).is_none() {
         ctx.reply.null();

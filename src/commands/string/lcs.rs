@@ -61,7 +61,7 @@ fn lcs(ctx: &mut Ctx, args: Args) -> CommandResult {
         [first, second].map(|string| string.map_or(&[][..], |string| string.as_bytes()));
     let options = Options::parse(args.skip(2))?;
     if (first.len() + 1).saturating_mul(second.len() + 1)
-        > ctx.server.config.proto_max_bulk_len_bytes / 4
+        > ctx.node.config.proto_max_bulk_len_bytes / 4
     {
         return Err(Error::new(
             "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len",

@@ -43,7 +43,7 @@ pub fn commands() -> Vec<Command> {
 pub fn max_string_bytes(ctx: &Ctx) -> usize {
     match ctx.is_replayed() {
         true => MAX_BYTES,
-        false => ctx.server.config.proto_max_bulk_len_bytes.min(MAX_BYTES),
+        false => ctx.node.config.proto_max_bulk_len_bytes.min(MAX_BYTES),
     }
 }
 

@@ -34,7 +34,7 @@ pub fn commands() -> Vec<Command> {
 
 fn dump(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     match ctx.db.lookup(args.key()?) {
-        Some(entry) => ctx.reply.bulk(payload::dump(entry, &ctx.server.config)),
+        Some(entry) => ctx.reply.bulk(payload::dump(entry, &ctx.node.config)),
         None => ctx.reply.null(),
     }
     Ok(Done)
@@ -83,9 +83,9 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ttl_ms => Some(UnixMs(ctx.db.now().0.saturating_add(ttl_ms))),
     };
     let encoded = args.bytes()?;
-    let mut reader = payload::Reader::new(encoded, ctx.server.switches.verifies_payloads)
+    let mut reader = payload::Reader::new(encoded, ctx.node.switches.verifies_payloads)
         .ok_or(errors::BAD_PAYLOAD)?;
-    let value = reader.value(&ctx.server.config).map_err(|cause| {
+    let value = reader.value(&ctx.node.config).map_err(|cause| {
         tracing::debug!("RESTORE has refused a payload: {cause}");
         Error::new("ERR Bad data format")
     })?;

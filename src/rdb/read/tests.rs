@@ -172,7 +172,10 @@ fn stream_sharing(name: &[u8], entries: u16) -> Vec<u8> {
 fn shared_names_cannot_make_a_stream_far_larger_than_its_file() {
     for (name_bytes, entries) in [(16_000, 100), (200, 5000)] {
         let keyspace = load(&stream_sharing(&vec![b'n'; name_bytes], entries)).unwrap();
-        assert_eq!(keyspace.peek(Key::new(b"k")).unwrap().value().unwrap().len(), entries.into());
+        assert_eq!(
+            keyspace.peek(Key::new(b"k")).unwrap().value().unwrap().len(),
+            usize::from(entries)
+        );
     }
     assert!(failure(&stream_sharing(&[b'n'; 16_000], 5000)).contains("repeats long field names"));
 }

@@ -12,7 +12,7 @@ pub use self::stream::Stream;
 use crate::base::decimal::Decimal;
 use crate::base::ids::ReplicationId;
 use crate::base::number::parse_u64;
-use crate::resp::Reply;
+use crate::resp::{Frame, Reply};
 
 const MAX_LINE_BYTES: usize = 4096;
 /// A snapshot of unknown length ends with a mark of this many bytes, which its header has named.
@@ -155,20 +155,23 @@ impl Link {
     }
 
     fn answer(&mut self, question: Question, line: &[u8], output: &mut Reply) -> Step {
-        let is_one_of =
-            |starts: &[&str]| starts.iter().any(|start| line.starts_with(start.as_bytes()));
+        let frame = Frame::of_line(line);
+        let is_ok = matches!(frame, Some(Frame::Status(_)));
+        let is_refused_with = |codes: &[&str]| matches!(frame, Some(Frame::Error(text)) if codes.iter().any(|code| text.starts_with(code.as_bytes())));
         match question {
-            Question::Ping if is_one_of(&["+", "-NOAUTH", "-NOPERM"]) => self.introduce(output),
+            Question::Ping if is_ok || is_refused_with(&["NOAUTH", "NOPERM"]) => {
+                self.introduce(output)
+            }
             Question::Ping => return Err(about("Error reply to PING from master", line)),
-            Question::Auth if !is_one_of(&["+"]) => {
+            Question::Auth if !is_ok => {
                 return Err(about("Unable to AUTH to MASTER", line));
             }
             Question::Divergence => {
-                self.can_report_divergence = is_one_of(&["+"]);
+                self.can_report_divergence = is_ok;
                 self.ask_for_sync(output)
             }
             Question::Auth | Question::Option => {}
-            Question::Sync if is_one_of(&["-NOMASTERLINK", "-LOADING"]) => {
+            Question::Sync if is_refused_with(&["NOMASTERLINK", "LOADING"]) => {
                 return Err(about("Master is currently unable to PSYNC", line));
             }
             Question::Sync => {

@@ -67,7 +67,7 @@ fn a_dump_is_restored_unless_it_is_damaged_or_of_a_later_version() {
     assert_eq!(call(instance, "DEBUG DIGEST-VALUE new"), call(instance, "DEBUG DIGEST-VALUE short"));
     assert_eq!(call(instance, "TP.AT new 2"), "$1\r\n9\r\n");
 
-    instance.state.server.switches.verifies_payloads = false;
+    instance.state.node.switches.verifies_payloads = false;
     // The type's code, and the mark of a long length.
     assert_eq!(payload[2..10], TypeId::new(b"test-tape", 1).0.to_be_bytes());
     let (body, frame) = payload.split_at(payload.len() - 10);

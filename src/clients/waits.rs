@@ -1,0 +1,62 @@
+//! Ends the waits of clients that no key has served, and sets them going again.
+
+use std::time::Instant;
+
+use super::Clients;
+use super::pause::Purpose;
+use crate::base::ids::ConnId;
+use crate::monitoring::stats::Stats;
+use crate::net::Net;
+use crate::resp::{Error, Reply};
+
+impl Clients {
+    #[inline]
+    pub fn is_blocked(&self, id: ConnId) -> bool {
+        !self.blocking.is_empty() && self.blocking.waiter(id).is_some()
+    }
+
+    /// When the next wait or pause runs out.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let timeout = self.blocking.next_timeout().map(|(timeout, _)| timeout);
+        timeout.into_iter().chain(self.pauses.next_end().map(|(until, _)| until)).min()
+    }
+
+    /// Ends a client's wait with an error, or with the reply that it writes. Returns whether it was waiting.
+    pub fn end_wait(
+        &mut self,
+        id: ConnId,
+        outcome: Result<impl FnOnce(&mut Reply), &Error>,
+        net: &mut Net,
+        stats: &mut Stats,
+    ) -> bool {
+        let Some(waiter) = self.blocking.unblock(id) else { return false };
+        stats.note_call(waiter.command, outcome.as_ref().err().copied());
+        stats.of(waiter.command).duration_ns += waiter.wait.spent_ns;
+        if self.sessions.get_mut(id).is_some_and(|session| !session.reply_mode.mutes_reply()) {
+            net.update(id, |conn| match outcome {
+                Ok(write) => write(&mut conn.reply),
+                Err(error) => conn.reply.error(error),
+            });
+        }
+        self.resume(id);
+        true
+    }
+
+    pub fn end_pause(&mut self, purpose: Purpose) {
+        self.resumed.extend(self.pauses.end(purpose));
+    }
+
+    /// Has the client's further requests run in the next batch.
+    pub fn resume(&mut self, id: ConnId) {
+        self.resumed.push(id);
+    }
+
+    pub fn has_resumed(&self) -> bool {
+        !self.resumed.is_empty()
+    }
+
+    #[inline]
+    pub fn move_resumed_to(&mut self, batch: &mut Vec<ConnId>) {
+        batch.append(&mut self.resumed);
+    }
+}

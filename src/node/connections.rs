@@ -1,0 +1,63 @@
+//! Connections coming and going, which concerns their owners and whoever counts or observes them.
+
+use super::Node;
+use crate::base::ids::ConnId;
+use crate::clients::{Client, Session};
+use crate::net::Owner;
+use crate::resp::{Error, Reply};
+
+impl Node {
+    pub fn accept_clients(&mut self) {
+        let now = self.clock.last_reading();
+        self.clients.accept(&mut self.net, &self.config, &self.acl, &mut self.stats, now);
+    }
+
+    /// Tells the owners of the connections that have closed.
+    pub fn remove_closed(&mut self) {
+        while let Some((id, owner)) = self.net.pop_closing() {
+            match owner {
+                Owner::Client | Owner::Master | Owner::Replica => self.disconnect(id),
+            }
+        }
+    }
+
+    /// Ends a session that is not checked out, and its connection.
+    pub fn disconnect(&mut self, id: ConnId) {
+        self.with_replicator(|replicator| replicator.disconnect(id));
+        self.choose_what_to_observe();
+    }
+
+    #[inline]
+    pub fn check_out(&mut self, id: ConnId) -> Option<Client> {
+        self.clients.check_out(id, &mut self.net, &self.config)
+    }
+
+    #[inline]
+    pub fn check_in(&mut self, client: Client) {
+        self.clients.check_in(client, &mut self.net, &self.config);
+    }
+
+    /// Counts a client that is not checked out, and enforces `maxmemory-clients`.
+    #[inline]
+    pub fn limit_client_memory(&mut self, id: ConnId) {
+        for id in self.clients.recount(id, &self.net, &self.config) {
+            self.stats.evicted_clients += 1;
+            self.disconnect(id);
+        }
+    }
+
+    /// Follows a change of users.
+    pub fn dismiss_outlaws(&mut self, caller: &mut Session) {
+        self.clients.outlaws(caller, &self.acl).into_iter().for_each(|id| self.disconnect(id));
+    }
+
+    /// Ends a client's wait with an error, or else as a timeout does. Returns whether it was waiting.
+    pub fn cancel_wait(&mut self, id: ConnId, error: Option<&Error>) -> bool {
+        let tally = self.with_replicator(|replicator| replicator.end_wait(id));
+        let write = |reply: &mut Reply| match tally {
+            Some(tally) => tally(reply),
+            None => reply.null_array(),
+        };
+        self.clients.end_wait(id, error.map_or(Ok(write), Err), &mut self.net, &mut self.stats)
+    }
+}

@@ -1,0 +1,49 @@
+//! The data on the disk: the dump file, the append-only file, and the load from either.
+//!
+//! `rdb` and `aof` know the files. This decides between them, and holds back the replies to writes that are not
+//! yet logged. It knows nothing of replication.
+
+mod durability;
+mod loading;
+mod snapshots;
+
+use std::collections::BTreeMap;
+
+pub use self::loading::Loading;
+use crate::aof::Aof;
+use crate::base::accessors::accessors;
+use crate::base::ids::ConnId;
+use crate::rdb::Dumps;
+
+pub struct Persistence {
+    dumps: Dumps,
+    aof: Aof,
+    loading: Option<Loading>,
+    /// The number of this turn of the loop.
+    turn: u64,
+    /// Clients that have been answered a write since the journal was last written.
+    writers: Vec<ConnId>,
+    /// Clients whose output waits until the AOF has the writes of this turn.
+    withheld: BTreeMap<ConnId, u64>,
+}
+
+impl Persistence {
+    pub fn new(dumps: Dumps, aof: Aof) -> Self {
+        Self { dumps, aof, loading: None, turn: 1, writers: Vec::new(), withheld: BTreeMap::new() }
+    }
+
+    accessors! {
+        dumps, dumps_mut: Dumps;
+        aof, aof_mut: Aof;
+        loading, loading_mut: Option<Loading>;
+    }
+
+    #[inline]
+    pub fn is_loading(&self) -> bool {
+        self.loading.is_some()
+    }
+
+    pub fn reset_stats(&mut self) {
+        (self.dumps.saves, self.aof.rewrites.started) = (0, 0);
+    }
+}

@@ -1,0 +1,200 @@
+//! The snapshots that replicas start from. Each goes to a file if it can, so that no replica sets the pace of the walk.
+
+use std::fs::File;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, mem};
+
+use tracing::{info, warn};
+
+use super::Replicator;
+use crate::base::file::create_spool;
+use crate::keyspace::Keyspace;
+use crate::net::Conn;
+use crate::rdb::{SaveOptions, Saver};
+use crate::replication::{Relay, Replica, ReplicaPhase, Snapshot, Source};
+
+/// The most of a snapshot that waits in memory where no file can hold it.
+const RELAY_BYTES: u64 = 8 << 20;
+/// A replica of Redis asks again at once after a snapshot that has failed.
+pub(super) const RETRY_AFTER: Duration = Duration::from_secs(1);
+
+fn is_waiting(replica: &Replica) -> bool {
+    matches!(replica.phase, ReplicaPhase::AwaitingSnapshot)
+}
+
+impl Replicator<'_> {
+    pub(super) fn serve_snapshots(&mut self, keyspace: &mut Keyspace) {
+        self.cancel_unwanted_snapshot();
+        if let Some((snapshot, number)) = self.replication.snapshot.clone()
+            && let Some(has_worked) = self.persistence.dumps().outcome_of(number)
+        {
+            self.replication.snapshot = None;
+            self.replication.has_spool_failed =
+                !has_worked && matches!(snapshot.source.get(), Some(Source::File(_)));
+            let outcome = if has_worked {
+                self.complete(&snapshot)
+            } else {
+                Err(io::Error::other("see above"))
+            };
+            if let Err(error) = outcome {
+                self.fail_replicas(&error, |replica| replica.is_receiving(&snapshot));
+            }
+        }
+        if self.replication.replicas.iter().any(is_waiting)
+            && let Err(error) = self.serve_waiting(keyspace)
+        {
+            self.fail_replicas(&error, is_waiting);
+        }
+    }
+
+    /// A dump file is worth finishing where there are save points.
+    pub(super) fn cancel_unwanted_snapshot(&mut self) {
+        if let Some((snapshot, number)) = &self.replication.snapshot
+            && !self.replication.replicas.iter().any(|replica| replica.is_receiving(snapshot))
+        {
+            let is_spool = snapshot.source.get().is_some();
+            if (is_spool || self.config.save.is_empty())
+                && self.persistence.dumps().outcome_of(*number).is_none()
+            {
+                self.persistence.dumps_mut().cancel();
+            }
+            self.replication.snapshot = None;
+        }
+    }
+
+    fn complete(&self, snapshot: &Snapshot) -> io::Result<()> {
+        if snapshot.source.get().is_none() {
+            let path = self.config.dir.join(&self.config.dbfilename);
+            _ = snapshot.source.set(Source::File(Arc::new(File::open(&path)?)));
+            if !self.config.keeps_sync_files() {
+                std::fs::remove_file(path)?;
+            }
+        }
+        snapshot.note_saved()
+    }
+
+    /// One that is under way serves latecomers too, since the backlog is kept from its offset.
+    fn serve_waiting(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        for index in 0..self.replication.replicas.len() {
+            let replica = &self.replication.replicas[index];
+            if is_waiting(replica) && replica.announced.wants_no_keys {
+                let snapshot =
+                    self.snapshot_without_keys(keyspace, !replica.announced.wants_no_functions)?;
+                self.start_over(index, snapshot);
+                self.select_anew(keyspace);
+            }
+        }
+        if self.replication.snapshot.is_none() && self.is_snapshot_due(keyspace) {
+            self.start_snapshot(keyspace)?;
+        }
+        for index in 0..self.replication.replicas.len() {
+            if let Some((snapshot, _)) = &self.replication.snapshot
+                && snapshot.relay().is_none_or(Relay::has_its_start)
+                && is_waiting(&self.replication.replicas[index])
+            {
+                self.start_over(index, Rc::clone(snapshot));
+            }
+        }
+        Ok(())
+    }
+
+    fn start_over(&mut self, index: usize, snapshot: Rc<Snapshot>) {
+        let (replica, history) = (&mut self.replication.replicas[index], &self.replication.history);
+        self.net
+            .update(replica.conn, |conn| replica.start_over(snapshot, history, &mut conn.reply));
+    }
+
+    fn is_snapshot_due(&self, keyspace: &Keyspace) -> bool {
+        let (config, now) = (&*self.config, self.clock.last_reading());
+        let waiting = || self.replication.replicas.iter().filter(|replica| is_waiting(replica));
+        let has_waited = |replica: &Replica| {
+            !config.repl_diskless_sync
+                || !replica.announced.knows_marks
+                || now.secs_since(replica.progress_at) >= config.repl_diskless_sync_delay_secs
+        };
+        let is_possible = self.persistence.can_snapshot(keyspace);
+        is_possible
+            && now >= self.replication.next_snapshot_at
+            && (waiting().any(has_waited)
+                || (1..=waiting().count()).contains(&config.repl_diskless_sync_max_replicas))
+    }
+
+    fn start_snapshot(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        let mut options = self.save_options(keyspace);
+        let snapshot = Snapshot::at(self.replication.history.offset());
+        if self.config.repl_diskless_sync {
+            options = options.to_spool(self.add_spool(&snapshot, RELAY_BYTES)?);
+        }
+        let target = match snapshot.source.get() {
+            Some(Source::File(_)) => "a spool file",
+            Some(Source::Relay(_)) => "replicas sockets",
+            None => "disk",
+        };
+        info!("Starting BGSAVE for SYNC with target: {target}");
+        let number = self.persistence.dumps_mut().start(keyspace, &options)?;
+        self.select_anew(keyspace);
+        self.replication.snapshot = Some((Rc::new(snapshot), number));
+        Ok(())
+    }
+
+    /// What follows a snapshot begins by selecting its database.
+    fn select_anew(&mut self, keyspace: &mut Keyspace) {
+        if !self.replication.is_replica() {
+            self.feed_backlog(keyspace);
+            keyspace.journal.replicas.start();
+        }
+    }
+
+    /// As `redis-cli --functions-rdb` and `--replica` ask for.
+    fn snapshot_without_keys(
+        &mut self,
+        keyspace: &Keyspace,
+        has_functions: bool,
+    ) -> io::Result<Rc<Snapshot>> {
+        let (mut bare, snapshot) =
+            (Keyspace::new(self.config), Snapshot::at(self.replication.history.offset()));
+        bare.set_time(keyspace.now());
+        if has_functions {
+            bare.libraries.clone_from(&keyspace.libraries);
+        }
+        // Nothing is sent until the save has ended, so a relay must take all of it.
+        let options = SaveOptions::new(self.config).to_spool(self.add_spool(&snapshot, u64::MAX)?);
+        Saver::start(&mut bare, &options)?.finish(&mut bare)?;
+        snapshot.note_saved()?;
+        Ok(Rc::new(snapshot))
+    }
+
+    /// Returns what the snapshot is to be written to.
+    fn add_spool(&mut self, snapshot: &Snapshot, relay_bytes: u64) -> io::Result<Arc<File>> {
+        let spool = match mem::take(&mut self.replication.has_spool_failed) {
+            true => Err(io::Error::other("the last one has failed")),
+            false => create_spool(&self.config.dir).map(Arc::new),
+        };
+        let (source, file) = match spool {
+            Ok(file) => (Source::File(Arc::clone(&file)), file),
+            Err(error) => {
+                info!("The replicas set this snapshot's pace, as it has no spool file: {error}");
+                let (relay, pipe) = Relay::open(relay_bytes)?;
+                (Source::Relay(relay), Arc::new(pipe))
+            }
+        };
+        _ = snapshot.source.set(source);
+        Ok(file)
+    }
+
+    fn fail_replicas(&mut self, error: &io::Error, is_affected: impl Fn(&Replica) -> bool) {
+        self.replication.next_snapshot_at = self.clock.last_reading() + RETRY_AFTER;
+        for replica in self.replication.replicas.extract_if(.., |replica| is_affected(replica)) {
+            warn!("SYNC failed for replica {}, as there is no snapshot: {error}", replica.name());
+            self.net.update(replica.conn, |conn| match replica.is_idle() {
+                true => {
+                    conn.reply.raw(b"-ERR BGSAVE failed, replication can't continue\r\n");
+                    conn.close_after_reply();
+                }
+                false => Conn::close(conn),
+            });
+        }
+    }
+}
