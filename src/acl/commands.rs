@@ -1,8 +1,8 @@
 //! The commands that a selector allows.
 
+use super::attempt::Attempt;
 use super::catalog::{Catalog, is_below};
 use super::rules::{Fault, is_one_word};
-use super::selector::Attempt;
 use crate::base::ids::CommandId;
 
 #[derive(Clone, Debug, Default, PartialEq)]

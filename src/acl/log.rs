@@ -45,7 +45,7 @@ pub struct Incident {
     pub username: Box<[u8]>,
 }
 
-pub struct Entry {
+pub struct LoggedIncident {
     pub id: u64,
     pub incident: Incident,
     pub count: u64,
@@ -60,11 +60,19 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Log {
     /// The latest first.
-    pub entries: VecDeque<Entry>,
+    entries: VecDeque<LoggedIncident>,
     next_id: u64,
 }
 
 impl Log {
+    pub fn latest_first(&self) -> impl ExactSizeIterator<Item = &LoggedIncident> {
+        self.entries.iter()
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.clear();
+    }
+
     pub fn add(&mut self, incident: Incident, client: String, clock: &Clock, max_len: usize) {
         let (now, updated) = (clock.now(), clock.last_reading());
         let equal = self.entries.iter().take(GROUPING_DEPTH).position(|entry| {
@@ -75,7 +83,7 @@ impl Log {
             None => (self.next_id, 1, now),
         };
         self.next_id = self.next_id.max(id + 1);
-        self.entries.push_front(Entry {
+        self.entries.push_front(LoggedIncident {
             id,
             incident,
             count,

@@ -2,6 +2,7 @@
 //!
 //! It decides and remembers. Ending a client that has lost its rights is the caller's job.
 
+mod attempt;
 mod catalog;
 mod commands;
 mod log;
@@ -17,11 +18,13 @@ use std::cell::{Cell, Ref, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+pub use self::attempt::Attempt;
 pub use self::catalog::Catalog;
 pub use self::log::{Context, Incident, Log, Reason};
 use self::rules::Grammar;
-pub use self::selector::{Attempt, Denial, Selector};
+pub use self::selector::{Denial, Selector};
 pub use self::user::User;
+use crate::base::accessors::accessors;
 use crate::config::Config;
 use crate::resp::Error;
 
@@ -63,10 +66,10 @@ impl Account {
 }
 
 pub struct Acl {
-    pub catalog: Catalog,
+    catalog: Catalog,
     /// The default user is always among them.
     accounts: BTreeMap<Box<[u8]>, Rc<Account>>,
-    pub log: Log,
+    log: Log,
 }
 
 impl Acl {
@@ -79,6 +82,11 @@ impl Acl {
 
     pub fn get(&self, name: &[u8]) -> Option<&Rc<Account>> {
         self.accounts.get(name)
+    }
+
+    accessors! {
+        catalog: Catalog;
+        log, log_mut: Log;
     }
 
     pub fn default_account(&self) -> &Rc<Account> {

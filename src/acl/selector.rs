@@ -1,34 +1,11 @@
 //! A set of commands, keys and channels. A request must fit one selector whole.
 
-use std::ops::Range;
-
+use super::attempt::Attempt;
 use super::catalog::Catalog;
 use super::commands::Commands;
 use super::patterns::{Channels, Keys, Rights};
 use super::rules::{Fault, Grammar};
-use crate::base::ids::CommandId;
-use crate::resp::Args;
-use crate::spec::{Flags, FoundKeys, Spec};
-
-/// A request, and the command that it names.
-#[derive(Clone, Copy)]
-pub struct Attempt<'a> {
-    pub id: CommandId,
-    pub spec: &'a Spec,
-    pub request: Args<'a>,
-}
-
-impl Attempt<'_> {
-    /// The indexes of the channels that it would reach, and whether those are patterns.
-    fn channels(self) -> (Range<usize>, bool) {
-        match self.spec.name.as_str() {
-            "publish" | "spublish" => (1..2, false),
-            "subscribe" | "ssubscribe" => (1..self.request.len(), false),
-            "psubscribe" => (1..self.request.len(), true),
-            _ => (0..0, false),
-        }
-    }
-}
+use crate::spec::{Flags, FoundKeys};
 
 /// What stood in the way, with the index of its word. The greater, the further the request got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,9 +5,10 @@ use std::iter;
 use sha2::{Digest as _, Sha256};
 use subtle::{Choice, ConstantTimeEq};
 
+use super::attempt::Attempt;
 use super::patterns::{Channels, Rights};
 use super::rules::{self, Fault, Grammar, Mistake};
-use super::selector::{Attempt, Denial, Selector};
+use super::selector::{Denial, Selector};
 use crate::spec::FoundKeys;
 
 pub type Digest = [u8; 32];

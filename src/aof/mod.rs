@@ -30,6 +30,7 @@ pub use self::reader::Logged;
 pub use self::replay::{Replay, Replayed, place};
 pub use self::rewrite::Rewrites;
 use self::writer::{OrderNumber, Wait, Writer};
+use crate::base::accessors::accessors;
 use crate::base::exempt::{Exemption, Reason};
 use crate::base::file::describe;
 use crate::base::ids::Milestone;
@@ -88,11 +89,11 @@ pub struct Aof {
     now: Milestone,
     logged: Milestone,
     durable: Option<Milestone>,
-    pub rewrites: Rewrites,
+    rewrites: Rewrites,
     /// The size of all files after the start or the last rewrite.
-    pub base_bytes: u64,
+    base_bytes: u64,
     /// As `DEBUG AOF-FLUSH-SLEEP` sets it.
-    pub write_delay: Duration,
+    write_delay: Duration,
 }
 
 impl Aof {
@@ -135,6 +136,20 @@ impl Aof {
     #[inline]
     pub fn is_active(&self) -> bool {
         self.is_logging() || !self.writer.is_idle()
+    }
+
+    accessors! {
+        rewrites, rewrites_mut: Rewrites;
+    }
+
+    /// The size of the files after the last rewrite, or at the start.
+    pub fn base_bytes(&self) -> u64 {
+        self.base_bytes
+    }
+
+    /// Makes each write take this much longer, as a slow disk would.
+    pub fn delay_writes(&mut self, delay: Duration) {
+        self.write_delay = delay;
     }
 
     pub fn size_bytes(&self) -> u64 {

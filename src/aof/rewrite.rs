@@ -26,10 +26,10 @@ const URGENT_DELAY: Duration = Duration::from_secs(2);
 pub struct Rewrites {
     running: Option<Running>,
     /// One is to start as soon as it can.
-    pub is_scheduled: bool,
-    pub started: u64,
-    pub failures_in_a_row: u32,
-    pub last_duration: Option<Duration>,
+    pub(super) is_scheduled: bool,
+    pub(super) started: u64,
+    pub(super) failures_in_a_row: u32,
+    pub(super) last_duration: Option<Duration>,
     failed_at: Option<Instant>,
 }
 
@@ -47,6 +47,27 @@ struct Running {
 }
 
 impl Rewrites {
+    pub fn is_scheduled(&self) -> bool {
+        self.is_scheduled
+    }
+
+    /// How many have been started.
+    pub fn count(&self) -> u64 {
+        self.started
+    }
+
+    pub fn failures_in_a_row(&self) -> u32 {
+        self.failures_in_a_row
+    }
+
+    pub fn last_duration(&self) -> Option<Duration> {
+        self.last_duration
+    }
+
+    pub fn reset_stats(&mut self) {
+        self.started = 0;
+    }
+
     pub fn saver(&self) -> Option<&Saver> {
         self.running.as_ref()?.saver.as_ref()
     }

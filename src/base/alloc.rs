@@ -1,17 +1,18 @@
-//! The allocator: jemalloc, with a count of the bytes in use that is cheap enough to read before every write.
+//! The allocator: jemalloc, with each allocation counted.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_uint, c_void};
 use std::ptr;
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
-#[cfg(not(fuzzing))]
+#[cfg(not(any(fuzzing, sanitized)))]
 use tikv_jemallocator::Jemalloc as Heap;
 // AddressSanitizer sees only the system's heap.
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, sanitized))]
 use std::alloc::System as Heap;
+
+use super::memory_count::count;
+pub use super::memory_count::{report_usage, used_bytes};
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
@@ -20,30 +21,6 @@ static ALLOCATOR: Counting = Counting;
 // SAFETY: jemalloc reads this symbol as a pointer to a C string, and has only a weak one of its own.
 #[unsafe(export_name = "_rjem_malloc_conf")]
 static OPTIONS: &[u8; 22] = b"cache_oblivious:false\0";
-
-/// How far a thread's own count may run ahead of the shared one.
-const UNREPORTED_LIMIT_BYTES: isize = 16 * 1024;
-
-static USED_BYTES: AtomicIsize = AtomicIsize::new(0);
-
-thread_local! {
-    static UNREPORTED_BYTES: Cell<isize> = const { Cell::new(0) };
-}
-
-/// The bytes in use: exact for the calling thread, and to within 16 KiB for each other one.
-#[inline]
-pub fn used_bytes() -> usize {
-    (USED_BYTES.load(Relaxed) + UNREPORTED_BYTES.get()).max(0) as usize
-}
-
-/// Brings the shared count up to date with this thread. A thread calls this before it rests or ends.
-#[cold]
-pub fn report_usage() {
-    let change_bytes = UNREPORTED_BYTES.take();
-    super::exempt::note_allocated(change_bytes.max(0).unsigned_abs());
-    USED_BYTES.fetch_add(change_bytes, Relaxed);
-    super::exempt::note_freed(change_bytes.min(0).unsigned_abs());
-}
 
 /// Steps of 8 bytes take a variable of `.cargo/config.toml`, which a build outside the checkout lacks.
 const SMALL_STEP_BYTES: usize = match option_env!("JEMALLOC_SYS_WITH_LG_QUANTUM") {
@@ -164,15 +141,6 @@ fn set<T: Copy>(name: &CStr, mut value: T) {
 }
 
 struct Counting;
-
-#[inline]
-fn count(change_bytes: isize) {
-    let unreported = UNREPORTED_BYTES.get() + change_bytes;
-    UNREPORTED_BYTES.set(unreported);
-    if unreported.abs() > UNREPORTED_LIMIT_BYTES {
-        report_usage();
-    }
-}
 
 #[inline]
 fn taken_bytes(layout: Layout) -> isize {

@@ -12,6 +12,7 @@ pub mod glob;
 pub mod hash;
 pub mod ids;
 pub mod long_double;
+mod memory_count;
 pub mod number;
 pub mod prefetch;
 pub mod process;

@@ -28,7 +28,9 @@ impl Clients {
         now: Reading,
     ) {
         for _ in 0..MAX_PER_TURN {
-            let Some((mut socket, peer, transport)) = net.listeners.accept(config) else { return };
+            let Some((mut socket, peer, transport)) = net.listeners_mut().accept(config) else {
+                return;
+            };
             let refusal = self.refusal(&peer, config, acl);
             stats.connections_rejected += u64::from(refusal.is_some());
             match (refusal, transport) {

@@ -19,7 +19,7 @@ impl Session {
     }
 
     /// Whether its user is gone, or has lost a channel that it listens to.
-    fn is_outlaw(&self, acl: &Acl) -> bool {
+    fn has_lost_access(&self, acl: &Acl) -> bool {
         if self.account.is_unrestricted() {
             return false;
         }
@@ -34,9 +34,12 @@ impl Session {
 
 impl Clients {
     /// Those that a change of users has left without a right that they rely on. The caller is made to leave.
-    pub fn outlaws(&self, caller: &mut Session, acl: &Acl) -> Vec<ConnId> {
-        caller.is_leaving |= caller.is_outlaw(acl);
+    pub fn unauthorized(&self, caller: &mut Session, acl: &Acl) -> Vec<ConnId> {
+        caller.is_leaving |= caller.has_lost_access(acl);
         let sessions = self.sessions.conns().filter_map(|id| self.sessions.get(id));
-        sessions.filter(|session| session.is_outlaw(acl)).map(|session| session.conn).collect()
+        sessions
+            .filter(|session| session.has_lost_access(acl))
+            .map(|session| session.conn)
+            .collect()
     }
 }

@@ -31,8 +31,15 @@ impl Clients {
     }
 
     /// Sends what has changed under each tracked prefix.
-    #[cold]
+    #[inline]
     pub fn broadcast_invalidations(&mut self, net: &mut Net, config: &Config) {
+        if self.tracking.broadcasts.has_unsent() {
+            self.send_broadcasts(net, config);
+        }
+    }
+
+    #[cold]
+    fn send_broadcasts(&mut self, net: &mut Net, config: &Config) {
         while let Some((changes, listeners)) = self.tracking.broadcasts.pop_unsent() {
             for client in listeners {
                 let tracker = self.tracking.clients.get(&client);

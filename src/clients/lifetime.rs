@@ -26,7 +26,7 @@ impl Clients {
         acl: &Acl,
         now: Reading,
     ) -> io::Result<ConnId> {
-        let tls = (transport == Transport::Tls).then(|| net.tls.accept()).transpose()?;
+        let tls = (transport == Transport::Tls).then(|| net.tls().accept()).transpose()?;
         let fd = socket.as_raw_fd();
         let conn = net.add(socket, acl.default_account().user().is_open())?;
         if let Some(tls) = tls {

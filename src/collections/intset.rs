@@ -78,8 +78,8 @@ impl IntSet {
             return std::mem::take(&mut self.0).into_vec();
         }
         let mut bytes = vec![width as u8; self.len() * width + 1];
-        for (value, slot) in self.iter().zip(bytes.chunks_exact_mut(width)) {
-            write_int(value, slot);
+        for (value, place) in self.iter().zip(bytes.chunks_exact_mut(width)) {
+            write_int(value, place);
         }
         bytes
     }

@@ -124,15 +124,15 @@ impl<T: Node> Deref for Frozen<T> {
     }
 }
 
-/// The slots of a spine in order, for work that touches every node's counts. It asks for those ahead.
-pub fn prefetching<Slot, T: Node>(
-    spine: &VecDeque<Slot>,
-    node_of: impl Fn(&Slot) -> &Shared<T>,
-) -> impl ExactSizeIterator<Item = &Slot> {
+/// The sections of a spine in order, for work that touches every node's counts. It asks for those ahead.
+pub fn prefetching<Section, T: Node>(
+    spine: &VecDeque<Section>,
+    node_of: impl Fn(&Section) -> &Shared<T>,
+) -> impl ExactSizeIterator<Item = &Section> {
     let mut ahead = spine.iter().skip(PREFETCH_NODES);
     spine.iter().inspect(move |_| {
-        if let Some(slot) = ahead.next() {
-            prefetch(Arc::as_ptr(&node_of(slot).0).wrapping_byte_sub(ARC_HEADER_BYTES));
+        if let Some(section) = ahead.next() {
+            prefetch(Arc::as_ptr(&node_of(section).0).wrapping_byte_sub(ARC_HEADER_BYTES));
         }
     })
 }

@@ -129,6 +129,20 @@ impl Command {
     }
 }
 
+/// Secrets.
+impl Command {
+    pub(super) fn secrets(self, secrets: Secrets) -> Self {
+        Self { secrets, ..self }
+    }
+
+    pub fn without_secrets<'a>(
+        &self,
+        request: Args<'a>,
+    ) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
+        self.secrets.redact(request)
+    }
+}
+
 fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
     let parent = ctx.request.get(0).and_then(super::table::find).ok_or(errors::SYNTAX)?;
     let specs = parent.subcommands.iter().map(|command| &command.spec);

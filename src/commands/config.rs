@@ -86,12 +86,11 @@ pub(super) fn rewrite(
 
 fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.node.stats = Stats::new(super::all().len());
-    ctx.node.net.stats = Default::default();
-    ctx.node.net.pool.reset_stats();
-    *ctx.node.replication.stats_mut() = Default::default();
+    ctx.node.net.reset_stats();
+    ctx.node.replication.reset_stats();
     ctx.node.persistence.reset_stats();
     ctx.db.stats = Default::default();
     ctx.db.lazy_free.reset_stats();
-    ctx.node.scripts.cache.evictions = 0;
+    ctx.node.scripts.cache_mut().reset_stats();
     ctx.ok()
 }

@@ -93,8 +93,10 @@ fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn aof_flush_sleep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.node.persistence.aof_mut().write_delay =
-        Duration::from_micros(args.int_within(0..=i64::MAX)? as u64);
+    ctx.node
+        .persistence
+        .aof_mut()
+        .delay_writes(Duration::from_micros(args.int_within(0..=i64::MAX)? as u64));
     ctx.ok()
 }
 
@@ -107,8 +109,8 @@ fn digest_value(ctx: &mut Ctx, args: Args) -> CommandResult {
     ctx.reply.array(args.len());
     for key in args.keys() {
         let mut digest = Digest::default();
-        if let Some(entry) = ctx.db.peek_even_if_expired(key) {
-            entry.digest_into(&mut digest);
+        if let Some(view) = ctx.db.peek_even_if_expired(key) {
+            view.digest_into(&mut digest);
         }
         ctx.reply.status(digest.to_string());
     }
@@ -123,16 +125,16 @@ fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn object(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     /// Redis shows the time of the last use on a clock that wraps after this long.
     const LRU_CLOCK_SECS: i64 = 1 << 24;
-    let entry = ctx.db.peek_even_if_expired(args.key()?).ok_or(errors::NO_SUCH_KEY)?;
-    let (address, encoding) = (entry.address(), entry.encoding());
-    let idle = match ctx.db.used(entry) {
+    let view = ctx.db.peek_even_if_expired(args.key()?).ok_or(errors::NO_SUCH_KEY)?;
+    let (address, encoding) = (view.address(), view.encoding());
+    let idle = match view.used(ctx.db.usage_reader()) {
         Used::SecsAgo(secs) => {
             let used_at_secs = (ctx.db.now().secs() - i64::from(secs)) % LRU_CLOCK_SECS;
             format!(" lru:{used_at_secs} lru_seconds_idle:{secs}")
         }
         Used::Times(_) => String::new(),
     };
-    let size = payload::value_bytes(entry, &ctx.node.config);
+    let size = payload::value_bytes(view, &ctx.node.config);
     ctx.reply.status(format!(
         "Value at:{address:#x} refcount:1 encoding:{encoding} serializedlength:{size}{idle}"
     ));
@@ -185,10 +187,11 @@ fn reload(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             (loader.replaces_keys, loader.keeps_expired) = (merges, node.replication.is_replica());
             loader.step(ctx.db, &node.config, None).map(|_| loader.tally)
         });
-    node.persistence.dumps_mut().last_load = outcome.map_err(|error| {
+    let tally = outcome.map_err(|error| {
         tracing::warn!("DEBUG RELOAD has failed on {} {error}", node.config.dbfilename);
         Error::new("ERR Error trying to load the RDB dump, check server logs.")
     })?;
+    node.persistence.dumps_mut().set_last_load(tally);
     tracing::info!("DB reloaded by DEBUG RELOAD");
     ctx.ok()
 }

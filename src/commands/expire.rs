@@ -58,7 +58,7 @@ fn expire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
     let (key, conditions) = (args.key()?, Conditions::parse(args.skip(1))?);
     let deadline = form.deadline(args.int()?, ctx.db.now()).ok_or_else(|| invalid_time(ctx))?;
     let is_allowed =
-        ctx.db.find(key).is_some_and(|entry| conditions.allow(entry.deadline(), deadline));
+        ctx.db.find(key).is_some_and(|view| conditions.allow(view.deadline(), deadline));
     if is_allowed {
         ctx.db.set_deadline(key, Some(deadline));
     }
@@ -68,7 +68,7 @@ fn expire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
 
 fn ttl(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
     let now = ctx.db.now();
-    match ctx.db.inspect(args.key()?).map(|entry| entry.deadline()) {
+    match ctx.db.inspect(args.key()?).map(|view| view.deadline()) {
         None => ctx.reply.int(-2),
         Some(None) => ctx.reply.int(-1),
         Some(Some(deadline)) => ctx.reply.int(form.amount(deadline, now)),
@@ -78,7 +78,7 @@ fn ttl(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
 
 fn persist(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
-    let has_deadline = ctx.db.find(key).is_some_and(|entry| entry.deadline().is_some());
+    let has_deadline = ctx.db.find(key).is_some_and(|view| view.deadline().is_some());
     if has_deadline {
         ctx.db.set_deadline(key, None);
     }

@@ -1,7 +1,7 @@
 //! Counting distinct elements in a few kilobytes.
 
 use super::prelude::*;
-use crate::keyspace::{Entry, Keyspace, Ttl};
+use crate::keyspace::{KeyView, Keyspace, Ttl};
 use crate::value::hyperloglog::{self, Corrupt, HyperLogLog, Observation, Run, Union};
 
 const PFADD: Event = Event::string("pfadd");
@@ -43,9 +43,9 @@ impl From<Corrupt> for Error {
     }
 }
 
-fn sketch_of(entry: Option<Entry<'_>>) -> Result<Option<HyperLogLog<&[u8]>>, Error> {
+fn sketch_of(view: Option<KeyView<'_>>) -> Result<Option<HyperLogLog<&[u8]>>, Error> {
     const INVALID: Error = Error::new("WRONGTYPE Key is not a valid HyperLogLog string value.");
-    entry.map(|entry| HyperLogLog::parse(entry.string()?.as_bytes()).ok_or(INVALID)).transpose()
+    view.map(|view| HyperLogLog::parse(view.string()?.as_bytes()).ok_or(INVALID)).transpose()
 }
 
 /// Changes a key that is known to hold a HyperLogLog, without changing its length.
@@ -56,7 +56,7 @@ fn edit_in_place(
     edit: impl FnOnce(HyperLogLog<&mut [u8]>) -> bool,
 ) -> Result<bool, Error> {
     let mut has_changed = false;
-    let len = db.peek(key).map_or(0, |entry| entry.outline().len);
+    let len = db.peek(key).map_or(0, |view| view.outline().len);
     db.edit_string(key, Some(0..len), event, |bytes| {
         has_changed = HyperLogLog::parse(bytes).is_some_and(edit);
         has_changed

@@ -105,7 +105,7 @@ fn touch(ctx: &mut Ctx, args: Args) -> CommandResult {
 
 fn type_of(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.reply.status(
-        ctx.db.inspect(args.key()?).map_or("none".into(), |entry| entry.kind().name()).as_bytes(),
+        ctx.db.inspect(args.key()?).map_or("none".into(), |view| view.kind().name()).as_bytes(),
     );
     Ok(Done)
 }
@@ -177,16 +177,16 @@ fn is_free(ctx: &mut Ctx, database: usize, key: Key) -> bool {
 fn keys(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let pattern = args.bytes()?;
     ctx.reply
-        .bulks(ctx.db.entries().map(|entry| entry.key()).filter(|key| scan::matches(pattern, key)));
+        .bulks(ctx.db.entries().map(|view| view.key()).filter(|key| scan::matches(pattern, key)));
     Ok(Done)
 }
 
 fn scan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let cursor = scan::cursor(&mut args)?;
     let ScanOptions { pattern, count, type_name, .. } = ScanOptions::parse(args, Some("TYPE"))?;
-    let (next, keys) = ctx.db.scan(cursor, count, |entry| {
-        type_name.is_none_or(|name| name.eq_ignore_ascii_case(entry.kind().name().as_bytes()))
-            && scan::matches(pattern, entry.key())
+    let (next, keys) = ctx.db.scan(cursor, count, |view| {
+        type_name.is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
+            && scan::matches(pattern, view.key())
     });
     scan::reply_with_cursor(ctx.reply, next);
     ctx.reply.bulks(keys);

@@ -49,7 +49,7 @@ pub trait Members: Typed + Clone + 'static {
 
 /// `SSCAN`, `HSCAN` and `ZSCAN`.
 pub fn scan<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, cursor, now) = (args.key()?, scan::cursor(&mut args)?, ctx.db.horizon());
+    let (key, cursor, now) = (args.key()?, scan::cursor(&mut args)?, ctx.db.expiry_cutoff());
     let (mut next, mut found, mut with_values) = (0, Vec::new(), false);
     if let Some(collection) = ctx.db.read::<T>(key)? {
         let options = ScanOptions::parse(args, (T::KIND == Kind::Hash).then_some("NOVALUES"))?;

@@ -4,7 +4,6 @@ use super::client::ClientView;
 use super::prelude::*;
 use crate::base::{alloc, process};
 use crate::clients::Role;
-use crate::lua::Scripts;
 
 const DEFAULT_SAMPLES: usize = 5;
 /// Below this much waste, no ratio is worth a remark.
@@ -69,7 +68,7 @@ impl Footprint {
         let (used, startup) = (alloc::used_bytes(), ctx.node.process.startup_memory_bytes());
         let clients = ClientView::all(ctx).filter(|client| client.session.role != Role::Replica);
         let clients = clients.map(|client| client.memory_bytes()).sum();
-        let Scripts { cache, functions, .. } = &ctx.node.scripts;
+        let (cache, functions) = (ctx.node.scripts.cache(), ctx.node.scripts.functions());
         let scripts = cache.source_bytes() + cache.vm_bytes();
         let functions = ctx.db.libraries.source_bytes() + functions.vm_bytes();
         let (within, beyond) = ctx.node.replication.memory_bytes(&ctx.node.net, &ctx.node.config);
@@ -118,7 +117,7 @@ fn usage(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     args.finish()?;
     match ctx.db.peek(key) {
-        Some(entry) => ctx.reply.int(entry.memory_bytes(samples)),
+        Some(view) => ctx.reply.int(view.memory_bytes(samples)),
         None => ctx.reply.null(),
     }
     Ok(Done)

@@ -1,7 +1,7 @@
 //! How a key is stored and used.
 
 use super::prelude::*;
-use crate::keyspace::{Entry, Keyspace, Used};
+use crate::keyspace::{KeyView, Keyspace, Used};
 
 const SWITCH_NOTE: &str = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust.";
 
@@ -40,43 +40,43 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-type Description = fn(&mut Reply, &Keyspace, Entry) -> Result<(), Error>;
+type Description = fn(&mut Reply, &Keyspace, KeyView) -> Result<(), Error>;
 
 fn describe(ctx: &mut Ctx, mut args: Args, description: Description) -> CommandResult {
     let key = args.key()?;
     ctx.db.inspect(key);
     match ctx.db.peek(key) {
-        Some(entry) => description(ctx.reply, ctx.db, entry)?,
+        Some(view) => description(ctx.reply, ctx.db, view)?,
         None => ctx.reply.null(),
     }
     Ok(Done)
 }
 
-fn encoding(reply: &mut Reply, _: &Keyspace, entry: Entry) -> Result<(), Error> {
-    reply.bulk(entry.encoding());
+fn encoding(reply: &mut Reply, _: &Keyspace, view: KeyView) -> Result<(), Error> {
+    reply.bulk(view.encoding());
     Ok(())
 }
 
-fn frequency(reply: &mut Reply, db: &Keyspace, entry: Entry) -> Result<(), Error> {
+fn frequency(reply: &mut Reply, db: &Keyspace, view: KeyView) -> Result<(), Error> {
     let error = || {
         format!(
             "ERR An LFU maxmemory policy is not selected, access frequency not tracked.{SWITCH_NOTE}"
         )
     };
-    let Used::Times(frequency) = db.used(entry) else { return Err(error().into()) };
+    let Used::Times(frequency) = view.used(db.usage_reader()) else { return Err(error().into()) };
     reply.int(frequency);
     Ok(())
 }
 
-fn idle_time(reply: &mut Reply, db: &Keyspace, entry: Entry) -> Result<(), Error> {
+fn idle_time(reply: &mut Reply, db: &Keyspace, view: KeyView) -> Result<(), Error> {
     let error =
         || format!("ERR An LFU maxmemory policy is selected, idle time not tracked.{SWITCH_NOTE}");
-    let Used::SecsAgo(secs) = db.used(entry) else { return Err(error().into()) };
+    let Used::SecsAgo(secs) = view.used(db.usage_reader()) else { return Err(error().into()) };
     reply.int(secs);
     Ok(())
 }
 
-fn reference_count(reply: &mut Reply, _: &Keyspace, _: Entry) -> Result<(), Error> {
+fn reference_count(reply: &mut Reply, _: &Keyspace, _: KeyView) -> Result<(), Error> {
     reply.int(1);
     Ok(())
 }

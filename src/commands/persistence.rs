@@ -43,7 +43,7 @@ fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     // A snapshot from inside a transaction would hold half of it.
     if !stands_alone || (may_wait && node.persistence.is_snapshotting()) {
-        node.persistence.dumps_mut().is_scheduled = true;
+        node.persistence.dumps_mut().schedule();
         ctx.reply.status("Background saving scheduled");
     } else if node.persistence.is_snapshotting() {
         return Err(Error::new(
@@ -58,11 +58,11 @@ fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn bgrewriteaof(ctx: &mut Ctx, _: Args) -> CommandResult {
-    if ctx.node.persistence.aof().rewrites.is_running() {
+    if ctx.node.persistence.aof().rewrites().is_running() {
         return Err(Error::new("ERR Background append only file rewriting already in progress"));
     }
     if !ctx.stands_alone() || ctx.node.persistence.is_snapshotting() {
-        ctx.node.persistence.aof_mut().rewrites.schedule();
+        ctx.node.persistence.aof_mut().rewrites_mut().schedule();
         ctx.reply.status("Background append only file rewriting scheduled");
     } else {
         ctx.node.persistence.aof_mut().start_rewrite(ctx.db, &ctx.node.config).or(Err(Error::new(
@@ -75,6 +75,6 @@ fn bgrewriteaof(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn lastsave(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(ctx.node.persistence.dumps().saved_at.secs());
+    ctx.reply.int(ctx.node.persistence.dumps().saved_at().secs());
     Ok(Done)
 }

@@ -1,6 +1,5 @@
 //! The words of a request that no monitor and no slow log may show. A command's row says which.
 
-use super::Command;
 use crate::config::Config;
 use crate::resp::Args;
 
@@ -18,6 +17,12 @@ pub enum Secrets {
 }
 
 impl Secrets {
+    /// The request's words, with a stand-in for each secret.
+    pub fn redact(self, request: Args<'_>) -> impl ExactSizeIterator<Item = &[u8]> {
+        let words = request.iter().enumerate();
+        words.map(move |(index, word)| if self.hides(request, index) { STAND_IN } else { word })
+    }
+
     fn hides(self, request: Args, index: usize) -> bool {
         let before = |distance| index.checked_sub(distance).and_then(|index| request.get(index));
         match self {
@@ -29,20 +34,5 @@ impl Secrets {
             }),
             Self::DirectiveValues => before(1).is_some_and(Config::is_secret),
         }
-    }
-}
-
-impl Command {
-    pub(super) fn secrets(self, secrets: Secrets) -> Self {
-        Self { secrets, ..self }
-    }
-
-    pub fn without_secrets<'a>(
-        &self,
-        request: Args<'a>,
-    ) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
-        let secrets = self.secrets;
-        let words = request.iter().enumerate();
-        words.map(move |(index, word)| if secrets.hides(request, index) { STAND_IN } else { word })
     }
 }

@@ -24,7 +24,7 @@ pub fn commands() -> Vec<Command> {
 
 fn time(ctx: &mut Ctx, _: Args) -> CommandResult {
     let now = match ctx.origin {
-        Origin::Script => ctx.node.scripts.started_at,
+        Origin::Script => ctx.node.scripts.started_at(),
         _ => ctx.node.clock.since_epoch(),
     };
     ctx.reply.bulks([&*Decimal::new(now.as_secs()), &Decimal::new(now.subsec_micros())]);
@@ -47,7 +47,7 @@ fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             _ => return Err(errors::SYNTAX),
         }
     }
-    if let Some(busy) = ctx.node.scripts.busy.as_ref().filter(|_| how.saves != Some(false)) {
+    if let Some(busy) = ctx.node.scripts.busy().as_ref().filter(|_| how.saves != Some(false)) {
         return Err(busy.refusal());
     }
     tracing::warn!("User requested shutdown...");

@@ -8,7 +8,7 @@ use crate::resp::{Args, Resolution};
 use crate::spec::KeyFlags;
 
 /// Several times the number of commands, so that a probe rarely takes a second step.
-const SLOTS: usize = 1024;
+const CELLS: usize = 1024;
 
 /// A name of up to this many bytes has only letters, digits and dots, so its outline is enough to know it by.
 const WHOLE_BYTES: usize = 6;
@@ -37,22 +37,22 @@ static NAMES: OnceLock<Names> = OnceLock::new();
 
 struct Names {
     /// The commands that go by their own names.
-    slots: Box<[Option<(Outline, &'static Command)>; SLOTS]>,
+    cells: Box<[Option<(Outline, &'static Command)>; CELLS]>,
     /// The others, with their new names. One that is disabled has none.
     renamed: Vec<(Option<Vec<u8>>, &'static Command)>,
 }
 
 impl Names {
     fn new(renamed: Vec<(Option<Vec<u8>>, &'static Command)>) -> Self {
-        let mut slots = Box::new([None; SLOTS]);
+        let mut cells = Box::new([None; CELLS]);
         for &command in all().iter().filter(|command| command.name_words == 1) {
             if renamed.iter().all(|(_, other)| other.id != command.id) {
                 let outline = Outline::of(command.spec.name.as_bytes());
-                let free = outline.probe().find(|&slot| slots[slot].is_none());
-                slots[free.expect("a probe has no end")] = Some((outline, command));
+                let free = outline.probe().find(|&cell| cells[cell].is_none());
+                cells[free.expect("a probe has no end")] = Some((outline, command));
             }
         }
-        Self { slots, renamed }
+        Self { cells, renamed }
     }
 
     #[inline(always)]
@@ -121,11 +121,11 @@ impl Outline {
         Self { ends: ends & !((ends >> 1) & (0x20 * ONES)), len: name.len() }
     }
 
-    /// The slots in which the name may lie. Only our own names are stored, so the hash needs no key.
+    /// The cells in which the name may lie. Only our own names are stored, so the hash needs no key.
     #[inline(always)]
     fn probe(self) -> impl Iterator<Item = usize> {
-        let home = self.ends.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - SLOTS.ilog2());
-        (home as usize..).map(|slot| slot % SLOTS)
+        let home = self.ends.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - CELLS.ilog2());
+        (home as usize..).map(|cell| cell % CELLS)
     }
 }
 
@@ -142,8 +142,8 @@ pub fn get(id: CommandId) -> &'static Command {
 #[inline(always)]
 pub fn find(name: &[u8]) -> Option<&'static Command> {
     let (names, wanted) = (Names::get(), Outline::of(name));
-    for slot in wanted.probe() {
-        let Some((outline, command)) = names.slots[slot] else { break };
+    for cell in wanted.probe() {
+        let Some((outline, command)) = names.cells[cell] else { break };
         if outline == wanted
             && (name.len() <= WHOLE_BYTES
                 || name.eq_ignore_ascii_case(command.spec.name.as_bytes()))

@@ -1,7 +1,6 @@
 //! What a row of the table says about a directive, and the macro that builds the table.
 
 use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT};
-use super::table::{Config, DIRECTIVES};
 
 /// How much of a directive Spindle honours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,14 +13,15 @@ pub enum Standing {
     },
 }
 
-/// The functions that tie a directive to its syntax and to its place in a [`Config`].
-pub struct Access {
+/// The functions that tie a directive to its syntax and to its place in a `Config`.
+pub struct Access<Config> {
     pub arity: Arity,
     pub parse: fn(&mut Config, &[&[u8]]) -> Result<(), Cause>,
     pub show: fn(&Config) -> Vec<u8>,
 }
 
-pub struct Directive {
+/// `Config` is the struct that [`directives!`] declares along with the rows.
+pub struct Directive<Config> {
     pub name: &'static str,
     pub alias: Option<&'static str>,
     pub hidden_alias: Option<&'static str>,
@@ -36,11 +36,11 @@ pub struct Directive {
     pub is_protected: bool,
     pub is_hidden: bool,
     pub is_file_only: bool,
-    pub access: Access,
+    pub access: Access<Config>,
 }
 
 /// The options that a row may end with.
-impl Directive {
+impl<Config> Directive<Config> {
     /// An older name.
     pub const fn alias(self, name: &'static str) -> Self {
         Self { alias: Some(name), ..self }
@@ -92,12 +92,12 @@ impl Directive {
     }
 }
 
-impl Directive {
+impl<Config> Directive<Config> {
     pub const fn new(
         name: &'static str,
         default: &'static str,
         standing: Standing,
-        access: Access,
+        access: Access<Config>,
     ) -> Self {
         Self {
             name,
@@ -116,15 +116,7 @@ impl Directive {
         }
     }
 
-    /// The directive that `spelling` names in any letter case, and which of its names that is.
-    pub fn find(spelling: &[u8]) -> Option<(&'static Self, &'static str)> {
-        DIRECTIVES.iter().find_map(|directive| {
-            let is_spelled = |name: &&str| name.as_bytes().eq_ignore_ascii_case(spelling);
-            Some((directive, directive.names().find(is_spelled)?))
-        })
-    }
-
-    /// Whether each of its lines adds an item to a list in the [`Config`].
+    /// Whether each of its lines adds an item to a list in the `Config`.
     pub fn is_statement(&self) -> bool {
         self.is_file_only && self.standing == Standing::Works
     }

@@ -26,8 +26,8 @@ pub use table::Config;
 pub use values::*;
 
 use crate::base::glob;
-use directive::{Directive, Standing};
-use table::DIRECTIVES;
+use directive::Standing;
+use table::{DIRECTIVES, Directive};
 
 /// The version that Spindle reports as Redis's, because libraries gate features on it.
 pub const REDIS_VERSION: &str = "7.4.1";

@@ -5,8 +5,8 @@ use std::fmt::{self, Display};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::directive::Directive;
 use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT, as_path};
+use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
 use super::{encoding, include};
 use crate::base::file::describe;

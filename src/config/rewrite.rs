@@ -5,10 +5,10 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use super::directive::Directive;
 use super::encoding::{self, Lines};
 use super::reader::{INCLUDE, LoadError, Reader, split_line};
 use super::syntax::Arity;
+use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
 use super::values::Statement;
 use crate::base::{file, words};

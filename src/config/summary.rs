@@ -1,7 +1,8 @@
 //! How a config differs from the defaults, as lines of a config file that are safe to show.
 
-use super::directive::{Directive, Standing};
+use super::directive::Standing;
 use super::rewrite::{format_line, format_words};
+use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
 
 const REDACTED: &[u8] = b" (redacted)";

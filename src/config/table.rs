@@ -7,10 +7,22 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::directive::Standing::{self, NoEffect, NotBuilt};
-use super::directive::{Access, Directive, directives};
+use super::directive::{Access, directives};
 use super::syntax::*;
 use super::values::*;
 use crate::base::cores::CoreList;
+
+pub type Directive = super::directive::Directive<Config>;
+
+impl Directive {
+    /// The directive that `spelling` names in any letter case, and which of its names that is.
+    pub fn find(spelling: &[u8]) -> Option<(&'static Self, &'static str)> {
+        DIRECTIVES.iter().find_map(|directive| {
+            let is_spelled = |name: &&str| name.as_bytes().eq_ignore_ascii_case(spelling);
+            Some((directive, directive.names().find(is_spelled)?))
+        })
+    }
+}
 
 // Redis's bounds, which show in its error texts.
 const INT_MAX: u32 = i32::MAX as u32;

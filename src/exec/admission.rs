@@ -144,7 +144,7 @@ fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
     let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts);
     if ctx.node.config.maxmemory_bytes > 0
         && !ctx.node.persistence.is_loading()
-        && ctx.node.scripts.busy.is_none()
+        && ctx.node.scripts.busy().is_none()
         && make_room_for_client(ctx) == Room::Exhausted
         && needs_memory(ctx, flags)
     {
@@ -173,7 +173,7 @@ fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
     if ctx.node.persistence.is_loading() && !flags.contains(Flags::LOADING) {
         return Err(errors::STILL_LOADING);
     }
-    match &ctx.node.scripts.busy {
+    match ctx.node.scripts.busy() {
         Some(busy) if !flags.contains(Flags::ALLOW_BUSY) => Err(busy.refusal()),
         _ => Ok(()),
     }

@@ -5,7 +5,7 @@ use super::{effects, observe, replay, roles, script};
 use crate::base::clock::Reading;
 use crate::base::ids::CommandId;
 use crate::clients::blocking::Wait;
-use crate::clients::{Role, Transaction};
+use crate::clients::{Role, Session, Transaction};
 use crate::commands::{self, Command, Ctx, Outcome};
 use crate::resp::{Error, Request};
 use crate::spec::Flags;
@@ -30,16 +30,10 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
         None => Err(admission::unknown_command(ctx)),
     };
     let (start, mut is_blocked) = (ctx.reply.mark(), false);
+    let pause = ctx.node.clients.pauses().kind();
     match verdict {
         Err(error) => refuse(ctx, command, error),
-        Ok(command)
-            if ctx
-                .node
-                .clients
-                .pauses()
-                .kind()
-                .is_some_and(|kind| admission::is_paused(ctx, command, kind)) =>
-        {
+        Ok(command) if pause.is_some_and(|kind| admission::is_paused(ctx, command, kind)) => {
             ctx.node.clients.pauses_mut().hold(ctx.session.conn);
             return Processed::Paused;
         }
@@ -51,16 +45,12 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
             }
             _ => {
                 if let Some(wait) = call(ctx, command) {
-                    ctx.node.clients.blocking_mut().block(
-                        ctx.session.conn,
-                        command.id,
-                        ctx.session.database,
-                        *wait,
-                    );
+                    let Session { conn, database, .. } = *ctx.session;
+                    ctx.node.clients.blocking_mut().block(conn, command.id, database, *wait);
                     is_blocked = true;
                 }
                 match command.spec.flags.contains(Flags::MEETS_ANY_KEY) {
-                    true => ctx.db.journal.dissolve_unit(),
+                    true => ctx.db.journal.skip_multi_exec(),
                     false => ctx.db.journal.finish_unit(),
                 }
             }

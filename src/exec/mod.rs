@@ -1,7 +1,6 @@
 //! How a command runs: its admission, the call, statistics, and what follows from its writes.
 
 mod admission;
-mod busy;
 mod call;
 mod effects;
 mod master;
@@ -119,7 +118,7 @@ pub fn evict(state: &mut State) -> Room {
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
     effects::prepare(&mut state.keyspace, &state.node);
     let result = work(state);
-    state.keyspace.journal.dissolve_unit();
+    state.keyspace.journal.skip_multi_exec();
     effects::apply(&mut state.keyspace, &mut state.node);
     waiters::serve_ready_keys(state);
     result

@@ -67,7 +67,7 @@ fn send_line(ctx: &mut Ctx, command: &Command) {
 
 fn log_as_slow(ctx: &mut Ctx, command: &Command, duration_ns: u64) {
     let [client_address, _] = ctx.session.peer.addresses();
-    let entry = slow_log::Entry {
+    let entry = slow_log::SlowCommand {
         at: ctx.node.clock.now(),
         duration_us: duration_ns / 1000,
         words: slow_log::abridge(command.without_secrets(ctx.request)),
@@ -95,7 +95,7 @@ pub fn end_opting(ctx: &mut Ctx, command: Option<&Command>) {
     if ctx.stands_alone()
         && ctx.session.transaction.is_none()
         && !command.is_some_and(|command| command.spec.flags.contains(Flags::KEEPS_CACHING))
-        && let Some(tracker) = ctx.node.clients.tracking_mut().clients.get_mut(&ctx.session.id)
+        && let Some(tracker) = ctx.node.clients.tracking_mut().tracker_mut(ctx.session.id)
     {
         tracker.has_opted = false;
     }

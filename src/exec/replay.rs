@@ -14,7 +14,6 @@ use crate::commands::{self, Ctx, Origin, Outcome, errors};
 use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace};
 use crate::node::{Node, State};
-use crate::persistence::Loading;
 use crate::resp::{Args, Error, Reply, Requests};
 use crate::spec::Flags;
 
@@ -111,7 +110,7 @@ pub struct TrialStart {
 
 impl TrialStart {
     pub fn new(mut state: State) -> Self {
-        *state.node.persistence.loading_mut() = Some(Loading::new(0, state.node.clock.now()));
+        state.node.persistence.begin_loading(0, state.node.clock.now());
         state.keyspace.suspend_expiry(true);
         Self { state, runner: Runner::new() }
     }
@@ -236,9 +235,9 @@ fn reload_data(keyspace: &mut Keyspace, node: &mut Node) -> io::Result<()> {
         node.persistence.aof_mut().postpone_rewrite(keyspace);
     }
     keyspace.unload(Freeing::AtOnce);
-    *node.persistence.loading_mut() = Some(Loading::new(replay.total_bytes, node.clock.now()));
+    node.persistence.begin_loading(replay.total_bytes, node.clock.now());
     let outcome = Replayer::new(replay).run(keyspace, node, None);
-    *node.persistence.loading_mut() = None;
+    node.persistence.end_loading();
     super::effects::apply(keyspace, node);
     outcome.map(drop)
 }

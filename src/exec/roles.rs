@@ -88,7 +88,7 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
         "== CRITICAL == This {own} is sending an error to its {other}: {text:?} after processing the command '{name}'"
     );
     if ctx.session.role == Role::Master {
-        ctx.node.replication.stats_mut().failed_commands += 1;
+        ctx.node.replication.count_failed_command();
         note_divergence(ctx, error);
         let config = &ctx.node.config;
         if config.propagation_errors == PropagationErrors::Panic

@@ -8,7 +8,7 @@ use crate::base::ids::ConnId;
 use crate::clients::Client;
 use crate::clients::blocking::Ticket;
 use crate::commands::{self, Ctx, Origin};
-use crate::keyspace::Entry;
+use crate::keyspace::KeyView;
 use crate::net::Conn;
 use crate::node::{Node, State};
 
@@ -18,7 +18,7 @@ pub fn serve_ready_keys(state: &mut State) {
         // The command that wrote the key may have outlasted it.
         state.keyspace.follow_clock(&state.node.clock);
         let (key, mut served) = (Key::new(&name), Ticket::default());
-        while let kind = state.keyspace.peek_in(database, key).map(Entry::kind)
+        while let kind = state.keyspace.peek_in(database, key).map(KeyView::kind)
             && let Some((ticket, id)) =
                 state.node.clients.blocking().next_to_serve(database, key, kind, served)
         {

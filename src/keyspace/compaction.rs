@@ -5,7 +5,7 @@
 use std::mem;
 use std::time::Instant;
 
-use super::{Entry, KeyRecord, Keyspace};
+use super::{KeyRecord, KeyView, Keyspace};
 use crate::base::alloc;
 use crate::collections::record::Payload;
 use crate::value::Value;
@@ -46,7 +46,7 @@ impl Keyspace {
 /// A large value stays where it is, and only its key moves: copying it would hold up the clients.
 fn relocate(mut record: KeyRecord) -> KeyRecord {
     let view = record.view();
-    if Entry(view).value().is_none_or(|value| value.small_bytes().is_some()) {
+    if KeyView(view).value().is_none_or(|value| value.small_bytes().is_some()) {
         return view.to_record();
     }
     let (key, deadline) = (view.key().to_vec(), view.deadline());

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::{Database, Entry, Freeing, Keyspace};
+use super::{Database, Freeing, KeyView, Keyspace};
 use crate::base::hash::Key;
 use crate::value::Digest;
 
@@ -27,8 +27,8 @@ impl Keyspace {
         self.table().len()
     }
 
-    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        self.table().iter().filter(|record| !record.is_expired(self.horizon())).map(Entry)
+    pub fn entries(&self) -> impl Iterator<Item = KeyView<'_>> {
+        self.table().iter().filter(|record| !record.is_expired(self.expiry_cutoff())).map(KeyView)
     }
 
     /// One step of `SCAN`: the next cursor, and the keys met that `is_wanted` accepts.
@@ -36,18 +36,19 @@ impl Keyspace {
         &mut self,
         cursor: u64,
         count: usize,
-        is_wanted: impl Fn(Entry) -> bool,
+        is_wanted: impl Fn(KeyView) -> bool,
     ) -> (u64, Vec<&[u8]>) {
         let mut expired = Vec::new();
         if self.table().expiring_len() > 0 {
             self.table().scan_about(cursor, count, |record| {
-                expired.extend(record.is_expired(self.horizon()).then(|| record.key().to_vec()));
+                expired
+                    .extend(record.is_expired(self.expiry_cutoff()).then(|| record.key().to_vec()));
             });
         }
         expired.iter().for_each(|key| _ = self.locate(Key::new(key)));
         let mut keys = Vec::new();
         let next = self.table().scan_about(cursor, count, |record| {
-            let is_listed = !record.is_expired(self.horizon()) && is_wanted(Entry(record));
+            let is_listed = !record.is_expired(self.expiry_cutoff()) && is_wanted(KeyView(record));
             keys.extend(is_listed.then(|| record.key()));
         });
         (next, keys)
@@ -60,7 +61,8 @@ impl Keyspace {
         loop {
             let position = self.databases[self.selected].keys.random(&mut self.rng)?;
             draws += usize::from(self.keeps_expired);
-            if draws > MAX_DRAWS_AMONG_KEPT || !self.table().at(position).is_expired(self.horizon())
+            if draws > MAX_DRAWS_AMONG_KEPT
+                || !self.table().at(position).is_expired(self.expiry_cutoff())
             {
                 return Some(self.table().at(position).key());
             }
@@ -138,7 +140,7 @@ impl Keyspace {
             for record in self.databases[database].keys.iter() {
                 digest.add_group(|key| {
                     key.append(record.key());
-                    Entry(record).digest_into(key);
+                    KeyView(record).digest_into(key);
                 });
             }
         }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Change, Entry, Event, Keyspace, Used};
+use super::{Change, Event, KeyView, Keyspace, Used};
 use crate::base::hash::Key;
 use crate::base::{alloc, exempt};
 use crate::collections::table::Position;
@@ -61,9 +61,9 @@ impl Keyspace {
             }
             let Some(position) = self.choose_victim(config) else { break Room::Exhausted };
             let record = self.take(position);
-            let may_be_slow = Entry(record.view()).value().is_some();
+            let may_be_slow = KeyView(record.view()).value().is_some();
             self.stats.evicted_keys += 1;
-            self.bury(record, Change::Written, EVICTED, self.freeing.evicted);
+            self.propagate_deletion(record, Change::Written, EVICTED, self.freeing.evicted);
             if (may_be_slow || self.stats.evicted_keys.is_multiple_of(16))
                 && Instant::now() >= until
             {
@@ -71,7 +71,7 @@ impl Keyspace {
             }
         };
         self.selected = selected;
-        self.journal.dissolve_unit();
+        self.journal.skip_multi_exec();
         room
     }
 
@@ -88,16 +88,16 @@ impl Keyspace {
         loop {
             for _ in 0..config.maxmemory_samples.min(MAX_SAMPLES) {
                 let position = self.sample(is_volatile)?;
-                let entry = Entry(self.databases[self.selected].keys.at(position));
-                let score = self.score(entry, policy);
-                self.eviction_pool.offer(score, self.selected, entry.key());
+                let view = KeyView(self.databases[self.selected].keys.at(position));
+                let score = self.score(view, policy);
+                self.eviction_pool.offer(score, self.selected, view.key());
             }
             while let Some(candidate) = self.eviction_pool.0.pop() {
                 self.selected = candidate.database;
                 let Some(position) = self.table().find(Key::new(&candidate.key)) else { continue };
-                let entry = Entry(self.table().at(position));
-                let is_eligible = !is_volatile || entry.deadline().is_some();
-                if is_eligible && self.score(entry, policy) >= candidate.score {
+                let view = KeyView(self.table().at(position));
+                let is_eligible = !is_volatile || view.deadline().is_some();
+                if is_eligible && self.score(view, policy) >= candidate.score {
                     return Some(position);
                 }
             }
@@ -105,11 +105,11 @@ impl Keyspace {
     }
 
     /// Higher for a key that should go sooner.
-    fn score(&self, entry: Entry, policy: EvictionPolicy) -> u64 {
+    fn score(&self, view: KeyView, policy: EvictionPolicy) -> u64 {
         if policy == EvictionPolicy::VolatileTtl {
-            return entry.deadline().map_or(0, |deadline| i64::MAX.abs_diff(deadline.0));
+            return view.deadline().map_or(0, |deadline| i64::MAX.abs_diff(deadline.0));
         }
-        match self.used(entry) {
+        match view.used(self.usage_reader()) {
             Used::Times(frequency) => u64::from(u8::MAX - frequency),
             Used::SecsAgo(secs) => u64::from(secs),
         }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace};
+use super::{Change, Event, Freeing, KeyRecord, KeyView, Keyspace};
 use crate::base::hash::Key;
 use crate::collections::table::{Position, Swept};
 use crate::config::EventClasses;
@@ -42,17 +42,17 @@ impl Keyspace {
     /// Removes the key, or its fields, if their time has come. Returns whether a deadline is left.
     pub fn expires_later(&mut self, key: Key) -> bool {
         _ = self.write_hash(key, super::Reach::All);
-        self.peek(key).is_some_and(Entry::has_any_deadline)
+        self.peek(key).is_some_and(KeyView::has_any_deadline)
     }
 
     fn sweep_keys(&mut self) -> Option<Swept> {
-        let (now, mut expired) = (self.horizon(), Vec::new());
+        let (now, mut expired) = (self.expiry_cutoff(), Vec::new());
         let weigh = |value: &Value| value.known_bytes().unwrap_or(usize::MAX);
         let swept = self.table_mut().sweep(now, weigh, |record| expired.push(record))?;
         for mut record in expired {
             self.keep_removed(&mut record);
-            self.unindex(Entry(record.view()));
-            self.bury_expired(record);
+            self.unindex(KeyView(record.view()));
+            self.propagate_expiry(record);
         }
         Some(swept)
     }
@@ -61,26 +61,26 @@ impl Keyspace {
     pub(super) fn expire(&mut self, position: Position) {
         if !self.keeps_expired {
             let record = self.take(position);
-            self.bury_expired(record);
+            self.propagate_expiry(record);
         }
     }
 
     /// Removes the expired key that may have been kept where a new one is about to go.
     #[cold]
-    pub(super) fn make_way(&mut self, key: Key) {
+    pub(super) fn expire_before_insert(&mut self, key: Key) {
         if let Some(position) = self.table().find(key) {
             let record = self.take(position);
-            self.bury_expired(record);
+            self.propagate_expiry(record);
         }
     }
 
-    fn bury_expired(&mut self, record: KeyRecord) {
+    fn propagate_expiry(&mut self, record: KeyRecord) {
         self.stats.expired_keys += 1;
-        self.bury(record, Change::Expired, EXPIRED, self.freeing.expired);
+        self.propagate_deletion(record, Change::Expired, EXPIRED, self.freeing.expired);
     }
 
-    /// Deals with a key that no command has removed.
-    pub(super) fn bury(
+    /// Announces and frees a key that has expired or was evicted, and logs its deletion for the AOF and replicas.
+    pub(super) fn propagate_deletion(
         &mut self,
         record: KeyRecord,
         change: Change,

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::time::Instant;
 
-use super::{Change, Entry, Event, Keyspace, Writer, WrongType};
+use super::{Change, Event, KeyView, Keyspace, Writer, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
@@ -58,7 +58,7 @@ impl Keyspace {
             }
             position = self.expire_fields(key, at, reach);
         }
-        self.count_read(key, position).map(Entry::get).transpose()
+        self.count_read(key, position).map(KeyView::get).transpose()
     }
 
     #[inline]
@@ -90,7 +90,7 @@ impl Keyspace {
         key: Key,
         count: usize,
     ) -> Result<Option<Cow<'_, Hash>>, WrongType> {
-        let (now, mut rng) = (self.horizon(), self.rng.fork());
+        let (now, mut rng) = (self.expiry_cutoff(), self.rng.fork());
         if self.keeps_expired {
             return Ok(self.read::<Hash>(key)?.and_then(|hash| match hash.may_have_expired(now) {
                 true => Some(Cow::<Hash>::Owned(sample_live_fields(hash, count, now, &mut rng)))
@@ -104,7 +104,7 @@ impl Keyspace {
                 sample = draw_live_fields(hash, count, now, &mut rng, removed);
             });
         }
-        let hash = self.count_read(key, position).map(Entry::get).transpose()?;
+        let hash = self.count_read(key, position).map(KeyView::get).transpose()?;
         Ok(hash.map(|hash| sample.map_or(Cow::Borrowed(hash), Cow::Owned)))
     }
 }
@@ -119,8 +119,8 @@ impl Keyspace {
         reach: Reach,
     ) -> Result<Option<&Hash>, WrongType> {
         self.count_read(key, Some(position));
-        let hash: &Hash = Entry(self.databases[self.selected].keys.at(position)).get()?;
-        let now = self.horizon();
+        let hash: &Hash = KeyView(self.databases[self.selected].keys.at(position)).get()?;
+        let now = self.expiry_cutoff();
         self.live_fields = match reach {
             Reach::Step if hash.len() > STEP_FIELDS => return Ok(Some(hash)),
             Reach::Step | Reach::All => without_expired(hash, now),
@@ -175,9 +175,9 @@ impl Keyspace {
 
     #[inline]
     fn has_fields_due(&self, position: Position) -> bool {
-        Entry(self.table().at(position))
+        KeyView(self.table().at(position))
             .field_deadline()
-            .is_some_and(|deadline| deadline < self.horizon())
+            .is_some_and(|deadline| deadline < self.expiry_cutoff())
     }
 
     #[cold]
@@ -187,7 +187,7 @@ impl Keyspace {
         mut position: Position,
         reach: Reach,
     ) -> Option<Position> {
-        let now = self.horizon();
+        let now = self.expiry_cutoff();
         loop {
             position = self.remove_fields(key, position, |hash, removed| {
                 if hash.is_small() || matches!(reach, Reach::Step | Reach::All) {
@@ -236,7 +236,7 @@ impl Keyspace {
     /// Gives one step to each hash that is due in one segment of the index, while there is time.
     /// `None` if no hash of the selected database is due.
     pub(super) fn sweep_fields(&mut self, until: Instant) -> Option<Swept> {
-        let (now, mut due, mut total) = (self.horizon(), Vec::new(), Swept::default());
+        let (now, mut due, mut total) = (self.expiry_cutoff(), Vec::new(), Swept::default());
         self.databases[self.selected].timed_hashes.sweep(
             now,
             |_| 0,
@@ -274,9 +274,9 @@ impl Keyspace {
 
     /// For a key that has left the table.
     #[inline]
-    pub(super) fn unindex(&mut self, entry: Entry) {
-        if entry.field_deadline().is_some() {
-            self.index_hash(Key::new(entry.key()), None);
+    pub(super) fn unindex(&mut self, view: KeyView) {
+        if view.field_deadline().is_some() {
+            self.index_hash(Key::new(view.key()), None);
         }
     }
 }

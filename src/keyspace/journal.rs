@@ -142,9 +142,9 @@ impl Journal {
         }
     }
 
-    /// Lets the commands since the last unit stand each on its own, as expiries and evictions can.
+    /// Logs the commands since the last unit without `MULTI` and `EXEC` around them, as suits expiry and eviction.
     #[inline]
-    pub fn dissolve_unit(&mut self) {
+    pub fn skip_multi_exec(&mut self) {
         (self.aof.unit, self.replicas.unit) = (None, None);
     }
 

@@ -6,7 +6,6 @@
 mod compaction;
 mod databases;
 mod effects;
-mod entry;
 mod eviction;
 mod expiry;
 mod field_expiry;
@@ -19,12 +18,12 @@ mod restore;
 mod snapshot;
 mod strings;
 mod usage;
+mod view;
 mod write;
 mod writer;
 
 pub use self::compaction::Compaction;
 pub use self::effects::{Change, Effect, Effects, Event};
-pub use self::entry::{Entry, WrongType};
 pub use self::eviction::Room;
 pub use self::field_expiry::Reach;
 pub use self::journal::{Journal, Readers};
@@ -35,10 +34,11 @@ pub use self::restore::Saved;
 pub use self::snapshot::{Appetite, Progress, Sink, ValueSink};
 pub use self::strings::Ttl;
 pub use self::usage::{UsageReader, Used};
+pub use self::view::{KeyView, WrongType};
 pub use self::writer::Writer;
 
-use self::entry::Meta;
 use self::usage::UsagePolicy;
+use self::view::Meta;
 use crate::base::clock::{Clock, Reading, UnixMs};
 use crate::collections::record::Record;
 use crate::collections::table::Table;
@@ -73,8 +73,8 @@ pub struct Keyspace {
     now: UnixMs,
     /// The same moment in monotonic time, by which the use of keys is noted.
     reading: Reading,
-    /// The horizon never passes this.
-    latest_horizon: UnixMs,
+    /// Keys whose deadline is later than this never count as expired, as during a replay.
+    max_expiry_cutoff: UnixMs,
     /// See [`keep_expired`](Self::keep_expired).
     keeps_expired: bool,
     /// What the last reader was shown in place of a hash whose expired fields are kept.
@@ -105,7 +105,7 @@ impl Keyspace {
             selected: 0,
             now: UnixMs::default(),
             reading: Reading::default(),
-            latest_horizon: UnixMs::NEVER,
+            max_expiry_cutoff: UnixMs::NEVER,
             keeps_expired: false,
             live_fields: Hash::default(),
             notes_usage: true,
@@ -148,13 +148,13 @@ impl Keyspace {
 
     /// The moment by which deadlines are judged. It is the time, unless expiry is suspended.
     #[inline]
-    pub fn horizon(&self) -> UnixMs {
-        self.now.min(self.latest_horizon)
+    pub fn expiry_cutoff(&self) -> UnixMs {
+        self.now.min(self.max_expiry_cutoff)
     }
 
     /// While a log is replayed nothing may expire: a later command in it may need the key.
     pub fn suspend_expiry(&mut self, is_suspended: bool) {
-        self.latest_horizon = if is_suspended { UnixMs(0) } else { UnixMs::NEVER };
+        self.max_expiry_cutoff = if is_suspended { UnixMs(0) } else { UnixMs::NEVER };
     }
 
     /// While on, expired keys and fields read as missing, but neither a read nor the sweep removes

@@ -1,6 +1,6 @@
 //! Looking keys up. An expired key is removed on the way and reported as missing.
 
-use super::{Change, Entry, Event, Keyspace, WrongType};
+use super::{Change, Event, KeyView, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::table::{MemberTable, Position};
 use crate::config::EventClasses;
@@ -11,45 +11,49 @@ const KEY_MISS: Event = Event { class: EventClasses::KEY_MISS, name: "keymiss" }
 /// For commands that read: these count as a hit or a miss, and as a use of the key.
 impl Keyspace {
     #[inline]
-    pub fn lookup(&mut self, key: Key) -> Option<Entry<'_>> {
+    pub fn lookup(&mut self, key: Key) -> Option<KeyView<'_>> {
         let position = self.locate_for_use(key);
         self.count_read(key, position)
     }
 
     #[inline]
     pub fn read<T: Typed>(&mut self, key: Key) -> Result<Option<&T>, WrongType> {
-        self.lookup(key).map(Entry::get).transpose()
+        self.lookup(key).map(KeyView::get).transpose()
     }
 
     #[inline]
     pub fn read_string(&mut self, key: Key) -> Result<Option<Str<'_>>, WrongType> {
-        self.lookup(key).map(Entry::string).transpose()
+        self.lookup(key).map(KeyView::string).transpose()
     }
 
     /// Several keys, to be held at once.
     pub fn lookup_all<'k>(
         &mut self,
         keys: impl Iterator<Item = Key<'k>> + Clone,
-    ) -> Vec<Option<Entry<'_>>> {
+    ) -> Vec<Option<KeyView<'_>>> {
         keys.clone().for_each(|key| _ = self.lookup(key));
         keys.map(|key| self.peek(key)).collect()
     }
 
     /// As [`lookup`](Self::lookup), but it is no use of the key.
-    pub fn inspect(&mut self, key: Key) -> Option<Entry<'_>> {
+    pub fn inspect(&mut self, key: Key) -> Option<KeyView<'_>> {
         let position = self.locate(key);
         self.count_read(key, position)
     }
 
     #[inline(always)]
-    pub(super) fn count_read(&mut self, key: Key, position: Option<Position>) -> Option<Entry<'_>> {
+    pub(super) fn count_read(
+        &mut self,
+        key: Key,
+        position: Option<Position>,
+    ) -> Option<KeyView<'_>> {
         let Some(position) = position else {
             self.stats.misses += 1;
             self.effects.record(self.selected, key, Change::None, Some(KEY_MISS));
             return None;
         };
         self.stats.hits += 1;
-        Some(Entry(self.table().at(position)))
+        Some(KeyView(self.table().at(position)))
     }
 }
 
@@ -57,32 +61,32 @@ impl Keyspace {
 impl Keyspace {
     /// For a command that looks before it writes: it is a use of the key.
     #[inline]
-    pub fn find(&mut self, key: Key) -> Option<Entry<'_>> {
-        self.locate_for_use(key).map(|position| Entry(self.table().at(position)))
+    pub fn find(&mut self, key: Key) -> Option<KeyView<'_>> {
+        self.locate_for_use(key).map(|position| KeyView(self.table().at(position)))
     }
 
     #[inline]
     pub fn find_string(&mut self, key: Key) -> Result<Option<Str<'_>>, WrongType> {
-        self.find(key).map(Entry::string).transpose()
+        self.find(key).map(KeyView::string).transpose()
     }
 
     /// Leaves no trace at all.
     #[inline]
-    pub fn peek(&self, key: Key) -> Option<Entry<'_>> {
+    pub fn peek(&self, key: Key) -> Option<KeyView<'_>> {
         self.peek_in(self.selected, key)
     }
 
     #[inline]
-    pub fn peek_in(&self, database: usize, key: Key) -> Option<Entry<'_>> {
+    pub fn peek_in(&self, database: usize, key: Key) -> Option<KeyView<'_>> {
         self.databases[database]
             .keys
             .get(key)
-            .filter(|record| !record.is_expired(self.horizon()))
-            .map(Entry)
+            .filter(|record| !record.is_expired(self.expiry_cutoff()))
+            .map(KeyView)
     }
 
-    pub fn peek_even_if_expired(&self, key: Key) -> Option<Entry<'_>> {
-        self.table().get(key).map(Entry)
+    pub fn peek_even_if_expired(&self, key: Key) -> Option<KeyView<'_>> {
+        self.table().get(key).map(KeyView)
     }
 
     #[inline]
@@ -98,7 +102,7 @@ impl Keyspace {
     /// The table of a large collection, to prefetch from. The key may have expired.
     #[inline]
     pub fn member_table(&self, database: usize, key: Key) -> Option<&dyn MemberTable> {
-        Entry(self.databases[database].keys.get(key)?).value()?.member_table()
+        KeyView(self.databases[database].keys.get(key)?).value()?.member_table()
     }
 
     /// Where a live key lies. Only the lookups of commands, which are hot, have the search inlined.
@@ -109,7 +113,7 @@ impl Keyspace {
     #[inline(always)]
     fn locate_inline(&mut self, key: Key) -> Option<Position> {
         let position = self.table().find(key)?;
-        if self.table().at(position).is_expired(self.horizon()) {
+        if self.table().at(position).is_expired(self.expiry_cutoff()) {
             self.expire(position);
             return None;
         }

@@ -1,7 +1,7 @@
 //! Keys that come back from a snapshot or a `DUMP`.
 
-use super::entry::{Meta, Origin};
 use super::strings::payload_of;
+use super::view::{Meta, Origin};
 use super::{Event, Freeing, Keyspace};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -27,8 +27,10 @@ impl Keyspace {
             let record = self.take(position);
             self.dispose(record, self.freeing.overwritten);
         }
-        let meta =
-            Meta { usage: self.usage.of_saved_key(saved, self.reading), origin: Origin::Stored };
+        let meta = Meta {
+            usage: self.usage.of_saved_key(saved.idle_secs, saved.frequency, self.reading),
+            origin: Origin::Stored,
+        };
         let payload = match payload {
             Payload::Inline(bytes) => payload_of(key, bytes, saved.deadline),
             object => object,
@@ -40,7 +42,7 @@ impl Keyspace {
     /// As [`load`](Self::load), for a command. A deadline that has come only deletes what the key
     /// holds. Returns whether the value was stored.
     pub fn restore(&mut self, key: Key, payload: Payload<&[u8], Value>, saved: Saved) -> bool {
-        if saved.deadline.is_some_and(|deadline| deadline <= self.horizon()) {
+        if saved.deadline.is_some_and(|deadline| deadline <= self.expiry_cutoff()) {
             if self.delete(key) {
                 self.propagate(&[self.freeing.overwritten.command(), key.bytes]);
             }

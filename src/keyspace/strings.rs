@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::entry::{Meta, Origin};
-use super::{Entry, Event, Keyspace, WrongType};
+use super::view::{Meta, Origin};
+use super::{Event, KeyView, Keyspace, WrongType};
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -76,9 +76,9 @@ impl Keyspace {
         edit: impl FnOnce(&mut [u8]) -> bool,
     ) -> Result<usize, WrongType> {
         let position = self.locate_for_use(key);
-        let old = position.map(|position| Entry(self.table().at(position)));
-        let old_len = old.map(Entry::string).transpose()?.map(|string| string.len());
-        let deadline = old.and_then(Entry::deadline);
+        let old = position.map(|position| KeyView(self.table().at(position)));
+        let old_len = old.map(KeyView::string).transpose()?.map(|string| string.len());
+        let deadline = old.and_then(KeyView::deadline);
         let len = touched
             .clone()
             .into_iter()

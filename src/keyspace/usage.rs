@@ -1,6 +1,6 @@
 //! How recently or how often a key is used, in 24 bits.
 
-use super::{Entry, Keyspace, Saved};
+use super::Keyspace;
 use crate::base::clock::Reading;
 use crate::config::{Config, EvictionPolicy};
 
@@ -74,8 +74,13 @@ impl UsagePolicy {
     }
 
     #[inline]
-    pub fn of_saved_key(self, saved: Saved, now: Reading) -> Usage {
-        match (self, saved.idle_secs, saved.frequency) {
+    pub fn of_saved_key(
+        self,
+        idle_secs: Option<u64>,
+        frequency: Option<u8>,
+        now: Reading,
+    ) -> Usage {
+        match (self, idle_secs, frequency) {
             (Self::Recency, Some(secs), _) => {
                 Usage::at(second(now).wrapping_sub(secs.min(MAX_IDLE_SECS.into()) as u32))
             }
@@ -107,8 +112,8 @@ pub enum Used {
 pub struct UsageReader(UsagePolicy, Reading);
 
 impl UsageReader {
-    pub fn of(self, entry: Entry) -> Used {
-        let (Self(policy, now), usage) = (self, entry.0.meta().usage);
+    pub(super) fn read(self, usage: Usage) -> Used {
+        let Self(policy, now) = self;
         match policy {
             UsagePolicy::Recency => Used::SecsAgo(usage.idle_secs(now)),
             UsagePolicy::Frequency { decay_mins, .. } => {
@@ -121,9 +126,5 @@ impl UsageReader {
 impl Keyspace {
     pub fn usage_reader(&self) -> UsageReader {
         UsageReader(self.usage, self.reading)
-    }
-
-    pub fn used(&self, entry: Entry) -> Used {
-        self.usage_reader().of(entry)
     }
 }

@@ -1,6 +1,6 @@
 //! A view of one key with its value.
 
-use super::usage::Usage;
+use super::usage::{Usage, UsageReader, Used};
 use crate::base::clock::UnixMs;
 use crate::base::number::parse_i64;
 use crate::collections::record::{Payload, RecordRef};
@@ -11,7 +11,7 @@ use crate::value::{Digest, Kind, Outline, Str, Typed, Value};
 const EMBSTR_MAX_BYTES: usize = 44;
 
 /// A key's share of the table, on average.
-const SLOT_BYTES: usize = 10;
+const CELL_BYTES: usize = 10;
 
 /// What a record notes about its key.
 #[derive(Clone, Copy)]
@@ -42,9 +42,9 @@ impl From<WrongType> for Error {
 }
 
 #[derive(Clone, Copy)]
-pub struct Entry<'a>(pub(super) RecordRef<'a, Meta, Value>);
+pub struct KeyView<'a>(pub(super) RecordRef<'a, Meta, Value>);
 
-impl<'a> Entry<'a> {
+impl<'a> KeyView<'a> {
     pub fn key(self) -> &'a [u8] {
         self.0.key()
     }
@@ -105,7 +105,11 @@ impl<'a> Entry<'a> {
 
     pub fn memory_bytes(self, samples: usize) -> usize {
         let owned = self.value().map_or(0, |value| value.estimate_bytes(samples));
-        SLOT_BYTES + self.0.memory_bytes() + owned
+        CELL_BYTES + self.0.memory_bytes() + owned
+    }
+
+    pub fn used(self, reader: UsageReader) -> Used {
+        reader.read(self.0.meta().usage)
     }
 
     pub fn address(self) -> usize {

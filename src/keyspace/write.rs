@@ -1,7 +1,10 @@
-//! The only functions that add, change or remove a key, and what commands call to reach them.
+//! The functions that add, change or remove one key, and what commands call to reach them.
+//!
+//! Keys also go many at a time, by a flush or swap in `databases.rs` and by the sweep in `expiry.rs`. Each of those
+//! tells the snapshot, the indexes and the watchers itself.
 
-use super::entry::{Meta, Origin};
-use super::{Change, Entry, Event, Freeing, KeyRecord, Keyspace, Writer, WrongType};
+use super::view::{Meta, Origin};
+use super::{Change, Event, Freeing, KeyRecord, KeyView, Keyspace, Writer, WrongType};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record, RecordMut};
@@ -11,12 +14,12 @@ use crate::value::{Typed, Value};
 
 const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
 
-/// Every change to a key goes through one of these.
+/// Every change to a single key goes through one of these.
 impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, mut record: KeyRecord) -> Position {
         if self.keeps_expired {
-            self.make_way(key);
+            self.expire_before_insert(key);
         }
         if self.has_snapshot() {
             self.follow_renamed(&mut record);
@@ -24,7 +27,7 @@ impl Keyspace {
         if self.table().is_empty() {
             self.note_used(self.selected);
         }
-        if let Some(deadline) = Entry(record.view()).field_deadline() {
+        if let Some(deadline) = KeyView(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));
         }
         self.table_mut().insert(key.hash, record)
@@ -45,7 +48,7 @@ impl Keyspace {
     pub(super) fn take(&mut self, position: Position) -> KeyRecord {
         self.before_change(position);
         let record = self.table_mut().remove(position);
-        self.unindex(Entry(record.view()));
+        self.unindex(KeyView(record.view()));
         record
     }
 
@@ -106,7 +109,7 @@ impl Keyspace {
         });
         let mut record = self.open(position);
         record.set_meta(Meta { origin, ..record.view().meta() });
-        let field_deadline = Entry(record.view()).field_deadline();
+        let field_deadline = KeyView(record.view()).field_deadline();
         if field_deadline.is_some() || old.as_ref().and_then(Value::field_deadline).is_some() {
             self.index_hash(key, field_deadline);
         }
@@ -171,7 +174,7 @@ impl Keyspace {
 
     /// Sets or removes the deadline of a key that exists. A deadline that has come deletes the key.
     pub fn set_deadline(&mut self, key: Key, deadline: Option<UnixMs>) {
-        if deadline.is_some_and(|deadline| deadline <= self.horizon()) {
+        if deadline.is_some_and(|deadline| deadline <= self.expiry_cutoff()) {
             self.delete_freeing(key, self.freeing.expired);
             return self.propagate(&[self.freeing.expired.command(), key.bytes]);
         }
@@ -192,7 +195,7 @@ impl Keyspace {
 
     /// Copies a key with its deadline, replacing what is there.
     pub fn copy(&mut self, from: Key, to_database: usize, to: Key, event: Event) {
-        let Some(record) = self.peek(from).map(|entry| entry.0.to_record()) else { return };
+        let Some(record) = self.peek(from).map(|view| view.0.to_record()) else { return };
         self.in_database(to_database, |keyspace| {
             keyspace.adopt(to, record);
             keyspace.changed(to, 1, Some(event));

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use super::{Change, Entry, Event, Keyspace, WrongType};
+use super::{Change, Event, KeyView, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
@@ -30,9 +30,9 @@ impl<'a, T: Typed> Writer<'a, T> {
         key: Key<'a>,
         position: Position,
     ) -> Result<Self, WrongType> {
-        let entry = Entry(keyspace.table().at(position));
-        entry.get::<T>()?;
-        let had_field_deadlines = T::KIND == Kind::Hash && entry.field_deadline().is_some();
+        let view = KeyView(keyspace.table().at(position));
+        view.get::<T>()?;
+        let had_field_deadlines = T::KIND == Kind::Hash && view.field_deadline().is_some();
         Ok(Self {
             keyspace,
             key,
@@ -102,8 +102,8 @@ impl<'a, T: Typed> Writer<'a, T> {
     }
 
     #[inline(always)]
-    fn entry(&self) -> Entry<'_> {
-        Entry(self.keyspace.table().at(self.position))
+    fn view(&self) -> KeyView<'_> {
+        KeyView(self.keyspace.table().at(self.position))
     }
 }
 
@@ -112,7 +112,7 @@ impl<T: Typed> Deref for Writer<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        self.entry().get().expect(TYPE_IS_CHECKED)
+        self.view().get().expect(TYPE_IS_CHECKED)
     }
 }
 
@@ -131,14 +131,14 @@ impl<T: Typed> Drop for Writer<'_, T> {
     #[inline]
     fn drop(&mut self) {
         if T::KIND == Kind::Hash {
-            let deadline = self.entry().field_deadline();
+            let deadline = self.view().field_deadline();
             if self.had_field_deadlines || deadline.is_some() {
                 self.keyspace.index_hash(self.key, deadline);
             }
         }
         if self.is_tentative {
             self.keyspace.take(self.position);
-        } else if self.entry().value().is_some_and(Value::is_void) {
+        } else if self.view().value().is_some_and(Value::is_void) {
             self.keyspace.take(self.position);
             self.keyspace.notify(self.key, Event::DEL);
         }

@@ -2,9 +2,9 @@
 
 use tracing::{debug, info, trace, warn};
 
-use super::cache::sha1_hex;
+use super::script::sha1_hex;
 use super::vm::Return::Values;
-use super::vm::{Fault, NativeResult, Stack, Value, truncate};
+use super::vm::{Fault, NativeResult, Stack, Value, refusal, truncate};
 use super::{Kind, from_reply, registration};
 use crate::base::decimal::Decimal;
 use crate::base::number::FloatText;
@@ -71,10 +71,6 @@ fn open_common(stack: &mut Stack) {
     let parts = REDIS_VERSION.split('.').filter_map(|part| part.parse::<f64>().ok());
     stack.push_number(parts.fold(0.0, |number, part| number * 256.0 + part));
     stack.set_field("REDIS_VERSION_NUM");
-}
-
-pub const fn refusal(text: &'static str) -> Fault {
-    Fault::Reply(Error::new(text))
 }
 
 fn return_bool(stack: &mut Stack, value: bool) -> NativeResult {

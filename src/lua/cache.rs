@@ -3,8 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use sha1::{Digest, Sha1};
-
+use super::script::sha1_hex;
 use super::vm::{Reference, TOP, Vm};
 use super::{Kind, Script, guards, sandbox, shebang};
 use crate::base::hash::Key;
@@ -25,7 +24,7 @@ pub struct Cache {
     evictable: Vec<(Rc<Script>, Box<[u8]>)>,
     uses: u64,
     source_bytes: usize,
-    pub evictions: u64,
+    evictions: u64,
 }
 
 impl Cache {
@@ -39,6 +38,14 @@ impl Cache {
 
     pub fn vm_bytes(&self) -> usize {
         self.vm.as_ref().map_or(0, |vm| vm.memory_bytes())
+    }
+
+    pub fn evictions(&self) -> u64 {
+        self.evictions
+    }
+
+    pub fn reset_stats(&mut self) {
+        self.evictions = 0;
     }
 
     pub fn flush(&mut self) {
@@ -115,10 +122,4 @@ impl Cache {
         self.source_bytes -= source.len();
         self.evictions += 1;
     }
-}
-
-pub fn sha1_hex(bytes: &[u8]) -> [u8; 40] {
-    let digest = Sha1::digest(bytes);
-    let nibble = |place: usize| digest[place / 2] >> (4 - place % 2 * 4) & 0xF;
-    std::array::from_fn(|place| b"0123456789abcdef"[usize::from(nibble(place))])
 }

@@ -6,7 +6,7 @@ use crate::base::number::parse_i64;
 /// No command nests nearly so deep.
 const MAX_DEPTH: usize = 64;
 /// Four for a map in its wrapper with one key, and five for the largest single value.
-const SLOTS_PER_LEVEL: usize = 9;
+const VALUES_PER_LEVEL: usize = 9;
 /// Marks an error that the statistics have seen. Scripts know it under this name from Redis.
 pub const IS_COUNTED: &str = "ignore_error_stats_update";
 
@@ -54,7 +54,7 @@ impl<'a> Reader<'a, '_> {
     }
 
     fn aggregate(&mut self, sign: u8, len: usize, depth: usize) -> Option<()> {
-        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !self.stack.has_room(SLOTS_PER_LEVEL) {
+        if depth > MAX_DEPTH || len > MAX_TABLE_LEN || !self.stack.has_room(VALUES_PER_LEVEL) {
             return None;
         }
         match sign {

@@ -1,7 +1,7 @@
 //! What stands in for, or in front of, the functions of Lua's library that could harm the server
 //! or another script. `docs/security.md` has the reasons.
 
-use super::sandbox::{READ_ONLY, push_original};
+use super::proxy::{READ_ONLY, push_original};
 use super::vm::Return::{Builtin, Values};
 use super::vm::{
     BYTECODE_MARK, Collector, Fault, Index, Native, NativeResult, Results, Stack, TOP, Value,

@@ -7,9 +7,11 @@ mod bit;
 mod cache;
 mod from_reply;
 mod functions;
+mod globals;
 mod guards;
 mod json;
 mod msgpack;
+mod proxy;
 mod random;
 mod registration;
 mod sandbox;
@@ -27,7 +29,8 @@ pub use self::functions::{Collision, Functions};
 pub use self::random::reset_random;
 pub use self::script::{Kind, Script};
 pub use self::shebang::{ScriptFlags, declared_flags, library_name};
-use crate::base::clock::Reading;
+use crate::base::accessors::accessors;
+use crate::base::clock::{Clock, Reading};
 use crate::keyspace::Readers;
 use crate::resp::{Args, Error, Reply, Request};
 
@@ -45,14 +48,51 @@ pub trait Host {
 
 #[derive(Default)]
 pub struct Scripts {
-    pub cache: Cache,
-    pub functions: Functions,
+    cache: Cache,
+    functions: Functions,
     /// When the last script began, since 1970. For the script, time stands still there.
-    pub started_at: Duration,
+    started_at: Duration,
     /// The same moment in monotonic time.
-    pub started: Reading,
+    started: Reading,
     /// Set while other clients are answered in the middle of a script.
-    pub busy: Option<Busy>,
+    busy: Option<Busy>,
+}
+
+impl Scripts {
+    accessors! {
+        cache, cache_mut: Cache;
+        functions, functions_mut: Functions;
+        busy: Option<Busy>;
+    }
+
+    /// A script begins, at the clock's last reading.
+    #[inline]
+    pub fn note_start(&mut self, clock: &Clock) {
+        (self.started_at, self.started) = (clock.since_epoch(), clock.last_reading());
+    }
+
+    /// The time as the running script sees it, since 1970.
+    pub fn started_at(&self) -> Duration {
+        self.started_at
+    }
+
+    pub fn running_for(&self, clock: &Clock) -> Duration {
+        clock.last_reading() - self.started
+    }
+
+    /// Other clients are about to be answered in the middle of this script.
+    pub fn begin_busy_turn(&mut self, script: Rc<Script>, request: Request, has_written: bool) {
+        self.busy = Some(Busy { script, request, has_written, is_killed: false });
+    }
+
+    pub fn kill_busy_script(&mut self) {
+        self.busy.iter_mut().for_each(|busy| busy.is_killed = true);
+    }
+
+    /// Returns whether the script has been killed in the meantime.
+    pub fn end_busy_turn(&mut self) -> bool {
+        self.busy.take().is_some_and(|busy| busy.is_killed)
+    }
 }
 
 /// A script that has run for longer than `busy-reply-threshold`.
@@ -61,7 +101,7 @@ pub struct Busy {
     pub request: Request,
     /// Then it cannot be killed: half of its writes would remain.
     pub has_written: bool,
-    pub is_killed: bool,
+    is_killed: bool,
 }
 
 impl Busy {

@@ -4,21 +4,12 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::api::refusal;
-use super::sandbox::{self, fixed};
-use super::vm::{Collector, Fault, NativeResult, Reference, Results, Return, Slot};
-use super::vm::{Stack, TOP, Value, Vm};
+use super::globals::{fixed, show_globals};
+use super::vm::{Collector, Fault, NativeResult, Reference, Registration, Results, Return};
+use super::vm::{Stack, TOP, Value, Vm, refusal};
 use super::{Host, Kind, Script, ScriptFlags, guards, script, shebang};
 use crate::keyspace::Readers;
 use crate::resp::{Args, Error, Reply};
-
-/// A function whose library has not finished loading.
-pub struct Registration {
-    name: Box<[u8]>,
-    flags: ScriptFlags,
-    description: Option<Box<[u8]>>,
-    callback: Slot,
-}
 
 /// Returns the library's functions, of which there is at least one.
 pub fn run_library(vm: &Rc<Vm>, code: &[u8], limit: Duration) -> Result<Vec<Rc<Script>>, Error> {
@@ -46,10 +37,10 @@ fn compile_and_run(vm: &Vm, stack: &mut Stack, code: &[u8], limit: Duration) -> 
         let message = stack.text(TOP).unwrap_or_default();
         return Err(Error::join(&[b"ERR Error compiling function: ", message]));
     }
-    sandbox::show_globals(stack, fixed::LOADING_GLOBALS);
+    show_globals(stack, fixed::LOADING_GLOBALS);
     let mut host = Loading { until: Instant::now() + limit };
     let has_returned = vm.with_host(&mut host, || stack.call(0, Results::None, None));
-    sandbox::show_globals(stack, fixed::GLOBALS);
+    show_globals(stack, fixed::GLOBALS);
     match has_returned {
         true => Ok(()),
         false => Err(Error::join(&[

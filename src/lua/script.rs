@@ -3,7 +3,9 @@
 use std::cell::Cell;
 use std::mem;
 
-use super::sandbox::fixed;
+use sha1::{Digest, Sha1};
+
+use super::globals::fixed;
 use super::to_reply::{self, Failures, Writer};
 use super::vm::{
     Collector, MainStack, NativeResult, Reference, Results, Return, Stack, TOP, Value,
@@ -150,4 +152,10 @@ fn collect_garbage(stack: &mut Stack) {
         before_kib = heap_kib;
         stack.collector(Collector::Collect, 0);
     }
+}
+
+pub fn sha1_hex(bytes: &[u8]) -> [u8; 40] {
+    let digest = Sha1::digest(bytes);
+    let nibble = |place: usize| digest[place / 2] >> (4 - place % 2 * 4) & 0xF;
+    std::array::from_fn(|place| b"0123456789abcdef"[usize::from(nibble(place))])
 }

@@ -8,7 +8,7 @@ use crate::base::words::until_nul;
 use crate::resp::{Error, Protocol, Reply};
 
 /// What one table needs beyond its own place: a tag's value, two of its fields or an entry, and a key.
-const SLOTS_PER_TABLE: usize = 5;
+const VALUES_PER_TABLE: usize = 5;
 const TOO_DEEP: Error = Error::new("ERR reached lua stack limit");
 
 /// The errors in a script's reply.
@@ -54,7 +54,7 @@ impl<'a> Writer<'a> {
 
     fn table(&mut self, stack: &mut Stack, index: Index) {
         let len = stack.len();
-        self.is_stopped |= !stack.has_room(SLOTS_PER_TABLE) || self.reply.is_overflowed();
+        self.is_stopped |= !stack.has_room(VALUES_PER_TABLE) || self.reply.is_overflowed();
         if self.is_stopped {
             return self.error(TOO_DEEP, false);
         }

@@ -8,7 +8,7 @@ use crate::resp::Request;
 const MAX_WORDS: usize = 32;
 const MAX_WORD_BYTES: usize = 128;
 
-pub struct Entry {
+pub struct SlowCommand {
     pub at: UnixMs,
     pub duration_us: u64,
     pub words: Request,
@@ -19,19 +19,19 @@ pub struct Entry {
 #[derive(Default)]
 pub struct SlowLog {
     /// The newest first, each with its number.
-    entries: VecDeque<(u64, Entry)>,
+    entries: VecDeque<(u64, SlowCommand)>,
     next_number: u64,
 }
 
 impl SlowLog {
-    pub fn add(&mut self, entry: Entry, max_len: usize) {
+    pub fn add(&mut self, entry: SlowCommand, max_len: usize) {
         self.entries.push_front((self.next_number, entry));
         self.entries.truncate(max_len);
         self.next_number += 1;
     }
 
     /// The newest first, each with its number.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &(u64, Entry)> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &(u64, SlowCommand)> {
         self.entries.iter()
     }
 

@@ -13,7 +13,7 @@ use super::sync::{AtomicUsize, Condvar, Mutex};
 const STARTED: usize = 1 << (usize::BITS - 1);
 const CLOSED: usize = usize::MAX;
 
-pub struct Slot<Job> {
+pub struct Mailbox<Job> {
     /// The items of the job that wait to be done.
     pending: CachePadded<AtomicUsize>,
     /// The worker parks on this mutex too, so that no post can come between its last look and its sleep.
@@ -21,7 +21,7 @@ pub struct Slot<Job> {
     posted: Condvar,
 }
 
-impl<Job> Slot<Job> {
+impl<Job> Mailbox<Job> {
     pub fn new(job: Job) -> Self {
         Self {
             pending: CachePadded::new(AtomicUsize::new(0)),

@@ -9,14 +9,14 @@ mod governor;
 mod links;
 mod listener;
 mod load;
+mod mailbox;
 mod pool;
-mod slot;
 mod targets;
 #[cfg(test)]
 mod tests;
 mod tls;
 
-/// What a slot is built from. The model check of the hand-over puts loom's types in their place.
+/// What a mailbox is built from. The model check of the hand-over puts loom's types in their place.
 mod sync {
     pub use std::sync::atomic::AtomicUsize;
 
@@ -26,7 +26,7 @@ mod sync {
 use std::io;
 use std::net::SocketAddr;
 use std::os::fd::AsRawFd;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token};
@@ -40,6 +40,7 @@ pub use self::pool::Pool;
 use self::pool::Task;
 pub use self::targets::{Address, Target, Targets};
 pub use self::tls::Tls;
+use crate::base::accessors::accessors;
 use crate::base::ids::ConnId;
 use crate::config::Config;
 use crate::resp::{ParseRules, Requests};
@@ -62,7 +63,7 @@ pub struct Stats {
 
 pub struct Net {
     /// They close first, so that a client that sees the server stop cannot connect again.
-    pub listeners: Listeners,
+    listeners: Listeners,
     poll: Poll,
     events: Events,
     /// By id. A place is also empty while its connection is with a thread or runs commands.
@@ -76,10 +77,10 @@ pub struct Net {
     /// Whether [`WAKE`] has come during such a turn.
     is_woken: bool,
     batch: pool::Batch,
-    pub tls: Tls,
-    pub targets: Targets,
-    pub pool: Pool,
-    pub stats: Stats,
+    tls: Tls,
+    targets: Targets,
+    pool: Pool,
+    stats: Stats,
 }
 
 /// Connections coming and going.
@@ -103,6 +104,31 @@ impl Net {
             pool: Pool::new(config)?,
             stats: Stats::default(),
         })
+    }
+
+    accessors! {
+        listeners, listeners_mut: Listeners;
+        tls: Tls;
+        targets, targets_mut: Targets;
+        pool, pool_mut: Pool;
+        stats: Stats;
+    }
+
+    /// Connections that were kept for `MIGRATE` are dropped, since they were made under the old settings.
+    pub fn replace_tls(&mut self, tls: Tls) {
+        (self.tls, self.targets) = (tls, Targets::default());
+    }
+
+    pub fn reset_stats(&mut self) {
+        self.stats = Stats::default();
+        self.pool.reset_stats();
+    }
+
+    /// The chores that go by the clock.
+    pub fn cron(&mut self, now: Instant) {
+        self.targets.close_idle(now);
+        self.listeners.retry_if_failing();
+        self.pool.sample_load();
     }
 
     pub fn registry(&self) -> &Registry {

@@ -11,7 +11,8 @@ use crossbeam_utils::Backoff;
 use super::conn::{Conn, READ_BYTES};
 use super::governor::Governor;
 use super::load::{History, Load, Times};
-use super::slot::Slot;
+use super::mailbox::Mailbox;
+use crate::base::accessors::accessors;
 use crate::base::clock::{Clock, Reading};
 use crate::base::{alloc, cores};
 use crate::config::{Config, IoThreads};
@@ -58,7 +59,7 @@ impl ThreadStats {
 }
 
 struct Shared {
-    slot: Slot<Job>,
+    mailbox: Mailbox<Job>,
     busy_ns: AtomicU64,
     spinning_ns: AtomicU64,
 }
@@ -83,10 +84,10 @@ pub struct Pool {
     history: History,
     is_forced: bool,
     does_reads: bool,
-    pub configured_threads: usize,
-    pub usable_cores: usize,
+    configured_threads: usize,
+    usable_cores: usize,
     /// The reads and writes of workers, also of those that are gone.
-    pub threaded: ThreadStats,
+    threaded: ThreadStats,
 }
 
 impl Pool {
@@ -179,13 +180,13 @@ impl Pool {
 
     /// Deals round-robin to the first `helpers` workers. What stays in the batch is the main thread's share.
     fn deal(&self, task: Task, batch: &mut Batch, helpers: usize) {
-        let slots = helpers + usize::from(!self.is_forced);
+        let shares = helpers + usize::from(!self.is_forced);
         for (dealt, worker) in self.workers[..helpers].iter().enumerate() {
-            let slots_left = slots - dealt;
-            worker.shared.slot.post(batch.len() / slots_left, |job| {
-                let mut turns = (1..=slots_left).cycle();
+            let shares_left = shares - dealt;
+            worker.shared.mailbox.post(batch.len() / shares_left, |job| {
+                let mut turns = (1..=shares_left).cycle();
                 job.task = task;
-                job.conns.extend(batch.extract_if(.., |_| turns.next() == Some(slots_left)));
+                job.conns.extend(batch.extract_if(.., |_| turns.next() == Some(shares_left)));
             });
         }
     }
@@ -196,19 +197,19 @@ impl Pool {
         for (index, worker) in
             self.workers[..helpers].iter().enumerate().filter(|_| !self.is_forced)
         {
-            let slot = &worker.shared.slot;
-            let is_mine = slot.try_run(|job| perform(task, &mut job.conns, &mut self.scratch));
+            let mailbox = &worker.shared.mailbox;
+            let is_mine = mailbox.try_run(|job| perform(task, &mut job.conns, &mut self.scratch));
             taken_over |= u128::from(is_mine) << index;
         }
         let waiting_since = self.clock.read();
         self.main.busy += waiting_since - start;
         for (index, worker) in self.workers[..helpers].iter_mut().enumerate() {
             let backoff = Backoff::new();
-            while !worker.shared.slot.is_done() {
+            while !worker.shared.mailbox.is_done() {
                 backoff.snooze();
             }
             let before = batch.len();
-            worker.shared.slot.collect(|job| batch.append(&mut job.conns));
+            worker.shared.mailbox.collect(|job| batch.append(&mut job.conns));
             if taken_over >> index & 1 == 1 {
                 self.main.count(task, batch.len() - before);
             } else {
@@ -223,6 +224,18 @@ impl Pool {
 
 /// Statistics.
 impl Pool {
+    accessors! {
+        threaded: ThreadStats;
+    }
+
+    pub fn configured_threads(&self) -> usize {
+        self.configured_threads
+    }
+
+    pub fn usable_cores(&self) -> usize {
+        self.usable_cores
+    }
+
     pub fn usable_threads(&self) -> usize {
         self.workers.len() + 1
     }
@@ -296,7 +309,7 @@ fn perform(task: Task, conns: &mut [Box<Conn>], scratch: &mut [u8]) {
 impl Worker {
     fn spawn(number: usize, now: Reading) -> io::Result<Self> {
         let shared = Arc::new(Shared {
-            slot: Slot::new(Job { task: Task::Write, conns: Batch::new() }),
+            mailbox: Mailbox::new(Job { task: Task::Write, conns: Batch::new() }),
             busy_ns: AtomicU64::new(0),
             spinning_ns: AtomicU64::new(0),
         });
@@ -315,26 +328,26 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        self.shared.slot.close();
+        self.shared.mailbox.close();
         // A panic on a worker has ended the process already.
         _ = self.thread.take().map(JoinHandle::join);
     }
 }
 
 /// A worker's life: spin, park if nothing comes, do the job if it is still there.
-fn work(Shared { slot, busy_ns, spinning_ns }: &Shared) {
+fn work(Shared { mailbox, busy_ns, spinning_ns }: &Shared) {
     let (mut scratch, mut clock) = (vec![0; READ_BYTES], Clock::new());
-    while !slot.is_closed() {
+    while !mailbox.is_closed() {
         let start = clock.read();
-        while !slot.is_calling() && clock.read() - start < SPIN {
+        while !mailbox.is_calling() && clock.read() - start < SPIN {
             (0..8).for_each(|_| hint::spin_loop());
         }
         spinning_ns.fetch_add(clock.read().ns_since(start), Relaxed);
-        if !slot.is_calling() {
+        if !mailbox.is_calling() {
             alloc::report_usage();
-            slot.park_until_called();
+            mailbox.park_until_called();
         }
-        slot.try_run(|job| {
+        mailbox.try_run(|job| {
             let start = clock.read();
             perform(job.task, &mut job.conns, &mut scratch);
             busy_ns.fetch_add(clock.read().ns_since(start), Relaxed);

@@ -47,8 +47,8 @@ impl Node {
     }
 
     /// Follows a change of users.
-    pub fn dismiss_outlaws(&mut self, caller: &mut Session) {
-        self.clients.outlaws(caller, &self.acl).into_iter().for_each(|id| self.disconnect(id));
+    pub fn disconnect_unauthorized(&mut self, caller: &mut Session) {
+        self.clients.unauthorized(caller, &self.acl).into_iter().for_each(|id| self.disconnect(id));
     }
 
     /// Ends a client's wait with an error, or else as a timeout does. Returns whether it was waiting.

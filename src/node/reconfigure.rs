@@ -6,7 +6,7 @@ use super::Node;
 use crate::base::process;
 use crate::config::{Config, SetError};
 use crate::monitoring::logging;
-use crate::net::{Targets, Tls};
+use crate::net::Tls;
 
 /// Descriptors kept free for listeners, logs and data files.
 const RESERVED_FILES: u64 = 32;
@@ -31,7 +31,7 @@ impl Node {
                 self.acl.require_password(&self.config.requirepass);
             }
             if let Some(tls) = tls {
-                (self.net.tls, self.net.targets) = (tls, Targets::default());
+                self.net.replace_tls(tls);
             }
         }
         // While there was no limit, nobody was counted.
@@ -50,7 +50,7 @@ impl Node {
         let new = &self.config;
         logging::set_level(new.loglevel);
         if (new.port, new.tls_port, &new.bind) != (old.port, old.tls_port, &old.bind) {
-            self.net.listeners.bind_tcp(new).map_err(|error: io::Error| {
+            self.net.listeners_mut().bind_tcp(new).map_err(|error: io::Error| {
                 tracing::warn!("Failed listening on a TCP port: {error}");
                 let port = |name| {
                     SetError::not_applied(name, "Unable to listen on this port. Check server logs.")
@@ -74,7 +74,10 @@ impl Node {
             );
             return Err(SetError::not_applied("maxclients", cause));
         }
-        self.net.pool.configure(new).map_err(|error| SetError::not_applied("io-threads", error))
+        self.net
+            .pool_mut()
+            .configure(new)
+            .map_err(|error| SetError::not_applied("io-threads", error))
     }
 
     /// Returns whether the kernel has taken the score.

@@ -62,7 +62,7 @@ impl Node {
     pub fn shut_down(&mut self, keyspace: &mut Keyspace, how: Shutdown) -> Stopping {
         self.process.is_interrupted.store(false, Relaxed);
         self.process.is_terminated.store(false, Relaxed);
-        if self.scripts.busy.is_some() {
+        if self.scripts.busy().is_some() {
             self.stop_within_script(keyspace);
             return Stopping::Now;
         }

@@ -105,7 +105,7 @@ impl Persistence {
         if !self.aof.is_incomplete() {
             return true;
         }
-        if self.aof.rewrites.is_running() {
+        if self.aof.rewrites().is_running() {
             warn!("Writing initial AOF, can't exit.");
             return false;
         }

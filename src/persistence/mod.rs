@@ -9,9 +9,10 @@ mod snapshots;
 
 use std::collections::BTreeMap;
 
-pub use self::loading::Loading;
+use self::loading::Loading;
 use crate::aof::Aof;
 use crate::base::accessors::accessors;
+use crate::base::clock::UnixMs;
 use crate::base::ids::ConnId;
 use crate::rdb::Dumps;
 
@@ -35,7 +36,7 @@ impl Persistence {
     accessors! {
         dumps, dumps_mut: Dumps;
         aof, aof_mut: Aof;
-        loading, loading_mut: Option<Loading>;
+        loading: Option<Loading>;
     }
 
     #[inline]
@@ -43,7 +44,21 @@ impl Persistence {
         self.loading.is_some()
     }
 
+    /// From now on the data is incomplete.
+    pub fn begin_loading(&mut self, total_bytes: u64, now: UnixMs) {
+        self.loading = Some(Loading::new(total_bytes, now));
+    }
+
+    pub fn note_loaded_bytes(&mut self, bytes: u64) {
+        self.loading.iter_mut().for_each(|loading| loading.loaded_bytes = bytes);
+    }
+
+    pub fn end_loading(&mut self) {
+        self.loading = None;
+    }
+
     pub fn reset_stats(&mut self) {
-        (self.dumps.saves, self.aof.rewrites.started) = (0, 0);
+        self.dumps.reset_stats();
+        self.aof.rewrites_mut().reset_stats();
     }
 }

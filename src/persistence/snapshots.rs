@@ -13,7 +13,7 @@ use crate::rdb::SaveOptions;
 
 impl Persistence {
     pub fn is_snapshotting(&self) -> bool {
-        self.dumps.running().is_some() || self.aof.rewrites.is_running()
+        self.dumps.running().is_some() || self.aof.rewrites().is_running()
     }
 
     /// Whether a snapshot could begin now.
@@ -48,7 +48,7 @@ impl Persistence {
     /// Keeps the figures that stand for Redis's copy-on-write sizes.
     pub fn note_snapshot_copies(&self, peaks: &mut CopyPeaks) {
         peaks.running_bytes = peaks.running_bytes.max(Reason::SnapshotCopy.bytes());
-        match (self.aof.rewrites.is_running(), self.dumps.running()) {
+        match (self.aof.rewrites().is_running(), self.dumps.running()) {
             (true, _) => peaks.last_rewrite_bytes = peaks.running_bytes,
             (_, Some(_)) => peaks.last_dump_bytes = peaks.running_bytes,
             _ => peaks.running_bytes = 0,
@@ -62,7 +62,7 @@ impl Persistence {
         config: &Config,
         until: Instant,
     ) -> bool {
-        if self.aof.rewrites.is_running() {
+        if self.aof.rewrites().is_running() {
             return self.aof.step_rewrite(keyspace, config, until);
         }
         if self.is_snapshotting() {

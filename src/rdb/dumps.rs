@@ -17,15 +17,15 @@ const RETRY_AFTER: Duration = Duration::from_secs(5);
 pub struct Dumps {
     running: Option<Running>,
     /// `BGSAVE SCHEDULE` has asked for a save as soon as one can start.
-    pub is_scheduled: bool,
-    pub saved_at: UnixMs,
+    is_scheduled: bool,
+    saved_at: UnixMs,
     /// The same moment in monotonic time, which save points go by.
     saved: Instant,
     /// When the last save failed, if it did.
-    pub failed_at: Option<Instant>,
-    pub last_duration: Option<Duration>,
-    pub saves: u64,
-    pub last_load: Tally,
+    failed_at: Option<Instant>,
+    last_duration: Option<Duration>,
+    saves: u64,
+    last_load: Tally,
     changes_when_saved: u64,
     /// Background saves are numbered from 1.
     last_started: u64,
@@ -58,6 +58,40 @@ impl Dumps {
 
     pub fn running(&self) -> Option<&Running> {
         self.running.as_ref()
+    }
+
+    pub fn saved_at(&self) -> UnixMs {
+        self.saved_at
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failed_at.is_some()
+    }
+
+    pub fn last_duration(&self) -> Option<Duration> {
+        self.last_duration
+    }
+
+    /// How many saves have been started.
+    pub fn count(&self) -> u64 {
+        self.saves
+    }
+
+    pub fn reset_stats(&mut self) {
+        self.saves = 0;
+    }
+
+    pub fn last_load(&self) -> Tally {
+        self.last_load
+    }
+
+    pub fn set_last_load(&mut self, tally: Tally) {
+        self.last_load = tally;
+    }
+
+    /// Asks for a save as soon as one can start.
+    pub fn schedule(&mut self) {
+        self.is_scheduled = true;
     }
 
     pub fn unsaved_changes(&self, keyspace: &Keyspace) -> u64 {

@@ -26,8 +26,8 @@ impl Compressor {
         self.output.clear();
         let (mut at, mut literals_from) = (0, 0);
         while let Some(&word) = input.get(at..).and_then(<[u8]>::first_chunk::<MIN_MATCH>) {
-            let slot = u32::from_le_bytes(word).wrapping_mul(0x9E37_79B1) >> (32 - TABLE_BITS);
-            let earlier = std::mem::replace(&mut self.seen_at[slot as usize], at as u32) as usize;
+            let place = u32::from_le_bytes(word).wrapping_mul(0x9E37_79B1) >> (32 - TABLE_BITS);
+            let earlier = std::mem::replace(&mut self.seen_at[place as usize], at as u32) as usize;
             if earlier >= at || at - earlier > MAX_DISTANCE || !input[earlier..].starts_with(&word)
             {
                 // The longer nothing has matched, the more is skipped.

@@ -6,21 +6,21 @@ use super::read::{Cause, Decoder, Input, Version, ensure};
 use super::write::{Compressing, Output, Writer, encode};
 use crate::collections::record::Payload;
 use crate::config::Config;
-use crate::keyspace::{Entry, Libraries};
+use crate::keyspace::{KeyView, Libraries};
 use crate::value::Value;
 
 /// The type, the version and the checksum.
 const FRAME_BYTES: usize = 1 + 2 + 8;
 
-pub fn dump(entry: Entry, config: &Config) -> Vec<u8> {
-    let outline = entry.outline();
+pub fn dump(view: KeyView, config: &Config) -> Vec<u8> {
+    let outline = view.outline();
     let version =
         outline.earliest_deadline.map_or(config.rdb_version, |_| VERSION_WITH_FIELD_DEADLINES);
     frame(version, config, |out| {
         out.raw(&[encode::type_code(outline, version)]);
-        match entry.value() {
+        match view.value() {
             Some(value) => encode::value(out, value, version),
-            None => out.string(entry.string().as_deref().unwrap_or_default()),
+            None => out.string(view.string().as_deref().unwrap_or_default()),
         }
     })
 }
@@ -48,8 +48,8 @@ fn frame(
 }
 
 /// The size of the value alone, as a snapshot would hold it.
-pub fn value_bytes(entry: Entry, config: &Config) -> usize {
-    dump(entry, config).len() - FRAME_BYTES
+pub fn value_bytes(view: KeyView, config: &Config) -> usize {
+    dump(view, config).len() - FRAME_BYTES
 }
 
 /// A payload whose frame is in order.

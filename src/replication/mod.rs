@@ -114,7 +114,16 @@ impl Replication {
         divergence: Option<Divergence>;
         own_deadlines, own_deadlines_mut: OwnDeadlines;
         failover: Option<Failover>;
-        stats, stats_mut: Stats;
+        stats: Stats;
+    }
+
+    pub fn reset_stats(&mut self) {
+        self.stats = Stats::default();
+    }
+
+    /// A command of the master's has answered with an error.
+    pub fn count_failed_command(&mut self) {
+        self.stats.failed_commands += 1;
     }
 
     #[inline]

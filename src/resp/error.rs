@@ -30,3 +30,36 @@ impl From<String> for Error {
         Self(text.into_bytes().into())
     }
 }
+
+/// Why bytes are no request. The connection is closed after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProtocolError {
+    InlineTooLong,
+    UnbalancedQuotes,
+    CountTooLong,
+    InvalidCount,
+    CountBeforeAuth,
+    NotAWord(u8),
+    LengthTooLong,
+    InvalidLength,
+    LengthBeforeAuth,
+    InputTooLong,
+}
+
+impl From<ProtocolError> for Error {
+    fn from(error: ProtocolError) -> Self {
+        let cause: &[u8] = match error {
+            ProtocolError::InlineTooLong => b"too big inline request",
+            ProtocolError::UnbalancedQuotes => b"unbalanced quotes in request",
+            ProtocolError::CountTooLong => b"too big mbulk count string",
+            ProtocolError::InvalidCount => b"invalid multibulk length",
+            ProtocolError::CountBeforeAuth => b"unauthenticated multibulk length",
+            ProtocolError::NotAWord(byte) => &[b"expected '$', got '", &[byte, b'\''][..]].concat(),
+            ProtocolError::LengthTooLong => b"too big bulk count string",
+            ProtocolError::InvalidLength => b"invalid bulk length",
+            ProtocolError::LengthBeforeAuth => b"unauthenticated bulk length",
+            ProtocolError::InputTooLong => b"too big request",
+        };
+        Self::join(&[b"ERR Protocol error: ", cause])
+    }
+}

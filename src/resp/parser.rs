@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 
 use bytes::Bytes;
 
+use super::LARGE_BYTES;
 use super::args::{Args, Indexes, Span};
-use super::requests::{Parsed, Requests};
-use super::{Error, LARGE_BYTES};
+use super::error::ProtocolError;
+use super::requests::{Expecting, Parsed, Requests};
 use crate::base::hash::hash;
 use crate::base::ids::CommandId;
 use crate::base::number::parse_i64;
@@ -29,55 +30,6 @@ pub type Resolution = (CommandId, Indexes);
 pub struct ParseRules {
     pub max_word_bytes: usize,
     pub resolve: fn(Args) -> Option<Resolution>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ProtocolError {
-    InlineTooLong,
-    UnbalancedQuotes,
-    CountTooLong,
-    InvalidCount,
-    CountBeforeAuth,
-    NotAWord(u8),
-    LengthTooLong,
-    InvalidLength,
-    LengthBeforeAuth,
-    InputTooLong,
-}
-
-impl From<ProtocolError> for Error {
-    fn from(error: ProtocolError) -> Self {
-        let cause: &[u8] = match error {
-            ProtocolError::InlineTooLong => b"too big inline request",
-            ProtocolError::UnbalancedQuotes => b"unbalanced quotes in request",
-            ProtocolError::CountTooLong => b"too big mbulk count string",
-            ProtocolError::InvalidCount => b"invalid multibulk length",
-            ProtocolError::CountBeforeAuth => b"unauthenticated multibulk length",
-            ProtocolError::NotAWord(byte) => &[b"expected '$', got '", &[byte, b'\''][..]].concat(),
-            ProtocolError::LengthTooLong => b"too big bulk count string",
-            ProtocolError::InvalidLength => b"invalid bulk length",
-            ProtocolError::LengthBeforeAuth => b"unauthenticated bulk length",
-            ProtocolError::InputTooLong => b"too big request",
-        };
-        Self::join(&[b"ERR Protocol error: ", cause])
-    }
-}
-
-#[derive(Debug, Default)]
-pub(super) enum Expecting {
-    #[default]
-    Request,
-    /// This many more words of a request.
-    Words(usize),
-    /// The rest of a word that is `len` bytes with its CRLF, and then more words.
-    LargeWord {
-        received: Vec<u8>,
-        len: usize,
-        words_after: usize,
-    },
-    Nothing(ProtocolError),
-    /// Bytes that are no requests, and that the connection's owner takes as they come.
-    Verbatim,
 }
 
 /// `Ok(None)` means that more bytes are needed.

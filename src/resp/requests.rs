@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::args::{Args, Span, Words};
-use super::parser::{Expecting, ProtocolError};
+use super::error::ProtocolError;
 use crate::base::ids::CommandId;
 
 /// Buffers that have grown beyond this are freed as soon as they are empty.
@@ -11,6 +11,23 @@ const KEPT_BYTES: usize = 512 * 1024;
 const MAX_VERBATIM_BYTES: usize = 512 * 1024;
 /// How far keys are looked for: about the words that one read of short requests brings.
 pub(super) const MAX_WORDS_AHEAD: usize = 8192;
+
+#[derive(Debug, Default)]
+pub(super) enum Expecting {
+    #[default]
+    Request,
+    /// This many more words of a request.
+    Words(usize),
+    /// The rest of a word that is `len` bytes with its CRLF, and then more words.
+    LargeWord {
+        received: Vec<u8>,
+        len: usize,
+        words_after: usize,
+    },
+    Nothing(ProtocolError),
+    /// Bytes that are no requests, and that the connection's owner takes as they come.
+    Verbatim,
+}
 
 /// A complete request.
 #[derive(Clone, Copy, Debug)]

@@ -14,6 +14,8 @@ use crate::base::words;
 use crate::config::{Config, LoadError, Reader};
 
 const CHECK_CONFIG: &str = "check-config";
+pub const NO_SENTINEL: &str = "Spindle cannot run as a Sentinel. Keep Redis's own image or package for \
+    Sentinels: they work with Spindle as masters and replicas.";
 const COMMAND_LINE: &str = "the command line";
 const STANDARD_INPUT: &str = "standard input";
 
@@ -75,7 +77,7 @@ fn command() -> Command {
 
 pub fn load_from(mut arguments: &[&[u8]], mut stdin: impl Read) -> Result<Config, LoadError> {
     if arguments.iter().any(|argument| argument.eq_ignore_ascii_case(b"--sentinel")) {
-        return Err(LoadError::new(COMMAND_LINE, super::tools::NO_SENTINEL));
+        return Err(LoadError::new(COMMAND_LINE, NO_SENTINEL));
     }
     let mut reader = Reader::default();
     if let [file, rest @ ..] = arguments

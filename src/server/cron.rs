@@ -45,8 +45,7 @@ impl Cron {
         node.clients.tend_tracked_keys(keyspace, &mut node.net, &node.config);
         self.tend_clients(node);
         self.recount_cores(node, now);
-        node.net.targets.close_idle(now);
-        node.net.listeners.retry_if_failing();
+        node.net.cron(now);
         node.start_due_snapshot(keyspace);
         if !node.persistence.is_loading() && !keyspace.has_snapshot() {
             node.upkeep.defragmentation_mut().start_if_due(&node.config, now);
@@ -78,7 +77,7 @@ impl Cron {
             && now >= self.cores_counted_at + RECOUNT_CORES_EVERY
         {
             self.cores_counted_at = now;
-            if let Err(error) = node.net.pool.configure(&node.config) {
+            if let Err(error) = node.net.pool_mut().configure(&node.config) {
                 tracing::warn!("Cannot start an I/O thread: {error}");
             }
         }
@@ -87,14 +86,13 @@ impl Cron {
 
 fn sample_stats(Node { stats, net, replication, .. }: &mut Node, now: Instant) {
     stats.command_rate.sample(now, stats.commands_processed);
-    stats.input_rate.sample(now, net.stats.input_bytes);
-    stats.output_rate.sample(now, net.stats.output_bytes);
+    stats.input_rate.sample(now, net.stats().input_bytes);
+    stats.output_rate.sample(now, net.stats().output_bytes);
     stats.replication_input_rate.sample(now, replication.stats().input_bytes);
     stats.replication_output_rate.sample(now, replication.stats().output_bytes);
     stats.turns.rate.sample(now, stats.turns.count);
     stats.turns.busy_rate.sample(now, stats.turns.busy_ns);
     stats.note_memory();
-    net.pool.sample_load();
 }
 
 fn tend(Client { conn, session }: &mut Client, node: &Node) {

@@ -91,9 +91,7 @@ impl EventLoop {
         }
         let State { keyspace, node } = &mut self.state;
         node.shut_down_if_ready(keyspace);
-        if node.clients.tracking().broadcasts.has_unsent() {
-            node.clients.broadcast_invalidations(&mut node.net, &node.config);
-        }
+        node.clients.broadcast_invalidations(&mut node.net, &node.config);
         node.persist(keyspace);
         node.replicate(keyspace, |replicator, keyspace| replicator.step(keyspace));
         node.net.write();

@@ -11,7 +11,6 @@ use crate::aof::Replay;
 use crate::exec::Replayer;
 use crate::monitoring::supervision::{self, Stage};
 use crate::node::State;
-use crate::persistence::Loading;
 use crate::rdb::{LoadError, Loader};
 
 /// The longest that clients wait for one step, unless a single key takes longer.
@@ -40,16 +39,15 @@ impl Load {
             become_ready(state)?;
             return Ok(None);
         };
-        *state.node.persistence.loading_mut() =
-            Some(Loading::new(source.total_bytes(), state.node.clock.now()));
+        state.node.persistence.begin_loading(source.total_bytes(), state.node.clock.now());
         Ok(Some(Self { source, reported_at: Instant::now() }))
     }
 
     /// Returns whether the server is ready now.
     pub fn step(&mut self, state: &mut State) -> io::Result<bool> {
         let is_done = self.source.step(state, Instant::now() + STEP)?;
-        let Some(loading) = state.node.persistence.loading_mut() else { return Ok(true) };
-        loading.loaded_bytes = self.source.loaded_bytes();
+        state.node.persistence.note_loaded_bytes(self.source.loaded_bytes());
+        let Some(loading) = state.node.persistence.loading() else { return Ok(true) };
         if is_done {
             info!("DB loaded from disk: {:.3} seconds", loading.elapsed().as_secs_f64());
             become_ready(state)?;
@@ -72,8 +70,8 @@ fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
 
 /// An AOF that is wanted and missing is written first, so that no write is accepted without one.
 fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
-    *node.persistence.loading_mut() = None;
-    node.scripts.functions.follow(&keyspace.libraries);
+    node.persistence.end_loading();
+    node.scripts.functions_mut().follow(&keyspace.libraries);
     if node.config.appendonly && !node.persistence.aof().is_enabled() {
         node.persistence.aof_mut().create(keyspace, &node.config).map_err(cannot_append)?;
     }
@@ -141,13 +139,13 @@ impl Source for DumpFile {
 
     fn step(&mut self, State { keyspace, node }: &mut State, until: Instant) -> io::Result<bool> {
         let outcome = self.loader.step(keyspace, &node.config, Some(until));
-        node.persistence.dumps_mut().last_load = self.loader.tally;
+        node.persistence.dumps_mut().set_last_load(self.loader.tally);
         if let (Some(position), None) =
             (self.loader.position(), node.replication.history().backlog())
         {
             node.with_replicator(|replicator| replicator.resume_stream(position));
         }
-        keyspace.journal.dissolve_unit();
+        keyspace.journal.skip_multi_exec();
         node.replicate(keyspace, |replicator, keyspace| replicator.feed_backlog(keyspace));
         if matches!(outcome, Ok(true)) && node.replication.history().backlog().is_none() {
             keyspace.journal.replicas.stop();

@@ -162,19 +162,19 @@ fn listen(Node { config, net, .. }: &mut Node) -> io::Result<()> {
         |what: String| move |error| io::Error::other(format!("Failed {what}, aborting: {error}"));
     let ports = [config.port, config.tls_port].into_iter().filter(|&port| port != 0);
     let ports = ports.map(|port| port.to_string()).collect::<Vec<_>>().join(" or ");
-    net.listeners.bind_tcp(config).map_err(failure(format!("listening on port {ports}")))?;
+    net.listeners_mut().bind_tcp(config).map_err(failure(format!("listening on port {ports}")))?;
     for (port, how) in [(config.port, ""), (config.tls_port, " with TLS")] {
         if port != 0 {
             info!("Listening on port {port}{how} at {}", config.bind.join(" "));
         }
     }
     if let Some(path) = &config.unixsocket {
-        net.listeners
+        net.listeners_mut()
             .bind_unix(path, config)
             .map_err(failure(format!("opening Unix socket {}", path.display())))?;
         info!("Listening at {}", path.display());
     }
-    match net.listeners.is_empty() {
+    match net.listeners().is_empty() {
         true => Err(io::Error::other(NOT_LISTENING)),
         false => Ok(()),
     }

@@ -23,9 +23,6 @@ type Tool = fn(&[OsString]) -> ExitCode;
 const TOOLS: &[(&str, Tool)] =
     &[("check-rdb", check_rdb), ("check-aof", check_aof), ("-sentinel", refuse_sentinel)];
 
-pub const NO_SENTINEL: &str = "Spindle cannot run as a Sentinel. Keep Redis's own image or package for \
-    Sentinels: they work with Spindle as masters and replicas.";
-
 const ABOUT_SETTINGS: &str = "The file is judged as by a server with the default settings. That server's \
     config file and flags may follow its name, such as --databases 32.";
 
@@ -39,7 +36,7 @@ pub fn run_if_called_as_one() -> Option<ExitCode> {
 }
 
 fn refuse_sentinel(_: &[OsString]) -> ExitCode {
-    eprintln!("{NO_SENTINEL}");
+    eprintln!("{}", cli::NO_SENTINEL);
     ExitCode::FAILURE
 }
 

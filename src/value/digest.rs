@@ -4,7 +4,6 @@ use std::fmt;
 
 use sha1::{Digest as _, Sha1};
 
-use super::stream::Entry;
 use super::{Field, Value};
 use crate::base::number::FloatText;
 
@@ -53,18 +52,14 @@ impl Digest {
                 self.add_pair(&member.text(), FloatText::new(score).as_bytes());
             }),
             Value::Hash(hash) => hash.iter().for_each(|field| self.add_field(field)),
-            Value::Stream(stream) => {
-                stream.entries().iter().for_each(|entry| self.append_entry(entry))
-            }
+            Value::Stream(stream) => stream.entries().iter().for_each(|entry| {
+                self.append(format!("{}.{}", entry.id.ms, entry.id.seq).as_bytes());
+                for (name, value) in entry.fields() {
+                    self.append(&name.text());
+                    self.append(&value.text());
+                }
+            }),
             Value::Registered(value) => value.digest(self),
-        }
-    }
-
-    fn append_entry(&mut self, entry: Entry) {
-        self.append(format!("{}.{}", entry.id.ms, entry.id.seq).as_bytes());
-        for (name, value) in entry.fields() {
-            self.append(&name.text());
-            self.append(&value.text());
         }
     }
 }

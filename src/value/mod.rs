@@ -18,7 +18,7 @@ use std::borrow::Cow;
 pub use self::digest::Digest;
 pub use self::hash::{Field, Hash, HashLimits};
 pub use self::list::{List, ListLimits};
-pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder};
+pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder, Summary};
 use self::registered::{Registered, TypeId};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};

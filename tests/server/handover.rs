@@ -1,7 +1,7 @@
 //! Checks the hand-over to an I/O thread under every interleaving, with loom's types in the real source.
 
-#[path = "../../src/net/slot.rs"]
-mod slot;
+#[path = "../../src/net/mailbox.rs"]
+mod mailbox;
 
 /// Loom's locks behind the interface of parking_lot's.
 mod sync {
@@ -54,15 +54,15 @@ mod sync {
 
 use loom::sync::Arc;
 use loom::thread;
-use slot::Slot;
+use mailbox::Mailbox;
 
 /// Posts two jobs, each of which must run exactly once. A lost wake-up shows as a deadlock.
 fn check_two_rounds(takes_over: bool) {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(3);
     model.check(move || {
-        let slot = Arc::new(Slot::new(0));
-        let own = Arc::clone(&slot);
+        let mailbox = Arc::new(Mailbox::new(0));
+        let own = Arc::clone(&mailbox);
         let worker = thread::spawn(move || {
             while !own.is_closed() {
                 own.park_until_called();
@@ -72,16 +72,16 @@ fn check_two_rounds(takes_over: bool) {
             }
         });
         for round in [10, 20] {
-            slot.post(1, |job| *job = round);
+            mailbox.post(1, |job| *job = round);
             if takes_over {
-                slot.try_run(|job| *job += 1);
+                mailbox.try_run(|job| *job += 1);
             }
-            while !slot.is_done() {
+            while !mailbox.is_done() {
                 thread::yield_now();
             }
-            slot.collect(|job| assert_eq!(*job, round + 1));
+            mailbox.collect(|job| assert_eq!(*job, round + 1));
         }
-        slot.close();
+        mailbox.close();
         worker.join().unwrap();
     });
 }

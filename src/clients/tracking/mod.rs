@@ -45,8 +45,8 @@ pub type Readers = SmallVec<[u64; 2]>;
 
 #[derive(Default)]
 pub struct Tracking {
-    pub clients: BTreeMap<u64, Tracker>,
-    pub broadcasts: Broadcasts,
+    pub(super) clients: BTreeMap<u64, Tracker>,
+    pub(super) broadcasts: Broadcasts,
     readers: NameMap<Readers>,
     /// The lengths of all `readers` together.
     item_count: usize,
@@ -56,6 +56,28 @@ impl Tracking {
     #[inline]
     pub fn is_used(&self) -> bool {
         !self.clients.is_empty()
+    }
+
+    pub fn tracker(&self, client: u64) -> Option<&Tracker> {
+        self.clients.get(&client)
+    }
+
+    pub fn tracker_mut(&mut self, client: u64) -> Option<&mut Tracker> {
+        self.clients.get_mut(&client)
+    }
+
+    /// Turns tracking on for a client, or changes its settings. `prefixes` join those that it `has`.
+    pub fn track(&mut self, client: u64, tracker: Tracker, has: &mut Prefixes, prefixes: &[&[u8]]) {
+        self.clients.insert(client, tracker);
+        prefixes.iter().for_each(|prefix| self.broadcasts.listen(client, has, prefix));
+    }
+
+    pub fn client_count(&self) -> usize {
+        self.clients.len()
+    }
+
+    pub fn prefix_count(&self) -> usize {
+        self.broadcasts.prefix_count()
     }
 
     pub fn key_count(&self) -> usize {

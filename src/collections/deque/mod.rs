@@ -19,18 +19,18 @@ use super::shared::{Frozen, Shared, prefetching};
 #[derive(Default)]
 pub struct Deque {
     /// No node is empty.
-    spine: VecDeque<Slot>,
+    spine: VecDeque<Section>,
     len: usize,
 }
 
 impl Clone for Deque {
     fn clone(&self) -> Self {
-        Self { spine: self.slots().cloned().collect(), ..*self }
+        Self { spine: self.sections().cloned().collect(), ..*self }
     }
 }
 
 #[derive(Clone)]
-struct Slot {
+struct Section {
     /// The number of the node's first item. Items are numbered in sequence from an arbitrary origin,
     /// so that a change at one end renumbers nothing else.
     first: i64,
@@ -58,46 +58,46 @@ impl Deque {
 
     /// An estimate of the memory in use, from the first `samples` nodes.
     pub fn memory_bytes(&self, samples: usize) -> usize {
-        let nodes = self.slots().map(|slot| slot.node.memory_bytes());
+        let nodes = self.sections().map(|section| section.node.memory_bytes());
         size_of::<Self>()
-            + self.spine.capacity() * size_of::<Slot>()
+            + self.spine.capacity() * size_of::<Section>()
             + super::extrapolate(nodes, samples, self.spine.len())
     }
 
     /// The nodes as they are now, whatever becomes of the deque.
     pub fn freeze(&self) -> impl ExactSizeIterator<Item = Frozen<Node>> {
-        self.slots().map(|slot| slot.node.freeze())
+        self.sections().map(|section| section.node.freeze())
     }
 
-    fn slots(&self) -> impl ExactSizeIterator<Item = &Slot> {
-        prefetching(&self.spine, |slot| &slot.node)
+    fn sections(&self) -> impl ExactSizeIterator<Item = &Section> {
+        prefetching(&self.spine, |section| &section.node)
     }
 
-    /// The index of the first item of a slot.
+    /// The index of the first item of a section.
     #[inline]
-    fn start_of(&self, slot: &Slot) -> usize {
-        (slot.first - self.spine[0].first) as usize
+    fn start_of(&self, section: &Section) -> usize {
+        (section.first - self.spine[0].first) as usize
     }
 
-    /// The number of slots that start before `index`.
+    /// The number of sections that start before `index`.
     #[inline]
-    fn slots_before(&self, index: usize) -> usize {
+    fn sections_before(&self, index: usize) -> usize {
         match self.spine.get(1) {
             Some(second) if index <= self.start_of(second) => index.min(1),
-            _ => self.spine.partition_point(|slot| self.start_of(slot) < index),
+            _ => self.spine.partition_point(|section| self.start_of(section) < index),
         }
     }
 
     /// The items in `range`, which lies within the deque.
     pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {
-        let slots = match range.is_empty() {
+        let sections = match range.is_empty() {
             true => 0..0,
-            false => self.slots_before(range.start + 1) - 1..self.slots_before(range.end),
+            false => self.sections_before(range.start + 1) - 1..self.sections_before(range.end),
         };
-        self.spine.range(slots).flat_map(move |slot| {
-            let start = self.start_of(slot);
-            let end = (range.end - start).min(slot.node.len());
-            slot.node.iter().slice(range.start.saturating_sub(start)..end)
+        self.spine.range(sections).flat_map(move |section| {
+            let start = self.start_of(section);
+            let end = (range.end - start).min(section.node.len());
+            section.node.iter().slice(range.start.saturating_sub(start)..end)
         })
     }
 }
@@ -105,7 +105,7 @@ impl Deque {
 /// Changes at the ends.
 impl Deque {
     #[inline]
-    fn slot_at(&mut self, end: End) -> Option<&mut Slot> {
+    fn section_at(&mut self, end: End) -> Option<&mut Section> {
         match end {
             End::Front => self.spine.front_mut(),
             End::Back => self.spine.back_mut(),
@@ -114,15 +114,15 @@ impl Deque {
 
     #[inline]
     pub fn push(&mut self, end: End, item: Item, limit: NodeLimit) {
-        match self.slot_at(end) {
-            Some(slot) if slot.node.takes(end, item, limit) => {
-                slot.node.make_mut().push(end, item, limit.bytes);
-                slot.first -= i64::from(end == End::Front);
+        match self.section_at(end) {
+            Some(section) if section.node.takes(end, item, limit) => {
+                section.node.make_mut().push(end, item, limit.bytes);
+                section.first -= i64::from(end == End::Front);
                 self.len += 1;
             }
             full => {
-                if let Some(slot) = full.filter(|slot| slot.node.is_loose()) {
-                    slot.node = Shared::new(Node::copy_of(slot.node.iter()));
+                if let Some(section) = full.filter(|section| section.node.is_loose()) {
+                    section.node = Shared::new(Node::copy_of(section.node.iter()));
                 }
                 self.attach(end, Shared::new(Node::of(item)));
             }
@@ -133,10 +133,10 @@ impl Deque {
     #[inline]
     pub fn pop(&mut self, end: End, mut count: usize, mut receive: impl FnMut(Item)) {
         while count > 0
-            && let Some(slot) = self.slot_at(end)
+            && let Some(section) = self.section_at(end)
         {
-            let taken = count.min(slot.node.len());
-            end.walk(slot.node.iter()).take(taken).for_each(&mut receive);
+            let taken = count.min(section.node.len());
+            end.walk(section.node.iter()).take(taken).for_each(&mut receive);
             self.discard(end, taken);
             count -= taken;
         }
@@ -146,37 +146,37 @@ impl Deque {
     #[inline]
     pub fn discard(&mut self, end: End, mut count: usize) {
         while count > 0
-            && let Some(slot) = self.slot_at(end)
+            && let Some(section) = self.section_at(end)
         {
-            if count < slot.node.len() {
-                slot.node.make_mut().discard(end, count);
-                slot.first += if end == End::Front { count as i64 } else { 0 };
+            if count < section.node.len() {
+                section.node.make_mut().discard(end, count);
+                section.first += if end == End::Front { count as i64 } else { 0 };
                 self.len -= count;
                 return;
             }
-            count -= slot.node.len();
+            count -= section.node.len();
             self.detach(end);
             self.shrink_spine();
         }
     }
 
     fn attach(&mut self, end: End, node: Shared<Node>) {
-        let origin = self.spine.front().map_or(0, |slot| slot.first);
+        let origin = self.spine.front().map_or(0, |section| section.first);
         let (old_len, added) = (self.len, node.len());
         match end {
-            End::Front => self.spine.push_front(Slot { first: origin - added as i64, node }),
-            End::Back => self.spine.push_back(Slot { first: origin + old_len as i64, node }),
+            End::Front => self.spine.push_front(Section { first: origin - added as i64, node }),
+            End::Back => self.spine.push_back(Section { first: origin + old_len as i64, node }),
         }
         self.len += added;
     }
 
     fn detach(&mut self, end: End) -> Option<Shared<Node>> {
-        let slot = match end {
+        let section = match end {
             End::Front => self.spine.pop_front(),
             End::Back => self.spine.pop_back(),
         }?;
-        self.len -= slot.node.len();
-        Some(slot.node)
+        self.len -= section.node.len();
+        Some(section.node)
     }
 
     fn shrink_spine(&mut self) {
@@ -190,7 +190,7 @@ impl Deque {
 impl Deque {
     /// Puts `item` in place of `range`, which is one item or the empty range before or after one.
     pub fn splice(&mut self, range: Range<usize>, item: Item, limit: NodeLimit) {
-        let Some(index) = self.slots_before(range.start + 1).checked_sub(1) else {
+        let Some(index) = self.sections_before(range.start + 1).checked_sub(1) else {
             return self.push(End::Back, item, limit);
         };
         let start = self.start_of(&self.spine[index]);
@@ -205,7 +205,7 @@ impl Deque {
             _ => (End::Front, index),
         };
         let mut detached: Vec<_> = (0..outer).filter_map(|_| self.detach(end)).collect();
-        let mut node = self.detach(end).expect("the slot at the index is left");
+        let mut node = self.detach(end).expect("the section at the index is left");
         if fits {
             node.make_mut().splice(range, item);
             detached.push(node);
@@ -235,7 +235,9 @@ impl Deque {
     /// Puts back nodes, listed outermost first, and merges those that fit together.
     fn reattach(&mut self, end: End, detached: Vec<Shared<Node>>, limit: NodeLimit) {
         for mut node in detached.into_iter().rev().filter(|node| node.len() > 0) {
-            if self.slot_at(end).is_some_and(|slot| limit.joins(slot.node.extent(), node.extent()))
+            if self
+                .section_at(end)
+                .is_some_and(|section| limit.joins(section.node.extent(), node.extent()))
                 && let Some(inner) = self.detach(end)
             {
                 node = Shared::new(match end {

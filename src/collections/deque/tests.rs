@@ -63,7 +63,10 @@ fn random_changes_match_a_vec_and_leave_clones_alone() {
                     texts(deque.range(range.clone()).rev()).iter().eq(model[range].iter().rev())
                 );
                 assert!(
-                    deque.spine.iter().all(|slot| (1..=limit.items).contains(&slot.node.len()))
+                    deque
+                        .spine
+                        .iter()
+                        .all(|section| (1..=limit.items).contains(&section.node.len()))
                 );
             }
             assert_eq!(texts(deque.range(0..deque.len())), model);

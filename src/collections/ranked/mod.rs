@@ -21,19 +21,19 @@ use crate::base::prefetch::prefetch;
 #[derive(Default)]
 pub struct Ranked {
     members: Table<f64>,
-    order: Tree<Entry>,
+    order: Tree<ScoredRecord>,
 }
 
 // SAFETY: the entries point only to records that the same value owns.
 unsafe impl Send for Ranked {}
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct ScoredRecord {
     score: f64,
     record: NonNull<u8>,
 }
 
-impl Entry {
+impl ScoredRecord {
     #[inline]
     fn of(record: RecordRef<f64>) -> Self {
         Self { score: record.meta(), record: record.address() }
@@ -78,7 +78,7 @@ impl Ranked {
 
     /// The number of members before `member`, and its score.
     pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
-        let entry = Entry::of(self.members.get(Key::new(member))?);
+        let entry = ScoredRecord::of(self.members.get(Key::new(member))?);
         Some((self.order.partition_point(|other| other.is_up_to(&entry)) - 1, entry.score))
     }
 
@@ -106,7 +106,7 @@ impl Ranked {
     pub fn upsert(&mut self, member: &[u8], decide: impl FnOnce(Option<f64>) -> Option<f64>) {
         let key = Key::new(member);
         let found = self.members.find(key);
-        let old = found.map(|position| Entry::of(self.members.at(position)));
+        let old = found.map(|position| ScoredRecord::of(self.members.at(position)));
         let Some(score) = decide(old.map(|entry| entry.score)) else { return };
         assert!(!score.is_nan(), "NaN has no place in the order");
         let position = match found.zip(old) {
@@ -120,14 +120,14 @@ impl Ranked {
                 self.members.insert(key.hash, record)
             }
         };
-        let entry = Entry::of(self.members.at(position));
+        let entry = ScoredRecord::of(self.members.at(position));
         self.order.insert(entry, |other| other.is_up_to(&entry));
     }
 
     /// Returns whether the member was there.
     pub fn remove(&mut self, member: &[u8]) -> bool {
         let Some(position) = self.members.find(Key::new(member)) else { return false };
-        let entry = Entry::of(self.members.at(position));
+        let entry = ScoredRecord::of(self.members.at(position));
         self.order.remove_last(|other| other.is_up_to(&entry));
         self.members.remove(position);
         true

@@ -7,9 +7,9 @@ use std::ptr::NonNull;
 use crate::base::prefetch::prefetch;
 use crate::collections::record::{self, Record, RecordMut, RecordRef};
 
-pub const SLOTS: usize = 9;
+pub const CELLS: usize = 9;
 
-/// The largest distance from home that a slot can note; it stands for "this far or farther".
+/// The largest distance from home that a cell can note; it stands for "this far or farther".
 pub const FAR: usize = 3;
 
 const EMPTY_TAG: u8 = 0;
@@ -23,148 +23,148 @@ pub fn tag_of(hash: u64) -> u8 {
     (hash as u8).max(EMPTY_TAG + 1)
 }
 
-/// A record on its way into or out of a slot, with what the slot notes about it.
+/// A record on its way into or out of a cell, with what the cell notes about it.
 pub struct Occupant<M: Copy, O> {
     pub record: Record<M, O>,
     pub tag: u8,
     pub expires: bool,
 }
 
-/// A slot whose tag is not empty owns the record that its word points to. The word's low bits
+/// A cell whose tag is not empty owns the record that its word points to. The word's low bits
 /// note how many buckets the record lies from its home, and whether it has a deadline.
 #[repr(C, align(64))]
 pub struct Bucket<M: Copy, O> {
-    tags: [u8; SLOTS],
-    words: [[u8; 6]; SLOTS],
+    tags: [u8; CELLS],
+    words: [[u8; 6]; CELLS],
     padding: u8,
     owns: PhantomData<Record<M, O>>,
 }
 
-/// A set of slots.
+/// A set of cells.
 #[derive(Clone, Copy)]
-pub struct Slots(u32);
+pub struct Cells(u32);
 
-impl Slots {
-    const ALL: u32 = (1 << SLOTS) - 1;
+impl Cells {
+    const ALL: u32 = (1 << CELLS) - 1;
 }
 
-impl Iterator for Slots {
+impl Iterator for Cells {
     type Item = usize;
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        let slot = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
+        let cell = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
         self.0 &= self.0 - 1;
-        Some(slot)
+        Some(cell)
     }
 }
 
 impl<M: Copy, O> Bucket<M, O> {
     pub fn new() -> Self {
-        Self { tags: [EMPTY_TAG; SLOTS], words: [[0; 6]; SLOTS], padding: 0, owns: PhantomData }
+        Self { tags: [EMPTY_TAG; CELLS], words: [[0; 6]; CELLS], padding: 0, owns: PhantomData }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[inline]
-    pub fn tagged(&self, tag: u8) -> Slots {
+    pub fn tagged(&self, tag: u8) -> Cells {
         use std::arch::x86_64::{_mm_cmpeq_epi8, _mm_load_si128, _mm_movemask_epi8, _mm_set1_epi8};
         // SAFETY: a bucket is 64 aligned, initialised bytes, and SSE2 is part of x86-64.
         let equal = unsafe {
             let line = _mm_load_si128(std::ptr::from_ref(self).cast());
             _mm_movemask_epi8(_mm_cmpeq_epi8(line, _mm_set1_epi8(tag as i8)))
         };
-        Slots(equal as u32 & Slots::ALL)
+        Cells(equal as u32 & Cells::ALL)
     }
 
     #[cfg(not(target_arch = "x86_64"))]
     #[inline]
-    pub fn tagged(&self, tag: u8) -> Slots {
-        Slots((0..SLOTS).fold(0, |slots, slot| slots | (u32::from(self.tags[slot] == tag) << slot)))
+    pub fn tagged(&self, tag: u8) -> Cells {
+        Cells((0..CELLS).fold(0, |cells, cell| cells | (u32::from(self.tags[cell] == tag) << cell)))
     }
 
     #[inline]
-    pub fn free_slot(&self) -> Option<usize> {
+    pub fn free_cell(&self) -> Option<usize> {
         self.tagged(EMPTY_TAG).next()
     }
 
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.free_slot().is_none()
+        self.free_cell().is_none()
     }
 
     #[inline]
-    pub fn occupied(&self) -> Slots {
-        Slots(!self.tagged(EMPTY_TAG).0 & Slots::ALL)
+    pub fn occupied(&self) -> Cells {
+        Cells(!self.tagged(EMPTY_TAG).0 & Cells::ALL)
     }
 
     #[inline]
-    pub fn is_occupied(&self, slot: usize) -> bool {
-        self.tags[slot] != EMPTY_TAG
+    pub fn is_occupied(&self, cell: usize) -> bool {
+        self.tags[cell] != EMPTY_TAG
     }
 
-    /// Whether the slot holds a record with a deadline.
+    /// Whether the cell holds a record with a deadline.
     #[inline]
-    pub fn expires(&self, slot: usize) -> bool {
-        self.is_occupied(slot) && self.word(slot) & EXPIRES_BIT != 0
+    pub fn expires(&self, cell: usize) -> bool {
+        self.is_occupied(cell) && self.word(cell) & EXPIRES_BIT != 0
     }
 
-    /// The distance from home that was noted for the slot, at most [`FAR`].
+    /// The distance from home that was noted for the cell, at most [`FAR`].
     #[inline]
-    pub fn noted_distance(&self, slot: usize) -> usize {
-        (self.word(slot) & DISTANCE_BITS) as usize
+    pub fn noted_distance(&self, cell: usize) -> usize {
+        (self.word(cell) & DISTANCE_BITS) as usize
     }
 
     #[inline]
-    fn word(&self, slot: usize) -> u64 {
+    fn word(&self, cell: usize) -> u64 {
         let mut bytes = [0; 8];
-        bytes[..6].copy_from_slice(&self.words[slot]);
+        bytes[..6].copy_from_slice(&self.words[cell]);
         u64::from_le_bytes(bytes)
     }
 
     #[inline]
-    fn address(&self, slot: usize) -> NonNull<u8> {
-        assert!(self.is_occupied(slot), "a position outlived its record");
+    fn address(&self, cell: usize) -> NonNull<u8> {
+        assert!(self.is_occupied(cell), "a position outlived its record");
         let address =
-            std::ptr::with_exposed_provenance_mut((self.word(slot) & ADDRESS_BITS) as usize);
-        // SAFETY: `put` stored the address of a record in this occupied slot.
+            std::ptr::with_exposed_provenance_mut((self.word(cell) & ADDRESS_BITS) as usize);
+        // SAFETY: `put` stored the address of a record in this occupied cell.
         unsafe { NonNull::new_unchecked(address) }
     }
 
     #[inline]
-    pub fn get(&self, slot: usize) -> RecordRef<'_, M, O> {
+    pub fn get(&self, cell: usize) -> RecordRef<'_, M, O> {
         // SAFETY: the bucket owns the record, and is borrowed for as long.
-        unsafe { RecordRef::from_raw(self.address(slot)) }
+        unsafe { RecordRef::from_raw(self.address(cell)) }
     }
 
     #[inline]
-    pub fn get_mut(&mut self, slot: usize) -> RecordMut<'_, M, O> {
+    pub fn get_mut(&mut self, cell: usize) -> RecordMut<'_, M, O> {
         // SAFETY: the bucket owns the record, and is exclusively borrowed for as long.
-        unsafe { RecordMut::from_raw(self.address(slot)) }
+        unsafe { RecordMut::from_raw(self.address(cell)) }
     }
 
     #[inline]
-    pub fn put(&mut self, slot: usize, occupant: Occupant<M, O>, distance: usize) {
+    pub fn put(&mut self, cell: usize, occupant: Occupant<M, O>, distance: usize) {
         let address = occupant.record.into_raw().as_ptr().expose_provenance() as u64;
         assert!(address & !ADDRESS_BITS == 0, "heap addresses fit 48 bits");
         let word =
             address | distance.min(FAR) as u64 | if occupant.expires { EXPIRES_BIT } else { 0 };
-        self.words[slot].copy_from_slice(&word.to_le_bytes()[..6]);
-        self.tags[slot] = occupant.tag;
+        self.words[cell].copy_from_slice(&word.to_le_bytes()[..6]);
+        self.tags[cell] = occupant.tag;
     }
 
     #[inline]
-    pub fn take(&mut self, slot: usize) -> Occupant<M, O> {
-        let (address, expires) = (self.address(slot), self.expires(slot));
-        let tag = std::mem::replace(&mut self.tags[slot], EMPTY_TAG);
-        // SAFETY: emptying the tag has ended the slot's ownership.
+    pub fn take(&mut self, cell: usize) -> Occupant<M, O> {
+        let (address, expires) = (self.address(cell), self.expires(cell));
+        let tag = std::mem::replace(&mut self.tags[cell], EMPTY_TAG);
+        // SAFETY: emptying the tag has ended the cell's ownership.
         Occupant { record: unsafe { Record::from_raw(address) }, tag, expires }
     }
 
-    /// Starts loading the records in `slots`; two lines each, as a short record often straddles one.
+    /// Starts loading the records in `cells`; two lines each, as a short record often straddles one.
     #[inline]
-    pub fn prefetch_records(&self, slots: impl Iterator<Item = usize>) {
-        for slot in slots {
-            let start = self.address(slot).as_ptr();
+    pub fn prefetch_records(&self, cells: impl Iterator<Item = usize>) {
+        for cell in cells {
+            let start = self.address(cell).as_ptr();
             prefetch(start);
             prefetch(start.wrapping_add(55));
         }
@@ -174,8 +174,8 @@ impl<M: Copy, O> Bucket<M, O> {
 impl<M: Copy, O> Drop for Bucket<M, O> {
     fn drop(&mut self) {
         self.prefetch_records(self.occupied());
-        for slot in self.occupied() {
-            self.take(slot);
+        for cell in self.occupied() {
+            self.take(cell);
         }
     }
 }

@@ -3,11 +3,11 @@
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
+use super::keeper::{Keeper, Score, piece_of};
 use super::walk::Walk;
 use super::{Drain, Drained, Position, Table};
-use crate::base::exempt::{Exemption, Reason};
-use crate::collections::record::{Payload, Record, RecordRef};
-use crate::collections::walk::{Member, Orphan, Piece, TrackerLink, Visit, Walkable};
+use crate::collections::record::RecordRef;
+use crate::collections::walk::{Orphan, TrackerLink, Visit, Walkable};
 
 /// The most members of a deleted table that are freed at once, if the walk has seen them already.
 const DRAIN_MEMBERS: usize = 2048;
@@ -16,64 +16,6 @@ const DRAIN_MEMBERS: usize = 2048;
 pub trait MemberTable: Walkable {
     fn prefetch_bucket(&self, hash: u64);
     fn prefetch_record(&self, hash: u64);
-}
-
-/// The meta of a member's record.
-pub trait Score: Copy + Send + 'static {
-    fn score(self) -> f64;
-}
-
-impl Score for () {
-    fn score(self) -> f64 {
-        0.0
-    }
-}
-
-impl Score for f64 {
-    fn score(self) -> f64 {
-        self
-    }
-}
-
-/// Has copies of the members that changed before the walk had reached them.
-pub(super) struct Keeper<M: Copy, O> {
-    copies: Vec<Record<M, O>>,
-    exemption: Exemption,
-    tracker: TrackerLink,
-    /// Hands the rest to the tracker. A table's `drop` cannot ask for the bounds on `M` that this needs.
-    orphan: fn(Self, Drain<M, O>),
-}
-
-impl<M: Copy, O> Keeper<M, O> {
-    fn keep(&mut self, record: RecordRef<M, O>) {
-        if self.copies.is_empty() {
-            self.tracker.set_has_copies(true);
-        }
-        let payload = Payload::Inline(record.value());
-        self.copies.push(Record::new(record.key(), payload, record.deadline(), record.meta()));
-        self.exemption.grow(copy_bytes(record));
-    }
-}
-
-impl<M: Score> Keeper<M, Infallible> {
-    fn visit_copies(&mut self, visit: Visit) -> ControlFlow<()> {
-        while let Some(record) = self.copies.pop() {
-            self.exemption.shrink(copy_bytes(record.view()));
-            visit(piece_of(record.view()))?;
-        }
-        self.copies = Vec::new();
-        self.tracker.set_has_copies(false);
-        ControlFlow::Continue(())
-    }
-}
-
-fn copy_bytes<M: Copy, O>(record: RecordRef<M, O>) -> usize {
-    size_of::<Record<M, O>>() + record.memory_bytes()
-}
-
-fn piece_of<M: Score>(record: RecordRef<'_, M>) -> Piece<'_> {
-    let (name, value) = (record.key(), record.value());
-    Piece::Member(Member { name, value, score: record.meta().score(), deadline: record.deadline() })
 }
 
 impl<M: Copy, O> Table<M, O> {
@@ -126,12 +68,9 @@ impl<M: Score> MemberTable for Table<M> {
 
 impl<M: Score> Walkable for Table<M> {
     fn begin_walk(&mut self, tracker: TrackerLink) {
-        let keeper = Keeper {
-            copies: Vec::new(),
-            exemption: Exemption::new(Reason::SnapshotCopy, 0),
-            tracker,
-            orphan: |keeper, rest| keeper.tracker.clone().adopt(Deleted { keeper, rest }),
-        };
+        let keeper = Keeper::new(tracker, |keeper, rest| {
+            keeper.tracker.clone().adopt(Deleted { keeper, rest })
+        });
         self.walk = Some(Box::new(Walk { cursor: Some(0), keeper: Some(keeper) }));
     }
 

@@ -6,6 +6,7 @@
 
 mod bucket;
 mod drain;
+mod keeper;
 mod members;
 mod segment;
 #[cfg(test)]
@@ -15,7 +16,7 @@ mod walk;
 use std::convert::Infallible;
 use std::ops::{AddAssign, ControlFlow};
 
-use self::bucket::{Bucket, SLOTS, tag_of};
+use self::bucket::{Bucket, CELLS, tag_of};
 pub use self::drain::{Drain, Drained};
 pub use self::members::MemberTable;
 use self::segment::{MAX_BUCKETS, Segment};
@@ -33,13 +34,13 @@ const SWEEP_BYTES: usize = 1 << 20;
 pub struct Position {
     segment: u32,
     bucket: u16,
-    slot: u16,
+    cell: u16,
 }
 
 impl Position {
     #[inline]
-    fn new(segment: usize, (bucket, slot): (usize, usize)) -> Self {
-        Self { segment: segment as u32, bucket: bucket as u16, slot: slot as u16 }
+    fn new(segment: usize, (bucket, cell): (usize, usize)) -> Self {
+        Self { segment: segment as u32, bucket: bucket as u16, cell: cell as u16 }
     }
 }
 
@@ -167,7 +168,7 @@ impl<M: Copy, O> Table<M, O> {
 
     #[inline(always)]
     pub fn at(&self, at: Position) -> RecordRef<'_, M, O> {
-        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get(at.slot.into())
+        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get(at.cell.into())
     }
 
     #[inline(always)]
@@ -180,7 +181,7 @@ impl<M: Copy, O> Table<M, O> {
 
     #[inline(always)]
     fn record_mut(&mut self, at: Position) -> RecordMut<'_, M, O> {
-        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get_mut(at.slot.into())
+        self.segments[at.segment as usize].buckets[usize::from(at.bucket)].get_mut(at.cell.into())
     }
 
     /// Adds a record whose key has this `hash` and is not in the table.
@@ -210,7 +211,7 @@ impl<M: Copy, O> Table<M, O> {
         if self.is_being_walked() {
             self.keep_before_change(at);
         }
-        self.segments[at.segment as usize].update(at.bucket.into(), at.slot.into(), |record| {
+        self.segments[at.segment as usize].update(at.bucket.into(), at.cell.into(), |record| {
             self.totals.subtract(record.view());
             let record = change(record);
             self.totals.add(record.view());
@@ -223,7 +224,7 @@ impl<M: Copy, O> Table<M, O> {
 
     pub fn remove(&mut self, at: Position) -> Record<M, O> {
         self.drop_stale_marks(at.segment as usize);
-        let record = self.segments[at.segment as usize].remove(at.bucket.into(), at.slot.into());
+        let record = self.segments[at.segment as usize].remove(at.bucket.into(), at.cell.into());
         self.len -= 1;
         self.totals.subtract(record.view());
         self.shrink(at.segment as usize);
@@ -246,8 +247,8 @@ impl<M: Copy, O> Table<M, O> {
     pub fn prefetch_record(&self, hash: u64) {
         let Some(segment) = self.segment(hash) else { return };
         for (_, bucket) in segment.probe(segment.home(hash)) {
-            if let Some(slot) = bucket.tagged(tag_of(hash)).next() {
-                return bucket.prefetch_records(std::iter::once(slot));
+            if let Some(cell) = bucket.tagged(tag_of(hash)).next() {
+                return bucket.prefetch_records(std::iter::once(cell));
             }
         }
     }
@@ -297,9 +298,9 @@ impl<M: Copy, O> Table<M, O> {
         while !self.is_empty() {
             let index = rng.usize(..self.segments.len());
             let buckets = &self.segments[index].buckets;
-            let (bucket, slot) = (rng.usize(..buckets.len()), rng.usize(..SLOTS));
-            if buckets[bucket].is_occupied(slot) {
-                return Some(Position::new(index, (bucket, slot)));
+            let (bucket, cell) = (rng.usize(..buckets.len()), rng.usize(..CELLS));
+            if buckets[bucket].is_occupied(cell) {
+                return Some(Position::new(index, (bucket, cell)));
             }
         }
         None
@@ -326,8 +327,8 @@ impl<M: Copy, O> Table<M, O> {
         let index = round(self.segments.len()).find(|&at| self.segments[at].expiring_len() > 0)?;
         let buckets = &self.segments[index].buckets;
         round(buckets.len()).find_map(|bucket| {
-            let slot = round(SLOTS).find(|&slot| buckets[bucket].expires(slot))?;
-            Some(Position::new(index, (bucket, slot)))
+            let cell = round(CELLS).find(|&cell| buckets[bucket].expires(cell))?;
+            Some(Position::new(index, (bucket, cell)))
         })
     }
 
@@ -395,7 +396,7 @@ impl<M: Copy, O> Table<M, O> {
 
     /// Gives an empty table room for about `len` records.
     fn lay_out(&mut self, len: usize) {
-        let buckets = len.div_ceil(SLOTS - 1).next_power_of_two();
+        let buckets = len.div_ceil(CELLS - 1).next_power_of_two();
         let count = buckets.div_ceil(MAX_BUCKETS) as u32;
         let segment = |prefix| Segment::new(prefix, count.ilog2() as u8, buckets.min(MAX_BUCKETS));
         self.directory = (0..count).collect();
@@ -448,7 +449,7 @@ impl<M: Copy, O> Table<M, O> {
                 return (self.directory, self.segments) = Default::default();
             }
             if segment.depth == 0 {
-                let buckets = (self.len * 2).div_ceil(SLOTS - 1).next_power_of_two();
+                let buckets = (self.len * 2).div_ceil(CELLS - 1).next_power_of_two();
                 if buckets < segment.buckets.len() {
                     self.resize_only_segment(buckets);
                 }

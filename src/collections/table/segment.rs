@@ -6,7 +6,7 @@
 
 use std::ops::ControlFlow;
 
-use super::bucket::{Bucket, FAR, Occupant, SLOTS, tag_of};
+use super::bucket::{Bucket, CELLS, FAR, Occupant, tag_of};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
 use crate::collections::record::{Record, RecordMut, RecordRef};
@@ -14,8 +14,8 @@ use crate::collections::record::{Record, RecordMut, RecordRef};
 /// The size at which a segment splits rather than doubles: 16 KiB, for up to 2048 records.
 pub const MAX_BUCKETS: usize = 256;
 
-/// One slot in nine stays free, which keeps probes short and lets every probe end.
-const RECORDS_PER_BUCKET: usize = SLOTS - 1;
+/// One cell in nine stays free, which keeps probes short and lets every probe end.
+const RECORDS_PER_BUCKET: usize = CELLS - 1;
 
 /// How many buckets ahead a walk over all records asks for them.
 const PREFETCH_BUCKETS: usize = 2;
@@ -96,9 +96,9 @@ impl<M: Copy, O> Segment<M, O> {
     #[inline(always)]
     pub fn find(&self, key: Key) -> Option<(usize, usize)> {
         for (index, bucket) in self.probe(self.home(key.hash)) {
-            for slot in bucket.tagged(tag_of(key.hash)) {
-                if bucket.get(slot).key() == key.bytes {
-                    return Some((index, slot));
+            for cell in bucket.tagged(tag_of(key.hash)) {
+                if bucket.get(cell).key() == key.bytes {
+                    return Some((index, cell));
                 }
             }
         }
@@ -109,17 +109,17 @@ impl<M: Copy, O> Segment<M, O> {
     #[inline]
     pub fn insert(&mut self, hash: u64, record: Record<M, O>) -> (usize, usize) {
         let home = self.home(hash);
-        let free = self.probe(home).find_map(|(index, bucket)| Some((index, bucket.free_slot()?)));
-        let (bucket, slot) = free.expect("a probe ends at a bucket with room");
-        self.place(bucket, slot, tag_of(hash), self.wrap(bucket.wrapping_sub(home)), record);
-        (bucket, slot)
+        let free = self.probe(home).find_map(|(index, bucket)| Some((index, bucket.free_cell()?)));
+        let (bucket, cell) = free.expect("a probe ends at a bucket with room");
+        self.place(bucket, cell, tag_of(hash), self.wrap(bucket.wrapping_sub(home)), record);
+        (bucket, cell)
     }
 
     #[inline]
     fn place(
         &mut self,
         bucket: usize,
-        slot: usize,
+        cell: usize,
         tag: u8,
         distance: usize,
         record: Record<M, O>,
@@ -131,15 +131,15 @@ impl<M: Copy, O> Segment<M, O> {
         }
         self.len += 1;
         self.buckets[bucket].put(
-            slot,
+            cell,
             Occupant { record, tag, expires: deadline.is_some() },
             distance,
         );
     }
 
     #[inline]
-    fn lift(&mut self, bucket: usize, slot: usize) -> Occupant<M, O> {
-        let occupant = self.buckets[bucket].take(slot);
+    fn lift(&mut self, bucket: usize, cell: usize) -> Occupant<M, O> {
+        let occupant = self.buckets[bucket].take(cell);
         self.len -= 1;
         self.expiring_len -= u16::from(occupant.expires);
         occupant
@@ -150,19 +150,19 @@ impl<M: Copy, O> Segment<M, O> {
     pub fn update(
         &mut self,
         bucket: usize,
-        slot: usize,
+        cell: usize,
         change: impl FnOnce(Record<M, O>) -> Record<M, O>,
     ) {
-        let distance = self.buckets[bucket].noted_distance(slot);
-        let Occupant { record, tag, .. } = self.lift(bucket, slot);
-        self.place(bucket, slot, tag, distance, change(record));
+        let distance = self.buckets[bucket].noted_distance(cell);
+        let Occupant { record, tag, .. } = self.lift(bucket, cell);
+        self.place(bucket, cell, tag, distance, change(record));
     }
 
-    pub fn remove(&mut self, bucket: usize, slot: usize) -> Record<M, O> {
+    pub fn remove(&mut self, bucket: usize, cell: usize) -> Record<M, O> {
         let was_full = self.buckets[bucket].is_full();
-        let record = self.lift(bucket, slot).record;
+        let record = self.lift(bucket, cell).record;
         if was_full {
-            self.close_gap((bucket, slot));
+            self.close_gap((bucket, cell));
         }
         record
     }
@@ -175,11 +175,11 @@ impl<M: Copy, O> Segment<M, O> {
             let steps = self.wrap(bucket.wrapping_sub(gap.0));
             let was_full = self.buckets[bucket].is_full();
             let mut distances =
-                self.buckets[bucket].occupied().map(|slot| (slot, self.distance(bucket, slot)));
-            if let Some((slot, distance)) = distances.find(|&(_, distance)| distance >= steps) {
-                let occupant = self.buckets[bucket].take(slot);
+                self.buckets[bucket].occupied().map(|cell| (cell, self.distance(bucket, cell)));
+            if let Some((cell, distance)) = distances.find(|&(_, distance)| distance >= steps) {
+                let occupant = self.buckets[bucket].take(cell);
                 self.buckets[gap.0].put(gap.1, occupant, distance - steps);
-                gap = (bucket, slot);
+                gap = (bucket, cell);
             }
             if !was_full {
                 return;
@@ -188,10 +188,10 @@ impl<M: Copy, O> Segment<M, O> {
     }
 
     /// How many buckets a record lies from its home.
-    fn distance(&self, bucket: usize, slot: usize) -> usize {
-        match self.buckets[bucket].noted_distance(slot) {
+    fn distance(&self, bucket: usize, cell: usize) -> usize {
+        match self.buckets[bucket].noted_distance(cell) {
             FAR => self
-                .wrap(bucket.wrapping_sub(self.home(hash(self.buckets[bucket].get(slot).key())))),
+                .wrap(bucket.wrapping_sub(self.home(hash(self.buckets[bucket].get(cell).key())))),
             near => near,
         }
     }
@@ -200,15 +200,15 @@ impl<M: Copy, O> Segment<M, O> {
     pub fn residents(&self, home: usize) -> impl Iterator<Item = (usize, usize)> {
         self.probe(home).enumerate().flat_map(move |(distance, (index, bucket))| {
             let residents =
-                bucket.occupied().filter(move |&slot| self.distance(index, slot) == distance);
-            residents.map(move |slot| (index, slot))
+                bucket.occupied().filter(move |&cell| self.distance(index, cell) == distance);
+            residents.map(move |cell| (index, cell))
         })
     }
 
     pub fn records(&self) -> impl Iterator<Item = RecordRef<'_, M, O>> {
         self.buckets.iter().enumerate().flat_map(|(index, bucket)| {
             self.prefetch_after(index);
-            bucket.occupied().map(|slot| bucket.get(slot))
+            bucket.occupied().map(|cell| bucket.get(cell))
         })
     }
 
@@ -219,7 +219,7 @@ impl<M: Copy, O> Segment<M, O> {
         (0..self.buckets.len()).try_for_each(|index| {
             self.prefetch_after(index);
             let bucket = &mut self.buckets[index];
-            bucket.occupied().try_for_each(|slot| visit(bucket.get_mut(slot)))
+            bucket.occupied().try_for_each(|cell| visit(bucket.get_mut(cell)))
         })
     }
 
@@ -244,8 +244,8 @@ impl<M: Copy, O> Segment<M, O> {
         }
         for bucket in 0..self.buckets.len() {
             self.prefetch_after(bucket);
-            for slot in self.buckets[bucket].occupied() {
-                let record = self.buckets[bucket].take(slot).record;
+            for cell in self.buckets[bucket].occupied() {
+                let record = self.buckets[bucket].take(cell).record;
                 receive(hash(record.view().key()), record);
             }
         }
@@ -260,17 +260,17 @@ impl<M: Copy, O> Segment<M, O> {
         let mut earliest = UnixMs::NEVER;
         for bucket in 0..self.buckets.len() {
             if let Some(ahead) = self.buckets.get(bucket + PREFETCH_BUCKETS) {
-                ahead.prefetch_records(ahead.occupied().filter(|&slot| ahead.expires(slot)));
+                ahead.prefetch_records(ahead.occupied().filter(|&cell| ahead.expires(cell)));
             }
-            for slot in self.buckets[bucket].occupied() {
-                // A removal may move another record into the same slot.
-                while self.buckets[bucket].expires(slot) {
-                    let record = self.buckets[bucket].get(slot);
+            for cell in self.buckets[bucket].occupied() {
+                // A removal may move another record into the same cell.
+                while self.buckets[bucket].expires(cell) {
+                    let record = self.buckets[bucket].get(cell);
                     if !record.is_expired(now) {
                         earliest = earliest.min(record.deadline().unwrap_or(UnixMs::NEVER));
                         break;
                     }
-                    receive(self.remove(bucket, slot))?;
+                    receive(self.remove(bucket, cell))?;
                 }
             }
         }

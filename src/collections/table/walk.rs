@@ -6,7 +6,7 @@
 
 use std::ops::ControlFlow;
 
-use super::members::Keeper;
+use super::keeper::Keeper;
 use super::{Position, Table};
 use crate::base::hash::hash;
 use crate::collections::record::{RecordMut, RecordRef};

@@ -81,7 +81,12 @@ impl Ctx<'_> {
             Incident { reason, context, object: object.into(), username: username.into() };
         let client = ClientView::own(self).to_string().trim_end().into();
         self.node.stats.acl_denials[reason as usize] += 1;
-        self.node.acl.log.add(incident, client, &self.node.clock, self.node.config.acllog_max_len);
+        self.node.acl.log_mut().add(
+            incident,
+            client,
+            &self.node.clock,
+            self.node.config.acllog_max_len,
+        );
     }
 }
 

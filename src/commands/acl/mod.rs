@@ -72,7 +72,7 @@ fn check_at_most_one(ctx: &Ctx, args: Args) -> Result<(), Error> {
 
 fn cat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_at_most_one(ctx, args)?;
-    let categories = ctx.node.acl.catalog.categories();
+    let categories = ctx.node.acl.catalog().categories();
     let Some(name) = args.next_word() else {
         ctx.reply.bulks(categories);
         return Ok(Done);
@@ -147,7 +147,7 @@ fn setuser(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let is_known = ctx.node.acl.get(name).is_some();
     ctx.node.acl.set_user(name, &rules, &ctx.node.config)?;
     if is_known {
-        ctx.node.dismiss_outlaws(ctx.session);
+        ctx.node.disconnect_unauthorized(ctx.session);
     }
     ctx.ok()
 }
@@ -157,7 +157,7 @@ fn deluser(ctx: &mut Ctx, args: Args) -> CommandResult {
         return Err(Error::new("ERR The 'default' user cannot be removed"));
     }
     ctx.reply.int(args.iter().filter(|name| ctx.node.acl.remove(name)).count());
-    ctx.node.dismiss_outlaws(ctx.session);
+    ctx.node.disconnect_unauthorized(ctx.session);
     Ok(Done)
 }
 
@@ -183,11 +183,11 @@ fn dryrun(ctx: &mut Ctx, mut request: Args) -> CommandResult {
 fn log(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     check_at_most_one(ctx, args)?;
     if args.take_token("RESET") {
-        ctx.node.acl.log.entries.clear();
+        ctx.node.acl.log_mut().clear();
         return ctx.ok();
     }
     let count = if args.is_empty() { 10 } else { args.int()?.try_into().unwrap_or(0) };
-    let (entries, reply) = (ctx.node.acl.log.entries.iter().take(count), &mut *ctx.reply);
+    let (entries, reply) = (ctx.node.acl.log().latest_first().take(count), &mut *ctx.reply);
     reply.array(entries.len());
     for entry in entries {
         let incident = &entry.incident;
@@ -223,7 +223,7 @@ fn file_of(ctx: &Ctx) -> Result<PathBuf, Error> {
 fn load(ctx: &mut Ctx, _: Args) -> CommandResult {
     let path = file_of(ctx)?;
     ctx.node.acl.load_file(&path, &ctx.node.config).map_err(|cause| format!("ERR {cause}"))?;
-    ctx.node.dismiss_outlaws(ctx.session);
+    ctx.node.disconnect_unauthorized(ctx.session);
     ctx.ok()
 }
 

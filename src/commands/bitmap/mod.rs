@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::prelude::*;
 use super::string::{inclusive_range, max_string_bytes};
 use crate::base::number::parse_i64;
-use crate::keyspace::{Entry, Ttl};
+use crate::keyspace::{KeyView, Ttl};
 use crate::value::Str;
 use crate::value::bitmap::{self, Operator};
 
@@ -178,7 +178,7 @@ fn bitop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     let entries = ctx.db.lookup_all(args.keys()).into_iter();
     let sources =
-        entries.map(|entry| entry.map_or(Ok(Str::Plain(&[])), Entry::string).map(Str::as_bytes));
+        entries.map(|view| view.map_or(Ok(Str::Plain(&[])), KeyView::string).map(Str::as_bytes));
     let sources = sources.collect::<Result<Vec<_>, _>>()?;
     let result = operator.apply(sources[0], &sources[1..]);
     ctx.reply.int(result.len());

@@ -100,7 +100,7 @@ pub fn tracking(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn turn_on(Ctx { node, session, .. }: &mut Ctx, mut options: Options) -> Result<(), Error> {
-    let old = node.clients.tracking().clients.get(&session.id);
+    let old = node.clients.tracking().tracker(session.id);
     let mode = options.mode(old.map(|old| old.mode))?;
     options.check_prefixes(&session.tracked_prefixes)?;
     let tracker = Tracker {
@@ -110,23 +110,17 @@ fn turn_on(Ctx { node, session, .. }: &mut Ctx, mut options: Options) -> Result<
         skips_own_writes: options.skips_own_writes,
         has_opted: old.is_some_and(|old| old.mode == mode && old.has_opted),
     };
-    node.clients.tracking_mut().clients.insert(session.id, tracker);
     if mode == Mode::Broadcast && options.prefixes.is_empty() {
         options.prefixes.push(b"");
     }
-    for prefix in options.prefixes {
-        node.clients.tracking_mut().broadcasts.listen(
-            session.id,
-            &mut session.tracked_prefixes,
-            prefix,
-        );
-    }
+    let has = &mut session.tracked_prefixes;
+    node.clients.tracking_mut().track(session.id, tracker, has, &options.prefixes);
     node.choose_what_to_observe();
     Ok(())
 }
 
 pub fn caching(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let tracker = ctx.node.clients.tracking_mut().clients.get_mut(&ctx.session.id).ok_or(Error::new(
+    let tracker = ctx.node.clients.tracking_mut().tracker_mut(ctx.session.id).ok_or(Error::new(
         "ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or \
          OPTOUT mode enabled",
     ))?;
@@ -148,12 +142,12 @@ pub fn redirect_of(tracker: Option<&Tracker>) -> i64 {
 }
 
 pub fn getredir(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.reply.int(redirect_of(ctx.node.clients.tracking().clients.get(&ctx.session.id)));
+    ctx.reply.int(redirect_of(ctx.node.clients.tracking().tracker(ctx.session.id)));
     Ok(Done)
 }
 
 pub fn trackinginfo(ctx: &mut Ctx, _: Args) -> CommandResult {
-    let tracker = ctx.node.clients.tracking().clients.get(&ctx.session.id);
+    let tracker = ctx.node.clients.tracking().tracker(ctx.session.id);
     let Tracker { mode, has_opted, skips_own_writes, is_redirect_broken, .. } =
         tracker.copied().unwrap_or_default();
     let flags = [

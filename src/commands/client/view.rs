@@ -45,7 +45,7 @@ impl<'a> ClientView<'a> {
 
     fn flags(&self) -> String {
         let Self { session, ctx, .. } = self;
-        let tracker = ctx.node.clients.tracking().clients.get(&session.id);
+        let tracker = ctx.node.clients.tracking().tracker(session.id);
         let flags = [
             ('O', session.is_monitor),
             ('S', session.role == Role::Replica),
@@ -108,7 +108,7 @@ impl fmt::Display for ClientView<'_> {
         let events = if chunks == 0 { "r" } else { "rw" };
         let command = session.last_command.map_or("NULL", |id| &commands::get(id).spec.name);
         let user = String::from_utf8_lossy(&session.account.name);
-        let redirect = redirect_of(ctx.node.clients.tracking().clients.get(id));
+        let redirect = redirect_of(ctx.node.clients.tracking().tracker(*id));
         let (memory, protocol) = (self.memory_bytes(), output.protocol as u8);
         write!(
             out,

@@ -108,7 +108,7 @@ fn retime(
     deadline: Option<UnixMs>,
     mut visit: impl FnMut(Option<Field>) -> bool,
 ) -> CommandResult {
-    let has_come = deadline.is_some_and(|deadline| deadline <= db.horizon());
+    let has_come = deadline.is_some_and(|deadline| deadline <= db.expiry_cutoff());
     let Some(mut hash) = db.write_hash(key, fields)? else {
         fields.names().for_each(|_| _ = visit(None));
         return Ok(Done);
@@ -142,7 +142,7 @@ fn hexpire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
     let conditions = Conditions::take_one(&mut args);
     let names =
         field_list::names(args, Error::new("ERR Parameter `numFields` should be greater than 0"))?;
-    let success = if deadline <= ctx.db.horizon() { DELETED } else { CHANGED };
+    let success = if deadline <= ctx.db.expiry_cutoff() { DELETED } else { CHANGED };
     ctx.reply.array(names.len());
     retime(ctx.db, key, Reach::Fields(names), Some(deadline), |field| {
         let answer = match field {

@@ -1,14 +1,14 @@
 //! The `FIELDS numfields field...` that ends the newer hash commands.
 
 use crate::commands::prelude::*;
-use crate::keyspace::{Entry, WrongType};
+use crate::keyspace::{KeyView, WrongType};
 use crate::value::Hash;
 
 pub const BAD_COUNT: Error = Error::new("ERR Number of fields must be a positive integer");
 
 /// These commands report a key's wrong type before anything about their arguments.
 pub fn check_type(ctx: &Ctx, key: Key) -> Result<(), WrongType> {
-    ctx.db.peek(key).map(Entry::get::<Hash>).transpose().map(drop)
+    ctx.db.peek(key).map(KeyView::get::<Hash>).transpose().map(drop)
 }
 
 pub fn names(mut args: Args, bad_count: Error) -> Result<Args, Error> {

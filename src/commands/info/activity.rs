@@ -25,7 +25,7 @@ pub fn clients(report: &mut Report, ctx: &Ctx) {
     report.field("client_recent_max_input_buffer", largest(|client| client.input.size_bytes()));
     report.field("client_recent_max_output_buffer", largest(|client| client.output.backlog().1));
     report.field("blocked_clients", blocked + node.clients.pauses().held_clients());
-    report.field("tracking_clients", node.clients.tracking().clients.len());
+    report.field("tracking_clients", node.clients.tracking().client_count());
     report.field("pubsub_clients", subscribers.count());
     report.field("watching_clients", watchers);
     report.field("clients_in_timeout_table", with_timeout);
@@ -63,8 +63,8 @@ pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     report.field("total_connections_received", stats.connections_received);
     report.field("total_commands_processed", stats.commands_processed);
     report.field("instantaneous_ops_per_sec", stats.command_rate.per_sec() as u64);
-    report.field("total_net_input_bytes", net.stats.input_bytes);
-    report.field("total_net_output_bytes", net.stats.output_bytes);
+    report.field("total_net_input_bytes", net.stats().input_bytes);
+    report.field("total_net_output_bytes", net.stats().output_bytes);
     report.field("instantaneous_input_kbps", kbps(&stats.input_rate));
     report.field("instantaneous_output_kbps", kbps(&stats.output_rate));
     report.field("instantaneous_input_repl_kbps", kbps(&stats.replication_input_rate));
@@ -75,27 +75,29 @@ pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     report.field("expired_keys", db.stats.expired_keys);
     report.field("evicted_keys", db.stats.evicted_keys);
     report.field("evicted_clients", stats.evicted_clients);
-    report.field("evicted_scripts", node.scripts.cache.evictions);
+    report.field("evicted_scripts", node.scripts.cache().evictions());
     timing::upkeep(report, stats);
     report.field("keyspace_hits", db.stats.hits);
     report.field("keyspace_misses", db.stats.misses);
     report.field("pubsub_channels", node.clients.pubsub().of(Topic::Channel).len());
     report.field("pubsub_patterns", node.clients.pubsub().of(Topic::Pattern).len());
     report.field("pubsubshard_channels", node.clients.pubsub().of(Topic::ShardChannel).len());
-    report.field("migrate_cached_sockets", node.net.targets.len());
+    report.field("migrate_cached_sockets", node.net.targets().len());
     report.zeros(&["latest_fork_usec", "total_forks"]);
     timing::defragmentation(report, node);
     report.field("tracking_total_keys", node.clients.tracking().key_count());
     report.field("tracking_total_items", node.clients.tracking().item_count());
-    report.field("tracking_total_prefixes", node.clients.tracking().broadcasts.prefix_count());
+    report.field("tracking_total_prefixes", node.clients.tracking().prefix_count());
     report.field("total_error_replies", stats.error_replies);
-    report.field("total_reads_processed", net.stats.reads);
-    report.field("total_writes_processed", net.stats.writes);
-    report.field("io_threaded_reads_processed", net.pool.threaded.reads);
-    report.field("io_threaded_writes_processed", net.pool.threaded.writes);
+    report.field("total_reads_processed", net.stats().reads);
+    report.field("total_writes_processed", net.stats().writes);
+    report.field("io_threaded_reads_processed", net.pool().threaded().reads);
+    report.field("io_threaded_writes_processed", net.pool().threaded().writes);
     report.field("client_query_buffer_limit_disconnections", stats.input_limit_disconnections);
-    report
-        .field("client_output_buffer_limit_disconnections", net.stats.output_limit_disconnections);
+    report.field(
+        "client_output_buffer_limit_disconnections",
+        net.stats().output_limit_disconnections,
+    );
     for (what, count) in ["auth", "cmd", "key", "channel"].into_iter().zip(stats.acl_denials) {
         report.field(format_args!("acl_access_denied_{what}"), count);
     }

@@ -89,7 +89,7 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
     let (wants_all, wants_default) =
         (is_named("all") || is_named("everything"), args.is_empty() || is_named("default"));
     let mut report = Report::default();
-    ctx.node.scripts.functions.follow(&ctx.db.libraries);
+    ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     ctx.node.stats.note_memory();
     for &(title, shown, write) in SECTIONS {
         let is_implied = match shown {

@@ -7,7 +7,6 @@ use crate::base::process::{self, CpuTime};
 use crate::commands::Ctx;
 use crate::commands::memory::Footprint;
 use crate::config::{Config, REDIS_VERSION};
-use crate::lua::Scripts;
 use crate::monitoring::supervision::supervisor;
 
 pub fn node(report: &mut Report, Ctx { node, .. }: &Ctx) {
@@ -43,7 +42,7 @@ pub fn node(report: &mut Report, Ctx { node, .. }: &Ctx) {
     report.field("lru_clock", node.clock.now().secs() & 0xFF_FFFF);
     report.field("executable", path(std::env::current_exe().ok()));
     report.field("config_file", path(node.config.file.clone()));
-    report.field("io_threads_active", u8::from(node.net.pool.active_threads() > 1));
+    report.field("io_threads_active", u8::from(node.net.pool().active_threads() > 1));
     listeners(report, &node.config);
 }
 
@@ -92,7 +91,7 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
 }
 
 fn scripts(report: &mut Report, Ctx { db, node, .. }: &Ctx) {
-    let Scripts { cache, functions, .. } = &node.scripts;
+    let (cache, functions) = (node.scripts.cache(), node.scripts.functions());
     report.size("used_memory_lua", cache.vm_bytes());
     report.field("used_memory_vm_eval", cache.vm_bytes());
     report.field("used_memory_scripts_eval", cache.source_bytes());
@@ -115,11 +114,11 @@ fn allocator(report: &mut Report, &Footprint { used, active, kept, resident, .. 
 }
 
 pub fn threads(report: &mut Report, ctx: &Ctx) {
-    let pool = &ctx.node.net.pool;
-    report.field("threads_configured", pool.configured_threads);
+    let pool = ctx.node.net.pool();
+    report.field("threads_configured", pool.configured_threads());
     report.field("threads_usable", pool.usable_threads());
     report.field("threads_active", pool.active_threads());
-    report.field("cores_usable", pool.usable_cores);
+    report.field("cores_usable", pool.usable_cores());
     let load = pool.load();
     for (name, share) in [
         ("executing", load.executing),
@@ -130,7 +129,7 @@ pub fn threads(report: &mut Report, ctx: &Ctx) {
         report
             .field(format_args!("main_thread_{name}_perc"), format_args!("{:.2}%", 100.0 * share));
     }
-    report.field("threads_suggested", load.suggested_threads(pool.usable_cores));
+    report.field("threads_suggested", load.suggested_threads(pool.usable_cores()));
     for (number, stats) in pool.thread_stats().enumerate() {
         let [busy, spinning, parked] =
             [stats.busy, stats.spinning, stats.parked].map(|time| time.as_micros());

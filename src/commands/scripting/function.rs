@@ -65,7 +65,7 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 /// Replayed libraries are data that another server has accepted, and are kept even if they do not compile.
 fn install(ctx: &mut Ctx, sources: &[&[u8]], collision: Collision) -> Result<(), Error> {
     if !ctx.is_replayed() {
-        return ctx.node.scripts.functions.install(ctx.db, sources, collision);
+        return ctx.node.scripts.functions_mut().install(ctx.db, sources, collision);
     }
     for source in sources {
         collision.check(&lua::library_name(source), &ctx.db.libraries)?;
@@ -83,7 +83,7 @@ fn delete(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if !ctx.db.libraries.contains(name) && !ctx.is_replayed() {
         return Err(Error::new("ERR Library not found"));
     }
-    ctx.node.scripts.functions.delete(ctx.db, name);
+    ctx.node.scripts.functions_mut().delete(ctx.db, name);
     ctx.ok()
 }
 
@@ -95,7 +95,7 @@ fn flush(ctx: &mut Ctx, args: Args) -> CommandResult {
         return Err(Error::new("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
     ctx.db.change_libraries().clear();
-    ctx.node.scripts.functions.follow(&ctx.db.libraries);
+    ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     ctx.ok()
 }
 
@@ -117,7 +117,7 @@ fn list(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
     }
     let (functions, reply) =
-        (ctx.node.scripts.functions.follow(&ctx.db.libraries), &mut *ctx.reply);
+        (ctx.node.scripts.functions_mut().follow(&ctx.db.libraries), &mut *ctx.reply);
     let is_wanted = |name| pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, name));
     let libraries: Vec<_> = functions.libraries().filter(|(name, _)| is_wanted(name)).collect();
     reply.array(libraries.len());
@@ -152,7 +152,7 @@ fn stats(Ctx { db, reply, node, .. }: &mut Ctx, _: Args) -> CommandResult {
     let scripts = &mut node.scripts;
     reply.map(2);
     reply.bulk("running_script");
-    match &scripts.busy {
+    match scripts.busy() {
         None => reply.null(),
         Some(busy) if busy.script.kind == Kind::Eval => return Err(busy.refusal()),
         Some(busy) => {
@@ -160,10 +160,10 @@ fn stats(Ctx { db, reply, node, .. }: &mut Ctx, _: Args) -> CommandResult {
             [b"name", &*busy.script.name, b"command"].iter().for_each(|word| reply.bulk(word));
             reply.bulks(busy.request.args().iter());
             reply.bulk("duration_ms");
-            reply.int((node.clock.last_reading() - scripts.started).as_millis() as u64);
+            reply.int(scripts.running_for(&node.clock).as_millis() as u64);
         }
     }
-    let functions = scripts.functions.follow(&db.libraries);
+    let functions = scripts.functions_mut().follow(&db.libraries);
     reply.bulk("engines");
     reply.map(1);
     reply.bulk("LUA");

@@ -16,7 +16,7 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn kill(ctx: &mut Ctx, kind: Kind) -> CommandResult {
-    let busy = ctx.node.scripts.busy.as_mut();
+    let busy = ctx.node.scripts.busy().as_ref();
     let busy = busy.ok_or(Error::new("NOTBUSY No scripts in execution right now."))?;
     if busy.has_written {
         return Err(Error::new(
@@ -28,7 +28,7 @@ fn kill(ctx: &mut Ctx, kind: Kind) -> CommandResult {
     if busy.script.kind != kind {
         return Err(busy.refusal());
     }
-    busy.is_killed = true;
+    ctx.node.scripts.kill_busy_script();
     ctx.ok()
 }
 

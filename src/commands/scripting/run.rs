@@ -51,8 +51,12 @@ impl Command {
         let (subject, mut flags) = (request.get(1).unwrap_or_default(), self.spec.flags);
         let declared = match self.spec.name.trim_end_matches("_ro") {
             "eval" => lua::declared_flags(subject).unwrap_or_default(),
-            "evalsha" => scripts.cache.find(subject).and_then(|script| script.flags),
-            _ => scripts.functions.follow(&db.libraries).find(subject).and_then(|one| one.flags),
+            "evalsha" => scripts.cache().find(subject).and_then(|script| script.flags),
+            _ => scripts
+                .functions_mut()
+                .follow(&db.libraries)
+                .find(subject)
+                .and_then(|one| one.flags),
         };
         if let Some(declared) = declared {
             flags -= MAY_REPLICATE | Flags::MAY_WRITE;
@@ -69,14 +73,14 @@ impl Command {
 
 fn eval(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (source, keys) = (args.bytes()?, key_count(args, errors::NOT_AN_INTEGER)?);
-    let script = ctx.node.scripts.cache.get_or_compile(source)?;
+    let script = ctx.node.scripts.cache_mut().get_or_compile(source)?;
     run_cached(ctx, script, keys)
 }
 
 fn evalsha(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let sha = Some(args.bytes()?).filter(|sha| sha.len() == 40).ok_or(NO_SUCH_SCRIPT)?;
     let keys = key_count(args, errors::NOT_AN_INTEGER)?;
-    let script = ctx.node.scripts.cache.find(sha).ok_or(NO_SUCH_SCRIPT)?.clone();
+    let script = ctx.node.scripts.cache().find(sha).ok_or(NO_SUCH_SCRIPT)?.clone();
     run_cached(ctx, script, keys)
 }
 
@@ -87,12 +91,12 @@ fn run_cached(ctx: &mut Ctx, script: Rc<Script>, keys: u32) -> CommandResult {
         ctx.reply.status(format!("<error> {NO_DEBUGGER}"));
         return Ok(Done);
     }
-    ctx.node.scripts.cache.note_use(&script);
+    ctx.node.scripts.cache_mut().note_use(&script);
     Ok(Outcome::RunScript { script, keys })
 }
 
 fn fcall(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let functions = ctx.node.scripts.functions.follow(&ctx.db.libraries);
+    let functions = ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     let script = functions.find(args.bytes()?).ok_or(Error::new("ERR Function not found"))?.clone();
     let keys = key_count(args, Error::new("ERR Bad number of keys provided"))?;
     Ok(Outcome::RunScript { script, keys })

@@ -20,13 +20,13 @@ pub fn command() -> Command {
 }
 
 fn load(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.reply.bulk(&ctx.node.scripts.cache.load(args.bytes()?)?.name);
+    ctx.reply.bulk(&ctx.node.scripts.cache_mut().load(args.bytes()?)?.name);
     Ok(Done)
 }
 
 fn exists(ctx: &mut Ctx, args: Args) -> CommandResult {
     ctx.reply.array(args.len());
-    args.iter().for_each(|sha| ctx.reply.flag(ctx.node.scripts.cache.find(sha).is_some()));
+    args.iter().for_each(|sha| ctx.reply.flag(ctx.node.scripts.cache().find(sha).is_some()));
     Ok(Done)
 }
 
@@ -34,7 +34,7 @@ fn flush(ctx: &mut Ctx, args: Args) -> CommandResult {
     if !is_flush_mode(args) {
         return Err(Error::new("ERR SCRIPT FLUSH only support SYNC|ASYNC option"));
     }
-    ctx.node.scripts.cache.flush();
+    ctx.node.scripts.cache_mut().flush();
     ctx.ok()
 }
 

@@ -4,7 +4,7 @@ use crate::commands::algebra::Operation::{self, Difference, Intersection, Union}
 use crate::commands::algebra::{self, Aggregate, Input, Source};
 use crate::commands::command::Handler;
 use crate::commands::prelude::*;
-use crate::keyspace::{Entry, Keyspace};
+use crate::keyspace::{KeyView, Keyspace};
 use crate::value::{Set, SetLimits};
 
 pub fn commands() -> Vec<Command> {
@@ -62,8 +62,8 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn inputs<'a>(db: &'a mut Keyspace, keys: Args) -> Result<Vec<Input<'a>>, Error> {
-    let input = |entry: Option<Entry<'a>>| {
-        Ok(Input::new(entry.map(Entry::get).transpose()?.map_or(Source::Missing, Source::Set)))
+    let input = |view: Option<KeyView<'a>>| {
+        Ok(Input::new(view.map(KeyView::get).transpose()?.map_or(Source::Missing, Source::Set)))
     };
     db.lookup_all(keys.keys()).into_iter().map(input).collect()
 }

@@ -7,7 +7,7 @@ use crate::commands::algebra::Operation::{self, Difference, Intersection, Union}
 use crate::commands::algebra::{self, Aggregate, Input, Source};
 use crate::commands::command::Handler;
 use crate::commands::prelude::*;
-use crate::keyspace::{Entry, Keyspace, WrongType};
+use crate::keyspace::{KeyView, Keyspace, WrongType};
 use crate::value::{Scored, SortedSet, SortedSetLimits};
 
 pub fn commands() -> Vec<Command> {
@@ -74,11 +74,11 @@ fn inputs<'a>(
         return Err(format!("ERR at least 1 input key is needed for '{command}' command").into());
     };
     let keys = args.split_off(key_count).ok_or(errors::SYNTAX)?;
-    let source = |entry: Entry<'a>| -> Result<_, WrongType> {
-        entry.get().map(Source::Sorted).or_else(|_| entry.get().map(Source::Set))
+    let source = |view: KeyView<'a>| -> Result<_, WrongType> {
+        view.get().map(Source::Sorted).or_else(|_| view.get().map(Source::Set))
     };
     let entries = db.lookup_all(keys.keys()).into_iter();
-    entries.map(|entry| Ok(Input::new(entry.map_or(Ok(Source::Missing), source)?))).collect()
+    entries.map(|view| Ok(Input::new(view.map_or(Ok(Source::Missing), source)?))).collect()
 }
 
 /// Reads the options and gives the result in order. `with_scores` is there if it is allowed.

@@ -1,7 +1,7 @@
 //! The longest common subsequence of two strings.
 
 use crate::commands::prelude::*;
-use crate::keyspace::Entry;
+use crate::keyspace::KeyView;
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -53,7 +53,8 @@ impl Options {
 
 fn lcs(ctx: &mut Ctx, args: Args) -> CommandResult {
     let entries = ctx.db.lookup_all(args.keys().take(2));
-    let [Ok(first), Ok(second)] = [0, 1].map(|index| entries[index].map(Entry::string).transpose())
+    let [Ok(first), Ok(second)] =
+        [0, 1].map(|index| entries[index].map(KeyView::string).transpose())
     else {
         return Err(Error::new("ERR The specified keys must contain string values"));
     };

@@ -108,9 +108,9 @@ fn address_of(host: &[u8], port: &[u8]) -> Option<Address> {
 /// Returns whether the key exists.
 fn add_restore(ctx: &mut Ctx, key: Key, replaces: bool, restores: &mut Reply) -> bool {
     let now = ctx.db.now();
-    let Some(entry) = ctx.db.lookup(key) else { return false };
-    let ttl_ms = Decimal::new(entry.deadline().map_or(0, |deadline| deadline.ms_since(now).max(1)));
-    let value = payload::dump(entry, &ctx.node.config);
+    let Some(view) = ctx.db.lookup(key) else { return false };
+    let ttl_ms = Decimal::new(view.deadline().map_or(0, |deadline| deadline.ms_since(now).max(1)));
+    let value = payload::dump(view, &ctx.node.config);
     let words: [&[u8]; _] = [b"RESTORE", key.bytes, &ttl_ms, &value, b"REPLACE"];
     restores.bulks(&words[..words.len() - usize::from(!replaces)]);
     true
@@ -135,10 +135,10 @@ enum Failure {
 
 impl Job<'_> {
     fn run(&mut self, ctx: &mut Ctx, address: Address) -> Result<(), Error> {
-        let mut kept = ctx.node.net.targets.take(&address);
+        let mut kept = ctx.node.net.targets_mut().take(&address);
         loop {
             let is_fresh = kept.is_none();
-            let tls = ctx.node.config.tls_cluster.then_some(&ctx.node.net.tls);
+            let tls = ctx.node.config.tls_cluster.then_some(ctx.node.net.tls());
             let target = kept.take().or_else(|| Target::connect(&address, self.timeout, tls));
             let mut target = target.ok_or(CANNOT_CONNECT)?;
             let outcome = match self.talk(&mut target) {
@@ -156,7 +156,7 @@ impl Job<'_> {
                     return Err(format!("IOERR error or timeout {doing} to target instance").into());
                 }
             };
-            ctx.node.net.targets.keep(address, target);
+            ctx.node.net.targets_mut().keep(address, target);
             return outcome;
         }
     }

@@ -34,7 +34,7 @@ pub fn commands() -> Vec<Command> {
 
 fn dump(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     match ctx.db.lookup(args.key()?) {
-        Some(entry) => ctx.reply.bulk(payload::dump(entry, &ctx.node.config)),
+        Some(view) => ctx.reply.bulk(payload::dump(view, &ctx.node.config)),
         None => ctx.reply.null(),
     }
     Ok(Done)

@@ -7,15 +7,14 @@ use std::time::Duration;
 
 use tracing::warn;
 
-use super::script::Run;
-use super::{Prefetcher, Progress, effects, parse_rules, run_client};
+use super::Run;
 use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
 use crate::clients::{ReplyMode, Role};
 use crate::commands::Origin;
 use crate::config::Config;
+use crate::exec::{Prefetcher, Progress, effects, parse_rules, run_client};
 use crate::keyspace::Keyspace;
-use crate::lua::Busy;
 use crate::node::Node;
 use crate::resp::Error;
 
@@ -74,7 +73,7 @@ impl Run<'_, '_> {
         let node = &mut *self.ctx.node;
         warn!(
             "Slow script detected: still in execution after {} milliseconds. Script name is: {}.",
-            (node.clock.last_reading() - node.scripts.started).as_millis(),
+            node.scripts.running_for(&node.clock).as_millis(),
             self.script.name.escape_ascii()
         );
         self.phase = Phase::Slow;
@@ -90,7 +89,7 @@ impl Run<'_, '_> {
         let (keyspace, node) = (&mut *self.ctx.db, &mut *self.ctx.node);
         let (now, were_effects_wanted) = (keyspace.now(), keyspace.effects.are_wanted);
         let has_written = self.limits.has_written;
-        node.scripts.busy = Some(Busy { script, request, has_written, is_killed: false });
+        node.scripts.begin_busy_turn(script, request, has_written);
         keyspace.journal.is_unit_held = true;
         let pushes = node.clients.set_aside_pushes();
         turn(keyspace, node, waiting);
@@ -101,7 +100,7 @@ impl Run<'_, '_> {
             Origin::Aof => keyspace.effects.are_wanted = were_effects_wanted,
             _ => effects::note_interest(keyspace, node),
         }
-        node.scripts.busy.take().is_some_and(|busy| busy.is_killed)
+        node.scripts.end_busy_turn()
     }
 
     /// A signal ends a script that has not written. It waits for one that has, unless nothing is to be saved.

@@ -1,9 +1,11 @@
 //! Runs a script, and each command that it calls.
 
+mod busy;
+
 use std::rc::Rc;
 
 use super::admission::{self, ScriptLimits, Way, admit_script};
-use super::{busy, call, observe};
+use super::{call, observe};
 use crate::base::clock::Reading;
 use crate::commands::{self, Command, Ctx, Origin};
 use crate::keyspace::Readers;
@@ -40,8 +42,7 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
         lua::reset_random();
     }
     let (database, started) = (ctx.session.database, ctx.node.clock.last_reading());
-    ctx.node.scripts.started_at = ctx.node.clock.since_epoch();
-    ctx.node.scripts.started = started;
+    ctx.node.scripts.note_start(&ctx.node.clock);
     let mut arguments = ctx.request.skip(LEADING_WORDS);
     let keys = arguments.split_off(key_count as usize).expect("the handler has counted the keys");
     let mut run = Run {

@@ -2,8 +2,8 @@
 
 use crate::base::exempt::{Exemption, Reason};
 use crate::collections::table::{Drain, Drained};
-use crate::keyspace::entry::Meta;
-use crate::keyspace::{Database, Entry};
+use crate::keyspace::view::Meta;
+use crate::keyspace::{Database, KeyView};
 use crate::value::Value;
 
 /// More than one step frees, so that measuring stays ahead.
@@ -39,7 +39,7 @@ impl Flushed {
         let end = self.unmeasured_segments.min(self.keys.segment_count());
         self.unmeasured_segments = end.saturating_sub(MEASURED_SEGMENTS_PER_STEP);
         let records = (self.unmeasured_segments..end).flat_map(|index| self.keys.records_of(index));
-        self.values.grow(records.map(|record| value_bytes(Entry(record))).sum());
+        self.values.grow(records.map(|record| value_bytes(KeyView(record))).sum());
     }
 }
 
@@ -47,10 +47,12 @@ impl Iterator for Flushed {
     type Item = Drained<Meta, Value>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.keys.next().inspect(|next| self.values.shrink(value_bytes(Entry(next.record.view()))))
+        self.keys
+            .next()
+            .inspect(|next| self.values.shrink(value_bytes(KeyView(next.record.view()))))
     }
 }
 
-fn value_bytes(entry: Entry) -> usize {
-    entry.value().map_or(0, Value::memory_bytes)
+fn value_bytes(view: KeyView) -> usize {
+    view.value().map_or(0, Value::memory_bytes)
 }

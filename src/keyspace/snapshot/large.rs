@@ -7,8 +7,8 @@ use crate::base::exempt::{Exemption, Reason};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, RecordMut};
 use crate::collections::walk::{Orphan, Piece, Tracker, Walkable};
-use crate::keyspace::entry::Meta;
-use crate::keyspace::{Database, Entry};
+use crate::keyspace::view::Meta;
+use crate::keyspace::{Database, KeyView};
 use crate::value::{Part, Value};
 
 /// About what this struct, its tracker and its sink take, beside their copies of the key.
@@ -85,7 +85,7 @@ impl LargeValue {
                 Source::Parts(Parts { parts, next: 0, searched: 0 })
             }
         };
-        let sink = sink.large_value(saved_in, Entry(record.view()));
+        let sink = sink.large_value(saved_in, KeyView(record.view()));
         Some(Self { source, sink, _bookkeeping: bookkeeping })
     }
 
@@ -177,8 +177,8 @@ impl Parts {
     fn step(&mut self, goal: Goal, sink: &mut dyn ValueSink, budget: &mut Budget) -> Stepped {
         self.searched = self.searched.max(self.next);
         let cursor = if goal == Goal::Finish { &mut self.next } else { &mut self.searched };
-        while let Some(slot) = self.parts.get_mut(*cursor) {
-            let part = slot.take_if(|part| goal == Goal::Finish || part.is_left_over());
+        while let Some(place) = self.parts.get_mut(*cursor) {
+            let part = place.take_if(|part| goal == Goal::Finish || part.is_left_over());
             let flow = budget.spend(part.as_ref().map_or(0, Part::memory_bytes));
             if let Some(part) = part {
                 sink.part(*cursor, part);

@@ -19,8 +19,8 @@ use self::flushed::Flushed;
 use self::large::{Home, LargeValue};
 pub use self::sink::{Appetite, Sink, ValueSink};
 pub use self::steps::Progress;
-use super::entry::Meta;
-use super::{Database, Entry, KeyRecord, Keyspace};
+use super::view::Meta;
+use super::{Database, KeyRecord, KeyView, Keyspace};
 use crate::base::alloc;
 use crate::base::exempt::Reason;
 use crate::collections::record::{Payload, RecordMut};
@@ -89,7 +89,7 @@ impl Snapshot {
     /// Takes a key as it is now. Returns how much work that was, in bytes.
     #[inline]
     fn take(&mut self, home: Home, mut record: RecordMut<Meta, Value>) -> usize {
-        let value = Entry(record.view()).value();
+        let value = KeyView(record.view()).value();
         let work_bytes =
             value.map_or(Some(0), |value| Some(value.small_bytes()? + ITEM_BYTES * value.len()));
         if work_bytes.is_none()
@@ -98,7 +98,7 @@ impl Snapshot {
             self.large_values.insert(self.next_id, value);
             self.next_id += 1;
         } else {
-            self.sink.key(home.saved_in, Entry(record.view()));
+            self.sink.key(home.saved_in, KeyView(record.view()));
         }
         record.view().memory_bytes() + work_bytes.unwrap_or(STEP_BYTES)
     }

@@ -1,15 +1,15 @@
 //! What a snapshot asks of whoever takes its keys.
 
 use crate::collections::walk::Piece;
-use crate::keyspace::Entry;
+use crate::keyspace::KeyView;
 use crate::value::{Part, PartOrder};
 
 /// Takes the keys of a snapshot, in any order of databases.
 pub trait Sink: Send {
     /// A small key, whole. It must be taken whatever the appetite, since a command is about to change it.
-    fn key(&mut self, database: usize, entry: Entry);
+    fn key(&mut self, database: usize, view: KeyView);
     /// A key whose value will follow bit by bit, between other keys and the bits of other large values.
-    fn large_value(&mut self, database: usize, entry: Entry) -> Box<dyn ValueSink>;
+    fn large_value(&mut self, database: usize, view: KeyView) -> Box<dyn ValueSink>;
     fn part_order(&self) -> PartOrder;
     fn appetite(&self) -> Appetite;
     /// Follows the last key.

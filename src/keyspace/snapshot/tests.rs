@@ -27,9 +27,9 @@ fn describe(name: &[u8], value: &[u8], score: f64, deadline: Option<UnixMs>) -> 
     format!("{} {} {score} {deadline:?}", name.escape_ascii(), value.escape_ascii())
 }
 
-fn members_of(entry: Entry) -> Vec<String> {
+fn members_of(view: KeyView) -> Vec<String> {
     let plain = |item: Item| describe(&item.text(), b"", 0.0, None);
-    let mut members: Vec<_> = match entry.value() {
+    let mut members: Vec<_> = match view.value() {
         Some(Value::List(list)) => return list.iter().map(plain).collect(),
         Some(Value::Stream(stream)) => {
             return stream.freeze(PartOrder::GroupsLast).iter().flat_map(members_of_part).collect();
@@ -42,7 +42,7 @@ fn members_of(entry: Entry) -> Vec<String> {
             .iter()
             .map(|field| describe(&field.name.text(), &field.value.text(), 0.0, field.deadline))
             .collect(),
-        _ => vec![plain(Item::Bytes(&entry.string().unwrap()))],
+        _ => vec![plain(Item::Bytes(&view.string().unwrap()))],
     };
     members.sort();
     members
@@ -53,7 +53,7 @@ fn members_of_part(part: &Part) -> Vec<String> {
         Part::Items(node) => {
             node.iter().map(|item| describe(&item.text(), b"", 0.0, None)).collect()
         }
-        Part::Entries(node) => node.iter().map(|entry| format!("{:?}", entry.id)).collect(),
+        Part::Entries(node) => node.iter().map(|view| format!("{:?}", view.id)).collect(),
         Part::Summary(summary) => vec![format!("{} {:?}", summary.len, summary.last_id)],
         _ => panic!("there are no groups here"),
     }
@@ -62,12 +62,10 @@ fn members_of_part(part: &Part) -> Vec<String> {
 fn contents_of(keyspace: &Keyspace) -> Contents {
     let databases = keyspace.databases.iter().enumerate();
     let entries = databases.flat_map(|(number, database)| {
-        database.keys.iter().map(move |record| (number, Entry(record)))
+        database.keys.iter().map(move |record| (number, KeyView(record)))
     });
     entries
-        .map(|(number, entry)| {
-            ((number, entry.key().to_vec()), (entry.deadline(), members_of(entry)))
-        })
+        .map(|(number, view)| ((number, view.key().to_vec()), (view.deadline(), members_of(view))))
         .collect()
 }
 
@@ -90,16 +88,16 @@ impl Collector {
 }
 
 impl Sink for Collector {
-    fn key(&mut self, database: usize, entry: Entry) {
-        self.0.lock().work_bytes += entry.memory_bytes(0);
-        self.add((database, entry.key().to_vec()), entry.deadline(), members_of(entry));
+    fn key(&mut self, database: usize, view: KeyView) {
+        self.0.lock().work_bytes += view.memory_bytes(0);
+        self.add((database, view.key().to_vec()), view.deadline(), members_of(view));
     }
 
-    fn large_value(&mut self, database: usize, entry: Entry) -> Box<dyn ValueSink> {
+    fn large_value(&mut self, database: usize, view: KeyView) -> Box<dyn ValueSink> {
         Box::new(ValueCollector {
             collector: self.clone(),
-            name: (database, entry.key().to_vec()),
-            deadline: entry.deadline(),
+            name: (database, view.key().to_vec()),
+            deadline: view.deadline(),
             members: Vec::new(),
             pages: BTreeMap::new(),
             parts: BTreeMap::new(),

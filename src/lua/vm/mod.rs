@@ -21,12 +21,12 @@ use std::rc::Rc;
 use mlua_sys as ffi;
 
 pub use self::floats::{print_float, read_float, truncate};
-pub use self::native::{Fault, Native, NativeResult, Return};
+pub use self::native::{Fault, Native, NativeResult, Return, refusal};
 pub use self::stack::{
-    BYTECODE_MARK, Collector, Index, MAX_TABLE_LEN, REGISTRY, Results, Slot, Stack, TOP, Value,
+    BYTECODE_MARK, Collector, Index, MAX_TABLE_LEN, REGISTRY, RegistryKey, Results, Stack, TOP,
+    Value,
 };
-use super::Host;
-use super::registration::Registration;
+use super::{Host, ScriptFlags};
 use crate::resp::{Reply, Request};
 
 /// Enough for any of Lua's own types.
@@ -57,6 +57,14 @@ pub struct Shared {
     pub error_place: Cell<Option<Vec<u8>>>,
     /// The functions of the library that is being loaded.
     pub registered: RefCell<Option<Vec<Registration>>>,
+}
+
+/// A function whose library has not finished loading.
+pub struct Registration {
+    pub name: Box<[u8]>,
+    pub flags: ScriptFlags,
+    pub description: Option<Box<[u8]>>,
+    pub callback: RegistryKey,
 }
 
 impl Vm {
@@ -154,17 +162,17 @@ impl Drop for Vm {
 /// A value that is kept from the collector, and keeps its interpreter open.
 pub struct Reference {
     pub vm: Rc<Vm>,
-    slot: Slot,
+    key: RegistryKey,
 }
 
 impl Reference {
-    pub fn new(vm: &Rc<Vm>, slot: Slot) -> Self {
-        Self { vm: vm.clone(), slot }
+    pub fn new(vm: &Rc<Vm>, key: RegistryKey) -> Self {
+        Self { vm: vm.clone(), key }
     }
 
     #[inline]
     pub fn push(&self, stack: &Stack) {
-        stack.get_item(REGISTRY, self.slot.0 as usize);
+        stack.get_item(REGISTRY, self.key.0 as usize);
     }
 }
 
@@ -174,7 +182,7 @@ impl Drop for Reference {
         // SAFETY: with room for one value, this leaves the stack as it was, even under a running script.
         unsafe {
             if ffi::lua_checkstack(state, 1) != 0 {
-                ffi::luaL_unref(state, REGISTRY, self.slot.0);
+                ffi::luaL_unref(state, REGISTRY, self.key.0);
             }
         }
     }

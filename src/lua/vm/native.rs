@@ -216,3 +216,8 @@ unsafe extern "C-unwind" fn hook(state: *mut ffi::lua_State, _: *mut ffi::lua_De
     // SAFETY: only `arm_hook` installs this.
     unsafe { run(state, poll, false) };
 }
+
+/// An error that reaches the client as it stands.
+pub const fn refusal(text: &'static str) -> Fault {
+    Fault::Reply(Error::new(text))
+}

@@ -49,7 +49,7 @@ pub enum Value<'a> {
 }
 
 /// A place in the registry.
-pub struct Slot(pub(super) Index);
+pub struct RegistryKey(pub(super) Index);
 
 /// Calls a function of the C interface that raises no error and takes no pointer to be followed.
 macro_rules! lua {
@@ -409,10 +409,10 @@ impl Stack<'_> {
     }
 
     /// Moves the top value into the registry.
-    pub fn keep(&mut self) -> Slot {
+    pub fn keep(&mut self) -> RegistryKey {
         assert!(self.has_room(1) && !self.is_traversing);
         self.shrink(1);
-        Slot(lua!(self.luaL_ref(REGISTRY)))
+        RegistryKey(lua!(self.luaL_ref(REGISTRY)))
     }
 }
 

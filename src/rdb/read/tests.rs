@@ -118,7 +118,10 @@ fn what_is_no_key_is_skipped_or_applied() {
     let records: [&[u8]; _] = [module, resize, slot, empty, expired, idle, b"\x00\x01k\x01v"];
     let keyspace = load(&file("REDIS0012", &records)).unwrap();
     assert_eq!((keyspace.len(), keyspace.changes()), (1, 0));
-    assert_eq!(keyspace.used(keyspace.peek(Key::new(b"k")).unwrap()), Used::SecsAgo(60));
+    assert_eq!(
+        keyspace.peek(Key::new(b"k")).unwrap().used(keyspace.usage_reader()),
+        Used::SecsAgo(60)
+    );
 }
 
 #[test]

@@ -5,7 +5,8 @@ use crate::base::clock::UnixMs;
 use crate::base::decimal::Decimal;
 use crate::collections::packed::Item;
 use crate::collections::walk::Member;
-use crate::value::stream::{Delivery, IdChunk, Summary};
+use crate::value::Summary;
+use crate::value::stream::{Delivery, IdChunk};
 use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 const MEMBERS_PER_COMMAND: usize = 64;

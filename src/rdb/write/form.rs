@@ -7,7 +7,7 @@ use super::output::Output;
 use crate::base::alloc;
 use crate::base::decimal::Decimal;
 use crate::config::REDIS_VERSION;
-use crate::keyspace::{Entry, Keyspace, UsageReader, Used};
+use crate::keyspace::{KeyView, Keyspace, UsageReader, Used};
 use crate::rdb::format::{Position, opcode};
 use crate::value::{Part, PartOrder};
 
@@ -64,25 +64,25 @@ impl Form {
     }
 
     #[inline]
-    pub fn whole_key(self, out: &mut impl Output, entry: Entry) {
-        self.before_value(out, entry);
-        let string = || entry.string().map(|string| string.as_bytes()).unwrap_or_default();
-        match (self, entry.value()) {
+    pub fn whole_key(self, out: &mut impl Output, view: KeyView) {
+        self.before_value(out, view);
+        let string = || view.string().map(|string| string.as_bytes()).unwrap_or_default();
+        match (self, view.value()) {
             (Self::Rdb { .. }, None) => out.string(string()),
             (Self::Rdb { version, .. }, Some(value)) => encode::value(out, value, version),
-            (Self::Commands, None) => command(out, &[b"SET", entry.key(), string()]),
-            (Self::Commands, Some(value)) => commands::value(out, entry.key(), value),
+            (Self::Commands, None) => command(out, &[b"SET", view.key(), string()]),
+            (Self::Commands, Some(value)) => commands::value(out, view.key(), value),
         }
-        self.after_value(out, entry);
+        self.after_value(out, view);
     }
 
     #[inline]
-    pub fn before_value(self, out: &mut impl Output, entry: Entry) {
+    pub fn before_value(self, out: &mut impl Output, view: KeyView) {
         let Self::Rdb { version, usage } = self else { return };
-        if let Some(deadline) = entry.deadline() {
+        if let Some(deadline) = view.deadline() {
             out.prefixed(opcode::DEADLINE_MS, &deadline.0.to_le_bytes());
         }
-        match usage.map(|usage| usage.of(entry)) {
+        match usage.map(|usage| view.used(usage)) {
             Some(Used::Times(frequency)) => out.raw(&[opcode::FREQUENCY, frequency]),
             Some(Used::SecsAgo(secs)) => {
                 out.raw(&[opcode::IDLE]);
@@ -90,14 +90,14 @@ impl Form {
             }
             None => {}
         }
-        out.raw(&[encode::type_code(entry.outline(), version)]);
-        out.string(entry.key());
+        out.raw(&[encode::type_code(view.outline(), version)]);
+        out.string(view.key());
     }
 
     #[inline]
-    pub fn after_value(self, out: &mut impl Output, entry: Entry) {
+    pub fn after_value(self, out: &mut impl Output, view: KeyView) {
         if let Self::Commands = self {
-            commands::deadline(out, entry.key(), entry.deadline());
+            commands::deadline(out, view.key(), view.deadline());
         }
     }
 

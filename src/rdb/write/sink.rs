@@ -14,7 +14,7 @@ use super::output::Output;
 use super::queue::{Content, Fragment, Queue};
 use crate::base::exempt::{Exemption, Reason};
 use crate::collections::walk::Piece;
-use crate::keyspace::{Appetite, Entry, Keyspace, Sink, ValueSink};
+use crate::keyspace::{Appetite, KeyView, Keyspace, Sink, ValueSink};
 use crate::value::{Kind, Outline, Part, PartOrder};
 
 /// Small keys are sent in runs of this much.
@@ -81,42 +81,42 @@ impl KeySink {
 }
 
 impl Sink for KeySink {
-    fn key(&mut self, database: usize, entry: Entry) {
+    fn key(&mut self, database: usize, view: KeyView) {
         if self.databases.is_none_or(|[_, last]| last != database) {
             self.enter(database);
         }
-        self.form.whole_key(&mut self.run, entry);
+        self.form.whole_key(&mut self.run, view);
         self.run.keys += 1;
         if self.run.len() >= RUN_BYTES {
             self.send_run();
         }
     }
 
-    fn large_value(&mut self, database: usize, entry: Entry) -> Box<dyn ValueSink> {
-        let (mut head, mut tail, outline) = (Chunk::default(), Chunk::default(), entry.outline());
+    fn large_value(&mut self, database: usize, view: KeyView) -> Box<dyn ValueSink> {
+        let (mut head, mut tail, outline) = (Chunk::default(), Chunk::default(), view.outline());
         head.keys = 1;
         if let Some(sizes) = self.sizes.remove(&database) {
             self.form.announce_sizes(&mut head, sizes);
         }
-        self.form.before_value(&mut head, entry);
-        match (self.form, entry.value()) {
+        self.form.before_value(&mut head, view);
+        match (self.form, view.value()) {
             (Form::Rdb { .. }, Some(value)) => {
                 encode::before_members(&mut head, value);
                 encode::after_members(&mut tail, value);
             }
             (Form::Commands, _) if outline.kind == Kind::String => {
-                commands::before_string(&mut head, entry.key(), outline.len);
+                commands::before_string(&mut head, view.key(), outline.len);
                 tail.raw(b"\r\n");
             }
             _ => {}
         }
-        self.form.after_value(&mut tail, entry);
+        self.form.after_value(&mut tail, view);
         Box::new(LargeSink {
             unit: self.new_unit(),
             queue: self.queue.clone(),
             form: self.form,
             database,
-            key: entry.key().into(),
+            key: view.key().into(),
             outline,
             head: Some(head),
             tail,

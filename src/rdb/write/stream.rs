@@ -3,7 +3,8 @@
 use super::output::Output;
 use crate::collections::packed::Item;
 use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
-use crate::value::stream::{Delivery, Id, IdChunk, Node, Summary};
+use crate::value::Summary;
+use crate::value::stream::{Delivery, Id, IdChunk, Node};
 use crate::value::{ConsumerHead, GroupHead};
 
 /// Room for what follows an item, so that a huge one does not make its listpack double.

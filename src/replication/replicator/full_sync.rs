@@ -7,7 +7,6 @@ use tracing::{info, warn};
 use super::{Replicator, Request};
 use crate::config::DisklessLoad;
 use crate::keyspace::{Freeing, Keyspace};
-use crate::persistence::Loading;
 use crate::replication::{FullSync, History, Intake, IntakeOutcome, Loaded};
 
 /// Clients wait for a snapshot below this size to load, as in Redis, rather than hear `LOADING`.
@@ -57,8 +56,8 @@ impl Replicator<'_> {
         info!("MASTER <-> REPLICA sync: Loading DB in memory");
         let now = self.clock.now();
         if let Some(sync) = self.sync_mut().filter(|sync| !sync.serves_old_data) {
-            *self.persistence.loading_mut() =
-                Some(Loading::new(sync.size_bytes.unwrap_or(sync.received_bytes), now));
+            let size_bytes = sync.size_bytes.unwrap_or(sync.received_bytes);
+            self.persistence.begin_loading(size_bytes, now);
             self.persistence.dumps_mut().cancel();
         }
     }
@@ -81,9 +80,7 @@ impl Replicator<'_> {
             return Ok(());
         };
         let Some(intake) = &mut sync.intake else { return Ok(()) };
-        if let Some(loading) = self.persistence.loading_mut() {
-            loading.loaded_bytes = intake.loaded_bytes();
-        }
+        self.persistence.note_loaded_bytes(intake.loaded_bytes());
         match intake.try_finish() {
             Some(outcome) => self.go_on_with(outcome?, keyspace),
             None => Ok(()),
@@ -119,7 +116,7 @@ impl Replicator<'_> {
         self.drop_data(keyspace);
         keyspace.take_data_of(loaded.keyspace);
         self.forget_divergence();
-        self.persistence.dumps_mut().last_load = loaded.tally;
+        self.persistence.dumps_mut().set_last_load(loaded.tally);
         (self.replication.history, self.replication.database) = (history, loaded.database);
         self.restart_aof(keyspace);
         self.requests.push(Request::StartDueSnapshot);
@@ -129,7 +126,7 @@ impl Replicator<'_> {
 
     pub(super) fn abandon_sync(&mut self) {
         if self.replication.master.as_mut().and_then(|master| master.sync.take()).is_some() {
-            *self.persistence.loading_mut() = None;
+            self.persistence.end_loading();
         }
     }
 }

@@ -38,7 +38,7 @@ impl Replicator<'_> {
     /// In proportion to all that the loop has done since the last one.
     fn share(&mut self, served_at: Duration, weight: u32) -> Share {
         let (turn, now) =
-            (self.net.pool.main_busy_time().saturating_sub(served_at), self.clock.read());
+            (self.net.pool_mut().main_busy_time().saturating_sub(served_at), self.clock.read());
         Share {
             works_until: now + (turn * weight).min(LONGEST_SHARE),
             waits_until: now + turn.min(LONGEST_SHARE),
@@ -60,7 +60,7 @@ impl Replicator<'_> {
         if self.replication.replicas.iter().any(|replica| replica.has_more) {
             self.send_within_share(written_bytes);
         }
-        self.replication.replicas_served_at = self.net.pool.main_busy_time();
+        self.replication.replicas_served_at = self.net.pool_mut().main_busy_time();
         self.enforce_output_limits();
         self.replication.trim_backlog(self.config);
     }
@@ -129,7 +129,7 @@ impl Replicator<'_> {
             };
             self.net.wait_within_turn(timeout);
         }
-        self.replication.master_served_at = self.net.pool.main_busy_time();
+        self.replication.master_served_at = self.net.pool_mut().main_busy_time();
         false
     }
 }

@@ -19,17 +19,19 @@ pub fn commands() -> Family {
             .flags(WRITE | FAST)
             .keys(KeySpec::at(1, RW | ACCESS | DELETE))
             .doc("0.0.0", "key", "Takes the last number off a tape."),
-        Command::new("tp.at", 3, at)
-            .flags(READONLY | FAST)
-            .keys(KeySpec::at(1, RO | ACCESS))
-            .doc("0.0.0", "key index:int", "Reads one number of a tape."),
+        Command::new("tp.at", 3, at).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS)).doc(
+            "0.0.0",
+            "key index:int",
+            "Reads one number of a tape.",
+        ),
     ];
     Family::new("tape", Some("tape"), commands)
 }
 
 fn push(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
-    let numbers: Vec<_> = args.iter().map(parse_u64).collect::<Option<_>>().ok_or(errors::SYNTAX)?;
+    let numbers: Vec<_> =
+        args.iter().map(parse_u64).collect::<Option<_>>().ok_or(errors::SYNTAX)?;
     let mut tape = ctx.db.write_or_create::<Tape>(key)?;
     numbers.iter().for_each(|&number| tape.push(number));
     tape.changed(numbers.len(), PUSHED);
@@ -38,9 +40,10 @@ fn push(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn pop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let number = ctx.db.write::<Tape>(args.key()?)?.and_then(|mut tape| {
-        tape.pop().inspect(|_| tape.changed(1, POPPED))
-    });
+    let number = ctx
+        .db
+        .write::<Tape>(args.key()?)?
+        .and_then(|mut tape| tape.pop().inspect(|_| tape.changed(1, POPPED)));
     ctx.reply.bulk_or_null(number.map(Decimal::new).as_deref());
     Ok(Done)
 }

@@ -74,7 +74,10 @@ impl ValueType for Tape {
     }
 
     fn digest(&self, digest: &mut Digest) {
-        self.0.iter().flat_map(|page| &page.0).for_each(|number| digest.append(&number.to_le_bytes()));
+        self.0
+            .iter()
+            .flat_map(|page| &page.0)
+            .for_each(|number| digest.append(&number.to_le_bytes()));
     }
 
     fn memory_bytes(&self) -> usize {
@@ -102,7 +105,9 @@ impl ValuePart for TapePart {
         match self {
             Self::Len(len) => write(Field::Unsigned(*len as u64)),
             Self::Page(page) => {
-                write(Field::String(&page.0.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>()));
+                write(Field::String(
+                    &page.0.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>(),
+                ));
             }
         }
     }

@@ -12,7 +12,8 @@ use crate::fuzz::scratch::Scratch;
 use crate::value::registered::TypeId;
 
 fn call(instance: &mut Instance, line: &str) -> String {
-    String::from_utf8_lossy(&instance.call_unguarded(0, &line.split(' ').collect::<Vec<_>>())).into()
+    String::from_utf8_lossy(&instance.call_unguarded(0, &line.split(' ').collect::<Vec<_>>()))
+        .into()
 }
 
 /// A tape with a few numbers, and one that a snapshot takes in parts.
@@ -59,12 +60,16 @@ fn it_is_a_key_like_any_other() {
 fn a_dump_is_restored_unless_it_is_damaged_or_of_a_later_version() {
     let instance = &mut instance_with_tapes(&Scratch::new());
     let reply = instance.call(&["DUMP", "short"]);
-    let payload = &reply[reply.iter().position(|&byte| byte == b'\n').unwrap() + 1..reply.len() - 2];
+    let payload =
+        &reply[reply.iter().position(|&byte| byte == b'\n').unwrap() + 1..reply.len() - 2];
     let restore = |instance: &mut Instance, payload: &[u8]| {
         instance.call_unguarded(0, &[b"RESTORE", &b"new"[..], b"0", payload, b"REPLACE"])
     };
     assert_eq!(restore(instance, payload), b"+OK\r\n");
-    assert_eq!(call(instance, "DEBUG DIGEST-VALUE new"), call(instance, "DEBUG DIGEST-VALUE short"));
+    assert_eq!(
+        call(instance, "DEBUG DIGEST-VALUE new"),
+        call(instance, "DEBUG DIGEST-VALUE short")
+    );
     assert_eq!(call(instance, "TP.AT new 2"), "$1\r\n9\r\n");
 
     instance.state.node.switches.verifies_payloads = false;
@@ -98,10 +103,12 @@ impl Served {
     fn start(scratch: &Scratch) -> Self {
         let mut config = Config::default();
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        (config.dir, config.port, config.bind) = (scratch.path.clone(), port, vec!["127.0.0.1".into()]);
+        (config.dir, config.port, config.bind) =
+            (scratch.path.clone(), port, vec!["127.0.0.1".into()]);
         (config.save, config.repl_diskless_sync_delay_secs) = (Vec::new(), 0);
         let (ready, is_ready) = mpsc::channel();
-        let thread = thread::spawn(move || crate::server::serve_in_test(config, || ready.send(()).unwrap()));
+        let thread =
+            thread::spawn(move || crate::server::serve_in_test(config, || ready.send(()).unwrap()));
         is_ready.recv().unwrap();
         Self(TcpStream::connect(("127.0.0.1", port)).unwrap(), port, Some(thread))
     }

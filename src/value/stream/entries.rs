@@ -17,7 +17,7 @@ const MAX_RESERVED_BYTES: usize = 4096;
 #[derive(Default)]
 pub struct Entries {
     /// No node is empty.
-    spine: VecDeque<Slot>,
+    spine: VecDeque<Section>,
     len: usize,
     /// No entry has a higher id, and a new one must.
     pub last_id: Id,
@@ -29,12 +29,12 @@ pub struct Entries {
 
 impl Clone for Entries {
     fn clone(&self) -> Self {
-        Self { spine: self.slots().cloned().collect(), ..*self }
+        Self { spine: self.sections().cloned().collect(), ..*self }
     }
 }
 
 #[derive(Clone)]
-struct Slot {
+struct Section {
     /// The id that the node began with.
     origin: Id,
     node: Shared<Node>,
@@ -77,16 +77,16 @@ impl Entries {
     }
 
     pub(super) fn memory_bytes(&self, samples: usize) -> usize {
-        let nodes = self.slots().map(|slot| slot.node.memory_bytes());
-        self.spine.capacity() * size_of::<Slot>() + extrapolate(nodes, samples, self.spine.len())
+        let nodes = self.sections().map(|section| section.node.memory_bytes());
+        self.spine.capacity() * size_of::<Section>() + extrapolate(nodes, samples, self.spine.len())
     }
 
-    pub(super) fn freeze(&self) -> impl Iterator<Item = Frozen<Node>> {
-        self.slots().map(|slot| slot.node.freeze())
+    pub fn freeze(&self) -> impl Iterator<Item = Frozen<Node>> {
+        self.sections().map(|section| section.node.freeze())
     }
 
-    fn slots(&self) -> impl ExactSizeIterator<Item = &Slot> {
-        prefetching(&self.spine, |slot| &slot.node)
+    fn sections(&self) -> impl ExactSizeIterator<Item = &Section> {
+        prefetching(&self.spine, |section| &section.node)
     }
 
     pub fn first(&self) -> Option<Entry<'_>> {
@@ -107,15 +107,15 @@ impl Entries {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
-        self.spine.iter().flat_map(|slot| slot.node.iter())
+        self.spine.iter().flat_map(|section| section.node.iter())
     }
 
     pub fn range(&self, ids: RangeInclusive<Id>) -> impl Iterator<Item = Entry<'_>> {
         let (start, end) = ids.into_inner();
         self.spine
-            .range(self.slots_through(start).saturating_sub(1)..)
-            .filter(move |slot| slot.node.last_id() >= start)
-            .flat_map(|slot| slot.node.iter())
+            .range(self.sections_through(start).saturating_sub(1)..)
+            .filter(move |section| section.node.last_id() >= start)
+            .flat_map(|section| section.node.iter())
             .skip_while(move |entry| entry.id < start)
             .take_while(move |entry| entry.id <= end)
     }
@@ -128,8 +128,8 @@ impl Entries {
     /// The entries in `ids`, from the highest id down.
     pub fn range_rev(&self, ids: RangeInclusive<Id>) -> impl Iterator<Item = Entry<'_>> {
         let (start, end) = ids.into_inner();
-        let slots = self.spine.range(..self.slots_through(end)).rev();
-        let entries = slots.flat_map(move |Slot { node, .. }| {
+        let sections = self.spine.range(..self.sections_through(end)).rev();
+        let entries = sections.flat_map(move |Section { node, .. }| {
             let mut entries = Vec::with_capacity(node.len());
             entries.extend(node.iter().take_while(|entry| entry.id <= end));
             entries.into_iter().rev()
@@ -139,11 +139,11 @@ impl Entries {
 
     /// The number of nodes that begin at or before `id`.
     #[inline]
-    fn slots_through(&self, id: Id) -> usize {
+    fn sections_through(&self, id: Id) -> usize {
         match self.spine.back() {
             // Most readers follow the end of the stream.
             Some(last) if last.origin <= id => self.spine.len(),
-            _ => self.spine.partition_point(|slot| slot.origin <= id),
+            _ => self.spine.partition_point(|section| section.origin <= id),
         }
     }
 
@@ -181,11 +181,11 @@ impl Entries {
     ) {
         // `last_id` can be set to below the ids of entries that are gone, which a node may still hold.
         let fits = |node: &Node| node.last_id() < id && node.has_room(text_bytes, limits);
-        if !self.spine.back().is_some_and(|slot| fits(&slot.node)) {
+        if !self.spine.back().is_some_and(|section| fits(&section.node)) {
             self.begin_node(id, names.clone());
         }
-        let slot = self.spine.back_mut().expect("there is a node with room");
-        slot.node.make_mut().push(slot.origin, id, names, values);
+        let section = self.spine.back_mut().expect("there is a node with room");
+        section.node.make_mut().push(section.origin, id, names, values);
         self.len += 1;
         self.last_id = id;
         self.added = self.added.wrapping_add(1);
@@ -195,17 +195,17 @@ impl Entries {
     fn begin_node<'a>(&mut self, origin: Id, names: impl Words<'a>) {
         // A node is likely to get as large as the one before, so most are allocated once.
         let last_bytes =
-            self.spine.back_mut().and_then(|slot| slot.node.get_mut()).map_or(0, Node::seal);
+            self.spine.back_mut().and_then(|section| section.node.get_mut()).map_or(0, Node::seal);
         let node = Node::new(names, (last_bytes + last_bytes / 32).min(MAX_RESERVED_BYTES));
         if self.spine.len() == self.spine.capacity() {
             self.spine.reserve_exact(1 + self.spine.len() / 4);
         }
-        self.spine.push_back(Slot { origin, node: Shared::new(node) });
+        self.spine.push_back(Section { origin, node: Shared::new(node) });
     }
 
     /// Returns whether there was such an entry.
     pub fn remove(&mut self, id: Id) -> bool {
-        let Some(index) = self.slots_through(id).checked_sub(1) else { return false };
+        let Some(index) = self.sections_through(id).checked_sub(1) else { return false };
         let judge = |other: Id| match other.cmp(&id) {
             Ordering::Less => Verdict::Keep,
             Ordering::Equal => Verdict::Remove,
@@ -221,7 +221,7 @@ impl Entries {
     /// Removes entries from the front, and counts them.
     pub fn trim(&mut self, trim: Trim) -> usize {
         let mut removed = 0;
-        while let Some(Slot { node, .. }) = self.spine.front()
+        while let Some(Section { node, .. }) = self.spine.front()
             && removed + node.len() <= trim.limit
         {
             if !self.covers_node(trim.threshold, node) {
@@ -240,7 +240,7 @@ impl Entries {
     /// Trims entry by entry, asking `judge` about each, and counts those removed.
     pub(super) fn trim_with(&mut self, trim: Trim, mut judge: impl FnMut(Id) -> Verdict) -> usize {
         let (mut removed, mut index) = (0, 0);
-        while let Some(Slot { node, .. }) = self.spine.get(index)
+        while let Some(Section { node, .. }) = self.spine.get(index)
             && removed + node.len() <= trim.limit
         {
             let (mut is_last, node_count) =
@@ -297,7 +297,7 @@ impl Entries {
     }
 
     fn remove_node(&mut self, index: usize) {
-        self.len -= self.spine.remove(index).map_or(0, |slot| slot.node.len());
+        self.len -= self.spine.remove(index).map_or(0, |section| section.node.len());
         if self.spine.len() < self.spine.capacity() / 4 {
             self.spine.shrink_to(self.spine.len() * 2);
         }

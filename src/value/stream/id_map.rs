@@ -47,11 +47,11 @@ impl<V: Clone> IdMap<V> {
         self.len * size_of::<(Id, V)>() + self.chunks.len() * size_of::<(Id, Chunk<V>)>()
     }
 
-    pub(super) fn chunk_count(&self) -> usize {
+    pub fn chunk_count(&self) -> usize {
         self.chunks.len()
     }
 
-    pub(super) fn freeze(&self) -> impl Iterator<Item = Frozen<Chunk<V>>> {
+    pub fn freeze(&self) -> impl Iterator<Item = Frozen<Chunk<V>>> {
         self.chunks.values().map(Shared::freeze)
     }
 

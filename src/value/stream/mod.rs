@@ -1,7 +1,6 @@
 //! A stream: entries in the order of their ids, and the consumer groups that read them.
 
 mod entries;
-mod freeze;
 mod group;
 mod id;
 mod id_map;
@@ -12,7 +11,6 @@ mod tests;
 use std::collections::BTreeMap;
 
 pub use self::entries::{Entries, Threshold, Trim};
-pub use self::freeze::Summary;
 pub use self::group::{Consumer, Delivery, Group, Name, Progress};
 pub use self::id::Id;
 pub use self::id_map::{Chunk as IdChunk, IdMap};
