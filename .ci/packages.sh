@@ -29,3 +29,17 @@ install_venv() {
         cp "$2" "$1/requirements.txt"
     fi
 }
+
+# usage: install_conda_packages FOLDER NAME=VERSION...
+install_conda_packages() {
+    local stamp=$1/installed packages=("${@:2}")
+    if [[ ! -f $stamp || $(<"$stamp") != "${packages[*]}" ]]; then
+        if ! command -v micromamba >/dev/null; then
+            echo "Install micromamba first, for these from conda-forge: ${packages[*]}" >&2
+            exit 1
+        fi
+        rm -rf "$1"
+        micromamba create --yes --quiet --prefix "$1" --channel conda-forge "${packages[@]}"
+        echo "${packages[*]}" >"$stamp"
+    fi
+}
