@@ -1,6 +1,6 @@
 //! Tells monitors, the slow log, the latency monitor and the tracking table of a command.
 //!
-//! A call gets here only if it has taken `Server::observes_from_ns`, which is 0 while there is a
+//! A call gets here only if `Observers::care_about` its duration, as they do about any while there is a
 //! monitor or a tracking client. So all four cost other calls one comparison.
 
 use std::rc::Rc;

@@ -31,7 +31,7 @@ enum Shown {
 type Section = (&'static str, Shown, fn(&mut Report, &Ctx));
 
 const SECTIONS: &[Section] = &[
-    ("Server", ByDefault, process::node),
+    ("Server", ByDefault, process::server),
     ("Clients", ByDefault, activity::clients),
     ("Memory", ByDefault, process::memory),
     ("Persistence", ByDefault, persistence::persistence),

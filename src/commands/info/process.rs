@@ -9,7 +9,7 @@ use crate::commands::memory::Footprint;
 use crate::config::{Config, REDIS_VERSION};
 use crate::monitoring::supervision::supervisor;
 
-pub fn node(report: &mut Report, Ctx { node, .. }: &Ctx) {
+pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
     let system = rustix::system::uname();
     let os =
         [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
