@@ -42,13 +42,9 @@ impl Tally {
 }
 
 impl Clients {
-    /// Counts a client that is not checked out. Returns those that must go for the limit's sake.
-    #[inline]
+    /// Counts a client that is not checked out. Returns those that must go for the sake of the limit, which is set.
     pub fn recount(&mut self, id: ConnId, net: &Net, config: &Config) -> Vec<ConnId> {
         let limit_bytes = config.maxmemory_clients.of(config.maxmemory_bytes);
-        if limit_bytes == 0 {
-            return Vec::new();
-        }
         self.count(id, net);
         match limit_bytes.max(MIN_LIMIT_BYTES) {
             limit_bytes if self.memory.total_bytes > limit_bytes => {

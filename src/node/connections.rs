@@ -38,8 +38,14 @@ impl Node {
     }
 
     /// Counts a client that is not checked out, and enforces `maxmemory-clients`.
-    #[inline]
+    #[inline(always)]
     pub fn limit_client_memory(&mut self, id: ConnId) {
+        if self.config.maxmemory_clients.of(self.config.maxmemory_bytes) > 0 {
+            self.evict_clients(id);
+        }
+    }
+
+    fn evict_clients(&mut self, id: ConnId) {
         for id in self.clients.recount(id, &self.net, &self.config) {
             self.stats.evicted_clients += 1;
             self.disconnect(id);

@@ -73,7 +73,9 @@ impl<'a> Stack<'a> {
     ) -> Self {
         // SAFETY: the caller's promise.
         let len = unsafe { ffi::lua_gettop(state) };
-        let capacity = if has_upvalues { len + ffi::LUA_MINSTACK } else { len };
+        // Lua gives every frame this much room: a function's above its arguments, and any other at least in all.
+        let capacity =
+            if has_upvalues { len + ffi::LUA_MINSTACK } else { len.max(ffi::LUA_MINSTACK) };
         Self {
             state,
             shared,
@@ -105,7 +107,7 @@ impl<'a> Stack<'a> {
     }
 
     /// A place whose value may be replaced.
-    #[inline]
+    #[inline(always)]
     fn own_place(&self, index: Index) -> Index {
         Some(self.place(index))
             .filter(|&place| place > self.floor && place <= self.len())
@@ -153,10 +155,12 @@ impl Stack<'_> {
     }
 
     /// Drops values, or adds nils.
-    #[inline]
+    #[inline(always)]
     pub fn resize(&mut self, len: Index) {
         (self.len()..len).for_each(|_| self.push_nil());
-        self.pop(self.len() - len);
+        if self.len() != len {
+            self.pop(self.len() - len);
+        }
     }
 
     #[inline]
@@ -313,7 +317,7 @@ impl Stack<'_> {
         lua!(self.lua_rawgeti_(table, position as c_int));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set_item(&mut self, table: Index, position: usize) {
         assert!(position <= MAX_TABLE_LEN && !self.is_traversing);
         let table = self.table_at(table);
@@ -329,7 +333,7 @@ impl Stack<'_> {
     }
 
     /// Takes a key and the value above it. Returns false, and stores nothing, if the key is nil or NaN.
-    #[inline]
+    #[inline(always)]
     pub fn set_entry(&mut self, table: Index) -> bool {
         assert!(!self.is_traversing);
         let (table, key) = (self.table_at(table), self.own_place(-2));
