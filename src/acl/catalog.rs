@@ -4,7 +4,7 @@ use crate::base::ids::CommandId;
 use crate::spec::Spec;
 
 /// Those of Redis's own commands, in the order in which `ACL CAT` lists them.
-const CORE_CATEGORIES: [&str; 21] = [
+const CORE_CATEGORIES: [&str; 22] = [
     "keyspace",
     "read",
     "write",
@@ -13,6 +13,7 @@ const CORE_CATEGORIES: [&str; 21] = [
     "list",
     "hash",
     "string",
+    "array",
     "bitmap",
     "hyperloglog",
     "geo",

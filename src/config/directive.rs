@@ -24,7 +24,6 @@ pub struct Access<Config> {
 pub struct Directive<Config> {
     pub name: &'static str,
     pub alias: Option<&'static str>,
-    pub hidden_alias: Option<&'static str>,
     /// As `CONFIG GET` shows it; `None` if it depends on where the server starts.
     pub default: Option<&'static str>,
     /// A variable of the environment that, set to `no`, makes that the default.
@@ -41,14 +40,9 @@ pub struct Directive<Config> {
 
 /// The options that a row may end with.
 impl<Config> Directive<Config> {
-    /// An older name.
+    /// Another name: an older one, or Valkey's.
     pub const fn alias(self, name: &'static str) -> Self {
         Self { alias: Some(name), ..self }
-    }
-
-    /// A name that Redis 7.2 lacks, so no pattern of `CONFIG GET` finds it.
-    pub const fn hidden_alias(self, name: &'static str) -> Self {
-        Self { hidden_alias: Some(name), ..self }
     }
 
     /// It cannot change at run time.
@@ -61,7 +55,7 @@ impl<Config> Directive<Config> {
         Self { is_protected: true, ..self }
     }
 
-    /// `CONFIG GET` shows it only when asked by name: Redis 7.2 hides it too, or lacks it.
+    /// `CONFIG GET` shows it only when asked by name, as in Redis and Valkey.
     pub const fn hidden(self) -> Self {
         Self { is_hidden: true, ..self }
     }
@@ -102,7 +96,6 @@ impl<Config> Directive<Config> {
         Self {
             name,
             alias: None,
-            hidden_alias: None,
             default: Some(default),
             default_variable: None,
             standing,
@@ -122,7 +115,7 @@ impl<Config> Directive<Config> {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        [Some(self.name), self.alias, self.hidden_alias].into_iter().flatten()
+        [Some(self.name), self.alias].into_iter().flatten()
     }
 
     /// The value as `CONFIG GET` shows it.

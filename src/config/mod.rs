@@ -67,10 +67,10 @@ impl Config {
         let mut found = Vec::new();
         for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
             for name in directive.names() {
-                let is_listed = !directive.is_hidden && directive.hidden_alias != Some(name);
                 let is_asked_for = |pattern: &&[u8]| {
                     pattern.eq_ignore_ascii_case(name.as_bytes())
-                        || is_listed && glob::matches_ignoring_case(pattern, name.as_bytes())
+                        || !directive.is_hidden
+                            && glob::matches_ignoring_case(pattern, name.as_bytes())
                 };
                 if patterns.iter().any(is_asked_for) {
                     found.push((name, directive.show(self)));

@@ -1,4 +1,4 @@
-//! Every directive of Redis 5 to 8.2 and Valkey 8 and 9, one row each.
+//! Every directive of Redis 5 to 8.8 and Valkey 8 and 9, one row each.
 //!
 //! To make a directive work, move its row up to `fields`, put a field in front, drop `refused`,
 //! and move its name in `docs/configuration.md`.
@@ -100,7 +100,7 @@ directives! {
         io_threads: IoThreads = "io-threads", ThreadCount, "1";
         io_threads_do_reads: bool = "io-threads-do-reads", Bool, "yes";
         io_threads_force: bool = "io-threads-force", Bool, "no";
-        server_cores: CoreList = "server_cpulist", Cores, "", fixed, hidden_alias("server-cpulist");
+        server_cores: CoreList = "server_cpulist", Cores, "", fixed, alias("server-cpulist");
         hz: u32 = "hz", Clamped(1, 500), "10";
 
         daemonize: bool = "daemonize", Bool, "no", fixed;
@@ -117,14 +117,15 @@ directives! {
 
         /// -1 for no slow log.
         slowlog_from_us: i64 = "slowlog-log-slower-than", COUNT_OR_MINUS_ONE, "10000",
-            hidden_alias("commandlog-execution-slower-than");
+            alias("commandlog-execution-slower-than");
         slowlog_max_len: usize =
-            "slowlog-max-len", COUNT, "128", hidden_alias("commandlog-slow-execution-max-len");
+            "slowlog-max-len", COUNT, "128", alias("commandlog-slow-execution-max-len");
         /// 0 for no latency monitor.
         latency_monitor_threshold_ms: usize = "latency-monitor-threshold", COUNT, "0";
         latency_tracking: bool = "latency-tracking", Bool, "yes";
         latency_percentiles: Vec<f64> =
             "latency-tracking-info-percentiles", Percentiles, "50 99 99.9";
+        key_memory_histograms: bool = "key-memory-histograms", Bool, "no";
         /// 0 for no limit.
         tracking_table_max_keys: usize = "tracking-table-max-keys", COUNT, "1000000";
 
@@ -138,6 +139,7 @@ directives! {
         rdb_compression: bool = "rdbcompression", Bool, "yes";
         rdb_checksum: bool = "rdbchecksum", Bool, "yes", fixed;
         rdb_version: u8 = "rdb-version", Int(9, 11), "11";
+        rdb_dialect: Dialect = "rdb-dialect", Enum::<Dialect>::NAMES, "redis";
         /// If negative, one microsecond for so many keys.
         rdb_key_save_delay_us: i32 = "rdb-key-save-delay", SIGNED, "0", hidden;
         /// Likewise.
@@ -156,13 +158,14 @@ directives! {
         auto_aof_rewrite_percentage: u32 = "auto-aof-rewrite-percentage", NATURAL, "100";
         auto_aof_rewrite_min_bytes: usize = "auto-aof-rewrite-min-size", BYTES, "67108864";
         aof_load_truncated: bool = "aof-load-truncated", Bool, "yes";
+        aof_corrupt_tail_max_bytes: usize = "aof-load-corrupt-tail-max-size", COUNT, "0";
         aof_use_rdb_preamble: bool = "aof-use-rdb-preamble", Bool, "yes";
         aof_timestamp_enabled: bool = "aof-timestamp-enabled", Bool, "no";
         aof_disable_auto_gc: bool = "aof-disable-auto-gc", Bool, "no", hidden;
 
         replicaof: Option<HostAndPort> = "replicaof", MasterAddress, "", alias("slaveof"), fixed;
-        masterauth: Vec<u8> = "masterauth", Text, "", secret, hidden_alias("primaryauth");
-        masteruser: Vec<u8> = "masteruser", Text, "", hidden_alias("primaryuser"), secret;
+        masterauth: Vec<u8> = "masterauth", Text, "", secret, alias("primaryauth");
+        masteruser: Vec<u8> = "masteruser", Text, "", alias("primaryuser"), secret;
         bind_source_addr: Vec<u8> = "bind-source-addr", Text, "";
         replica_read_only: bool = "replica-read-only", Bool, "yes", alias("slave-read-only");
         replica_serve_stale_data: bool =
@@ -232,22 +235,29 @@ directives! {
         /// Items in a node, or if negative its size: -1 is 4 KB, and so on to -5 for 64 KB.
         list_max_listpack_size: i32 =
             "list-max-listpack-size", SIGNED, "-2", alias("list-max-ziplist-size");
+        /// The nodes at each end of a list that stay uncompressed; 0 for all.
+        list_compress_depth: u32 = "list-compress-depth", NATURAL, "0";
+        array_slice_size: u32 = "array-slice-size", PowerOfTwo("array-slice-size", 256, 65_536), "4096";
+        array_sparse_kmax: u32 = "array-sparse-kmax", Int(0, 256), "10";
+        array_sparse_kmin: u32 = "array-sparse-kmin", Int(0, 256), "5";
         hll_sparse_max_bytes: usize = "hll-sparse-max-bytes", BYTES, "3000";
         stream_node_max_bytes: usize = "stream-node-max-bytes", BYTES, "4096";
         stream_node_max_entries: usize = "stream-node-max-entries", COUNT, "100";
+        stream_idmp_duration_secs: u32 = "stream-idmp-duration", Int(1, 86_400), "100";
+        stream_idmp_maxsize: u32 = "stream-idmp-maxsize", Int(1, 10_000), "100";
     }
 
     NoEffect => {
         "active-defrag-cycle-min", Int(1, 99), "1";
-        "active-defrag-cycle-us", Int(0, 100_000), "500", hidden;
+        "active-defrag-cycle-us", Int(0, 100_000), "500";
         "active-defrag-max-scan-fields", Int(1, LONG_MAX), "1000";
         "active-defrag-threshold-upper", Int(0, 1000), "100";
         "activerehashing", Bool, "yes";
         "always-show-logo", Bool, "no", fixed;
         "aof-rewrite-incremental-fsync", Bool, "yes";
-        "aof_rewrite_cpulist", Text, "", fixed, hidden_alias("aof-rewrite-cpulist");
-        "bgsave_cpulist", Text, "", fixed, hidden_alias("bgsave-cpulist");
-        "bio_cpulist", Text, "", fixed, hidden_alias("bio-cpulist");
+        "aof_rewrite_cpulist", Text, "", fixed, alias("aof-rewrite-cpulist");
+        "bgsave_cpulist", Text, "", fixed, alias("bgsave-cpulist");
+        "bio_cpulist", Text, "", fixed, alias("bio-cpulist");
         "crash-log-enabled", Bool, "yes";
         "crash-memcheck-enabled", Bool, "yes";
         "debug-context", Text, "", hidden;
@@ -255,50 +265,50 @@ directives! {
         "dynamic-hz", Bool, "yes";
         "enable-debug-assert", Bool, "no", fixed, hidden;
         "events-per-io-thread", NATURAL, "2", hidden;
-        "extended-redis-compatibility", Bool, "no", hidden;
-        "hash-seed", Text, "", fixed, hidden;
+        "extended-redis-compatibility", Bool, "no";
+        "hash-seed", Text, "", fixed;
         "ignore-warnings", Text, "";
         "io-threads-always-active", Bool, "no", hidden;
         "jemalloc-bg-thread", Bool, "yes";
         "lazyexpire-nested-arbitrary-keys", Bool, "yes", hidden;
-        "list-compress-depth", NATURAL, "0";
         "list-max-ziplist-entries", Text, "", file_only;
         "list-max-ziplist-value", Text, "", file_only;
         "loading-process-events-interval-bytes", Int(1024, INT_MAX), "2097152", hidden;
         "locale-collate", Text, "";
+        "lookahead", POSITIVE, "16";
         "lua-replicate-commands", Bool, "yes", file_only;
-        "max-new-connections-per-cycle", Int(1, 1000), "10", hidden;
-        "max-new-tls-connections-per-cycle", Int(1, 1000), "1", hidden;
+        "max-new-connections-per-cycle", Int(1, 1000), "10";
+        "max-new-tls-connections-per-cycle", Int(1, 1000), "1";
         "maxmemory-eviction-tenacity", Int(0, 100), "10";
         "min-io-threads-avoid-copy-reply", NATURAL, "7", hidden;
         "min-string-size-avoid-copy-reply", NATURAL, "16384", hidden;
         "min-string-size-avoid-copy-reply-threaded", NATURAL, "65536", hidden;
-        "prefetch-batch-max-size", Int(0, 128), "16", hidden;
+        "prefetch-batch-max-size", Int(0, 128), "16";
         "proc-title-template", Text, "{title} {listen-addr} {server-mode}";
         "rdb-save-incremental-fsync", Bool, "yes";
-        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", hidden;
+        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict";
         "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
         "set-proc-title", Bool, "yes", fixed;
         "tls-dh-params-file", OptionalPath, "";
         "use-exit-on-panic", Bool, "no", hidden;
-        "vset-force-single-threaded-execution", Bool, "no", hidden;
+        "vset-force-single-threaded-execution", Bool, "no";
         "watchdog-period", NATURAL, "0", hidden;
     }
 
     NotBuilt { feature: "other ways to replicate" } => {
-        "dual-channel-replication-enabled", Bool, "no", hidden;
-        "import-mode", Bool, "no", hidden, refused;
-        "repl-mptcp", Bool, "no", fixed, hidden;
+        "dual-channel-replication-enabled", Bool, "no";
+        "import-mode", Bool, "no", refused;
+        "repl-mptcp", Bool, "no", fixed;
         "repl-rdb-channel", Bool, "yes", hidden;
-        "replica-full-sync-buffer-limit", BYTES, "0", hidden;
+        "replica-full-sync-buffer-limit", BYTES, "0";
     }
 
     NotBuilt { feature: "logging in by certificate" } => {
-        "tls-auth-clients-user", OneOf(&["CN", "URI", "off"]), "off", hidden, refused;
+        "tls-auth-clients-user", OneOf(&["CN", "URI", "off"]), "off", refused;
     }
 
     NotBuilt { feature: "reloading certificates on a timer" } => {
-        "tls-auto-reload-interval", SECONDS, "0", hidden, refused;
+        "tls-auto-reload-interval", SECONDS, "0", refused;
     }
 
     NotBuilt { feature: "getfenv, setfenv and newproxy in scripts" } => {
@@ -307,27 +317,27 @@ directives! {
     }
 
     NotBuilt { feature: "logs of large requests and replies" } => {
-        "commandlog-large-reply-max-len", COUNT, "128", hidden;
-        "commandlog-large-request-max-len", COUNT, "128", hidden;
-        "commandlog-reply-larger-than", COUNT_OR_MINUS_ONE, "1048576", hidden;
-        "commandlog-request-larger-than", COUNT_OR_MINUS_ONE, "1048576", hidden;
+        "commandlog-large-reply-max-len", COUNT, "128";
+        "commandlog-large-request-max-len", COUNT, "128";
+        "commandlog-reply-larger-than", COUNT_OR_MINUS_ONE, "1048576";
+        "commandlog-request-larger-than", COUNT_OR_MINUS_ONE, "1048576";
     }
 
     NotBuilt { feature: "other kinds of log" } => {
-        "hide-user-data-from-log", Bool, "no", hidden;
-        "log-format", OneOf(&["legacy", "logfmt", "json"]), "legacy", hidden;
-        "log-timestamp-format", OneOf(&["legacy", "iso8601", "milliseconds"]), "legacy", hidden;
+        "hide-user-data-from-log", Bool, "no";
+        "log-format", OneOf(&["legacy", "logfmt", "json"]), "legacy";
+        "log-timestamp-format", OneOf(&["legacy", "iso8601", "milliseconds"]), "legacy";
     }
 
     NotBuilt { feature: "this way to connect" } => {
         "gopher-enabled", Bool, "no", hidden, refused;
-        "mptcp", Bool, "no", fixed, hidden;
-        "rdma-bind", WORDS, "", hidden;
-        "rdma-completion-vector", Int(-1, 1024), "-1", fixed, hidden;
-        "rdma-port", PORT, "0", hidden, refused;
-        "rdma-rx-size", BYTES, "1048576", fixed, hidden;
+        "mptcp", Bool, "no", fixed;
+        "rdma-bind", WORDS, "";
+        "rdma-completion-vector", Int(-1, 1024), "-1", fixed;
+        "rdma-port", PORT, "0", refused;
+        "rdma-rx-size", BYTES, "1048576", fixed;
         "socket-mark-id", Int(0, u32::MAX), "0", fixed;
-        "unixsocketgroup", Text, "", fixed, hidden, refused;
+        "unixsocketgroup", Text, "", fixed, refused;
     }
 
     NotBuilt { feature: "modules" } => {
@@ -340,28 +350,28 @@ directives! {
     }
 
     NotBuilt { feature: "cluster mode" } => {
-        "availability-zone", Text, "", hidden;
+        "availability-zone", Text, "";
         "cluster-allow-pubsubshard-when-down", Bool, "yes";
         "cluster-allow-reads-when-down", Bool, "no";
         "cluster-allow-replica-migration", Bool, "yes";
         "cluster-announce-bus-port", PORT, "0";
-        "cluster-announce-client-ipv4", Text, "", hidden;
-        "cluster-announce-client-ipv6", Text, "", hidden;
-        "cluster-announce-client-port", PORT, "0", hidden;
-        "cluster-announce-client-tls-port", PORT, "0", hidden;
+        "cluster-announce-client-ipv4", Text, "";
+        "cluster-announce-client-ipv6", Text, "";
+        "cluster-announce-client-port", PORT, "0";
+        "cluster-announce-client-tls-port", PORT, "0";
         "cluster-announce-hostname", Text, "";
         "cluster-announce-human-nodename", Text, "";
         "cluster-announce-ip", Text, "";
         "cluster-announce-port", PORT, "0";
         "cluster-announce-tls-port", PORT, "0";
-        "cluster-blacklist-ttl", COUNT, "60", hidden;
-        "cluster-compatibility-sample-ratio", Int(0, 100), "0", hidden;
+        "cluster-blacklist-ttl", COUNT, "60";
+        "cluster-compatibility-sample-ratio", Int(0, 100), "0";
         "cluster-config-file", Text, "nodes.conf", fixed;
-        "cluster-config-save-behavior", OneOf(&["sync", "best-effort"]), "sync", hidden;
-        "cluster-databases", POSITIVE, "1", fixed, hidden;
+        "cluster-config-save-behavior", OneOf(&["sync", "best-effort"]), "sync";
+        "cluster-databases", POSITIVE, "1", fixed;
         "cluster-enabled", Bool, "no", fixed, refused;
         "cluster-link-sendbuf-limit", Memory(0, usize::MAX), "0";
-        "cluster-manual-failover-timeout", POSITIVE, "5000", hidden;
+        "cluster-manual-failover-timeout", POSITIVE, "5000";
         "cluster-message-gossip-perc", Int(1, 100), "10", hidden;
         "cluster-migration-barrier", NATURAL, "1";
         "cluster-node-timeout", COUNT, "15000";
@@ -371,8 +381,10 @@ directives! {
         "cluster-replica-no-failover", Bool, "no", alias("cluster-slave-no-failover");
         "cluster-replica-validity-factor", NATURAL, "10", alias("cluster-slave-validity-factor");
         "cluster-require-full-coverage", Bool, "yes";
-        "cluster-slot-migration-log-max-len", COUNT, "1000", hidden;
-        "cluster-slot-stats-enabled", Bool, "no", hidden;
-        "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0", hidden;
+        "cluster-slot-migration-handoff-max-lag-bytes", BYTES, "1048576";
+        "cluster-slot-migration-log-max-len", COUNT, "1000";
+        "cluster-slot-migration-write-pause-timeout", COUNT, "10000";
+        "cluster-slot-stats-enabled", SLOT_STATS, "no";
+        "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0";
     }
 }

@@ -212,7 +212,7 @@ fn get_lists_aliases_once_and_hidden_names_only_on_request() {
         Config::default().get(patterns).into_iter().map(|(name, _)| name).collect()
     };
     assert_eq!(names(&[b"*OF", b"slaveof"]), ["replicaof", "slaveof"]);
-    assert_eq!(names(&[b"key-load-*", b"primaryaut?", b"user"]), [""; 0]);
+    assert_eq!(names(&[b"key-load-*", b"primaryaut?", b"user"]), ["primaryauth"]);
     assert_eq!(names(&[b"Key-Load-Delay", b"primaryauth"]), ["key-load-delay", "primaryauth"]);
 }
 

@@ -59,6 +59,15 @@ keyword_enum! {
 }
 
 keyword_enum! {
+    /// Whose form a file takes where those of Redis and Valkey differ.
+    Dialect {
+        #[default]
+        Redis = "redis",
+        Valkey = "valkey",
+    }
+}
+
+keyword_enum! {
     /// When a replica loads its master's snapshot as it comes, without storing it first.
     DisklessLoad {
         #[default]
@@ -140,9 +149,11 @@ keyword_enum! {
         VolatileLfu = "volatile-lfu",
         VolatileRandom = "volatile-random",
         VolatileTtl = "volatile-ttl",
+        VolatileLrm = "volatile-lrm",
         AllKeysLru = "allkeys-lru",
         AllKeysLfu = "allkeys-lfu",
         AllKeysRandom = "allkeys-random",
+        AllKeysLrm = "allkeys-lrm",
         #[default]
         NoEviction = "noeviction",
     }
@@ -260,9 +271,9 @@ pub struct OutputLimits {
 }
 
 bitflags::bitflags! {
-    /// Which keyspace events are published, and on which of the two kinds of channel.
+    /// Which keyspace events are published, and on which kinds of channel.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct EventClasses: u16 {
+    pub struct EventClasses: u32 {
         const KEYSPACE = 1 << 0;
         const KEYEVENT = 1 << 1;
         const GENERIC = 1 << 2;
@@ -277,13 +288,29 @@ bitflags::bitflags! {
         const KEY_MISS = 1 << 11;
         const MODULE = 1 << 12;
         const NEW = 1 << 13;
+        const ARRAY = 1 << 14;
+        const OVERWRITTEN = 1 << 15;
+        const TYPE_CHANGED = 1 << 16;
+        const SUBKEYSPACE = 1 << 17;
+        const SUBKEYEVENT = 1 << 18;
+        const SUBKEYSPACE_ITEM = 1 << 19;
+        const SUBKEYSPACE_EVENT = 1 << 20;
     }
 }
 
 impl EventClasses {
     /// What the letter `A` stands for.
-    pub(super) const ALL_TYPES: Self = Self::all()
-        .difference(Self::KEYSPACE.union(Self::KEYEVENT).union(Self::KEY_MISS).union(Self::NEW));
+    pub(super) const ALL_TYPES: Self = Self::GENERIC
+        .union(Self::STRING)
+        .union(Self::LIST)
+        .union(Self::SET)
+        .union(Self::HASH)
+        .union(Self::ZSET)
+        .union(Self::EXPIRED)
+        .union(Self::EVICTED)
+        .union(Self::STREAM)
+        .union(Self::MODULE)
+        .union(Self::ARRAY);
 }
 
 /// An amount of memory that may depend on another.

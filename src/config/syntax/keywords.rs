@@ -62,7 +62,7 @@ pub struct EventLetters;
 
 impl EventLetters {
     /// In the order in which they are shown.
-    const LETTERS: [(u8, EventClasses); 15] = [
+    const LETTERS: [(u8, EventClasses); 22] = [
         (b'A', EventClasses::ALL_TYPES),
         (b'g', EventClasses::GENERIC),
         (b'$', EventClasses::STRING),
@@ -74,10 +74,17 @@ impl EventLetters {
         (b'e', EventClasses::EVICTED),
         (b't', EventClasses::STREAM),
         (b'd', EventClasses::MODULE),
+        (b'a', EventClasses::ARRAY),
         (b'n', EventClasses::NEW),
+        (b'o', EventClasses::OVERWRITTEN),
+        (b'c', EventClasses::TYPE_CHANGED),
         (b'K', EventClasses::KEYSPACE),
         (b'E', EventClasses::KEYEVENT),
         (b'm', EventClasses::KEY_MISS),
+        (b'S', EventClasses::SUBKEYSPACE),
+        (b'T', EventClasses::SUBKEYEVENT),
+        (b'I', EventClasses::SUBKEYSPACE_ITEM),
+        (b'V', EventClasses::SUBKEYSPACE_EVENT),
     ];
 }
 
@@ -87,7 +94,7 @@ impl Syntax for EventLetters {
     fn parse(&self, words: &[&[u8]], value: &mut EventClasses) -> Result<(), Cause> {
         let classes_of = |byte| Some(Self::LETTERS.iter().find(|(letter, _)| letter == byte)?.1);
         let classes: Option<_> = words[0].iter().map(classes_of).collect();
-        *value = classes.ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")?;
+        *value = classes.ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdnocaSTIV'.")?;
         Ok(())
     }
 
@@ -117,6 +124,12 @@ pub const SHUTDOWN_FLAGS: Checked<true> = Checked(|words| {
     }
     is_set[0] = !is_set[1..].contains(&true);
     Ok(spaced(FLAGS.iter().zip(is_set).filter_map(|(flag, is_set)| is_set.then_some(flag))))
+});
+
+pub const SLOT_STATS: Checked<true> = Checked(|words| {
+    const NAMES: [&str; 5] = ["no", "yes", "cpu", "net", "mem"];
+    let names = words.iter().map(|word| Ok(NAMES[find_keyword(word, &NAMES)?]));
+    names.collect::<Result<Vec<_>, _>>().map(spaced)
 });
 
 fn find_keyword(word: &[u8], keywords: &[&str]) -> Result<usize, Cause> {

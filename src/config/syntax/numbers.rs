@@ -28,6 +28,22 @@ impl<T: Number> Syntax for Int<T> {
     }
 }
 
+/// A power of two between two bounds. The error names the directive.
+pub struct PowerOfTwo(pub &'static str, pub u32, pub u32);
+
+impl Syntax for PowerOfTwo {
+    type Value = u32;
+
+    fn parse(&self, words: &[&[u8]], value: &mut u32) -> Result<(), Cause> {
+        Int(self.1, self.2).parse(words, value)?;
+        value.is_power_of_two().then_some(()).ok_or(format!("{} must be a power of two", self.0))
+    }
+
+    fn show(&self, value: &u32) -> Vec<u8> {
+        value.to_string().into()
+    }
+}
+
 /// A natural number that is moved between two bounds, rather than refused.
 pub struct Clamped(pub u32, pub u32);
 

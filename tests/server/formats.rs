@@ -1,0 +1,1 @@
+//! Which format is written, for files and for each replica.

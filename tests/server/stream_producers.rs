@@ -1,0 +1,1 @@
+//! Idempotent producers: `XADD IDMP`.
