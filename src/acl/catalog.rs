@@ -29,6 +29,30 @@ const CORE_CATEGORIES: [&str; 22] = [
     "scripting",
 ];
 
+/// The categories of the modules in Redis 8's image, each with how the names of its commands begin.
+const MODULE_CATEGORIES: [(&str, &str); 8] = [
+    ("search", "ft."),
+    ("json", "json."),
+    ("timeseries", "ts."),
+    ("bloom", "bf."),
+    ("cuckoo", "cf."),
+    ("cms", "cms."),
+    ("topk", "topk."),
+    ("tdigest", "tdigest."),
+];
+const VECTOR_SET_COMMANDS: &str =
+    "vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim";
+
+/// Whether this names a command or an `@category` of those modules. A rule about one is kept, and covers nothing
+/// for as long as Spindle lacks them.
+pub(super) fn is_of_module(name: &[u8]) -> bool {
+    let is_meant = |(category, start): &(&str, &str)| {
+        name.strip_prefix(b"@") == Some(category.as_bytes()) || name.starts_with(start.as_bytes())
+    };
+    MODULE_CATEGORIES.iter().any(is_meant)
+        || VECTOR_SET_COMMANDS.split(' ').any(|it| it.as_bytes() == name)
+}
+
 /// Every command and subcommand, by id.
 pub struct Catalog(pub Vec<&'static Spec>);
 

@@ -1,7 +1,7 @@
 //! The commands that a selector allows.
 
 use super::attempt::Attempt;
-use super::catalog::{Catalog, is_below};
+use super::catalog::{Catalog, is_below, is_of_module};
 use super::rules::{Fault, is_one_word};
 use crate::base::ids::CommandId;
 
@@ -35,11 +35,12 @@ impl Commands {
     /// Takes a rule in lower case that starts with `+` or `-`.
     pub fn apply(&mut self, rule: &[u8], catalog: &Catalog) -> Result<(), Fault> {
         let (is_allowed, name) = (rule.starts_with(b"+"), &rule[1..]);
-        if let Some(category) = name.strip_prefix(b"@") {
-            let ids = catalog.in_category(category).ok_or(Fault::UnknownName)?;
+        if let Some(ids) = name.strip_prefix(b"@").and_then(|it| catalog.in_category(it)) {
             self.set(&ids, is_allowed, catalog);
         } else if let Some(id) = catalog.find(name) {
             self.set(&[vec![id], catalog.subcommands_of(name)].concat(), is_allowed, catalog);
+        } else if is_of_module(name) && is_one_word(name) {
+            // It is only remembered.
         } else if is_allowed {
             let allowance = parse_first_argument(name, catalog)?;
             self.first_arguments.retain(|earlier| *earlier != allowance);

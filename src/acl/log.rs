@@ -15,11 +15,13 @@ pub enum Reason {
     Command,
     Key,
     Channel,
+    Certificate,
+    Database,
 }
 
 impl Reason {
     pub fn name(self) -> &'static str {
-        ["auth", "command", "key", "channel"][self as usize]
+        ["auth", "command", "key", "channel", "tls-cert", "database"][self as usize]
     }
 }
 

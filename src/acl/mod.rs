@@ -5,6 +5,7 @@
 mod attempt;
 mod catalog;
 mod commands;
+mod databases;
 mod log;
 mod patterns;
 mod rules;
@@ -107,6 +108,12 @@ impl Acl {
         // Hashed first, so that an unknown name takes as long as a wrong password.
         let digest = std::hint::black_box(user::digest(password));
         self.get(name).filter(|account| account.user().accepts(&digest)).cloned()
+    }
+
+    /// The first of these users who exists and is enabled. A certificate stands in for the password.
+    pub fn certify(&self, names: &[Vec<u8>]) -> Option<Rc<Account>> {
+        let mut accounts = names.iter().filter_map(|name| self.get(name));
+        accounts.find(|account| account.user().is_enabled()).cloned()
     }
 
     /// Applies all of the rules to a user, who may be new, or none of them.

@@ -21,6 +21,7 @@ pub enum Fault {
     BadHash,
     ArgumentOfSubcommand,
     OpenSelector,
+    NoSuchDatabase,
 }
 
 impl Fault {
@@ -44,6 +45,7 @@ impl Fault {
                  hexadecimal characters"
             }
             Self::ArgumentOfSubcommand => "Allowing first-arg of a subcommand is not supported",
+            Self::NoSuchDatabase => "The provided database ID is out of range",
             Self::OpenSelector => "Unmatched parenthesis in selector definition",
         }
     }
@@ -53,6 +55,8 @@ impl Fault {
 pub struct Mistake {
     pub rule: Vec<u8>,
     pub fault: Fault,
+    /// Its place among the rules, from 1, if it must not be repeated in the log.
+    pub secret_at: Option<usize>,
 }
 
 impl Mistake {
@@ -66,14 +70,28 @@ impl Mistake {
         Error::join(&[b"ERR ", before, b" '", &self.rule, b"'", after, cause])
     }
 
-    /// For the log. Only a command's name is repeated, since any other rule may be part of a password.
+    /// For the log. It names the rule, unless that may be a password or a part of one.
     pub fn without_secrets(&self) -> String {
         let cause = self.fault.text();
-        match self.fault == Fault::UnknownName && !self.rule.starts_with(b"(") {
-            true => format!("Error in applying operation '{}': {cause}", self.rule.escape_ascii()),
-            false => cause.into(),
+        match self.secret_at {
+            Some(place) => format!("{cause} in rule {place}, which may be a password"),
+            None => format!("Error in applying operation '{}': {cause}", self.rule.escape_ascii()),
         }
     }
+}
+
+/// Whether one of the rules may be a password: as it stands, with its `>` forgotten, or as the rest of one with a space.
+pub fn may_be_secret(rules: &[Vec<u8>], index: usize) -> bool {
+    let is_password = |rule: &[u8]| matches!(rule, [b'>' | b'<' | b'#' | b'!', ..]);
+    let has_form = |word: &[u8]| {
+        matches!(word, [] | [b'+' | b'-' | b'~' | b'%' | b'&', ..] | [b'd', b'b', b'=', ..])
+    };
+    let (before, rule) = (&rules[..index], &rules[index]);
+    let mut words = rule.split(|byte| b" ()".contains(byte));
+    let has_password =
+        before.iter().any(|rule| is_password(rule) || rule.eq_ignore_ascii_case(b"nopass"));
+    let follows_password = before.last().is_some_and(|rule| is_password(rule));
+    words.clone().any(is_password) || (follows_password || !has_password) && !words.all(has_form)
 }
 
 /// Joins the words of each selector, from `(` to `)`, into one rule.
@@ -84,8 +102,11 @@ pub fn gather(words: &[&[u8]]) -> Result<Vec<Vec<u8>>, Mistake> {
             true => rest.iter().position(|word| word.ends_with(b")")),
             false => Some(0),
         };
-        let last =
-            last.ok_or_else(|| Mistake { rule: first.to_vec(), fault: Fault::OpenSelector })?;
+        let last = last.ok_or_else(|| Mistake {
+            rule: first.to_vec(),
+            fault: Fault::OpenSelector,
+            secret_at: Some(rules.len() + 1),
+        })?;
         rules.push(rest[..=last].join(&b' '));
         rest = &rest[last + 1..];
     }

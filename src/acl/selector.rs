@@ -3,6 +3,7 @@
 use super::attempt::Attempt;
 use super::catalog::Catalog;
 use super::commands::Commands;
+use super::databases::Databases;
 use super::patterns::{Channels, Keys, Rights};
 use super::rules::{Fault, Grammar};
 use crate::spec::{Flags, FoundKeys};
@@ -11,6 +12,7 @@ use crate::spec::{Flags, FoundKeys};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Denial {
     Command,
+    Database(usize),
     Key(usize),
     Channel(usize),
 }
@@ -18,17 +20,23 @@ pub enum Denial {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Selector {
     commands: Commands,
+    databases: Databases,
     pub(super) keys: Keys,
     pub(super) channels: Channels,
 }
 
 impl Selector {
     pub(super) fn new(channels: Channels) -> Self {
-        Self { commands: Commands::default(), keys: Keys::NONE, channels }
+        Self {
+            commands: Commands::default(),
+            databases: Databases::All,
+            keys: Keys::NONE,
+            channels,
+        }
     }
 
     pub(super) fn unrestricted() -> Self {
-        Self { commands: Commands::all(), keys: Keys::All, channels: Channels::All }
+        Self { commands: Commands::all(), keys: Keys::All, ..Self::new(Channels::All) }
     }
 
     /// Reads what stands between the parentheses.
@@ -52,6 +60,9 @@ impl Selector {
             b"resetchannels" => self.channels = Channels::NONE,
             b"allcommands" | b"+@all" => self.commands = Commands::all(),
             b"nocommands" | b"-@all" => self.commands = Commands::default(),
+            b"alldbs" => self.databases = Databases::All,
+            b"resetdbs" => self.databases = Databases::NONE,
+            [b'd', b'b', b'=', list @ ..] => self.databases = Databases::parse(list)?,
             [b'~' | b'%', ..] => self.keys.add(rule)?,
             [b'&', ..] => self.channels.add(&rule[1..])?,
             lower @ [b'+' | b'-', ..] => self.commands.apply(lower, catalog)?,
@@ -64,11 +75,18 @@ impl Selector {
         self.commands.is_all()
             && self.keys.allow_any(Rights::all())
             && self.channels == Channels::All
+            && self.databases == Databases::All
     }
 
     pub(super) fn check(&self, attempt: Attempt, keys: &FoundKeys) -> Result<(), Denial> {
         if !self.commands.allow(attempt) && !attempt.spec.flags.contains(Flags::NO_AUTH) {
             return Err(Denial::Command);
+        }
+        if self.databases != Databases::All && attempt.spec.flags.contains(Flags::ALL_DATABASES) {
+            return Err(Denial::Database(0));
+        }
+        if let Some((index, _)) = attempt.databases().find(|it| !self.databases.allow(it.1)) {
+            return Err(Denial::Database(index));
         }
         let word = |index| attempt.request.get(index).unwrap_or_default();
         for &(index, flags) in keys {
@@ -82,18 +100,25 @@ impl Selector {
     }
 
     /// Its parts, as `ACL GETUSER` names and shows them.
-    pub fn parts(&self) -> [(&'static str, Vec<u8>); 3] {
-        [
+    pub fn parts(&self) -> Vec<(&'static str, Vec<u8>)> {
+        let parts = [
             ("commands", self.commands.to_rules()),
             ("keys", self.keys.to_rules()),
             ("channels", self.channels.to_rules()),
-        ]
-        .map(|(name, rules)| (name, rules.join(&b' ')))
+        ];
+        let parts = parts.into_iter().map(|(name, rules)| (name, rules.join(&b' ')));
+        parts.chain(self.databases.to_rule().map(|rule| ("databases", rule))).collect()
     }
 
     pub(super) fn to_rules(&self) -> Vec<Vec<u8>> {
         let mut rules = self.keys.to_rules();
         rules.extend((self.channels != Channels::All).then(|| "resetchannels".into()));
-        [rules, self.channels.to_rules(), self.commands.to_rules()].concat()
+        [
+            rules,
+            self.channels.to_rules(),
+            Vec::from_iter(self.databases.to_rule()),
+            self.commands.to_rules(),
+        ]
+        .concat()
     }
 }

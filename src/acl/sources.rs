@@ -34,7 +34,7 @@ impl Acl {
         }
     }
 
-    /// Replaces all users, or none. Only the default user keeps its account.
+    /// Replaces all users, or none. Those who stay keep their accounts, and so their connections.
     pub fn load_file(&mut self, path: &Path, config: &Config) -> Result<(), String> {
         let text = fs::read(path).map_err(|error| {
             format!("Error loading ACLs, opening file '{}': {error}", path.display())
@@ -131,7 +131,8 @@ impl Acl {
 
     fn adopt(&mut self, mut users: Users, config: &Config) {
         users.entry(DEFAULT_USER.into()).or_insert_with(|| User::unrestricted(&config.requirepass));
-        for name in self.accounts.keys().cloned().collect::<Vec<_>>() {
+        let gone = self.accounts.keys().filter(|&name| !users.contains_key(name));
+        for name in gone.cloned().collect::<Vec<_>>() {
             self.remove(&name);
         }
         users.into_iter().for_each(|(name, user)| self.put(&name, user));

@@ -37,7 +37,12 @@ fn words(text: &[u8]) -> Vec<&[u8]> {
 fn check(acl: &Acl, user: &User, request: &str) -> Result<(), Denial> {
     let request: Request = request.split(' ').collect();
     let id: CommandId = acl.catalog.find(request.args().get(0).unwrap()).unwrap();
-    user.check(Attempt { id, spec: acl.catalog.0[usize::from(id.0)], request: request.args() })
+    user.check(Attempt {
+        id,
+        spec: acl.catalog.0[usize::from(id.0)],
+        request: request.args(),
+        database: 0,
+    })
 }
 
 #[test]

@@ -60,8 +60,12 @@ impl User {
     }
 
     pub(super) fn with_rules(mut self, words: &[&[u8]], grammar: Grammar) -> Result<Self, Mistake> {
-        for rule in rules::gather(words)? {
-            self.apply(&rule, grammar).map_err(|fault| Mistake { rule, fault })?;
+        let rules = rules::gather(words)?;
+        for (index, rule) in rules.iter().enumerate() {
+            self.apply(rule, grammar).map_err(|fault| {
+                let secret_at = rules::may_be_secret(&rules, index).then_some(index + 1);
+                Mistake { rule: rule.clone(), fault, secret_at }
+            })?;
         }
         Ok(self)
     }
@@ -135,6 +139,10 @@ impl User {
 
 /// Decisions.
 impl User {
+    pub(super) fn is_enabled(&self) -> bool {
+        self.is_enabled
+    }
+
     pub fn takes_any_password(&self) -> bool {
         self.passwords.is_none()
     }

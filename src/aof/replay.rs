@@ -85,7 +85,17 @@ impl Replay {
             Ok(None | Some(Unit::Timestamp(_))) => return Ok(Replayed::Other),
             Ok(Some(Unit::End)) => {}
             Err(Flaw::CutOff) if self.is_in_last_file() && config.aof_load_truncated => {
-                cut_off_tail(path, self.sound_bytes())
+                let why =
+                    "ends within a command or transaction. Since aof-load-truncated is enabled";
+                cut_off_tail(path, self.sound_bytes(), why)
+                    .map_err(|error| self.explain(error.into()))?;
+            }
+            Err(Flaw::Malformed(_))
+                if self.is_in_last_file()
+                    && self.tail_bytes() <= config.aof_corrupt_tail_max_bytes as u64 =>
+            {
+                let why = "has a corrupt tail. Since aof-load-corrupt-tail-max-size allows it";
+                cut_off_tail(path, self.sound_bytes(), why)
                     .map_err(|error| self.explain(error.into()))?;
             }
             Err(flaw) => return Err(self.explain(flaw)),
@@ -94,6 +104,11 @@ impl Replay {
         self.finished_bytes += self.file.take().map_or(0, |file| file.size_bytes);
         self.index += 1;
         Ok(Replayed::EndOfFile)
+    }
+
+    /// What follows the sound part of the file that is being read.
+    fn tail_bytes(&self) -> u64 {
+        self.file.as_ref().map_or(u64::MAX, |file| file.size_bytes - file.sound_bytes())
     }
 
     fn is_in_last_file(&self) -> bool {
@@ -152,12 +167,11 @@ pub(super) fn misplaced(what: &str, place: &str) -> String {
 }
 
 /// A damaged length looks just like a cut-off tail, so what is cut off is kept.
-fn cut_off_tail(path: &Path, sound_bytes: u64) -> io::Result<()> {
+fn cut_off_tail(path: &Path, sound_bytes: u64, why: &str) -> io::Result<()> {
     let name = path.file_name().unwrap_or_default().display();
     let copy = path.with_file_name(format!("cut-off-at-{sound_bytes}-{name}"));
     warn!(
-        "The append only file {} ends within a command or transaction. Since aof-load-truncated is \
-         enabled, it is truncated at offset {sound_bytes}, and the rest is kept in {}",
+        "The append only file {} {why}, it is truncated at offset {sound_bytes}, and the rest is kept in {}",
         path.display(),
         copy.display()
     );

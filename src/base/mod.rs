@@ -17,4 +17,6 @@ pub mod number;
 pub mod prefetch;
 pub mod process;
 pub mod task;
+pub mod title;
+pub mod user_data;
 pub mod words;

@@ -1,8 +1,10 @@
 //! What the operating system knows about this process.
 #![allow(unsafe_code)]
 
+use std::ffi::CString;
 use std::fs::{self, File};
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
@@ -43,6 +45,7 @@ fn cgroup_memory_limit(memberships: &str, root: &Path) -> Option<usize> {
     files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
 }
 
+#[derive(Clone, Copy)]
 pub struct CpuTime {
     pub user: Duration,
     pub system: Duration,
@@ -98,6 +101,35 @@ pub fn work_in_background() {
         // SAFETY: all zeros are a valid `sched_param`, and the call only reads it. If it fails, nothing has changed.
         unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed()) };
     }
+}
+
+/// Where the system gives every process huge pages, declines them: their page faults make the slowest answers slower.
+pub fn decline_huge_pages() -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    if fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled")
+        .is_ok_and(|setting| setting.contains("[always]"))
+    {
+        rustix::thread::disable_transparent_huge_pages(true)?;
+    }
+    Ok(())
+}
+
+/// Hands a file to the group of this name.
+pub fn give_to_group(path: &Path, name: &[u8]) -> io::Result<()> {
+    let (text, mut buffer) = (CString::new(name)?, vec![0; 1 << 20]);
+    // SAFETY: all zeros are a valid `group`, and the call writes only to it, to `found`, and within the buffer.
+    let id = unsafe {
+        let (mut group, mut found) = (std::mem::zeroed::<libc::group>(), std::ptr::null_mut());
+        let (room, len) = (buffer.as_mut_ptr(), buffer.len());
+        libc::getgrnam_r(text.as_ptr(), &raw mut group, room, len, &raw mut found);
+        (!found.is_null()).then_some(group.gr_gid)
+    };
+    let id = id.ok_or(io::Error::other(format!("there is no group '{}'", name.escape_ascii())))?;
+    if fs::metadata(path)?.gid() == id {
+        return Ok(());
+    }
+    super::call_filter::permit(super::call_filter::Call::ChangeOwner)?;
+    std::os::unix::fs::chown(path, None, Some(id))
 }
 
 /// A thread that died alone would leave the others waiting for it. Nothing is saved, since the data is in doubt.

@@ -38,7 +38,7 @@ impl Clients {
                 (Some(refusal), Transport::Plain) => _ = socket.write(refusal.as_bytes()),
                 // Telling takes a handshake, and that takes a client's place.
                 (Some(TOO_MANY), Transport::Tls) => {}
-                _ => match (self.open((socket, peer, transport), net, acl, now), refusal) {
+                _ => match (self.open((socket, peer, transport), net, config, acl, now), refusal) {
                     (Ok(_), None) => stats.connections_received += 1,
                     (Ok(id), Some(refusal)) => {
                         _ = net.update(id, |conn| conn.refuse_after_handshake(refusal))

@@ -9,7 +9,7 @@ use super::{Clients, Role, Session};
 use crate::acl::{Account, Acl};
 use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
-use crate::config::Config;
+use crate::config::{Config, UserField};
 use crate::net::{Conn, Net, Peer, Transport};
 
 /// A client that has been taken out of the node, so that both can be borrowed at once.
@@ -23,16 +23,20 @@ impl Clients {
         &mut self,
         (socket, peer, transport): (Socket, Peer, Transport),
         net: &mut Net,
+        config: &Config,
         acl: &Acl,
         now: Reading,
     ) -> io::Result<ConnId> {
         let tls = (transport == Transport::Tls).then(|| net.tls().accept()).transpose()?;
         let fd = socket.as_raw_fd();
-        let conn = net.add(socket, acl.default_account().user().is_open())?;
+        let awaits_certificate = tls.is_some() && config.tls_user_field != UserField::Off;
+        let conn = net.add(socket, awaits_certificate || acl.default_account().user().is_open())?;
         if let Some(tls) = tls {
             net.update(conn, |conn| conn.start_tls(tls));
         }
-        self.sessions.open(conn, fd, peer, now).log_out(acl);
+        let session = self.sessions.open(conn, fd, peer, now);
+        session.log_out(acl);
+        session.awaits_certificate = awaits_certificate;
         Ok(conn)
     }
 
@@ -70,7 +74,8 @@ impl Clients {
         net: &mut Net,
         config: &Config,
     ) {
-        conn.is_authenticated = !session.needs_auth();
+        // The first request may come with the end of the handshake, and be that of a user.
+        conn.is_authenticated = !session.needs_auth() || session.awaits_certificate;
         conn.set_output_limit(session.output_limit(config));
         net.put(conn);
         self.sessions.put(session);

@@ -10,7 +10,8 @@ use crate::acl::Account;
 use crate::base::clock::Reading;
 use crate::base::ids::{CommandId, ConnId, Milestone};
 use crate::config::{Config, OutputLimit, Permission};
-use crate::net::Peer;
+use crate::monitoring::stats::Pipelines;
+use crate::net::{Peer, Traffic};
 use crate::resp::Request;
 use crate::spec::Flags;
 
@@ -57,6 +58,8 @@ pub struct Transaction {
     /// The flags of all of them together.
     pub flags: Flags,
     pub size_bytes: usize,
+    /// By the last `SELECT` among them.
+    pub selected_database: Option<usize>,
     /// A command was refused, so `EXEC` will fail.
     pub is_doomed: bool,
 }
@@ -69,6 +72,8 @@ pub struct Session {
     pub database: usize,
     pub account: Rc<Account>,
     pub is_authenticated: bool,
+    /// Its certificate may name its user, and the handshake has not ended.
+    pub awaits_certificate: bool,
     pub reply_mode: ReplyMode,
     pub transaction: Option<Transaction>,
     pub subscriptions: Subscriptions,
@@ -82,10 +87,20 @@ pub struct Session {
     pub may_be_evicted: bool,
     /// On after `SCRIPT DEBUG YES`. Then it expects that no script changes the data, so none is run.
     pub expects_debugger: bool,
+    /// On after `CLIENT CAPA redirect`. A replica then sends it to the master.
+    pub follows_redirects: bool,
+    /// On after `READONLY`. A replica then sends it to the master only for writes.
+    pub reads_from_replica: bool,
+    /// On after `CLIENT IMPORT-SOURCE`. In `import-mode`, nothing has expired for it.
+    pub is_import_source: bool,
     /// On after `MONITOR`.
     pub is_monitor: bool,
     /// The connection closes after the running command's reply.
     pub is_leaving: bool,
+    pub commands_run: u64,
+    pub pipelines: Pipelines,
+    /// As of its last turn. Its connection is out of reach while its commands run.
+    pub traffic: Traffic,
     pub created_at: Reading,
     pub active_at: Reading,
     pub fd: RawFd,
@@ -104,6 +119,7 @@ impl Session {
             database: 0,
             account: Account::exempt(),
             is_authenticated: true,
+            awaits_certificate: false,
             reply_mode: ReplyMode::On,
             transaction: None,
             subscriptions: Subscriptions::default(),
@@ -113,8 +129,14 @@ impl Session {
             notes_usage: true,
             may_be_evicted: true,
             expects_debugger: false,
+            follows_redirects: false,
+            reads_from_replica: false,
+            is_import_source: false,
             is_monitor: false,
             is_leaving: false,
+            commands_run: 0,
+            pipelines: Pipelines::default(),
+            traffic: Traffic::default(),
             created_at: now,
             active_at: now,
             fd,

@@ -83,6 +83,11 @@ impl Command {
         self
     }
 
+    pub fn databases(mut self, find_databases: fn(Args) -> Vec<usize>) -> Self {
+        self.spec.find_databases = Some(find_databases);
+        self
+    }
+
     pub fn member(mut self, index: u8) -> Self {
         self.member_at = Some(index);
         self

@@ -63,6 +63,7 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
         .and_then(|config| ctx.node.reconfigure(config, &names))
         .map_err(|error| format!("ERR {error}"))?;
     ctx.db.configure(&ctx.node.config);
+    ctx.node.choose_expiry(ctx.db);
     ctx.node.upkeep.schedule_eviction();
     let may_start = ctx.stands_alone();
     ctx.node.persistence.reconfigure_aof(ctx.db, &mut ctx.node.config, may_start).map_err(

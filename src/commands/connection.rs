@@ -4,7 +4,6 @@ use super::prelude::*;
 use super::{client, database};
 use crate::acl::DEFAULT_USER;
 use crate::clients::ReplyMode;
-use crate::config::REDIS_VERSION;
 use crate::resp::Protocol;
 
 pub fn commands() -> Vec<Command> {
@@ -21,11 +20,10 @@ pub fn commands() -> Vec<Command> {
             "message",
             "Answers with the message.",
         ),
-        Command::new("select", 2, select).flags(anytime | PREPARES_WRITES).doc(
-            "1.0.0",
-            "index:int",
-            "Switches to another database.",
-        ),
+        Command::new("select", 2, select)
+            .flags(anytime | PREPARES_WRITES | SELECTS)
+            .databases(|_| vec![1])
+            .doc("1.0.0", "index:int", "Switches to another database."),
         Command::new("auth", -2, auth).flags(before_auth).secrets(Secrets::From(1)).doc(
             "1.0.0",
             "[username] password",
@@ -125,24 +123,24 @@ fn hello(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ctx.session.name = name;
     }
     ctx.reply.protocol = protocol;
-    greet(
-        ctx.reply,
-        ctx.session.id,
-        if ctx.node.replication.is_replica() { "replica" } else { "master" },
-    );
+    greet(ctx);
     Ok(Done)
 }
 
-fn greet(reply: &mut Reply, client_id: u64, role: &str) {
-    reply.map(7);
-    ["server", "redis", "version", REDIS_VERSION, "proto"]
-        .into_iter()
-        .for_each(|word| reply.bulk(word));
+fn greet(Ctx { reply, session, node, .. }: &mut Ctx) {
+    let role = if node.replication.is_replica() { "replica" } else { "master" };
+    let (version, zone) = (&node.config.announced_version, &node.config.availability_zone);
+    reply.map(7 + usize::from(!zone.is_empty()));
+    ["server", "redis", "version", version, "proto"].into_iter().for_each(|word| reply.bulk(word));
     reply.int(reply.protocol as u8);
     reply.bulk("id");
-    reply.int(client_id);
+    reply.int(session.id);
     ["mode", "standalone", "role", role, "modules"].into_iter().for_each(|word| reply.bulk(word));
     reply.array(0);
+    if !zone.is_empty() {
+        reply.bulk("availability_zone");
+        reply.bulk(zone);
+    }
 }
 
 fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
@@ -154,6 +152,7 @@ fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
     session.log_out(&ctx.node.acl);
     (session.database, session.reply_mode, session.notes_usage) = (0, ReplyMode::On, true);
     (session.may_be_evicted, session.expects_debugger) = (true, false);
+    (session.reads_from_replica, session.is_import_source) = (false, false);
     session.name.clear();
     ctx.reply.protocol = Protocol::Resp2;
     ctx.reply.status("RESET");

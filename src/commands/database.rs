@@ -19,16 +19,16 @@ pub fn commands() -> Vec<Command> {
         .dangerous()
         .tips(EVERY_SHARD)
         .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of this database."),
-        Command::new("flushall", -1, flushall).flags(WRITE).dangerous().tips(EVERY_SHARD).doc(
-            "1.0.0",
-            "[ASYNC | SYNC]",
-            "Deletes every key of every database.",
-        ),
-        Command::new("swapdb", 3, swapdb).flags(WRITE | FAST).dangerous().doc(
-            "4.0.0",
-            "index1:int index2:int",
-            "Exchanges the contents of two databases.",
-        ),
+        Command::new("flushall", -1, flushall)
+            .flags(WRITE | ALL_DATABASES)
+            .dangerous()
+            .tips(EVERY_SHARD)
+            .doc("1.0.0", "[ASYNC | SYNC]", "Deletes every key of every database."),
+        Command::new("swapdb", 3, swapdb)
+            .flags(WRITE | FAST)
+            .databases(|_| vec![1, 2])
+            .dangerous()
+            .doc("4.0.0", "index1:int index2:int", "Exchanges the contents of two databases."),
     ]
 }
 

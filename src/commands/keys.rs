@@ -49,6 +49,7 @@ pub fn commands() -> Vec<Command> {
             .flags(WRITE | DENY_OOM)
             .keys(KeySpec::at(1, RO | ACCESS))
             .keys(KeySpec::at(2, OW | UPDATE))
+            .databases(copy_destinations)
             .doc(
                 "6.2.0",
                 "source:key destination:key [DB destination-db:int] [REPLACE]",
@@ -56,6 +57,7 @@ pub fn commands() -> Vec<Command> {
             ),
         Command::new("move", 3, move_to)
             .flags(WRITE | FAST)
+            .databases(|_| vec![2])
             .keys(KeySpec::at(1, RW | ACCESS | UPDATE))
             .doc(
                 "1.0.0",
@@ -155,6 +157,14 @@ fn copy(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     ctx.reply.flag(is_possible);
     Ok(Done)
+}
+
+fn copy_destinations(request: Args) -> Vec<usize> {
+    let options = request.iter().enumerate().skip(3);
+    options
+        .filter(|(_, word)| word.eq_ignore_ascii_case(b"DB"))
+        .map(|(index, _)| index + 1)
+        .collect()
 }
 
 fn move_to(ctx: &mut Ctx, mut args: Args) -> CommandResult {

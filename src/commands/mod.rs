@@ -27,6 +27,7 @@ mod debug;
 mod expire;
 mod geo;
 mod hash;
+mod hot_keys;
 mod hyperloglog;
 mod info;
 mod introspection;
@@ -87,6 +88,7 @@ fn families() -> Vec<Family> {
         Family::new("server", None, config::commands()),
         Family::new("server", None, info::commands()),
         Family::new("server", None, monitoring::commands()),
+        Family::new("server", None, hot_keys::commands()),
         Family::new("server", None, latency::commands()),
         Family::new("server", None, module::commands()),
         Family::new("cluster", None, cluster::commands()),
@@ -124,6 +126,6 @@ pub mod prelude {
     short_names!(Flags: WRITE READONLY DENY_OOM ADMIN PUBSUB NO_SCRIPT BLOCKING LOADING STALE
         SKIP_SLOWLOG FAST NO_AUTH NO_MULTI ALLOW_BUSY MAY_REPLICATE PROTECTED NOT_QUEUED WHILE_SUBSCRIBED
         ADMIN_CATEGORY NO_ASYNC_LOADING MEETS_ANY_KEY RUNS_QUEUE HEALTH_CHECK DIALS_OUT FROM_MASTER
-        STARTS_STREAM PREPARES_WRITES SKIPPED_IN_LOG REPLIES_BY_MESSAGE KEEPS_CACHING);
+        STARTS_STREAM PREPARES_WRITES SKIPPED_IN_LOG REPLIES_BY_MESSAGE KEEPS_CACHING SELECTS ALL_DATABASES);
     short_names!(KeyFlags: RO RW OW RM ACCESS UPDATE INSERT DELETE NOT_KEY VARIABLE_FLAGS);
 }

@@ -13,7 +13,7 @@ pub fn commands() -> Vec<Command> {
         ),
         Command::new("bgsave", -1, bgsave).flags(ADMIN | NO_SCRIPT | NO_ASYNC_LOADING).doc(
             "1.0.0",
-            "[SCHEDULE]",
+            "[SCHEDULE | CANCEL]",
             "Writes a snapshot in the background.",
         ),
         Command::new("bgrewriteaof", 1, bgrewriteaof)
@@ -35,6 +35,9 @@ fn save(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    if args.len() == 1 && args.take_token("CANCEL") {
+        return cancel_save(ctx);
+    }
     let may_wait = args.take_token("SCHEDULE");
     args.finish()?;
     let (stands_alone, node) = (ctx.stands_alone(), &mut *ctx.node);
@@ -53,6 +56,19 @@ fn bgsave(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     } else {
         node.start_save(ctx.db).map_err(|error| format!("ERR {error}"))?;
         ctx.reply.status("Background saving started");
+    }
+    Ok(Done)
+}
+
+fn cancel_save(Ctx { node, reply, .. }: &mut Ctx) -> CommandResult {
+    let dumps = node.persistence.dumps_mut();
+    if dumps.running().is_some() {
+        dumps.cancel();
+        reply.status("Background saving cancelled");
+    } else if dumps.unschedule() {
+        reply.status("Scheduled background saving cancelled");
+    } else {
+        return Err(Error::new("ERR Background saving is currently not in progress or scheduled"));
     }
     Ok(Done)
 }

@@ -2,7 +2,6 @@
 
 use super::Origin;
 use super::prelude::*;
-use crate::config::REDIS_VERSION;
 use crate::node::{Node, Shutdown, Stopping};
 
 pub fn commands() -> Vec<Command> {
@@ -13,7 +12,11 @@ pub fn commands() -> Vec<Command> {
             .doc("2.6.0", "", "Tells the server's time, in Unix seconds and microseconds."),
         Command::new("shutdown", -1, shutdown)
             .flags(ADMIN | NO_SCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY)
-            .doc("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Stops the server."),
+            .doc(
+                "1.0.0",
+                "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT] [SAFE] [FAILOVER]",
+                "Stops the server.",
+            ),
         Command::new("lolwut", -1, lolwut).flags(READONLY | FAST).doc(
             "5.0.0",
             "[VERSION version:int]",
@@ -39,6 +42,11 @@ fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             b"NOSAVE" if how.saves != Some(true) => how.saves = Some(false),
             b"FORCE" => how.is_forced = true,
             b"NOW" => how.is_now = true,
+            // It only keeps the master of a cluster's slots from stopping.
+            b"SAFE" => {}
+            b"FAILOVER" => {
+                return Err(Error::new("ERR SHUTDOWN FAILOVER is only supported in cluster mode."));
+            }
             b"ABORT" if is_lone && ctx.node.abort_shutdown(ctx.db) => {
                 tracing::info!("Shutdown manually aborted.");
                 return ctx.ok();
@@ -63,8 +71,9 @@ fn lolwut(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         args.int()?;
     }
     ctx.reply.verbatim(format!(
-        "Spindle {}, for Redis ver. {REDIS_VERSION}\n",
-        env!("CARGO_PKG_VERSION")
+        "Spindle {}, for Redis ver. {}\n",
+        env!("CARGO_PKG_VERSION"),
+        ctx.node.config.announced_version
     ));
     Ok(Done)
 }

@@ -187,6 +187,8 @@ macro_rules! directives {
             $($(#[$doc])* pub $field: $type,)*
             /// The absolute path of the config file.
             pub file: Option<PathBuf>,
+            /// Whether the program was called by a name such as `valkey-server`.
+            pub is_named_valkey: bool,
             /// The values of the directives that have no field, by name.
             pub(super) texts: BTreeMap<&'static str, Vec<u8>>,
             /// Where the relative paths of the config file start from.
@@ -199,6 +201,7 @@ macro_rules! directives {
                 Self {
                     $($field: Default::default(),)*
                     file: None,
+                    is_named_valkey: false,
                     texts: BTreeMap::new(),
                     start_dir: PathBuf::new(),
                     reader_warnings: Vec::new(),

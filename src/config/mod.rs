@@ -12,6 +12,7 @@ mod syntax;
 mod table;
 #[cfg(test)]
 mod tests;
+mod title;
 mod values;
 
 use std::fmt::{self, Display};
@@ -29,8 +30,9 @@ use crate::base::glob;
 use directive::Standing;
 use table::{DIRECTIVES, Directive};
 
-/// The version that Spindle reports as Redis's, because libraries gate features on it.
-pub const REDIS_VERSION: &str = "7.4.1";
+/// The versions that Spindle stands in for. `announce-redis-version` can tell clients another.
+pub const REDIS_VERSION: &str = "8.8.0";
+pub const VALKEY_VERSION: &str = "9.1.0";
 
 impl Default for Config {
     fn default() -> Self {
@@ -50,6 +52,20 @@ impl Config {
         config.dir.clone_from(&dir);
         config.start_dir = dir;
         config
+    }
+
+    /// The title of the process, which was started as `program`.
+    pub fn process_title(&self, program: &str) -> Vec<u8> {
+        let path = |path: &Option<PathBuf>| path.as_ref().map(|it| it.display().to_string());
+        let socket = path(&self.unixsocket).unwrap_or_default();
+        let address = match if self.port == 0 { self.tls_port } else { self.port } {
+            0 => format!("unixsocket:{socket}"),
+            port => format!("{}:{port}", self.bind.first().map_or("*", String::as_str)),
+        };
+        let (mode, file) = (String::new(), path(&self.file).unwrap_or("-".into()));
+        let [port, tls_port] = [self.port, self.tls_port].map(|port| port.to_string());
+        let values = [program.into(), address, mode, port, tls_port, socket, file];
+        title::expand(&self.title_template, values).unwrap_or_default()
     }
 
     /// Whether writes depend on replicas that keep up.

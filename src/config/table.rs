@@ -48,6 +48,7 @@ directives! {
         unixsocket: Option<PathBuf> = "unixsocket", OptionalPath, "", fixed;
         /// 0 leaves it to the umask.
         unixsocketperm: u32 = "unixsocketperm", Mode, "0", fixed;
+        unixsocketgroup: Vec<u8> = "unixsocketgroup", Text, "", fixed;
         tcp_backlog: u32 = "tcp-backlog", NATURAL, "511", fixed;
         tcp_keepalive_secs: u64 = "tcp-keepalive", SECONDS, "300";
         timeout_secs: u64 = "timeout", SECONDS, "0";
@@ -86,6 +87,9 @@ directives! {
         tls_ca_cert_file: Option<PathBuf> = "tls-ca-cert-file", OptionalPath, "";
         tls_ca_cert_dir: Option<PathBuf> = "tls-ca-cert-dir", OptionalPath, "";
         tls_auth_clients: ClientAuth = "tls-auth-clients", Enum::<ClientAuth>::NAMES, "yes";
+        tls_user_field: UserField = "tls-auth-clients-user", Enum::<UserField>::NAMES, "off";
+        /// 0 for never.
+        tls_reload_secs: u64 = "tls-auto-reload-interval", SECONDS, "0";
         tls_replication: bool = "tls-replication", Bool, "no";
         tls_cluster: bool = "tls-cluster", Bool, "no";
         tls_protocols: Vec<u8> = "tls-protocols", Text, "";
@@ -105,6 +109,16 @@ directives! {
 
         daemonize: bool = "daemonize", Bool, "no", fixed;
         pidfile: Option<PathBuf> = "pidfile", OptionalPath, "", fixed;
+        sets_title: bool = "set-proc-title", Bool, "yes", fixed;
+        title_template: Vec<u8> =
+            "proc-title-template", TITLE_TEMPLATE, "{title} {listen-addr} {server-mode}";
+        disables_huge_pages: bool = "disable-thp", Bool, "yes", fixed;
+        /// What `INFO`, `HELLO` and scripts give as Redis's version, since libraries gate features on it.
+        announced_version: String = "announce-redis-version", VersionNumber, "8.8.0", fixed;
+        availability_zone: Vec<u8> = "availability-zone", Text, "";
+        log_format: LogFormat = "log-format", Enum::<LogFormat>::NAMES, "legacy";
+        log_time_format: TimeFormat = "log-timestamp-format", Enum::<TimeFormat>::NAMES, "legacy";
+        hides_user_data: bool = "hide-user-data-from-log", Bool, "no";
         loglevel: LogLevel = "loglevel", Enum::<LogLevel>::NAMES, "notice";
         logfile: Option<PathBuf> = "logfile", OptionalPath, "", fixed;
         syslog_enabled: bool = "syslog-enabled", Bool, "no", fixed;
@@ -120,6 +134,14 @@ directives! {
             alias("commandlog-execution-slower-than");
         slowlog_max_len: usize =
             "slowlog-max-len", COUNT, "128", alias("commandlog-slow-execution-max-len");
+        slowlog_max_words: usize = "slowlog-entry-max-argc", Int(2, INT_MAX as usize), "32";
+        slowlog_max_word_bytes: usize = "slowlog-entry-max-string-len", Int(1, LONG_MAX), "128";
+        /// -1 for no such log.
+        large_request_bytes: i64 = "commandlog-request-larger-than", COUNT_OR_MINUS_ONE, "1048576";
+        large_request_max_len: usize = "commandlog-large-request-max-len", COUNT, "128";
+        /// Likewise.
+        large_reply_bytes: i64 = "commandlog-reply-larger-than", COUNT_OR_MINUS_ONE, "1048576";
+        large_reply_max_len: usize = "commandlog-large-reply-max-len", COUNT, "128";
         /// 0 for no latency monitor.
         latency_monitor_threshold_ms: usize = "latency-monitor-threshold", COUNT, "0";
         latency_tracking: bool = "latency-tracking", Bool, "yes";
@@ -198,6 +220,7 @@ directives! {
             "min-replicas-to-write", Int(0, INT_MAX as usize), "0", alias("min-slaves-to-write");
         min_replicas_max_lag_secs: u64 =
             "min-replicas-max-lag", SECONDS, "10", alias("min-slaves-max-lag");
+        import_mode: bool = "import-mode", Bool, "no";
         shutdown_timeout_secs: u64 = "shutdown-timeout", SECONDS, "10";
 
         databases: usize = "databases", Int(1, INT_MAX as usize), "16", fixed;
@@ -261,7 +284,6 @@ directives! {
         "crash-log-enabled", Bool, "yes";
         "crash-memcheck-enabled", Bool, "yes";
         "debug-context", Text, "", hidden;
-        "disable-thp", Bool, "yes", fixed;
         "dynamic-hz", Bool, "yes";
         "enable-debug-assert", Bool, "no", fixed, hidden;
         "events-per-io-thread", NATURAL, "2", hidden;
@@ -284,11 +306,9 @@ directives! {
         "min-string-size-avoid-copy-reply", NATURAL, "16384", hidden;
         "min-string-size-avoid-copy-reply-threaded", NATURAL, "65536", hidden;
         "prefetch-batch-max-size", Int(0, 128), "16";
-        "proc-title-template", Text, "{title} {listen-addr} {server-mode}";
         "rdb-save-incremental-fsync", Bool, "yes";
         "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict";
         "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
-        "set-proc-title", Bool, "yes", fixed;
         "tls-dh-params-file", OptionalPath, "";
         "use-exit-on-panic", Bool, "no", hidden;
         "vset-force-single-threaded-execution", Bool, "no";
@@ -297,36 +317,14 @@ directives! {
 
     NotBuilt { feature: "other ways to replicate" } => {
         "dual-channel-replication-enabled", Bool, "no";
-        "import-mode", Bool, "no", refused;
         "repl-mptcp", Bool, "no", fixed;
         "repl-rdb-channel", Bool, "yes", hidden;
         "replica-full-sync-buffer-limit", BYTES, "0";
     }
 
-    NotBuilt { feature: "logging in by certificate" } => {
-        "tls-auth-clients-user", OneOf(&["CN", "URI", "off"]), "off", refused;
-    }
-
-    NotBuilt { feature: "reloading certificates on a timer" } => {
-        "tls-auto-reload-interval", SECONDS, "0", refused;
-    }
-
     NotBuilt { feature: "getfenv, setfenv and newproxy in scripts" } => {
         "lua-enable-insecure-api", Bool, "no",
             alias("lua-enable-deprecated-api"), protected, hidden;
-    }
-
-    NotBuilt { feature: "logs of large requests and replies" } => {
-        "commandlog-large-reply-max-len", COUNT, "128";
-        "commandlog-large-request-max-len", COUNT, "128";
-        "commandlog-reply-larger-than", COUNT_OR_MINUS_ONE, "1048576";
-        "commandlog-request-larger-than", COUNT_OR_MINUS_ONE, "1048576";
-    }
-
-    NotBuilt { feature: "other kinds of log" } => {
-        "hide-user-data-from-log", Bool, "no";
-        "log-format", OneOf(&["legacy", "logfmt", "json"]), "legacy";
-        "log-timestamp-format", OneOf(&["legacy", "iso8601", "milliseconds"]), "legacy";
     }
 
     NotBuilt { feature: "this way to connect" } => {
@@ -337,7 +335,6 @@ directives! {
         "rdma-port", PORT, "0", refused;
         "rdma-rx-size", BYTES, "1048576", fixed;
         "socket-mark-id", Int(0, u32::MAX), "0", fixed;
-        "unixsocketgroup", Text, "", fixed, refused;
     }
 
     NotBuilt { feature: "modules" } => {
@@ -350,7 +347,6 @@ directives! {
     }
 
     NotBuilt { feature: "cluster mode" } => {
-        "availability-zone", Text, "";
         "cluster-allow-pubsubshard-when-down", Bool, "yes";
         "cluster-allow-reads-when-down", Bool, "no";
         "cluster-allow-replica-migration", Bool, "yes";

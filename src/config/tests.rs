@@ -196,8 +196,8 @@ fn an_empty_directory_counts_as_an_empty_file() {
 
 #[test]
 fn ignored_settings_draw_a_warning() {
-    let warnings = read("save 1 1\nlog-format json\nactiverehashing no").unwrap().warnings();
-    assert_eq!(warnings, ["Not supported yet, and ignored: log-format"]);
+    let warnings = read("save 1 1\nmptcp yes\nactiverehashing no").unwrap().warnings();
+    assert_eq!(warnings, ["Not supported yet, and ignored: mptcp"]);
 }
 
 #[test]
@@ -239,7 +239,10 @@ fn set_fails_with_the_texts_of_redis() {
         failed("dir", "can't set protected config")
     );
     assert!(
-        set(&config, &[("import-mode", "yes")]).unwrap_err().to_string().ends_with("not be safe")
+        set(&config, &[("gopher-enabled", "yes")])
+            .unwrap_err()
+            .to_string()
+            .ends_with("not be safe")
     );
 }
 

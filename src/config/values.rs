@@ -49,6 +49,25 @@ keyword_enum! {
 }
 
 keyword_enum! {
+    LogFormat {
+        #[default]
+        Legacy = "legacy",
+        Logfmt = "logfmt",
+        Json = "json",
+    }
+}
+
+keyword_enum! {
+    /// How the log gives the time.
+    TimeFormat {
+        #[default]
+        Legacy = "legacy",
+        Iso8601 = "iso8601",
+        Milliseconds = "milliseconds",
+    }
+}
+
+keyword_enum! {
     /// When the append-only file is synced.
     AppendFsync {
         #[default]
@@ -136,6 +155,16 @@ keyword_enum! {
         Yes = "yes",
         /// It need not, but one that it shows must be good.
         Optional = "optional",
+    }
+}
+
+keyword_enum! {
+    /// The part of a client's certificate that names its user.
+    UserField {
+        CommonName = "CN",
+        Uri = "URI",
+        #[default]
+        Off = "off",
     }
 }
 

@@ -269,9 +269,7 @@ fn needs_memory(ctx: &Ctx, flags: Flags) -> bool {
         Some(transaction) if flags.contains(Flags::RUNS_QUEUE) => {
             transaction.flags.contains(Flags::DENY_OOM)
         }
-        // The queue itself takes memory.
-        Some(_) => !flags.contains(Flags::NOT_QUEUED),
-        None => flags.contains(Flags::DENY_OOM),
+        _ => flags.contains(Flags::DENY_OOM),
     }
 }
 
@@ -292,7 +290,8 @@ pub fn unknown_command(ctx: &mut Ctx) -> Error {
         shown.extend([b"'", errors::clip(word, room), b"' "].concat());
     }
     let name = errors::clip(name, ECHO_BYTES);
-    Error::join(&[b"ERR unknown command '", name, b"', with args beginning with: ", &shown])
+    let lead: &[u8] = if shown.is_empty() { b"'" } else { b"', with args beginning with: " };
+    Error::join(&[b"ERR unknown command '", name, lead, &shown])
 }
 
 #[cold]

@@ -7,7 +7,7 @@ use crate::base::ids::CommandId;
 use crate::clients::blocking::Wait;
 use crate::clients::{Role, Session, Transaction};
 use crate::commands::{self, Command, Ctx, Outcome};
-use crate::resp::{Error, Request};
+use crate::resp::{Error, Mark, Request};
 use crate::spec::Flags;
 
 /// What has become of a request.
@@ -68,6 +68,18 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     if is_blocked { Processed::Blocked } else { Processed::Answered }
 }
 
+/// As [`process`], for the source of an import: it replays another server's writes, which may need expired keys.
+#[cold]
+#[inline(never)]
+pub fn process_import(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
+    // A load has suspended expiry already, and must be the one to end that.
+    let suspends = ctx.node.config.import_mode && !ctx.node.persistence.is_loading();
+    suspends.then(|| ctx.db.suspend_expiry(true));
+    let processed = process(ctx, id);
+    suspends.then(|| ctx.db.suspend_expiry(false));
+    processed
+}
+
 /// Runs a command that has passed its checks. Returns what it waits for, if it cannot answer yet.
 #[inline(always)]
 pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
@@ -102,23 +114,30 @@ pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
             ctx.reply.truncate(start);
             ctx.reply.error(&error);
             roles::report(ctx, command.into(), &error);
-            conclude(ctx, command, started, Some(&error));
+            conclude(ctx, command, (started, start), Some(&error));
             return None;
         }
     }
-    conclude(ctx, command, started, None);
+    conclude(ctx, command, (started, start), None);
     None
 }
 
 /// Counts a command that has come to its end. Its duration includes those of the commands inside it.
 #[inline(always)]
-fn conclude(ctx: &mut Ctx, command: &Command, started: Reading, error: Option<&Error>) {
+fn conclude(
+    ctx: &mut Ctx,
+    command: &Command,
+    (started, start): (Reading, Mark),
+    error: Option<&Error>,
+) {
+    let reply_bytes = ctx.reply.bytes_since(start);
+    ctx.session.commands_run += 1;
     let node = &mut *ctx.node;
     let duration_ns = node.clock.read().ns_since(started);
     node.stats.note_call(command.id, error);
     node.stats.of(command.id).note_duration(duration_ns, node.config.latency_tracking);
-    if node.observers.care_about(duration_ns) {
-        observe::ended(ctx, command, duration_ns);
+    if node.observers.care_about(duration_ns, reply_bytes.max(ctx.request.most_bytes())) {
+        observe::ended(ctx, command, duration_ns, reply_bytes);
     }
 }
 
@@ -135,6 +154,10 @@ fn queue(transaction: &mut Transaction, command: &Command, flags: Flags, request
     if !transaction.is_doomed {
         // A function that only reads may have been replaced by the time of `EXEC`.
         transaction.flags |= flags | (command.spec.flags & Flags::MAY_WRITE);
+        if flags.contains(Flags::SELECTS) {
+            transaction.selected_database =
+                command.spec.databases_in(request.args()).pop().map(|it| it.1);
+        }
         transaction.size_bytes += request.size_bytes();
         transaction.commands.push((command.id, request));
     }

@@ -3,6 +3,7 @@
 use std::mem;
 
 use super::{Prefetcher, call, effects, room, waiters};
+use crate::base::user_data;
 use crate::clients::Client;
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::Keyspace;
@@ -40,7 +41,7 @@ fn run_stream(State { keyspace, node }: &mut State, prefetcher: &mut Prefetcher)
         if let Some(error) = stream.requests.error().map(Error::from) {
             tracing::warn!(
                 "== CRITICAL == The master has sent {:?}",
-                String::from_utf8_lossy(error.text())
+                user_data::error_text(error.text())
             );
             node.with_replicator(|replicator| replicator.note_broken_stream());
         }

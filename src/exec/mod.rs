@@ -20,14 +20,14 @@ pub use self::prefetch::Prefetcher;
 pub use self::replay::{Replayer, TrialStart};
 pub use self::waiters::time_out_waiters;
 use crate::base::ids::ConnId;
-use crate::clients::Client;
+use crate::clients::{Client, Session};
 use crate::commands::{self, Ctx, Origin};
 use crate::config::Config;
 use crate::keyspace::{Keyspace, Room};
 use crate::monitoring::latency::Event;
 use crate::net::Conn;
 use crate::node::{Node, State};
-use crate::resp::{Error, ParseRules};
+use crate::resp::{Error, ParseRules, Request};
 
 /// The most input that may wait before AUTH.
 const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
@@ -103,7 +103,10 @@ pub fn expire_own_keys(state: &mut State) {
 /// Takes a bounded step of active expiry. Returns whether another should follow at once.
 pub fn sweep(state: &mut State, until: Instant) -> bool {
     outside_commands(state, |State { keyspace, node }| {
+        let (keys, fields) = (keyspace.stats.expired_keys, keyspace.stats.expired_fields);
         let (is_urgent, duration_ns) = node.timed(Event::ExpireCycle, |_| keyspace.sweep(until));
+        node.stats.swept_keys += keyspace.stats.expired_keys - keys;
+        node.stats.swept_fields += keyspace.stats.expired_fields - fields;
         node.stats.turns.sweeps_ns += duration_ns;
         node.stats.unfinished_sweeps += u64::from(Instant::now() >= until);
         is_urgent
@@ -142,6 +145,11 @@ fn run_client(
     let Some(mut client) = node.check_out(id) else { return Progress::Finished };
     let Client { conn, session } = &mut client;
     session.active_at = node.clock.last_reading();
+    session.traffic = conn.traffic();
+    if session.awaits_certificate {
+        log_in_by_certificate(keyspace, node, conn, session);
+    }
+    let mut answered = 0;
     let (mut is_blocked, mut progress) = (node.clients.is_blocked(id), Progress::Finished);
     while !is_blocked
         && conn.is_open()
@@ -187,12 +195,17 @@ fn run_client(
             request,
             origin: Origin::Client,
         };
-        match call::process(&mut ctx, command) {
+        let processed = match ctx.session.is_import_source {
+            true => call::process_import(&mut ctx, command),
+            false => call::process(&mut ctx, command),
+        };
+        match processed {
             Processed::Answered => {}
             Processed::Blocked => is_blocked = true,
             Processed::Paused => break,
         }
         requests.pop_front();
+        answered += 1;
         if session.is_leaving {
             conn.close_after_reply();
         }
@@ -201,6 +214,8 @@ fn run_client(
             break;
         }
     }
+    session.pipelines.note(answered);
+    node.stats.pipelines.note(answered);
     if progress != Progress::Interrupted {
         conn.requests.compact();
         if conn.has_ended() && progress != Progress::Held {
@@ -217,6 +232,20 @@ fn run_client(
     }
     node.check_in(client);
     progress
+}
+
+#[cold]
+fn log_in_by_certificate(
+    db: &mut Keyspace,
+    node: &mut Node,
+    conn: &mut Conn,
+    session: &mut Session,
+) {
+    if let Some(names) = conn.certified_names(node.config.tls_user_field) {
+        let (Conn { requests: input, reply, .. }, none) = (conn, Request::default());
+        let (request, origin) = (none.args(), Origin::Client);
+        Ctx { db, node, session, reply, input, request, origin }.log_in_by_certificate(&names);
+    }
 }
 
 #[inline]

@@ -1,29 +1,42 @@
-//! Tells monitors, the slow log, the latency monitor and the tracking table of a command.
+//! Tells monitors, the command logs, the latency monitor, the survey of hot keys and the tracking table of a command.
 //!
-//! A call gets here only if `Observers::care_about` its duration, as they do about any while there is a
-//! monitor or a tracking client. So all four cost other calls one comparison.
+//! A call gets here only if `Observers::care_about` its duration or size, as they do about any while somebody
+//! follows every command. So all of them together cost other calls two comparisons.
 
 use std::rc::Rc;
 
 use crate::base::hash::Key;
 use crate::clients::Notice;
 use crate::commands::{Command, Ctx, Origin};
-use crate::monitoring::Observers;
+use crate::monitoring::command_log::{self, Excess, LoggedCommand};
+use crate::monitoring::hot_keys::Cost;
 use crate::monitoring::latency::Event;
-use crate::monitoring::{monitors, slow_log};
+use crate::monitoring::monitors;
 use crate::net::Peer;
 use crate::spec::Flags;
 
 #[cold]
-pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64) {
+pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: usize) {
     let flags = command.spec.flags;
     if !flags.contains(Flags::SKIP_MONITOR) {
         show(ctx, command);
     }
-    if duration_ns >= Observers::slow_from_ns(&ctx.node.config)
-        && !flags.contains(Flags::SKIP_SLOWLOG)
+    if !flags.contains(Flags::SKIP_SLOWLOG)
+        && log_if_over(ctx, command, Excess::Slow, duration_ns / 1000)
     {
-        log_as_slow(ctx, command, duration_ns);
+        ctx.node.stats.note_slow(command.id, duration_ns);
+    }
+    // What a script calls crosses no network, and what `EXEC` runs has been counted one by one.
+    if ctx.origin != Origin::Script && !flags.contains(Flags::RUNS_QUEUE) {
+        let (request_bytes, reply_bytes) = (ctx.request.wire_bytes() as u64, reply_bytes as u64);
+        log_if_over(ctx, command, Excess::LargeRequest, request_bytes);
+        log_if_over(ctx, command, Excess::LargeReply, reply_bytes);
+        if let Some(survey) = ctx.node.observers.running_survey() {
+            survey.note(Cost { time_ns: duration_ns, bytes: request_bytes + reply_bytes }, || {
+                let keys = command.spec.keys_in(ctx.request).unwrap_or_default();
+                keys.iter().filter_map(|&(index, _)| ctx.request.get(index)).collect()
+            });
+        }
     }
     let event = if flags.contains(Flags::FAST) { Event::FastCommand } else { Event::Command };
     ctx.node.note_latency(event, duration_ns);
@@ -65,16 +78,24 @@ fn send_line(ctx: &mut Ctx, command: &Command) {
     }
 }
 
-fn log_as_slow(ctx: &mut Ctx, command: &Command, duration_ns: u64) {
+/// Returns whether the command has been logged.
+fn log_if_over(ctx: &mut Ctx, command: &Command, excess: Excess, amount: u64) -> bool {
+    let (config, max_len) = (&ctx.node.config, excess.max_len(&ctx.node.config));
+    if amount < excess.threshold(config)
+        || max_len == 0 && ctx.node.observers.log(excess).iter().len() == 0
+    {
+        return false;
+    }
     let [client_address, _] = ctx.session.peer.addresses();
-    let entry = slow_log::SlowCommand {
+    let entry = LoggedCommand {
         at: ctx.node.clock.now(),
-        duration_us: duration_ns / 1000,
-        words: slow_log::abridge(command.without_secrets(ctx.request)),
+        amount,
+        words: command_log::abridge(command.without_secrets(ctx.request), config),
         client_address,
         client_name: ctx.session.name.clone(),
     };
-    ctx.node.observers.slow_log_mut().add(entry, ctx.node.config.slowlog_max_len);
+    ctx.node.observers.log_mut(excess).add(entry, max_len);
+    true
 }
 
 /// A script is not followed by the keys that it declares, but by the commands that it calls.

@@ -9,6 +9,7 @@ use tracing::warn;
 use super::admission::{self, NOT_IN_LOG, Way};
 use super::script;
 use crate::aof::{self, Logged, Player, Replay, Replayed};
+use crate::base::user_data::{self, UserData};
 use crate::clients::Session;
 use crate::commands::{self, Ctx, Origin, Outcome, errors};
 use crate::config::Config;
@@ -183,14 +184,15 @@ impl Runner {
             Refusal::Script(error) => {
                 self.tolerate(&format!(
                     "A script has failed {place}: {}",
-                    error.text().escape_ascii()
+                    user_data::error_text(error.text()).as_bytes().escape_ascii()
                 ));
                 return Ok(());
             }
             Refusal::Unknown => format!("Unknown command '{name}' {place}. {WAY_OUT}."),
             Refusal::Failed(error) => {
-                let text = String::from_utf8_lossy(error.text());
-                let failure = format!("'{name} {}' has failed {place}: {text:?}", show(1));
+                let text = user_data::error_text(error.text());
+                let failure =
+                    format!("'{name} {}' has failed {place}: {text:?}", UserData(show(1)));
                 if ABOUT_THE_DATA.iter().any(|start| text.starts_with(start)) {
                     self.tolerate(&failure);
                     return Ok(());

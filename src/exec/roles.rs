@@ -4,9 +4,10 @@ use std::process;
 
 use tracing::warn;
 
+use crate::base::user_data;
 use crate::clients::Role;
 use crate::commands::{self, Command, Ctx, errors};
-use crate::config::PropagationErrors;
+use crate::config::{HostAndPort, PropagationErrors};
 use crate::resp::{Error, Mark};
 use crate::spec::Flags;
 
@@ -29,6 +30,12 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
     let of_any = queue.clone().fold(flags, |any, queue| any | queue.flags);
     let queued = queue.flat_map(|queue| &queue.commands);
     let of_all = queued.fold(flags, |all, (id, _)| all & commands::get(*id).spec.flags);
+    if let Some(master) =
+        ctx.node.replication.master().as_ref().filter(|_| is_redirected(ctx, of_any))
+    {
+        let HostAndPort { host, port } = master.address();
+        return Err(format!("REDIRECT {host}:{port}").into());
+    }
     if of_any.contains(Flags::WRITE) {
         admit_write(ctx)?;
     }
@@ -45,6 +52,13 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
         return Err(Error::new("ERR Replica can't interact with the keyspace"));
     }
     Ok(())
+}
+
+/// Whether a replica sends the client to its master, as Valkey does with one that has asked for that.
+fn is_redirected(Ctx { session, .. }: &Ctx, flags: Flags) -> bool {
+    session.follows_redirects
+        && (flags.contains(Flags::WRITE)
+            || flags.contains(Flags::READONLY) && !session.reads_from_replica)
 }
 
 #[inline]
@@ -83,7 +97,7 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
         Role::Master => ("replica", "master"),
         Role::Replica => ("master", "replica"),
     };
-    let (text, name) = (String::from_utf8_lossy(error.text()), name_of(command));
+    let (text, name) = (user_data::error_text(error.text()), name_of(command));
     warn!(
         "== CRITICAL == This {own} is sending an error to its {other}: {text:?} after processing the command '{name}'"
     );

@@ -23,6 +23,7 @@ pub fn make_room(keyspace: &mut Keyspace, node: &mut Node) -> Room {
         || node.replication.is_replica() && node.config.replica_ignore_maxmemory;
     let room = match is_within || node.clients.pauses().kind().is_some() || leaves_it_to_master() {
         true => Room::Enough,
+        false if node.config.import_mode => Room::Exhausted,
         // What slow replicas are owed does not count, since evicting would only add to it.
         false => {
             let (_, owed_bytes) = node.replication.memory_bytes(&node.net, &node.config);

@@ -39,7 +39,7 @@ fn verdicts(acl: &Acl) -> Vec<bool> {
         let request: Request = line.split(' ').collect();
         let command = commands::find_for(request.args()).unwrap();
         acl.accounts()
-            .map(move |account| account.user().check(command.attempt(request.args())).is_ok())
+            .map(move |account| account.user().check(command.attempt(request.args(), 0)).is_ok())
     });
     verdicts.collect()
 }

@@ -133,10 +133,10 @@ impl Instance {
         let open = || {
             let (near, far) = Socket::pair(Domain::UNIX, Type::STREAM, None).unwrap();
             let peer = Peer::Unix(Default::default());
-            let Node { clients, net, acl, clock, .. } = &mut self.state.node;
+            let Node { clients, net, acl, clock, config, .. } = &mut self.state.node;
             (
                 clients
-                    .open((near, peer, Transport::Plain), net, acl, clock.last_reading())
+                    .open((near, peer, Transport::Plain), net, config, acl, clock.last_reading())
                     .unwrap(),
                 far,
             )

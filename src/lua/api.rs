@@ -1,5 +1,7 @@
 //! The `redis` table, which scripts also know as `server`.
 
+use std::sync::OnceLock;
+
 use tracing::{debug, info, trace, warn};
 
 use super::script::sha1_hex;
@@ -25,6 +27,13 @@ const BAD_REPLY_ARGUMENTS: &[u8] = b"ERR wrong number or type of arguments";
 const MAX_WORD_BYTES: usize = u32::MAX as usize - (1 << 20);
 /// Up to here a whole number is passed to a command in plain digits.
 const MAX_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
+
+static ANNOUNCED_VERSION: OnceLock<String> = OnceLock::new();
+
+/// Chooses `redis.REDIS_VERSION`, once, before the first script.
+pub fn announce_version(version: &str) {
+    ANNOUNCED_VERSION.get_or_init(|| version.into());
+}
 
 /// Pushes the table that a running script sees.
 pub fn open(stack: &mut Stack, kind: Kind) {
@@ -66,9 +75,10 @@ fn open_common(stack: &mut Stack) {
         stack.push_number(level.into());
         stack.set_field(name);
     }
-    stack.push_string(REDIS_VERSION);
+    let version = ANNOUNCED_VERSION.get().map_or(REDIS_VERSION, String::as_str);
+    stack.push_string(version);
     stack.set_field("REDIS_VERSION");
-    let parts = REDIS_VERSION.split('.').filter_map(|part| part.parse::<f64>().ok());
+    let parts = version.split('.').filter_map(|part| part.parse::<f64>().ok());
     stack.push_number(parts.fold(0.0, |number, part| number * 256.0 + part));
     stack.set_field("REDIS_VERSION_NUM");
 }

@@ -59,6 +59,13 @@ impl Cache {
         self.by_sha.get(Key::new(&sha))?.as_ref()
     }
 
+    pub fn source_of(&self, sha: &[u8]) -> Option<&[u8]> {
+        let wanted = self.find(sha)?;
+        let is_wanted =
+            |script: &Option<Rc<Script>>| script.as_ref().is_some_and(|it| Rc::ptr_eq(it, wanted));
+        self.by_source.iter().find(|(_, script)| is_wanted(script)).map(|(source, _)| source)
+    }
+
     #[inline]
     pub fn note_use(&mut self, script: &Script) {
         self.uses += 1;

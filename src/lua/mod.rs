@@ -24,6 +24,7 @@ mod vm;
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use self::api::announce_version;
 pub use self::cache::Cache;
 pub use self::functions::{Collision, Functions};
 pub use self::random::reset_random;

@@ -1,10 +1,11 @@
 //! What the server tells its operators and its service manager.
 
+pub mod command_log;
+pub mod hot_keys;
 pub mod latency;
 pub mod logging;
 pub mod monitors;
 mod observers;
-pub mod slow_log;
 pub mod stats;
 pub mod supervision;
 

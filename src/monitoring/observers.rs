@@ -1,39 +1,65 @@
-//! The slow log and the latency monitor, and which commands anybody needs to hear of.
+//! The command logs, the latency monitor and the survey of hot keys, and which commands any of them must hear of.
 
+use super::command_log::{CommandLog, Excess};
+use super::hot_keys::{Plan, Survey};
 use super::latency::{Event, Sample, Spikes};
-use super::slow_log::SlowLog;
 use crate::base::accessors::accessors;
-use crate::base::clock::Clock;
+use crate::base::clock::{Clock, UnixMs};
 use crate::config::Config;
 
 #[derive(Default)]
 pub struct Observers {
-    slow_log: SlowLog,
+    /// By [`Excess`].
+    logs: [CommandLog; 3],
     spikes: Spikes,
-    /// A command that has taken less concerns neither a client, the slow log nor the latency monitor.
+    hot_keys: Option<Survey>,
+    /// A command that is quicker and smaller than these concerns no observer.
     threshold_ns: u64,
+    threshold_bytes: u64,
 }
 
 impl Observers {
     accessors! {
-        slow_log, slow_log_mut: SlowLog;
         spikes, spikes_mut: Spikes;
+        hot_keys: Option<Survey>;
+    }
+
+    pub fn log(&self, excess: Excess) -> &CommandLog {
+        &self.logs[excess as usize]
+    }
+
+    pub fn log_mut(&mut self, excess: Excess) -> &mut CommandLog {
+        &mut self.logs[excess as usize]
+    }
+
+    /// Forgets the last survey of hot keys, and with a plan starts another.
+    pub fn replace_survey(&mut self, plan: Option<Plan>, now: UnixMs) {
+        self.hot_keys = plan.map(|plan| Survey::start(plan, now));
+    }
+
+    pub fn running_survey(&mut self) -> Option<&mut Survey> {
+        self.hot_keys.as_mut().filter(|survey| survey.is_running())
+    }
+
+    /// Returns whether one has just ended.
+    pub fn end_overdue_survey(&mut self) -> bool {
+        self.hot_keys.as_mut().filter(|survey| survey.is_overdue()).map(Survey::stop).is_some()
     }
 
     #[inline]
-    pub fn care_about(&self, duration_ns: u64) -> bool {
-        duration_ns >= self.threshold_ns
+    pub fn care_about(&self, duration_ns: u64, bytes: usize) -> bool {
+        (duration_ns >= self.threshold_ns) | (bytes as u64 >= self.threshold_bytes)
     }
 
-    /// It must follow each change to the settings, or to whether `clients_observe` every command.
-    pub fn choose_threshold(&mut self, config: &Config, clients_observe: bool) {
-        self.threshold_ns =
-            if clients_observe { 0 } else { Self::slow_from_ns(config).min(spike_from_ns(config)) };
-    }
-
-    /// The least that a command in the slow log has taken.
-    pub fn slow_from_ns(config: &Config) -> u64 {
-        u64::try_from(config.slowlog_from_us).map_or(u64::MAX, |us| us.saturating_mul(1000))
+    /// It must follow each change to the settings, to the survey, or to whether `clients_observe` every command.
+    pub fn choose_thresholds(&mut self, config: &Config, clients_observe: bool) {
+        let slow_from_ns = Excess::Slow.threshold(config).saturating_mul(1000);
+        self.threshold_ns = match clients_observe || self.running_survey().is_some() {
+            true => 0,
+            false => slow_from_ns.min(spike_from_ns(config)),
+        };
+        self.threshold_bytes =
+            Excess::LargeRequest.threshold(config).min(Excess::LargeReply.threshold(config));
     }
 
     #[inline]

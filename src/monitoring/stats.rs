@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::latency::Histogram;
 use crate::base::alloc;
+use crate::base::clock::UnixMs;
 use crate::base::ids::CommandId;
 use crate::resp::Error;
 
@@ -20,6 +21,7 @@ pub struct CommandStats {
     pub duration_ns: u64,
     pub rejected_calls: u64,
     pub failed_calls: u64,
+    pub slow: SlowCalls,
     /// From the first call under `latency-tracking` on.
     histogram: Option<Histogram>,
 }
@@ -34,10 +36,43 @@ impl CommandStats {
     }
 }
 
+/// The calls that have entered the slow log.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SlowCalls {
+    pub count: u64,
+    pub total_ns: u64,
+    pub longest_ns: u64,
+}
+
+impl SlowCalls {
+    fn note(&mut self, duration_ns: u64) {
+        self.count += 1;
+        self.total_ns += duration_ns;
+        self.longest_ns = self.longest_ns.max(duration_ns);
+    }
+}
+
+/// How many commands were waiting each time that a client's turn came.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pipelines {
+    pub count: u64,
+    pub commands: u64,
+}
+
+impl Pipelines {
+    #[inline]
+    pub fn note(&mut self, commands: u64) {
+        self.count += u64::from(commands > 0);
+        self.commands += commands;
+    }
+}
+
 /// The turns of the loop, without their waits for events.
 #[derive(Default)]
 pub struct Turns {
     pub count: u64,
+    /// Those in which a command has run.
+    pub with_commands: u64,
     pub busy_ns: u64,
     pub commands_ns: u64,
     pub sweeps_ns: u64,
@@ -64,6 +99,8 @@ pub struct Stats {
     /// By [`CommandId`].
     pub commands: Vec<CommandStats>,
     pub commands_processed: u64,
+    pub slow: SlowCalls,
+    pub pipelines: Pipelines,
     pub errors: BTreeMap<String, u64>,
     pub error_replies: u64,
     pub connections_received: u64,
@@ -71,8 +108,11 @@ pub struct Stats {
     pub input_limit_disconnections: u64,
     pub evicted_clients: u64,
     /// By [`Reason`](crate::acl::Reason).
-    pub acl_denials: [u64; 4],
+    pub acl_denials: [u64; 6],
     pub turns: Turns,
+    /// What active expiry has removed.
+    pub swept_keys: u64,
+    pub swept_fields: u64,
     /// The steps of active expiry that ran out of time.
     pub unfinished_sweeps: u64,
     /// How long more than `maxmemory` was in use, before `over_limit_since`.
@@ -89,6 +129,7 @@ pub struct Stats {
     pub replication_output_rate: Rate,
     /// The most that [`note_memory`](Self::note_memory) has seen.
     pub peak_memory_bytes: usize,
+    pub peak_memory_at: UnixMs,
 }
 
 impl Stats {
@@ -110,6 +151,7 @@ impl Stats {
         let turns = &mut self.turns;
         let before = std::mem::replace(&mut turns.commands_before, self.commands_processed);
         turns.count += 1;
+        turns.with_commands += u64::from(self.commands_processed > before);
         turns.busy_ns += duration_ns;
         turns.longest_ns = turns.longest_ns.max(duration_ns);
         turns.most_commands = turns.most_commands.max(self.commands_processed - before);
@@ -145,8 +187,17 @@ impl Stats {
         }
     }
 
-    pub fn note_memory(&mut self) {
-        self.peak_memory_bytes = self.peak_memory_bytes.max(alloc::used_bytes());
+    pub fn note_slow(&mut self, command: CommandId, duration_ns: u64) {
+        self.slow.note(duration_ns);
+        self.of(command).slow.note(duration_ns);
+    }
+
+    pub fn note_memory(&mut self, now: UnixMs) {
+        if let bytes = alloc::used_bytes()
+            && bytes > self.peak_memory_bytes
+        {
+            (self.peak_memory_bytes, self.peak_memory_at) = (bytes, now);
+        }
     }
 }
 

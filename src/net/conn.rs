@@ -15,7 +15,7 @@ use socket2::Socket;
 
 use super::tls::{Progress, Stream};
 use crate::base::ids::ConnId;
-use crate::config::OutputLimit;
+use crate::config::{OutputLimit, UserField};
 use crate::resp::{ParseRules, Reply, Requests};
 
 /// The most that one turn reads of pipelined requests, so that a fast sender cannot starve the rest.
@@ -80,6 +80,14 @@ impl Owner {
     }
 }
 
+/// What has gone over one connection.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traffic {
+    pub input_bytes: u64,
+    pub output_bytes: u64,
+    pub reads: u64,
+}
+
 pub struct Conn {
     pub id: ConnId,
     pub requests: Requests,
@@ -92,6 +100,7 @@ pub struct Conn {
     pub(super) fate: Fate,
     /// In this phase of the loop.
     pub(super) moved_bytes: usize,
+    pub(super) traffic: Traffic,
     /// Whether any bytes have moved since [`take_activity`](Self::take_activity).
     is_active: bool,
     socket: Socket,
@@ -116,6 +125,7 @@ impl Conn {
             output: Flow::Ready,
             fate: Fate::Open,
             moved_bytes: 0,
+            traffic: Traffic::default(),
             is_active: false,
             socket,
             tls: None,
@@ -125,6 +135,17 @@ impl Conn {
             output_limit: OutputLimit::default(),
             over_soft_limit_since: None,
         }
+    }
+
+    #[inline]
+    pub fn traffic(&self) -> Traffic {
+        self.traffic
+    }
+
+    /// Once the handshake is over, the names in this field of the peer's certificate, if it has shown one.
+    pub fn certified_names(&self, field: UserField) -> Option<Vec<Vec<u8>>> {
+        let tls = self.tls.as_ref().filter(|tls| !tls.is_handshaking())?;
+        Some(tls.peer_certificate().map_or_else(Vec::new, |certificate| certificate.names(field)))
     }
 
     pub fn fd(&self) -> RawFd {

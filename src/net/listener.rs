@@ -14,6 +14,7 @@ use rustix::io::Errno;
 use socket2::{SockAddr, Socket, TcpKeepalive, Type};
 
 use super::LISTENER;
+use crate::base::process;
 use crate::config::Config;
 
 /// The two ends of a connection.
@@ -116,6 +117,9 @@ impl Listeners {
         socket.set_reuse_address(true)?;
         socket.set_nonblocking(true)?;
         socket.bind(address)?;
+        if let Some(path) = address.as_pathname().filter(|_| !config.unixsocketgroup.is_empty()) {
+            process::give_to_group(path, &config.unixsocketgroup)?;
+        }
         if let Some(path) = address.as_pathname().filter(|_| config.unixsocketperm != 0) {
             fs::set_permissions(path, Permissions::from_mode(config.unixsocketperm))?;
         }

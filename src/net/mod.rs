@@ -32,7 +32,7 @@ use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token};
 use socket2::Socket;
 
-pub use self::conn::{Conn, Owner};
+pub use self::conn::{Conn, Owner, Traffic};
 use self::conn::{Fate, Flow};
 pub use self::dialer::Dialer;
 pub use self::listener::{Listeners, Peer, Transport};
@@ -78,6 +78,7 @@ pub struct Net {
     is_woken: bool,
     batch: pool::Batch,
     tls: Tls,
+    tls_files: tls::FileWatch,
     targets: Targets,
     pool: Pool,
     stats: Stats,
@@ -100,6 +101,7 @@ impl Net {
             is_woken: false,
             batch: Vec::new(),
             tls: Tls::load_at_start(config)?,
+            tls_files: tls::FileWatch::new(config),
             targets: Targets::default(),
             pool: Pool::new(config)?,
             stats: Stats::default(),
@@ -125,7 +127,15 @@ impl Net {
     }
 
     /// The chores that go by the clock.
-    pub fn cron(&mut self, now: Instant) {
+    pub fn cron(&mut self, config: &Config, now: Instant) {
+        if self.tls_files.have_changed(config, now) {
+            match Tls::load(config).map(|tls| self.replace_tls(tls)) {
+                Ok(()) => tracing::info!("TLS materials reloaded successfully"),
+                Err(cause) => tracing::warn!(
+                    "The TLS files have changed, but the old ones stay in use. {cause}"
+                ),
+            }
+        }
         self.targets.close_idle(now);
         self.listeners.retry_if_failing();
         self.pool.sample_load();
@@ -296,7 +306,15 @@ impl Net {
         batch.append(&mut links);
         let mut moved_bytes = 0;
         for mut conn in batch.drain(..) {
-            moved_bytes += std::mem::take(&mut conn.moved_bytes) as u64;
+            let bytes = std::mem::take(&mut conn.moved_bytes) as u64;
+            moved_bytes += bytes;
+            match task {
+                Task::Read(_) => {
+                    conn.traffic.input_bytes += bytes;
+                    conn.traffic.reads += 1;
+                }
+                Task::Write => conn.traffic.output_bytes += bytes,
+            }
             conn.update_interest(self.poll.registry());
             self.put(conn);
         }

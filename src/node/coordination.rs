@@ -53,7 +53,7 @@ impl Node {
             Request::TakeUpRole => {
                 self.choose_expiry(keyspace);
                 self.adjust_oom_score();
-                logging::set_role(&self.config);
+                logging::configure(&self.config);
             }
             Request::DismissWaiters => {
                 for id in self.clients.sessions().conns().collect::<Vec<_>>() {
@@ -95,9 +95,12 @@ impl Node {
     }
 
     /// Tells the keyspace whether it may remove what has expired.
-    pub(super) fn choose_expiry(&self, keyspace: &mut Keyspace) {
-        keyspace
-            .keep_expired(self.clients.pauses().kind().is_some() || self.replication.is_replica());
+    pub fn choose_expiry(&self, keyspace: &mut Keyspace) {
+        keyspace.keep_expired(
+            self.clients.pauses().kind().is_some()
+                || self.replication.is_replica()
+                || self.config.import_mode,
+        );
     }
 }
 
@@ -105,7 +108,7 @@ impl Node {
 impl Node {
     /// It must follow each change to the settings, the monitors or the tracking clients.
     pub fn choose_what_to_observe(&mut self) {
-        self.observers.choose_threshold(&self.config, self.clients.observes_commands());
+        self.observers.choose_thresholds(&self.config, self.clients.observes_commands());
     }
 
     #[inline]

@@ -4,6 +4,7 @@ use std::{env, io};
 
 use super::Node;
 use crate::base::process;
+use crate::base::title;
 use crate::config::{Config, SetError};
 use crate::monitoring::logging;
 use crate::net::Tls;
@@ -48,7 +49,8 @@ impl Node {
             return Err(SetError::not_applied("oom-score-adj", cause));
         }
         let new = &self.config;
-        logging::set_level(new.loglevel);
+        logging::configure(new);
+        title::set(|program| new.process_title(program));
         if (new.port, new.tls_port, &new.bind) != (old.port, old.tls_port, &old.bind) {
             self.net.listeners_mut().bind_tcp(new).map_err(|error: io::Error| {
                 tracing::warn!("Failed listening on a TCP port: {error}");

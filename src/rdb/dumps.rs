@@ -23,6 +23,7 @@ pub struct Dumps {
     saved: Instant,
     /// When the last save failed, if it did.
     failed_at: Option<Instant>,
+    failures_in_a_row: u64,
     last_duration: Option<Duration>,
     saves: u64,
     last_load: Tally,
@@ -47,6 +48,7 @@ impl Dumps {
             saved_at: now,
             saved: Instant::now(),
             failed_at: None,
+            failures_in_a_row: 0,
             last_duration: None,
             saves: 0,
             last_load: Tally::default(),
@@ -78,7 +80,7 @@ impl Dumps {
     }
 
     pub fn reset_stats(&mut self) {
-        self.saves = 0;
+        (self.saves, self.failures_in_a_row) = (0, 0);
     }
 
     pub fn last_load(&self) -> Tally {
@@ -92,6 +94,15 @@ impl Dumps {
     /// Asks for a save as soon as one can start.
     pub fn schedule(&mut self) {
         self.is_scheduled = true;
+    }
+
+    /// Returns whether a save was scheduled.
+    pub fn unschedule(&mut self) -> bool {
+        std::mem::take(&mut self.is_scheduled)
+    }
+
+    pub fn failures_in_a_row(&self) -> u64 {
+        self.failures_in_a_row
     }
 
     pub fn unsaved_changes(&self, keyspace: &Keyspace) -> u64 {
@@ -188,13 +199,14 @@ impl Dumps {
     fn note_saved(&mut self, changes: u64, now: UnixMs) {
         info!("DB saved on disk");
         (self.changes_when_saved, self.saved_at, self.failed_at) = (changes, now, None);
-        self.saved = Instant::now();
+        (self.saved, self.failures_in_a_row) = (Instant::now(), 0);
     }
 
     fn note_failure(&mut self, error: &io::Error, changes_at_start: Option<u64>) {
         warn!("Background saving error: {error}");
         if changes_at_start.is_some() {
             self.failed_at = Some(Instant::now());
+            self.failures_in_a_row += 1;
         }
     }
 }

@@ -89,6 +89,24 @@ pub struct Args<'a> {
 }
 
 impl<'a> Args<'a> {
+    /// The size of the words as a request on the wire.
+    pub fn wire_bytes(self) -> usize {
+        let line_bytes = |number: usize| 4 + number.checked_ilog10().unwrap_or(0) as usize;
+        let words = self.iter().map(|word| line_bytes(word.len()) + word.len() + 2);
+        line_bytes(self.len()) + words.sum::<usize>()
+    }
+
+    /// A bound on [`wire_bytes`](Self::wire_bytes) that takes no look at the words.
+    #[inline]
+    pub fn most_bytes(self) -> usize {
+        /// Around a short word, and for the count.
+        const FRAME_BYTES: usize = 16;
+        match self.words.large.is_empty() {
+            true => self.words.text.len() + FRAME_BYTES * (self.len() + 1),
+            false => usize::MAX,
+        }
+    }
+
     /// The number of words that are left.
     #[inline]
     pub fn len(self) -> usize {

@@ -329,6 +329,11 @@ impl Reply {
 
 /// The sender's side.
 impl Reply {
+    #[inline]
+    pub fn bytes_since(&self, Mark(at): Mark) -> usize {
+        self.len().saturating_sub(at)
+    }
+
     /// The bytes that have not been sent.
     #[inline]
     pub fn len(&self) -> usize {

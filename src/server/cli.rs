@@ -8,10 +8,11 @@ use std::io::{self, Read};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
+use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use crate::base::words;
-use crate::config::{Config, LoadError, Reader};
+use crate::config::{Config, LoadError, REDIS_VERSION, Reader, VALKEY_VERSION};
 
 const CHECK_CONFIG: &str = "check-config";
 pub const NO_SENTINEL: &str = "Spindle cannot run as a Sentinel. Keep Redis's own image or package for \
@@ -34,9 +35,34 @@ pub enum Task {
 
 /// What the process's arguments ask for. `--help` and `--version` exit here.
 pub fn load() -> Result<(Task, Config), LoadError> {
-    let (task, arguments) = take_task(command().get_matches());
+    let matches = command().try_get_matches().unwrap_or_else(|error| {
+        if error.kind() == ErrorKind::DisplayVersion {
+            print!("{}", version_as(&program_name()));
+        }
+        error.exit()
+    });
+    let (task, arguments) = take_task(matches);
     let arguments: Vec<_> = arguments.iter().map(Vec::as_slice).collect();
-    Ok((task, load_from(&arguments, io::stdin())?))
+    let mut config = load_from(&arguments, io::stdin())?;
+    config.is_named_valkey = program_name().starts_with("valkey");
+    Ok((task, config))
+}
+
+fn program_name() -> String {
+    let program = std::env::args_os().next().unwrap_or_default();
+    Path::new(&program).file_name().unwrap_or_default().to_string_lossy().into()
+}
+
+/// What `--version` prints ahead of Spindle's own. Launchers look for `server v=` in what those two print.
+fn version_as(program: &str) -> String {
+    let (name, version) = match program.split('-').next() {
+        Some("redis") => ("Redis", REDIS_VERSION),
+        Some("valkey") => ("Valkey", VALKEY_VERSION),
+        _ => return String::new(),
+    };
+    let source = concat!(env!("GIT_SHA1"), ":", env!("GIT_DIRTY"));
+    let (bits, build) = (usize::BITS, env!("BUILD_ID"));
+    format!("{name} server v={version} sha={source} malloc=jemalloc bits={bits} build={build} ")
 }
 
 /// clap sees `--check-config` only in front. It may come last too, as when it is added to a service's command.

@@ -45,7 +45,10 @@ impl Cron {
         node.clients.tend_tracked_keys(keyspace, &mut node.net, &node.config);
         self.tend_clients(node);
         self.recount_cores(node, now);
-        node.net.cron(now);
+        node.net.cron(&node.config, now);
+        if node.observers.end_overdue_survey() {
+            node.choose_what_to_observe();
+        }
         node.start_due_snapshot(keyspace);
         if !node.persistence.is_loading() && !keyspace.has_snapshot() {
             node.upkeep.defragmentation_mut().start_if_due(&node.config, now);
@@ -84,7 +87,7 @@ impl Cron {
     }
 }
 
-fn sample_stats(Node { stats, net, replication, .. }: &mut Node, now: Instant) {
+fn sample_stats(Node { stats, net, replication, clock, .. }: &mut Node, now: Instant) {
     stats.command_rate.sample(now, stats.commands_processed);
     stats.input_rate.sample(now, net.stats().input_bytes);
     stats.output_rate.sample(now, net.stats().output_bytes);
@@ -92,7 +95,7 @@ fn sample_stats(Node { stats, net, replication, .. }: &mut Node, now: Instant) {
     stats.replication_output_rate.sample(now, replication.stats().output_bytes);
     stats.turns.rate.sample(now, stats.turns.count);
     stats.turns.busy_rate.sample(now, stats.turns.busy_ns);
-    stats.note_memory();
+    stats.note_memory(clock.now());
 }
 
 fn tend(Client { conn, session }: &mut Client, node: &Node) {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use tracing::info;
 
 use crate::aof::Replay;
+use crate::config::Config;
 use crate::exec::Replayer;
 use crate::monitoring::supervision::{self, Stage};
 use crate::node::State;
@@ -76,7 +77,14 @@ fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
         node.persistence.aof_mut().create(keyspace, &node.config).map_err(cannot_append)?;
     }
     node.persistence.reconfigure_aof(keyspace, &mut node.config, true)?;
-    info!("Ready to accept connections");
+    let Config { port, unixsocket, tls_port, .. } = &node.config;
+    for (name, is_on) in
+        [("tcp", *port != 0), ("unix", unixsocket.is_some()), ("tls", *tls_port != 0)]
+    {
+        if is_on {
+            info!("Ready to accept connections {name}");
+        }
+    }
     supervision::announce(&node.config, Stage::Ready);
     Ok(())
 }

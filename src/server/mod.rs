@@ -19,13 +19,13 @@ use tracing::{info, warn};
 use self::cli::Task;
 use self::event_loop::EventLoop;
 use crate::acl::{Acl, Catalog};
-use crate::base::process::{daemonize, stop_on_panic};
-use crate::base::{call_filter, cores};
-use crate::config::{Config, REDIS_VERSION, Supervisor};
+use crate::base::process::{daemonize, decline_huge_pages, stop_on_panic};
+use crate::base::{call_filter, cores, title};
+use crate::config::{Config, Supervisor};
 use crate::monitoring::logging;
 use crate::monitoring::supervision::supervisor;
 use crate::node::{Node, State};
-use crate::{commands, types};
+use crate::{commands, lua, types};
 
 /// Scripts' tables and patterns are walked recursively, and the deepest must fit whatever `ulimit -s` says.
 /// Only the pages that are reached take memory.
@@ -78,16 +78,25 @@ fn set_up_process(config: &Config) -> io::Result<()> {
         daemonize().map_err(|error| io::Error::other(format!("Can't daemonize: {error}")))?;
     }
     call_filter::probe();
+    if config.sets_title {
+        title::prepare();
+        title::set(|program| config.process_title(program));
+    }
+    if let Some(Err(error)) = config.disables_huge_pages.then(decline_huge_pages) {
+        warn!("Cannot turn transparent huge pages off: {error}");
+    }
     stop_on_panic();
     Ok(())
 }
 
 fn serve(mut config: Config) -> io::Result<()> {
     let (version, pid) = (env!("CARGO_PKG_VERSION"), process::id());
-    info!("Spindle {version} is starting, compatible with Redis {REDIS_VERSION}, PID: {pid}");
+    let announced = &config.announced_version;
+    info!("Spindle {version} is starting, compatible with Redis {announced}, PID: {pid}");
     if let Err(error) = cores::pin(&config.server_cores) {
         warn!("Cannot keep to the cores of server-cpulist, so it is ignored: {error}");
     }
+    lua::announce_version(announced);
     let acl = load_access(&config)?;
     warnings(&config, &acl).iter().for_each(|warning| warn!("{warning}"));
     fit_maxclients(&mut config)?;

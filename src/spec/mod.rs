@@ -7,6 +7,7 @@ use bitflags::bitflags;
 
 pub use self::keys::{Begin, Find, KeyFlags, KeySpec};
 pub use self::syntax::{Argument, Shape};
+use crate::base::number::parse_i64;
 use crate::resp::Args;
 
 bitflags! {
@@ -67,6 +68,9 @@ bitflags! {
         const KEEPS_CACHING = 1 << 33;
         /// Not even `DEBUG` lets a script call it.
         const NEVER_NESTED = 1 << 34;
+        /// It selects the database that it names.
+        const SELECTS = 1 << 35;
+        const ALL_DATABASES = 1 << 36;
     }
 }
 
@@ -101,6 +105,8 @@ pub struct Spec {
     pub deprecated: Option<(&'static str, &'static str)>,
     /// For a command whose keys, or what it does to them, its key specs cannot tell.
     pub find_keys: Option<fn(Args) -> FoundKeys>,
+    /// Gives the indexes of the words that name a database.
+    pub find_databases: Option<fn(Args) -> Vec<usize>>,
 }
 
 impl Spec {
@@ -117,6 +123,7 @@ impl Spec {
             summary: "",
             deprecated: None,
             find_keys: None,
+            find_databases: None,
         }
     }
 
@@ -189,6 +196,13 @@ impl Spec {
             found.extend(keys.locate(request)?.map(|index| (index, keys.flags)));
         }
         Some(found)
+    }
+
+    /// The databases that the request names, each after the index of its word.
+    pub fn databases_in(&self, request: Args) -> Vec<(usize, usize)> {
+        let indexes = self.find_databases.into_iter().flat_map(|find| find(request));
+        let number = |index| usize::try_from(parse_i64(request.get(index)?)?).ok();
+        indexes.filter_map(|index| Some((index, number(index)?))).collect()
     }
 
     pub fn arguments(&self) -> Vec<Argument> {

@@ -300,9 +300,17 @@ fn an_acl_file_is_loaded_whole_or_not_at_all() {
 
     fs::write(&file, "user b on\nuser c >two hush\nuser d +nonsense").unwrap();
     let error = admin.call("ACL LOAD").error();
-    assert!(error.contains(":2: Syntax error. ") && error.contains("'+nonsense'"), "{error}");
+    assert!(
+        error.contains(":2: Syntax error in rule 2, which may be a password. ")
+            && error.contains("'+nonsense'"),
+        "{error}"
+    );
     let output = Server::try_start(&flags).err().unwrap().output;
-    assert!(output.contains(":2: Syntax error. ") && !output.contains("hush"), "{output}");
+    assert!(
+        output.contains(":2: Syntax error in rule 2, which may be a password. ")
+            && !output.contains("hush"),
+        "{output}"
+    );
     user.check("PING", "+PONG");
 
     admin.check("ACL SAVE", "+OK");

@@ -42,9 +42,9 @@ fn defaults_are_left_out_however_they_are_written() {
 #[test]
 fn the_summary_has_the_values_in_force_and_is_a_config_itself() {
     let config = "dynamic-hz no\nmaxmemory 1kb\nslave-priority 7\nhz 20\nport 1\ndir /\n\
-                  syslog-ident \"a b\\n\"\nsave \"\"\nlog-format json";
+                  syslog-ident \"a b\\n\"\nsave \"\"\nmptcp yes";
     let expected = "port 2\nsyslog-ident \"a b\\n\"\ndir /\nsave \"\"\nreplica-priority 7\nmaxmemory 1024\n\
-                    # These have no effect in Spindle:\ndynamic-hz no\nlog-format json\n";
+                    # These have no effect in Spindle:\ndynamic-hz no\nmptcp yes\n";
     for arguments in [
         "--check-config redis.conf --port 2 --hz 10",
         "redis.conf --check-config --port 2 --hz 10",
@@ -52,9 +52,7 @@ fn the_summary_has_the_values_in_force_and_is_a_config_itself() {
     ] {
         let verdict = run(config, arguments);
         assert_eq!(verdict.summary, expected, "{arguments}");
-        assert!(
-            verdict.messages.starts_with("Warning: Not supported yet, and ignored: log-format")
-        );
+        assert!(verdict.messages.starts_with("Warning: Not supported yet, and ignored: mptcp"));
     }
     assert_eq!(check(expected).summary, expected);
     assert_eq!(run("", "--check-config --hz 20").summary, "hz 20\n");

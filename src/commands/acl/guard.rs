@@ -6,8 +6,8 @@ use crate::commands::prelude::*;
 use crate::commands::{Origin, table};
 
 impl Command {
-    pub fn attempt<'a>(&'a self, request: Args<'a>) -> Attempt<'a> {
-        Attempt { id: self.id, spec: &self.spec, request }
+    pub fn attempt<'a>(&'a self, request: Args<'a>, database: usize) -> Attempt<'a> {
+        Attempt { id: self.id, spec: &self.spec, request, database }
     }
 }
 
@@ -23,7 +23,9 @@ impl Ctx<'_> {
 
     #[inline(never)]
     fn authorize_restricted(&mut self, command: &Command) -> Result<(), Error> {
-        let (account, attempt) = (&self.session.account, command.attempt(self.request));
+        let queued = self.session.transaction.as_ref().and_then(|it| it.selected_database);
+        let attempt = command.attempt(self.request, queued.unwrap_or(self.session.database));
+        let account = &self.session.account;
         let Err(denial) = account.user().check(attempt) else { return Ok(()) };
         let (username, (reason, object)) = (account.name.clone(), subject(denial, attempt));
         self.log_denial(reason, object, &username);
@@ -31,6 +33,9 @@ impl Ctx<'_> {
         let (cause, cause_at_exec) = match denial {
             Denial::Command => {
                 (explain(denial, attempt, &username), "execute the command or subcommand")
+            }
+            Denial::Database(_) => {
+                ("No permissions to access database".into(), "access the database")
             }
             Denial::Key(_) => ("No permissions to access a key".into(), "touch the specified keys"),
             Denial::Channel(_) => (
@@ -54,7 +59,9 @@ impl Ctx<'_> {
         let account = &self.session.account;
         account.is_unrestricted()
             || table::find_for(self.request).is_some_and(|command| {
-                account.user().may_read_any_key(command.attempt(self.request))
+                account
+                    .user()
+                    .may_read_any_key(command.attempt(self.request, self.session.database))
             })
     }
 
@@ -68,6 +75,18 @@ impl Ctx<'_> {
         };
         (self.session.account, self.session.is_authenticated) = (account, true);
         Ok(())
+    }
+
+    /// A client whose certificate names no user stays the default user.
+    pub fn log_in_by_certificate(&mut self, names: &[Vec<u8>]) {
+        self.session.awaits_certificate = false;
+        match (self.node.acl.certify(names), names.first()) {
+            (Some(account), _) => {
+                (self.session.account, self.session.is_authenticated) = (account, true)
+            }
+            (None, Some(name)) => self.log_denial(Reason::Certificate, b"", name),
+            (None, None) => {}
+        }
     }
 
     fn log_denial(&mut self, reason: Reason, object: &[u8], username: &[u8]) {
@@ -94,6 +113,8 @@ fn subject<'a>(denial: Denial, attempt: Attempt<'a>) -> (Reason, &'a [u8]) {
     let word = |index| attempt.request.get(index).unwrap_or_default();
     match denial {
         Denial::Command => (Reason::Command, attempt.spec.name.as_bytes()),
+        Denial::Database(0) => (Reason::Database, attempt.spec.name.as_bytes()),
+        Denial::Database(index) => (Reason::Database, word(index)),
         Denial::Key(index) => (Reason::Key, word(index)),
         Denial::Channel(index) => (Reason::Channel, word(index)),
     }
@@ -102,6 +123,9 @@ fn subject<'a>(denial: Denial, attempt: Attempt<'a>) -> (Reason, &'a [u8]) {
 /// Says who was denied what.
 pub fn explain(denial: Denial, attempt: Attempt, username: &[u8]) -> Vec<u8> {
     let (reason, object) = subject(denial, attempt);
+    if reason == Reason::Database {
+        return [b"User ", username, b" has no permissions to access database ", object].concat();
+    }
     let verb = if denial == Denial::Command { "run" } else { "access" };
     let middle = format!(" has no permissions to {verb} the '");
     [b"User ", username, middle.as_bytes(), object, b"' ", reason.name().as_bytes()].concat()

@@ -119,7 +119,7 @@ fn getuser(Ctx { node, reply, .. }: &mut Ctx, mut args: Args) -> CommandResult {
         return Ok(Done);
     };
     let user = account.user();
-    reply.map(6);
+    reply.map(3 + user.root.parts().len());
     reply.bulk("flags");
     reply.set(user.flags().len());
     user.flags().into_iter().for_each(|flag| reply.bulk(flag));
@@ -129,7 +129,7 @@ fn getuser(Ctx { node, reply, .. }: &mut Ctx, mut args: Args) -> CommandResult {
     reply.bulk("selectors");
     reply.array(user.selectors.len());
     for selector in &user.selectors {
-        reply.map(3);
+        reply.map(selector.parts().len());
         reply_with_parts(reply, selector);
     }
     Ok(Done)
@@ -172,7 +172,7 @@ fn dryrun(ctx: &mut Ctx, mut request: Args) -> CommandResult {
     if !command.spec.accepts(request.len()) {
         return Err(errors::wrong_arity(&command.spec.name));
     }
-    let attempt = command.attempt(request);
+    let attempt = command.attempt(request, ctx.session.database);
     match account.user().check(attempt) {
         Ok(()) => ctx.reply.ok(),
         Err(denial) => ctx.reply.bulk(guard::explain(denial, attempt, name)),

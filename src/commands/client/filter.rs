@@ -1,9 +1,15 @@
-//! The conditions by which `CLIENT LIST` and `CLIENT KILL` choose connections.
+//! The conditions by which `CLIENT LIST` and `CLIENT KILL` choose connections: Redis's, and Valkey's further ones.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::ClientView;
-use crate::acl::Acl;
+use crate::base::number::parse_i64;
 use crate::clients::Role;
 use crate::commands::prelude::*;
+
+/// All that Redis and Valkey know, although some never apply here.
+const FLAG_LETTERS: &[u8] = b"ABEINMOPRSTUbcdeirtux";
+const BAD_ID: Error = Error::new("ERR client-id should be greater than 0");
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Class {
@@ -13,91 +19,155 @@ enum Class {
     Replica,
 }
 
+enum Condition<'a> {
+    Ids(BTreeSet<u64>),
+    Class(Class),
+    MinAgeSecs(u64),
+    MinIdleSecs(u64),
+    Database(usize),
+    /// It has all of these letters.
+    Flags(&'a [u8]),
+    Capabilities(&'a [u8]),
+    /// What the function tells of it is this, and not empty.
+    Text(fn(&ClientView) -> Vec<u8>, &'a [u8]),
+}
+
 #[derive(Default)]
 pub struct Filter<'a> {
-    ids: Option<Vec<u64>>,
-    class: Option<Class>,
-    address: Option<&'a [u8]>,
-    local_address: Option<&'a [u8]>,
-    user: Option<&'a [u8]>,
-    min_age_secs: u64,
+    /// By the name of the option, of which the last counts. Those that begin with `NOT-` must not hold.
+    conditions: BTreeMap<Vec<u8>, Condition<'a>>,
     skips_caller: bool,
 }
 
 impl<'a> Filter<'a> {
-    pub fn for_list(mut args: Args<'a>) -> Result<Self, Error> {
-        let mut filter = Self::default();
-        match (args.keyword().as_deref(), args.len()) {
-            (None, _) => {}
-            (Some(b"TYPE"), 1) => filter.class = Some(class(&mut args)?),
-            (Some(b"ID"), count @ 1..) => {
-                let ids = (0..count)
-                    .map(|_| Ok(args.int_or(Error::new("ERR Invalid client ID"))? as u64));
-                filter.ids = Some(ids.collect::<Result<_, Error>>()?);
+    pub fn for_list(mut args: Args<'a>, ctx: &Ctx) -> Result<Self, Error> {
+        // Redis's form, which takes any number as an id, and has its own error.
+        let mut ids = args;
+        if ids.take_token("ID") && !ids.is_empty() {
+            let len = ids.iter().take_while(|word| parse_i64(word).is_some()).count();
+            if len == 0 || ids.len() == len + 1 {
+                return Err(Error::new("ERR Invalid client ID"));
             }
-            _ => return Err(errors::SYNTAX),
+            args = ids.skip(len);
+            let ids = ids.iter().map_while(parse_i64).map(|id| id as u64).collect();
+            return Self::with(b"ID", Condition::Ids(ids)).and(args, ctx);
         }
-        Ok(filter)
+        Self::default().and(args, ctx)
     }
 
-    pub fn for_kill(mut args: Args<'a>, acl: &Acl) -> Result<Self, Error> {
-        if args.len() == 1 {
-            return Ok(Self { address: args.next_word(), ..Self::default() });
+    pub fn for_kill(mut args: Args<'a>, ctx: &Ctx) -> Result<Self, Error> {
+        match args.len() {
+            1 => Ok(Self::with(b"ADDR", condition(b"ADDR", b"", &mut args, ctx)?)),
+            _ => Self { skips_caller: true, ..Self::default() }.and(args, ctx),
         }
-        let mut filter = Self { skips_caller: true, ..Self::default() };
+    }
+
+    fn with(option: &[u8], condition: Condition<'a>) -> Self {
+        Self { conditions: [(option.into(), condition)].into(), skips_caller: false }
+    }
+
+    fn and(mut self, mut args: Args<'a>, ctx: &Ctx) -> Result<Self, Error> {
         while let Some(option) = args.keyword() {
-            match &*option {
-                b"ID" => {
-                    let id =
-                        args.count_or(1, Error::new("ERR client-id should be greater than 0"))?;
-                    filter.ids = Some(vec![id as u64]);
+            let name = option.strip_prefix(b"NOT-").unwrap_or(&option);
+            match (&*option, name) {
+                _ if args.is_empty() => return Err(errors::SYNTAX),
+                (b"SKIPME", _) => {
+                    self.skips_caller = args.choice(&[("YES", true), ("NO", false)])?
                 }
-                b"MAXAGE" => {
-                    let secs =
-                        args.int_or(Error::new("ERR maxage is not an integer or out of range"))?;
-                    let secs = u64::try_from(secs).ok().filter(|&secs| secs > 0);
-                    filter.min_age_secs =
-                        secs.ok_or(Error::new("ERR maxage should be greater than 0"))?;
+                (b"NOT-MAXAGE" | b"NOT-IDLE", _) => return Err(errors::SYNTAX),
+                _ => {
+                    _ = self
+                        .conditions
+                        .insert(option.to_vec(), condition(name, &option, &mut args, ctx)?)
                 }
-                b"TYPE" => filter.class = Some(class(&mut args)?),
-                b"ADDR" => filter.address = Some(args.bytes()?),
-                b"LADDR" => filter.local_address = Some(args.bytes()?),
-                b"SKIPME" => filter.skips_caller = args.choice(&[("YES", true), ("NO", false)])?,
-                b"USER" => match args.bytes()? {
-                    user if acl.get(user).is_some() => filter.user = Some(user),
-                    user => return Err(errors::about("ERR No such user '", user, "'")),
-                },
-                _ => return Err(errors::SYNTAX),
             }
         }
-        Ok(filter)
+        Ok(self)
     }
 
     pub fn select<'c>(&self, ctx: &'c Ctx) -> impl Iterator<Item = ClientView<'c>> {
         let sessions = ctx.node.clients.sessions();
-        let conns: Vec<_> = match &self.ids {
-            Some(ids) => ids.iter().filter_map(|&id| sessions.conn_of(id)).collect(),
-            None => sessions.conns().collect(),
+        let conns: Vec<_> = match self.conditions.get(&b"ID"[..]) {
+            Some(Condition::Ids(ids)) => {
+                ids.iter().filter_map(|&id| sessions.conn_of(id)).collect()
+            }
+            _ => sessions.conns().collect(),
         };
         let conns =
             conns.into_iter().filter(|&conn| !self.skips_caller || conn != ctx.session.conn);
-        conns.filter_map(|conn| ClientView::of(ctx, conn)).filter(|client| self.accepts(client))
+        conns.filter_map(|conn| ClientView::of(ctx, conn)).filter(|client| {
+            self.conditions
+                .iter()
+                .all(|(option, it)| it.holds_for(client) != option.starts_with(b"NOT-"))
+        })
     }
+}
 
-    fn accepts(&self, client: &ClientView) -> bool {
-        let class = match client.session.role {
-            Role::Master => Class::Master,
-            Role::Replica => Class::Replica,
-            Role::Client if client.session.subscriptions.is_empty() => Class::Normal,
-            Role::Client => Class::Subscriber,
-        };
-        let mut addresses =
-            [self.address, self.local_address].into_iter().zip(client.session.peer.addresses());
-        self.class.is_none_or(|wanted| wanted == class)
-            && self.user.is_none_or(|wanted| *wanted == *client.session.account.name)
-            && client.age_secs() >= self.min_age_secs
-            && addresses.all(|(wanted, own)| wanted.is_none_or(|wanted| wanted == own.as_bytes()))
+/// `name` is the `option` without any `NOT-`.
+fn condition<'a>(
+    name: &[u8],
+    option: &[u8],
+    args: &mut Args<'a>,
+    ctx: &Ctx,
+) -> Result<Condition<'a>, Error> {
+    let text = |of: fn(&ClientView) -> Vec<u8>, args: &mut Args<'a>| {
+        Ok(Condition::Text(of, args.bytes()?))
+    };
+    match name {
+        b"ID" => {
+            let len = args.iter().take_while(|word| parse_i64(word).is_some()).count().max(1);
+            let ids = (0..len).map(|_| Ok(args.count_or(1, BAD_ID)? as u64));
+            ids.collect::<Result<_, _>>().map(Condition::Ids)
+        }
+        b"TYPE" => class(args).map(Condition::Class),
+        b"MAXAGE" => seconds("maxage", args).map(Condition::MinAgeSecs),
+        b"IDLE" => seconds("idle", args).map(Condition::MinIdleSecs),
+        b"DB" => database(option, args, ctx.db.database_count()).map(Condition::Database),
+        b"FLAGS" => letters("flags", FLAG_LETTERS, args).map(Condition::Flags),
+        b"CAPA" => letters("capa", b"r", args).map(Condition::Capabilities),
+        b"ADDR" => text(|it| it.session.peer.addresses()[0].clone().into(), args),
+        b"LADDR" => text(|it| it.session.peer.addresses()[1].clone().into(), args),
+        b"IP" => text(ip_of, args),
+        b"NAME" => text(|it| it.session.name.clone().into(), args),
+        b"LIB-NAME" => text(|it| it.session.library_name.clone().into(), args),
+        b"LIB-VER" => text(|it| it.session.library_version.clone().into(), args),
+        b"USER" => match args.get(0).filter(|user| ctx.node.acl.get(user).is_none()) {
+            Some(user) => Err(errors::about("ERR No such user '", user, "'")),
+            None => text(|it| it.session.account.name.to_vec(), args),
+        },
+        _ => Err(errors::SYNTAX),
     }
+}
+
+impl Condition<'_> {
+    fn holds_for(&self, client: &ClientView) -> bool {
+        let has_all =
+            |wanted: &[u8], own: &str| wanted.iter().all(|it| own.as_bytes().contains(it));
+        match *self {
+            Self::Ids(ref ids) => ids.contains(&client.session.id),
+            Self::Class(class) => class == class_of(client),
+            Self::MinAgeSecs(secs) => client.age_secs() >= secs,
+            Self::MinIdleSecs(secs) => client.idle_secs() >= secs,
+            Self::Database(database) => client.session.database == database,
+            Self::Flags(letters) => has_all(letters, &client.flags()),
+            Self::Capabilities(letters) => has_all(letters, client.capabilities()),
+            Self::Text(of, text) => !text.is_empty() && of(client) == text,
+        }
+    }
+}
+
+fn class_of(client: &ClientView) -> Class {
+    match client.session.role {
+        Role::Master => Class::Master,
+        Role::Replica => Class::Replica,
+        Role::Client if client.session.subscriptions.is_empty() => Class::Normal,
+        Role::Client => Class::Subscriber,
+    }
+}
+
+fn ip_of(client: &ClientView) -> Vec<u8> {
+    let [address, _] = client.session.peer.addresses();
+    address.rsplit_once(':').map_or("", |(ip, _)| ip.trim_matches(['[', ']'])).into()
 }
 
 fn class(args: &mut Args) -> Result<Class, Error> {
@@ -105,8 +175,34 @@ fn class(args: &mut Args) -> Result<Class, Error> {
     match &*name {
         b"NORMAL" => Ok(Class::Normal),
         b"PUBSUB" => Ok(Class::Subscriber),
-        b"MASTER" => Ok(Class::Master),
+        b"MASTER" | b"PRIMARY" => Ok(Class::Master),
         b"REPLICA" | b"SLAVE" => Ok(Class::Replica),
         _ => Err(errors::about("ERR Unknown client type '", name.word, "'")),
+    }
+}
+
+fn seconds(what: &str, args: &mut Args) -> Result<u64, Error> {
+    let secs = args.int_or(format!("ERR {what} is not an integer or out of range").into())?;
+    let secs = u64::try_from(secs).ok().filter(|&secs| secs > 0);
+    secs.ok_or_else(|| format!("ERR {what} should be greater than 0").into())
+}
+
+fn database(option: &[u8], args: &mut Args, count: usize) -> Result<usize, Error> {
+    let number =
+        args.int_or(errors::about("ERR ", option, " is not an integer or out of range"))?;
+    usize::try_from(number).ok().filter(|&number| number < count).ok_or_else(|| {
+        format!("ERR {} number should be between 0 and {}", option.escape_ascii(), count - 1).into()
+    })
+}
+
+fn letters<'a>(what: &str, known: &[u8], args: &mut Args<'a>) -> Result<&'a [u8], Error> {
+    match args.bytes()? {
+        letters if letters.iter().all(|letter| known.contains(letter)) => Ok(letters),
+        letters => Err(Error::join(&[
+            b"ERR Unknown ",
+            what.as_bytes(),
+            b" found in the provided filter: ",
+            letters,
+        ])),
     }
 }

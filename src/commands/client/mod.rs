@@ -10,6 +10,18 @@ pub use self::view::ClientView;
 use super::prelude::*;
 use crate::clients::ReplyMode;
 
+/// The syntax of a [`Filter`].
+macro_rules! conditions {
+    () => {
+        "ID client-id:int... | TYPE <NORMAL | MASTER | PRIMARY | SLAVE | REPLICA | PUBSUB> | \
+         USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO> | MAXAGE maxage:int | \
+         NAME name | IDLE idle:int | FLAGS flags | LIB-NAME lib-name | LIB-VER lib-ver | DB db:int | CAPA capa | IP ip | \
+         NOT-ID client-id:int... | NOT-TYPE type | NOT-USER username | NOT-ADDR ip:port | NOT-LADDR ip:port | \
+         NOT-NAME name | NOT-FLAGS flags | NOT-LIB-NAME lib-name | NOT-LIB-VER lib-ver | NOT-DB db:int | \
+         NOT-CAPA capa | NOT-IP ip"
+    };
+}
+
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
         Command::new(name, arity, handler).flags(NO_SCRIPT | LOADING | STALE)
@@ -19,6 +31,8 @@ pub fn commands() -> Vec<Command> {
         row("getname", 2, getname).doc("2.6.9", "", "Tells this connection's name."),
         row("setname", 3, setname).tips(EVERY_NODE).doc("2.6.9", "connection-name", "Names this connection."),
         row("setinfo", 4, setinfo).tips(EVERY_NODE).doc("7.2.0", "<LIB-NAME libname | LIB-VER libver>", "Notes which library this connection uses."),
+        row("capa", -3, capa).flags(ALLOW_BUSY).doc("8.0.0", "capability...", "With redirect, asks a replica to send this connection to its master."),
+        row("import-source", 3, import_source).doc("8.1.0", "<ON | OFF>", "In import-mode, lets this connection reach keys that have expired."),
         row("reply", 3, reply).doc("3.2.0", "<ON | OFF | SKIP>", "Turns this connection's replies on or off."),
         row("no-touch", 3, no_touch).doc("7.2.0", "<ON | OFF>", "Keeps this connection's commands from counting as uses of keys."),
         row("no-evict", 3, no_evict).flags(ADMIN).doc("7.0.0", "<ON | OFF>", "Spares this connection when maxmemory-clients is reached."),
@@ -27,8 +41,8 @@ pub fn commands() -> Vec<Command> {
         row("getredir", 2, tracking::getredir).doc("6.0.0", "", "Tells which connection gets this one's invalidations."),
         row("trackinginfo", 2, tracking::trackinginfo).doc("6.2.0", "", "Describes this connection's tracking."),
         row("info", 2, info).tips("nondeterministic_output").doc("6.2.0", "", "Describes this connection."),
-        row("list", -2, list).flags(ADMIN).tips("nondeterministic_output").doc("2.4.0", "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id:int...]", "Describes the connections, a line each."),
-        row("kill", -3, kill).flags(ADMIN).doc("2.4.0", "<ip:port | <ID client-id:int | TYPE <NORMAL | MASTER | SLAVE | REPLICA | PUBSUB> | USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO> | MAXAGE maxage:int>...>", "Closes the connections that match."),
+        row("list", -2, list).flags(ADMIN).tips("nondeterministic_output").doc("2.4.0", concat!("[", conditions!(), "]..."), "Describes the connections, a line each."),
+        row("kill", -3, kill).flags(ADMIN).doc("2.4.0", concat!("<ip:port | <", conditions!(), ">...>"), "Closes the connections that match."),
         row("pause", -3, pause::pause).flags(ADMIN).doc("3.0.0", "timeout:int [WRITE | ALL]", "Makes all commands, or all writes, wait for some milliseconds."),
         row("unpause", 2, pause::unpause).flags(ADMIN).doc("6.2.0", "", "Ends the pause that CLIENT PAUSE has begun."),
         row("unblock", -3, unblock).flags(ADMIN).doc("5.0.0", "client-id:int [TIMEOUT | ERROR]", "Ends the wait of a blocked connection."),
@@ -74,6 +88,21 @@ fn setinfo(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.ok()
 }
 
+/// Capabilities that are not known are passed over, so that a client can name newer ones.
+fn capa(ctx: &mut Ctx, args: Args) -> CommandResult {
+    ctx.session.follows_redirects |= args.iter().any(|name| name.eq_ignore_ascii_case(b"redirect"));
+    ctx.ok()
+}
+
+fn import_source(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let choice = args.choice(&[("ON", true), ("OFF", false)]);
+    if !ctx.node.config.import_mode && !matches!(choice, Ok(false)) {
+        return Err(Error::new("ERR Server is not in import mode"));
+    }
+    ctx.session.is_import_source = choice?;
+    ctx.ok()
+}
+
 fn reply(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let mode = args.choice(&[
         ("ON", ReplyMode::On),
@@ -107,17 +136,15 @@ fn info(ctx: &mut Ctx, _: Args) -> CommandResult {
 }
 
 fn list(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let filter = Filter::for_list(args)?;
+    let filter = Filter::for_list(args, ctx)?;
     let lines: String = filter.select(ctx).map(|client| client.to_string()).collect();
     ctx.reply.verbatim(lines);
     Ok(Done)
 }
 
 fn kill(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let victims: Vec<_> = Filter::for_kill(args, &ctx.node.acl)?
-        .select(ctx)
-        .map(|client| client.session.conn)
-        .collect();
+    let victims: Vec<_> =
+        Filter::for_kill(args, ctx)?.select(ctx).map(|client| client.session.conn).collect();
     for &victim in &victims {
         match victim == ctx.session.conn {
             true => ctx.session.is_leaving = true,

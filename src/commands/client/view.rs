@@ -8,7 +8,8 @@ use crate::clients::pubsub::Topic;
 use crate::clients::tracking::Mode;
 use crate::clients::{Role, Session, client_bytes};
 use crate::commands::{self, Ctx};
-use crate::net::Peer;
+use crate::monitoring::stats::Pipelines;
+use crate::net::{Conn, Peer, Traffic};
 use crate::resp::{Reply, Requests};
 
 pub struct ClientView<'a> {
@@ -39,11 +40,20 @@ impl<'a> ClientView<'a> {
         self.ctx.node.clock.last_reading().secs_since(self.session.created_at)
     }
 
+    pub fn idle_secs(&self) -> u64 {
+        self.ctx.node.clock.last_reading().secs_since(self.session.active_at)
+    }
+
+    /// Valkey's letters.
+    pub fn capabilities(&self) -> &'static str {
+        if self.session.follows_redirects { "r" } else { "" }
+    }
+
     pub fn memory_bytes(&self) -> usize {
         client_bytes(self.session, self.input, self.output, self.ctx.node.clients.watches())
     }
 
-    fn flags(&self) -> String {
+    pub fn flags(&self) -> String {
         let Self { session, ctx, .. } = self;
         let tracker = ctx.node.clients.tracking().tracker(session.id);
         let flags = [
@@ -62,6 +72,8 @@ impl<'a> ClientView<'a> {
             ('B', tracker.is_some_and(|tracker| tracker.mode == Mode::Broadcast)),
             ('d', ctx.node.clients.watches().is_broken(session.conn, ctx.db)),
             ('c', ctx.node.net.get(session.conn).is_some_and(|conn| !conn.is_open())),
+            ('r', session.reads_from_replica),
+            ('I', session.is_import_source),
             ('U', matches!(session.peer, Peer::Unix(_))),
             ('e', !session.may_be_evicted),
             ('T', !session.notes_usage),
@@ -77,8 +89,7 @@ impl fmt::Display for ClientView<'_> {
         let Self { session, input, output, ctx } = *self;
         let Session { id, fd, name, database, library_name, library_version, .. } = session;
         let [address, local_address] = session.peer.addresses();
-        let (age, idle) =
-            (self.age_secs(), ctx.node.clock.last_reading().secs_since(session.active_at));
+        let (age, idle) = (self.age_secs(), self.idle_secs());
         write!(
             out,
             "id={id} addr={address} laddr={local_address} fd={fd} name={name} age={age} idle={idle} "
@@ -89,7 +100,7 @@ impl fmt::Display for ClientView<'_> {
         let (flags, watched) = (self.flags(), ctx.node.clients.watches().count_of(session.conn));
         write!(
             out,
-            "flags={flags} db={database} sub={sub} psub={psub} ssub={ssub} multi={queued} "
+            "flags={flags} db={database} sub={sub} psub={psub} ssub={ssub} multi={queued} watch={watched} "
         )?;
 
         let (pending, spare, queue_bytes) =
@@ -104,6 +115,7 @@ impl fmt::Display for ClientView<'_> {
         let (chunks, backlog_bytes) = output.backlog();
         let (capacity, used) = output.tail_usage();
         write!(out, "rbs={capacity} rbp={used} obl={used} oll={chunks} omem={backlog_bytes} ")?;
+        write!(out, "omem-shared=0 omem-unshared={backlog_bytes} ")?;
 
         let events = if chunks == 0 { "r" } else { "rw" };
         let command = session.last_command.map_or("NULL", |id| &commands::get(id).spec.name);
@@ -114,6 +126,17 @@ impl fmt::Display for ClientView<'_> {
             out,
             "tot-mem={memory} events={events} cmd={command} user={user} redir={redirect} resp={protocol} "
         )?;
-        writeln!(out, "lib-name={library_name} lib-ver={library_version} watch={watched}")
+        write!(out, "lib-name={library_name} lib-ver={library_version} io-thread=0 ")?;
+
+        let traffic = ctx.node.net.get(session.conn).map_or(session.traffic, Conn::traffic);
+        let Traffic { input_bytes, output_bytes, reads } = traffic;
+        let (commands, Pipelines { count, commands: sum }) =
+            (session.commands_run, session.pipelines);
+        write!(out, "tot-net-in={input_bytes} tot-net-out={output_bytes} tot-cmds={commands} ")?;
+        write!(out, "read-events={reads} avg-pipeline-len-sum={sum} avg-pipeline-len-cnt={count}")?;
+        match self.capabilities() {
+            "" => writeln!(out),
+            letters => writeln!(out, " capa={letters}"),
+        }
     }
 }

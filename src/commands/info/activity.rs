@@ -1,13 +1,16 @@
 //! The sections of `INFO` about clients, commands and keys.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{Report, timing};
 use crate::clients::pause::{Kind, Pauses, Purpose};
 use crate::clients::pubsub::Topic;
 use crate::commands::client::ClientView;
 use crate::commands::{self, Ctx};
-use crate::monitoring::stats::Rate;
+use crate::monitoring::stats::{Rate, SlowCalls};
+
+/// A client counts as active for this long after its last command.
+const ACTIVE_WITHIN: Duration = Duration::from_millis(512);
 
 pub fn clients(report: &mut Report, ctx: &Ctx) {
     let node = &ctx.node;
@@ -29,6 +32,9 @@ pub fn clients(report: &mut Report, ctx: &Ctx) {
     report.field("pubsub_clients", subscribers.count());
     report.field("watching_clients", watchers);
     report.field("clients_in_timeout_table", with_timeout);
+    let is_active =
+        |client: &ClientView| node.clock.last_reading() - client.session.active_at < ACTIVE_WITHIN;
+    report.field("active_clients", ClientView::all(ctx).filter(is_active).count());
     report.field("total_watched_keys", watched_keys);
     report.field("total_blocking_keys", awaited_keys);
     report.field(
@@ -72,7 +78,10 @@ pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     report.field("rejected_connections", stats.connections_rejected);
     super::replication::counters(report, node);
     report.field("expired_subkeys", db.stats.expired_fields);
+    report.field("expired_subkeys_active", stats.swept_fields);
+    report.field("expired_fields", db.stats.expired_fields);
     report.field("expired_keys", db.stats.expired_keys);
+    report.field("expired_keys_active", stats.swept_keys);
     report.field("evicted_keys", db.stats.evicted_keys);
     report.field("evicted_clients", stats.evicted_clients);
     report.field("evicted_scripts", node.scripts.cache().evictions());
@@ -98,7 +107,9 @@ pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
         "client_output_buffer_limit_disconnections",
         net.stats().output_limit_disconnections,
     );
-    for (what, count) in ["auth", "cmd", "key", "channel"].into_iter().zip(stats.acl_denials) {
+    for (what, count) in
+        ["auth", "cmd", "key", "channel", "tls_cert", "db"].into_iter().zip(stats.acl_denials)
+    {
         report.field(format_args!("acl_access_denied_{what}"), count);
     }
     timing::event_loop(report, stats);
@@ -110,9 +121,17 @@ pub fn commands(report: &mut Report, ctx: &Ctx) {
         let (calls, usec) = (stats.calls, stats.duration_ns / 1000);
         let (mean, rejected, failed) =
             (usec as f64 / calls.max(1) as f64, stats.rejected_calls, stats.failed_calls);
+        let SlowCalls { count, total_ns, longest_ns } = stats.slow;
+        let [sum, max] = [total_ns, longest_ns].map(timing::as_ms);
+        let slow = match count {
+            0 => String::new(),
+            _ => format!(
+                ",slowlog_count={count},slowlog_time_ms_sum={sum},slowlog_time_ms_max={max}"
+            ),
+        };
         report.field(
             format_args!("cmdstat_{}", command.spec.name),
-            format_args!("calls={calls},usec={usec},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}"),
+            format_args!("calls={calls},usec={usec},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}{slow}"),
         );
     }
 }

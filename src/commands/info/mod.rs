@@ -32,6 +32,7 @@ type Section = (&'static str, Shown, fn(&mut Report, &Ctx));
 
 const SECTIONS: &[Section] = &[
     ("Server", ByDefault, process::server),
+    ("TLS", WithAll, process::tls),
     ("Clients", ByDefault, activity::clients),
     ("Memory", ByDefault, process::memory),
     ("Persistence", ByDefault, persistence::persistence),
@@ -39,6 +40,7 @@ const SECTIONS: &[Section] = &[
     ("Stats", ByDefault, activity::stats),
     ("Replication", ByDefault, replication::replication),
     ("CPU", ByDefault, process::cpu),
+    ("Hotkeys", ByDefault, timing::hot_keys),
     ("Modules", ByDefault, |_, _| {}),
     ("Commandstats", WithAll, activity::commands),
     ("Errorstats", ByDefault, activity::errors),
@@ -90,7 +92,7 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
         (is_named("all") || is_named("everything"), args.is_empty() || is_named("default"));
     let mut report = Report::default();
     ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
-    ctx.node.stats.note_memory();
+    ctx.node.stats.note_memory(ctx.node.clock.now());
     for &(title, shown, write) in SECTIONS {
         let is_implied = match shown {
             ByDefault => wants_all || wants_default,

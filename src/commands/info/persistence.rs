@@ -69,6 +69,7 @@ fn dump(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     report.field("rdb_last_bgsave_time_sec", secs(dumps.last_duration()));
     report.field("rdb_current_bgsave_time_sec", secs(running.map(|job| job.started_at.elapsed())));
     report.field("rdb_saves", dumps.count());
+    report.field("rdb_saves_consecutive_failures", dumps.failures_in_a_row());
     report.field("rdb_last_cow_size", node.stats.copy_peaks.last_dump_bytes);
     report.field("rdb_last_load_keys_expired", dumps.last_load().keys_expired);
     report.field("rdb_last_load_keys_loaded", dumps.last_load().keys_loaded);

@@ -6,7 +6,7 @@ use super::Report;
 use crate::base::process::{self, CpuTime};
 use crate::commands::Ctx;
 use crate::commands::memory::Footprint;
-use crate::config::{Config, REDIS_VERSION};
+use crate::config::{Config, VALKEY_VERSION};
 use crate::monitoring::supervision::supervisor;
 
 pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
@@ -15,7 +15,13 @@ pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
         [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
     let uptime_secs = node.process.started_at().elapsed().as_secs();
     let path = |path: Option<PathBuf>| path.unwrap_or_default().display().to_string();
-    report.field("redis_version", REDIS_VERSION);
+    report.field("redis_version", &node.config.announced_version);
+    if node.config.is_named_valkey {
+        report.field("server_name", "valkey");
+        report.field("valkey_version", VALKEY_VERSION);
+        report.field("valkey_release_stage", "ga");
+        report.field("server_mode", "standalone");
+    }
     report.field("spindle_version", env!("CARGO_PKG_VERSION"));
     report.field("redis_git_sha1", env!("GIT_SHA1"));
     report.field("redis_git_dirty", env!("GIT_DIRTY"));
@@ -39,10 +45,12 @@ pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
         report.field("shutdown_in_milliseconds", shutdown.time_left().as_millis());
     }
     report.field("configured_hz", node.config.hz);
+    report.field("clients_hz", node.config.hz);
     report.field("lru_clock", node.clock.now().secs() & 0xFF_FFFF);
     report.field("executable", path(std::env::current_exe().ok()));
     report.field("config_file", path(node.config.file.clone()));
     report.field("io_threads_active", u8::from(node.net.pool().active_threads() > 1));
+    report.field("availability_zone", String::from_utf8_lossy(&node.config.availability_zone));
     listeners(report, &node.config);
 }
 
@@ -59,11 +67,22 @@ fn listeners(report: &mut Report, config: &Config) {
     }
 }
 
+pub fn tls(report: &mut Report, Ctx { node, .. }: &Ctx) {
+    let now = node.clock.since_epoch().as_secs();
+    for (whose, certificate) in node.net.tls().certificates() {
+        let serial = certificate.map_or("none".into(), |it| it.serial_number());
+        let secs_left = certificate.map_or(0, |it| it.expires_at().saturating_sub(now));
+        report.field(format_args!("tls_{whose}_cert_serial"), serial);
+        report.field(format_args!("tls_{whose}_cert_expires_in_seconds"), secs_left);
+    }
+}
+
 pub fn memory(report: &mut Report, ctx: &Ctx) {
     let (memory, config) = (Footprint::of(ctx), &ctx.node.config);
     report.size("used_memory", memory.used);
     report.size("used_memory_rss", memory.resident);
     report.size("used_memory_peak", memory.peak);
+    report.field("used_memory_peak_time", ctx.node.stats.peak_memory_at.secs());
     report.field("used_memory_peak_perc", format_args!("{:.2}%", memory.percent_of_peak()));
     report.field("used_memory_overhead", memory.overhead);
     report.field("used_memory_startup", memory.startup);
@@ -81,6 +100,8 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_total_replication_buffers", memory.backlog + memory.replicas);
     report.field("mem_clients_slaves", memory.replicas);
     report.field("mem_clients_normal", memory.clients);
+    report.field("mem_clients_normal_unshared", memory.clients);
+    report.zeros(&["mem_clients_normal_shared", "mem_replica_full_sync_buffer"]);
     report.field("mem_aof_buffer", memory.aof);
     report.field("mem_allocator", "jemalloc");
     report.zeros(&["mem_cluster_links"]);

@@ -6,7 +6,7 @@ use crate::monitoring::stats::Stats;
 use crate::node::Node;
 
 /// In the section Stats.
-pub fn event_loop(report: &mut Report, Stats { turns, .. }: &Stats) {
+pub fn event_loop(report: &mut Report, Stats { turns, pipelines, slow, .. }: &Stats) {
     let per_sec = turns.rate.per_sec();
     let mean_ns = if per_sec > 0.0 { turns.busy_rate.per_sec() / per_sec } else { 0.0 };
     report.field("eventloop_cycles", turns.count);
@@ -14,6 +14,15 @@ pub fn event_loop(report: &mut Report, Stats { turns, .. }: &Stats) {
     report.field("eventloop_duration_cmd_sum", turns.commands_ns / 1000);
     report.field("instantaneous_eventloop_cycles_per_sec", per_sec as u64);
     report.field("instantaneous_eventloop_duration_usec", mean_ns as u64 / 1000);
+    report.field("eventloop_cycles_with_clients_processing", turns.with_commands);
+    report.field("total_client_processing_events", pipelines.count);
+    report.field("avg_pipeline_length_sum", pipelines.commands);
+    report.field("avg_pipeline_length_cnt", pipelines.count);
+    let mean = pipelines.commands as f64 / pipelines.count.max(1) as f64;
+    report.field("avg_pipeline_length", format_args!("{mean:.2}"));
+    report.field("slowlog_commands_count", slow.count);
+    report.field("slowlog_commands_time_ms_max", as_ms(slow.longest_ns));
+    report.field("slowlog_commands_time_ms_sum", as_ms(slow.total_ns));
 }
 
 /// In the section Stats.
@@ -59,4 +68,15 @@ pub fn percentiles(report: &mut Report, Ctx { node, .. }: &Ctx) {
             figures.collect::<Vec<_>>().join(","),
         );
     }
+}
+
+pub fn hot_keys(report: &mut Report, Ctx { node, .. }: &Ctx) {
+    if let Some(survey) = node.observers.hot_keys() {
+        report.field("hotkeys-tracking-active", u8::from(survey.is_running()));
+        report.field("hotkeys-cmd-cpu-time", survey.own_time.as_millis());
+    }
+}
+
+pub fn as_ms(duration_ns: u64) -> String {
+    format!("{:.2}", duration_ns as f64 / 1e6)
 }

@@ -11,6 +11,7 @@ pub fn command() -> Command {
         row("load", 3, load).flags(STALE | PREPARES_WRITES).tips(EVERY_NODE).doc("2.6.0", "script", "Caches a script, and tells its SHA-1."),
         row("exists", -3, exists).tips("request_policy:all_shards response_policy:agg_logical_and")
             .doc("2.6.0", "sha1...", "Tells which of these scripts are cached."),
+        row("show", 3, show).flags(STALE).doc("8.0.0", "sha1", "Gives the source of a cached script."),
         row("flush", -2, flush).tips(EVERY_NODE).doc("2.6.0", "[ASYNC | SYNC]", "Empties the cache."),
         row("kill", 2, |ctx, _| kill(ctx, Kind::Eval)).flags(ALLOW_BUSY).tips(ANY_SHARD)
             .doc("2.6.0", "", "Ends a busy script that has not written."),
@@ -27,6 +28,12 @@ fn load(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn exists(ctx: &mut Ctx, args: Args) -> CommandResult {
     ctx.reply.array(args.len());
     args.iter().for_each(|sha| ctx.reply.flag(ctx.node.scripts.cache().find(sha).is_some()));
+    Ok(Done)
+}
+
+fn show(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let source = ctx.node.scripts.cache().source_of(args.bytes()?);
+    ctx.reply.bulk(source.ok_or(Error::new("NOSCRIPT No matching script."))?);
     Ok(Done)
 }
 

@@ -4,8 +4,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::{Cause, Syntax, as_utf8};
+use super::{Cause, Checked, Syntax, as_utf8};
 use crate::base::file::describe;
+use crate::config::title;
 
 /// Any bytes.
 pub struct Text;
@@ -70,6 +71,32 @@ impl Syntax for FileName {
     fn parse(&self, words: &[&[u8]], value: &mut String) -> Result<(), Cause> {
         *value = as_utf8(words[0])?;
         if value.contains(['/', '\\']) { Err(self.0.into()) } else { Ok(()) }
+    }
+
+    fn show(&self, value: &String) -> Vec<u8> {
+        value.clone().into()
+    }
+}
+
+pub const TITLE_TEMPLATE: Checked<false> = Checked(|words| match title::is_valid(words[0]) {
+    true => Ok(words[0].into()),
+    false => Err("template format is invalid or contains unknown variables".into()),
+});
+
+/// Three numbers below 256, with dots between them.
+pub struct VersionNumber;
+
+impl Syntax for VersionNumber {
+    type Value = String;
+
+    fn parse(&self, words: &[&[u8]], value: &mut String) -> Result<(), Cause> {
+        let text = as_utf8(words[0])?;
+        let is_number = |part: &str| part.parse::<u8>().is_ok_and(|it| it.to_string() == part);
+        if text.split('.').count() != 3 || !text.split('.').all(is_number) {
+            return Err("argument must be a version such as 7.4.1".into());
+        }
+        *value = text;
+        Ok(())
     }
 
     fn show(&self, value: &String) -> Vec<u8> {

@@ -123,7 +123,13 @@ impl Host for Run<'_, '_> {
         let command = self.find(request);
         let command =
             command.ok_or(Error::new("ERR Invalid command passed to redis.acl_check_cmd()"))?;
-        Ok(self.ctx.session.account.user().check(command.attempt(request)).is_ok())
+        Ok(self
+            .ctx
+            .session
+            .account
+            .user()
+            .check(command.attempt(request, self.ctx.session.database))
+            .is_ok())
     }
 
     fn log_for(&mut self, readers: Readers) {

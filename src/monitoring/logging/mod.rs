@@ -1,7 +1,8 @@
-//! Writes `tracing` events as Redis's log lines: `4242:M 21 Dec 2026 15:04:59.123 * text`.
+//! Writes `tracing` events to the log file or standard output, and to syslog.
 //!
 //! Redis's levels debug, verbose, notice and warning are `trace!`, `debug!`, `info!` and `warn!`.
 
+mod line;
 mod syslog;
 
 use std::fmt;
@@ -9,42 +10,42 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use parking_lot::Mutex;
 use tracing::level_filters::LevelFilter;
-use tracing::{Event, Level, Subscriber};
+use tracing::{Event, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::registry::LookupSpan;
 use tracing_subscriber::{Registry, reload};
 
+use self::line::Style;
 use self::syslog::Syslog;
+use crate::base::user_data;
 use crate::config::{Config, LogLevel};
 
 type LevelHandle = reload::Handle<LevelFilter, Registry>;
 
 static LEVEL: OnceLock<LevelHandle> = OnceLock::new();
-static IS_REPLICA: AtomicBool = AtomicBool::new(false);
+static STYLE: Mutex<Style> = Mutex::new(Style::LEGACY);
 
 /// Starts logging for the whole process. Fails if the log file cannot be opened.
 pub fn init(config: &Config) -> io::Result<()> {
     let (subscriber, level) = subscriber(config, syslog::SOCKET.as_ref())?;
     tracing::subscriber::set_global_default(subscriber).map_err(io::Error::other)?;
     LEVEL.get_or_init(|| level);
-    set_role(config);
+    configure(config);
     Ok(())
 }
 
-/// A master's lines have an `M` after the process id, and a replica's an `S`.
-pub fn set_role(config: &Config) {
-    IS_REPLICA.store(config.replicaof.is_some(), Relaxed);
-}
-
-pub fn set_level(level: LogLevel) {
+/// It must follow each change to the settings, or to the server's role.
+pub fn configure(config: &Config) {
+    *STYLE.lock() = Style::of(config);
+    user_data::hide(config.hides_user_data);
     if let Some(handle) = LEVEL.get() {
         // This fails only once the subscriber is gone, and a global one never is.
-        let _ = handle.reload(filter(level));
+        let _ = handle.reload(filter(config.loglevel));
     }
 }
 
@@ -103,28 +104,13 @@ where
     N: for<'a> FormatFields<'a> + 'static,
 {
     fn format_event(&self, ctx: &FmtContext<S, N>, mut line: Writer, event: &Event) -> fmt::Result {
-        let mark = match *event.metadata().level() {
-            Level::TRACE => '.',
-            Level::DEBUG => '-',
-            Level::INFO => '*',
-            _ => '#',
-        };
-        let time = chrono::Local::now().format("%d %b %Y %H:%M:%S%.3f");
-        let role = if IS_REPLICA.load(Relaxed) { 'S' } else { 'M' };
-        // The process id changes when the server becomes a daemon.
-        write!(line, "{}:{role} {time} {mark} ", std::process::id())?;
-
-        let mut message = String::new();
+        let (level, mut message) = (*event.metadata().level(), String::new());
         ctx.format_fields(Writer::new(&mut message), event)?;
-        let mut text = String::new();
-        for char in message.chars() {
-            // A client's text must not forge a line or steer a terminal.
-            if char.is_control() { text.extend(char.escape_default()) } else { text.push(char) }
-        }
         if let Some(syslog) = &self.syslog {
-            syslog.send(*event.metadata().level(), &text);
+            syslog.send(level, &line::without_controls(&message));
         }
-        writeln!(line, "{text}")
+        let style = *STYLE.lock();
+        writeln!(line, "{}", style.line(level, &message, chrono::Local::now().fixed_offset()))
     }
 }
 

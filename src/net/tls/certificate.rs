@@ -7,19 +7,23 @@ use rustls::pki_types::{
 use webpki::RawPublicKeyEntity;
 use x509_cert::certificate::{CertificateInner, Raw, TbsCertificateInner, Version};
 use x509_cert::der::asn1::{AnyRef, BitStringRef, ObjectIdentifier};
-use x509_cert::der::oid::db::rfc5280;
+use x509_cert::der::oid::db::{rfc4519, rfc5280};
 use x509_cert::der::{self, Decode, Encode, Reader, SliceReader};
-use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage};
+use x509_cert::ext::pkix::name::GeneralName;
+use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, SubjectAltName};
+
+use crate::config::UserField;
 
 /// An old way to restrict a certificate to servers or clients, which Redis's own recipe uses.
 const NETSCAPE_TYPE: ObjectIdentifier = ObjectIdentifier::new_unwrap("2.16.840.1.113730.1.1");
 
 /// The extensions that are honoured here, or that restrict nothing.
-const UNDERSTOOD: [ObjectIdentifier; 5] = [
+const UNDERSTOOD: [ObjectIdentifier; 6] = [
     rfc5280::ID_CE_BASIC_CONSTRAINTS,
     rfc5280::ID_CE_KEY_USAGE,
     rfc5280::ID_CE_EXT_KEY_USAGE,
     rfc5280::ID_CE_SUBJECT_ALT_NAME,
+    rfc5280::ID_CE_CERTIFICATE_POLICIES,
     NETSCAPE_TYPE,
 ];
 
@@ -76,6 +80,42 @@ impl Certificate {
 
     pub fn names_as_issuer(&self, other: &Self) -> bool {
         self.body().issuer() == other.body().subject()
+    }
+
+    /// What its holder is called in this field, which may have several values.
+    pub fn names(&self, field: UserField) -> Vec<Vec<u8>> {
+        match field {
+            UserField::CommonName => {
+                let attributes = self.body().subject().iter().filter(|it| it.oid == rfc4519::CN);
+                attributes.take(1).map(|it| it.value.value().into()).collect()
+            }
+            UserField::Uri => {
+                let names = self.body().get_extension::<SubjectAltName>().ok().flatten();
+                let uris =
+                    names.into_iter().flat_map(|(_, names)| names.0).filter_map(
+                        |name| match name {
+                            GeneralName::UniformResourceIdentifier(uri) => {
+                                Some(uri.as_bytes().into())
+                            }
+                            _ => None,
+                        },
+                    );
+                uris.collect()
+            }
+            UserField::Off => Vec::new(),
+        }
+    }
+
+    /// In hex.
+    pub fn serial_number(&self) -> String {
+        let bytes = self.body().serial_number().as_bytes();
+        let bytes = bytes.strip_prefix(&[0]).filter(|rest| !rest.is_empty()).unwrap_or(bytes);
+        bytes.iter().map(|byte| format!("{byte:02X}")).collect()
+    }
+
+    /// In seconds since 1970.
+    pub fn expires_at(&self) -> u64 {
+        self.body().validity().not_after.to_unix_duration().as_secs()
     }
 
     pub fn check_dates(&self, now: UnixTime) -> Result<(), CertificateError> {

@@ -18,18 +18,21 @@ use super::certificate::Certificate;
 
 const ENCRYPTED_BEGIN: &[u8] = b"-----BEGIN ENCRYPTED PRIVATE KEY-----";
 const ENCRYPTED_END: &[u8] = b"-----END ENCRYPTED PRIVATE KEY-----";
+const TRUSTED_BEGIN: &[u8] = b"-----BEGIN TRUSTED CERTIFICATE-----";
+const PLAIN_BEGIN: &[u8] = b"-----BEGIN CERTIFICATE-----";
 const LEGACY_ENCRYPTION: &[u8] = b"Proc-Type: 4,ENCRYPTED";
 
-/// A chain of certificates, our own first, with its key.
+/// A chain of certificates, our own first, with its key. A lone certificate is completed from the `authorities`.
 pub fn identity(
     certificate_path: &Path,
     key_path: &Path,
     passphrase: &[u8],
+    authorities: &[Certificate],
     provider: &CryptoProvider,
 ) -> Result<Arc<SingleCertAndKey>, Cause> {
     let about_certificate = |cause| failure("certificate", certificate_path, cause);
     let about_key = |cause| failure("private key", key_path, cause);
-    let chain = certificates(certificate_path).map_err(about_certificate)?;
+    let mut chain = certificates(certificate_path).map_err(about_certificate)?;
     let own =
         Certificate::parse(&chain[0]).map_err(|error| about_certificate(error.to_string()))?;
     let key = private_key(key_path, passphrase).map_err(about_key)?;
@@ -39,7 +42,21 @@ pub fn identity(
     if key.public_key().is_some_and(|public| public != own.public_key) {
         return Err(about_key("it does not belong to the certificate".into()));
     }
+    if chain.len() == 1 {
+        chain.extend(issuers_of(&own, authorities).map(|issuer| issuer.der.clone()));
+    }
     Ok(Arc::new(CertifiedKey::new(chain, key).into()))
+}
+
+/// The intermediate certificates above this one, which a peer needs that trusts only the root.
+fn issuers_of<'a>(
+    own: &'a Certificate,
+    authorities: &'a [Certificate],
+) -> impl Iterator<Item = &'a Certificate> {
+    let issuer_of = |below: &&Certificate| {
+        authorities.iter().find(|above| below.names_as_issuer(above) && !above.is_self_issued())
+    };
+    std::iter::successors(Some(own), issuer_of).skip(1).take(authorities.len())
 }
 
 pub fn failure(what: &str, path: &Path, cause: impl Display) -> Cause {
@@ -49,6 +66,11 @@ pub fn failure(what: &str, path: &Path, cause: impl Display) -> Cause {
 /// At least one.
 pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, Cause> {
     let text = fs::read(path).map_err(|error| error.to_string())?;
+    if memmem::find(&text, TRUSTED_BEGIN).is_some() && memmem::find(&text, PLAIN_BEGIN).is_none() {
+        return Err("it holds a TRUSTED CERTIFICATE, whose rules of trust are OpenSSL's own. \
+                    Convert it with 'openssl x509 -in OLD -out NEW'"
+            .into());
+    }
     let found: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&text).collect();
     found.ok().filter(|found| !found.is_empty()).ok_or("it holds no certificate as PEM".into())
 }

@@ -8,9 +8,10 @@ mod stream;
 #[cfg(test)]
 mod tests;
 mod trust;
+mod watch;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustls::client::Resumption;
@@ -20,9 +21,11 @@ use rustls::server::NoServerSessionStorage;
 use rustls::sign::SingleCertAndKey;
 use rustls::{ClientConfig, ClientConnection, ServerConfig, ServerConnection};
 
+pub use self::certificate::Certificate;
 use self::resumption::SessionCache;
 pub use self::stream::{Progress, Stream};
 use self::trust::Trust;
+pub use self::watch::FileWatch;
 use crate::config::{ClientAuth, Config};
 
 /// Why the settings cannot be used.
@@ -35,6 +38,8 @@ pub struct Tls {
     server: Option<Arc<ServerConfig>>,
     /// Under `tls-replication` or `tls-cluster`.
     client: Option<Arc<ClientConfig>>,
+    /// The server's, the client's, and of the CAs the one that expires first.
+    certificates: [Option<Certificate>; 3],
 }
 
 impl Tls {
@@ -61,7 +66,19 @@ impl Tls {
             needs_trust.then(|| Trust::load(config, &provider).map(Arc::new)).transpose()?;
         let server = is_server.then(|| for_server(config, &provider, trust.clone()));
         let client = trust.filter(|_| is_client).map(|trust| for_client(config, &provider, trust));
-        Ok(Self { server: server.transpose()?, client: client.transpose()? })
+        let first_in = |path: &Option<PathBuf>| {
+            Certificate::parse(files::certificates(path.as_ref()?).ok()?.first()?).ok()
+        };
+        let authority =
+            trust::authorities(config).into_iter().flatten().min_by_key(Certificate::expires_at);
+        let certificates =
+            [first_in(&config.tls_cert_file), first_in(&config.tls_client_cert_file), authority];
+        Ok(Self { server: server.transpose()?, client: client.transpose()?, certificates })
+    }
+
+    /// With the words by which `INFO` knows them.
+    pub fn certificates(&self) -> impl Iterator<Item = (&'static str, Option<&Certificate>)> {
+        ["server", "client", "ca"].into_iter().zip(self.certificates.iter().map(Option::as_ref))
     }
 
     pub fn accept(&self) -> io::Result<Stream> {
@@ -118,6 +135,7 @@ fn for_client(
                 certificate,
                 key,
                 passphrase,
+                &trust::authorities(config)?,
                 provider,
             )?)
         }
@@ -136,5 +154,7 @@ fn own_identity(
     provider: &CryptoProvider,
 ) -> Result<Arc<SingleCertAndKey>, Cause> {
     let key = config.tls_key_file.as_ref().ok_or("No tls-key-file configured")?;
-    files::identity(certificate, key, &config.tls_key_file_pass, provider)
+    // Where no peer is checked, the CAs need not be there.
+    let authorities = trust::authorities(config).unwrap_or_default();
+    files::identity(certificate, key, &config.tls_key_file_pass, &authorities, provider)
 }

@@ -5,6 +5,7 @@ use std::io::{self, BufRead, ErrorKind, IoSlice, Write};
 use rustls::Connection;
 use smallvec::SmallVec;
 
+use super::certificate::Certificate;
 use crate::resp::Reply;
 
 /// The most output that one turn encrypts, so that a fast reader cannot starve the rest.
@@ -47,6 +48,15 @@ impl Stream {
             }
         }
         Ok(if self.0.is_handshaking() { Progress::Handshaking } else { Progress::Open })
+    }
+
+    pub fn is_handshaking(&self) -> bool {
+        self.0.is_handshaking()
+    }
+
+    /// The one that the peer has shown in the handshake, and that has been checked there.
+    pub fn peer_certificate(&self) -> Option<Certificate> {
+        Certificate::parse(self.0.peer_certificates()?.first()?).ok()
     }
 
     /// The handshake has bytes to send when there is no reply, and a reply must wait for its end.

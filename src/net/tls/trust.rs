@@ -1,7 +1,7 @@
 //! Checks a peer's certificate against the configured CAs. As in Redis, its names do not matter.
 //!
-//! webpki checks every chain that it can. It refuses two kinds of certificate that common recipes make: those of
-//! version 1, and those that call themselves a CA. Their chains are walked here.
+//! webpki checks every chain that it can. It refuses three kinds of certificate that common recipes make: those of
+//! version 1, those that call themselves a CA, and those with critical policies. Their chains are walked here.
 
 use std::fs;
 
@@ -28,20 +28,7 @@ pub struct Trust {
 
 impl Trust {
     pub fn load(config: &Config, provider: &CryptoProvider) -> Result<Self, Cause> {
-        let mut found = Vec::new();
-        if let Some(path) = &config.tls_ca_cert_file {
-            found = files::certificates(path)
-                .map_err(|cause| files::failure("CA file", path, cause))?;
-        }
-        if let Some(path) = &config.tls_ca_cert_dir {
-            let entries =
-                fs::read_dir(path).map_err(|error| files::failure("CA directory", path, error))?;
-            // OpenSSL looks only at the links that `openssl rehash` makes. No other file was trusted before.
-            let paths =
-                entries.flatten().map(|entry| entry.path()).filter(|path| is_hash_link(path));
-            found.extend(paths.flat_map(|path| files::certificates(&path)).flatten());
-        }
-        let authorities: Vec<_> = found.iter().flat_map(Certificate::parse).collect();
+        let authorities = authorities(config)?;
         if authorities.is_empty() {
             return Err("tls-auth-clients, tls-replication and tls-cluster need a CA: from \
                         tls-ca-cert-file, or from a tls-ca-cert-dir that 'openssl rehash' has prepared"
@@ -70,9 +57,14 @@ impl Trust {
             return Ok(());
         }
         let intermediates = &intermediates[..intermediates.len().min(MAX_INTERMEDIATES)];
-        match own.is_v3() && !own.is_ca() {
-            true => self.ask_webpki(&own, intermediates, role, now),
-            false => self.walk(own, intermediates, role, now),
+        if !own.is_v3() || own.is_ca() {
+            return self.walk(own, intermediates, role, now);
+        }
+        match self.ask_webpki(&own, intermediates, role, now) {
+            Err(CertificateError::UnhandledCriticalExtension) => {
+                self.walk(own, intermediates, role, now)
+            }
+            verdict => verdict,
         }
     }
 
@@ -97,7 +89,7 @@ impl Trust {
             Role::Server => KeyUsage::server_auth(),
             Role::Client => KeyUsage::client_auth(),
         };
-        let own = EndEntityCert::try_from(&own.der).map_err(|_| CertificateError::BadEncoding)?;
+        let own = EndEntityCert::try_from(&own.der).map_err(translate)?;
         let path = own.verify_for_usage(
             self.algorithms.all,
             &anchors,
@@ -107,10 +99,7 @@ impl Trust {
             None,
             None,
         );
-        path.map(drop).map_err(|error| match error {
-            webpki::Error::UnknownIssuer => CertificateError::UnknownIssuer,
-            other => CertificateError::Other(rustls::OtherError(std::sync::Arc::new(other))),
-        })
+        path.map(drop).map_err(translate)
     }
 
     fn walk(
@@ -165,6 +154,31 @@ impl Trust {
     ) -> Result<HandshakeSignatureValid, Error> {
         let key = parse(signer)?.public_key;
         crypto::verify_tls13_signature_with_raw_key(message, &key, signed, &self.algorithms)
+    }
+}
+
+/// The certificates of `tls-ca-cert-file` and `tls-ca-cert-dir`.
+pub fn authorities(config: &Config) -> Result<Vec<Certificate>, Cause> {
+    let mut found = Vec::new();
+    if let Some(path) = &config.tls_ca_cert_file {
+        found =
+            files::certificates(path).map_err(|cause| files::failure("CA file", path, cause))?;
+    }
+    if let Some(path) = &config.tls_ca_cert_dir {
+        let entries =
+            fs::read_dir(path).map_err(|error| files::failure("CA directory", path, error))?;
+        // OpenSSL looks only at the links that `openssl rehash` makes. No other file was trusted before.
+        let paths = entries.flatten().map(|entry| entry.path()).filter(|path| is_hash_link(path));
+        found.extend(paths.flat_map(|path| files::certificates(&path)).flatten());
+    }
+    Ok(found.iter().flat_map(Certificate::parse).collect())
+}
+
+fn translate(error: webpki::Error) -> CertificateError {
+    match error {
+        webpki::Error::UnknownIssuer => CertificateError::UnknownIssuer,
+        webpki::Error::UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
+        other => CertificateError::Other(rustls::OtherError(std::sync::Arc::new(other))),
     }
 }
 

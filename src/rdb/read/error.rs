@@ -2,6 +2,8 @@
 
 use std::{fmt, io};
 
+use crate::base::user_data::UserData;
+
 /// How much of a key a message repeats.
 const SHOWN_KEY_BYTES: usize = 256;
 
@@ -89,7 +91,7 @@ impl fmt::Display for LoadError {
         write!(f, "at offset {}", self.offset)?;
         if let Some(key) = &self.key {
             let shown = String::from_utf8_lossy(&key[..key.len().min(SHOWN_KEY_BYTES)]);
-            write!(f, ", in key {shown:?}")?;
+            write!(f, ", in key {}", UserData(format_args!("{shown:?}")))?;
         }
         write!(f, ": {}. {}.", self.cause, self.cause.way_out())
     }

@@ -18,6 +18,7 @@ use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::base::ids::ReplicationId;
 use crate::base::number::{parse_i64, parse_u64};
+use crate::base::user_data::UserData;
 use crate::collections::record::Payload;
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::{Keyspace, Saved};
@@ -240,7 +241,7 @@ impl<R: BufRead> Loader<R> {
         if matches!(&payload, Payload::Object(value) if value.is_void()) {
             self.tally.keys_empty += 1;
             if self.tally.keys_empty <= LOGGED_EMPTY_KEYS {
-                info!("The load is skipping empty key: {}", key.bytes.escape_ascii());
+                info!("The load is skipping empty key: {}", UserData(key.bytes.escape_ascii()));
             }
         } else if !self.keeps_expired && saved.deadline.is_some_and(|at| at < keyspace.now()) {
             self.tally.keys_expired += 1;

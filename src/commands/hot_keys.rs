@@ -1,0 +1,150 @@
+//! `HOTKEYS`: finds the keys that cost the most time or traffic.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use super::prelude::*;
+use crate::monitoring::hot_keys::{Plan, Ranking, Survey};
+
+const LAST_SLOT: u16 = 16_383;
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    let row = |name, arity, handler| Command::new(name, arity, handler).flags(ADMIN | NO_SCRIPT).tips("request_policy:special");
+    vec![Command::container("hotkeys").doc("8.6.0", "", "Finds the keys that cost the most.").subcommands([
+        row("start", -2, start).doc(
+            "8.6.0",
+            "METRICS count:int [CPU] [NET] [COUNT k:int] [DURATION seconds:int] [SAMPLE ratio:int] [SLOTS count:int slot:int...]",
+            "Begins to rank keys by the time or the bytes of their commands.",
+        ),
+        row("stop", 2, stop).doc("8.6.0", "", "Ends the ranking, and keeps its results."),
+        row("get", 2, get).tips("nondeterministic_output request_policy:special response_policy:special")
+            .doc("8.6.0", "", "Lists the keys that have cost the most."),
+        row("reset", 2, reset).doc("8.6.0", "", "Forgets the results."),
+    ])]
+}
+
+fn start(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    if ctx.node.observers.running_survey().is_some() {
+        return Err(Error::new("ERR hotkey tracking session already in progress"));
+    }
+    let mut plan = metrics(&mut args)?;
+    while let Some(option) = args.keyword() {
+        match (&*option, args.len()) {
+            (b"COUNT", 1..) => {
+                plan.count =
+                    number(&mut args, 1..=64, "ERR COUNT must be between 1 and 64")? as usize
+            }
+            (b"DURATION", 1..) => {
+                let secs =
+                    number(&mut args, 1..=1_000_000, "ERR DURATION must be between 1 and 1000000")?;
+                plan.duration = Some(Duration::from_secs(secs.into()));
+            }
+            (b"SAMPLE", 1..) => {
+                plan.sample_ratio =
+                    number(&mut args, 1..=i32::MAX.into(), "ERR SAMPLE ratio must be positive")?
+            }
+            (b"SLOTS", 1..) => {
+                return Err(Error::new("ERR SLOTS parameter cannot be used in non-cluster mode"));
+            }
+            _ => return Err(errors::SYNTAX),
+        }
+    }
+    ctx.node.observers.replace_survey(Some(plan), ctx.node.clock.now());
+    ctx.node.choose_what_to_observe();
+    ctx.ok()
+}
+
+fn number(args: &mut Args, range: RangeInclusive<i64>, error: &'static str) -> Result<u32, Error> {
+    args.int_within(range).map(|number| number as u32).or(Err(Error::new(error)))
+}
+
+fn metrics(args: &mut Args) -> Result<Plan, Error> {
+    if args.len() < 2 || !args.take_token("METRICS") {
+        return Err(Error::new("ERR METRICS parameter is required"));
+    }
+    let count = number(args, 1..=2, "ERR METRICS count must be > 0 and <= 2")?;
+    let names = args.split_off(count as usize);
+    let names = names
+        .ok_or(Error::new("ERR METRICS count does not match number of metric types provided"))?;
+    let has = |metric: &str| match names
+        .iter()
+        .filter(|it| it.eq_ignore_ascii_case(metric.as_bytes()))
+        .count()
+    {
+        2.. => Err(Error::from(format!("ERR METRICS {metric} defined more than once!"))),
+        count => Ok(count == 1),
+    };
+    match (has("CPU")?, has("NET")?) {
+        (false, false) => {
+            Err(Error::new("ERR METRICS no valid metrics passed. Supported: CPU|NET"))
+        }
+        (ranks_by_time, ranks_by_bytes) => {
+            Ok(Plan { ranks_by_time, ranks_by_bytes, count: 10, duration: None, sample_ratio: 1 })
+        }
+    }
+}
+
+fn stop(ctx: &mut Ctx, _: Args) -> CommandResult {
+    match ctx.node.observers.running_survey().map(Survey::stop) {
+        Some(()) => ctx.reply.ok(),
+        None => ctx.reply.null(),
+    }
+    ctx.node.choose_what_to_observe();
+    Ok(Done)
+}
+
+fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
+    if ctx.node.observers.running_survey().is_some() {
+        return Err(Error::new("ERR hotkey tracking session in progress, stop tracking first"));
+    }
+    ctx.node.observers.replace_survey(None, ctx.node.clock.now());
+    ctx.ok()
+}
+
+fn get(Ctx { node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
+    let Some(survey) = node.observers.hot_keys() else {
+        reply.null();
+        return Ok(Done);
+    };
+    let (plan, cpu) = (survey.plan, survey.cpu_time());
+    let field = |reply: &mut Reply, name: &str, value: u128| {
+        reply.bulk(name);
+        reply.int(value);
+    };
+    reply.array(1);
+    reply.map(7 + 3 * usize::from(plan.ranks_by_time) + 2 * usize::from(plan.ranks_by_bytes));
+    field(reply, "tracking-active", survey.is_running().into());
+    field(reply, "sample-ratio", plan.sample_ratio.into());
+    reply.bulk("selected-slots");
+    reply.array(1);
+    reply.array(2);
+    [0, LAST_SLOT].into_iter().for_each(|slot| reply.int(slot));
+    field(reply, "all-commands-all-slots-us", (survey.total.time_ns / 1000).into());
+    field(reply, "net-bytes-all-commands-all-slots", survey.total.bytes.into());
+    field(reply, "collection-start-time-unix-ms", survey.started_at.0 as u128);
+    field(reply, "collection-duration-ms", survey.elapsed().as_millis());
+    if plan.ranks_by_time {
+        field(reply, "total-cpu-time-user-ms", cpu.user.as_millis());
+        field(reply, "total-cpu-time-sys-ms", cpu.system.as_millis());
+    }
+    if plan.ranks_by_bytes {
+        field(reply, "total-net-bytes", survey.total.bytes.into());
+    }
+    let mut list = |name: &str, ranking: &Ranking, unit: u64| {
+        let top = ranking.top(plan.count);
+        reply.bulk(name);
+        reply.array(2 * top.len());
+        for (key, sum) in top {
+            reply.bulk(key);
+            reply.int(sum.div_ceil(unit));
+        }
+    };
+    if plan.ranks_by_time {
+        list("by-cpu-time-us", &survey.by_time_ns, 1000);
+    }
+    if plan.ranks_by_bytes {
+        list("by-net-bytes", &survey.by_bytes, 1);
+    }
+    Ok(Done)
+}
