@@ -317,7 +317,69 @@ fn an_acl_file_is_loaded_whole_or_not_at_all() {
     admin.check("ACL SETUSER unsaved", "+OK");
     admin.check("ACL LOAD", "+OK");
     assert_eq!(admin.call("ACL LIST"), users);
+    user.check("PING", "+PONG");
+
+    fs::write(&file, "user a on >pw -ping").unwrap();
+    admin.check("ACL LOAD", "+OK");
+    assert!(user.call("PING").error().starts_with("NOPERM"));
+    fs::write(&file, "").unwrap();
+    admin.check("ACL LOAD", "+OK");
     user.expect_closed();
+}
+
+#[test]
+fn a_user_reaches_only_the_databases_of_its_rules() {
+    const DENIED: &str = "-NOPERM No permissions to access database";
+    let server = Server::start_with(&["--user app on nopass ~* &* db=2,1 +@all"]);
+    let (mut admin, mut user) = server.two_clients();
+    user.check("AUTH app any", "+OK");
+    for command in ["GET k", "DBSIZE", "FLUSHDB", "WATCH k", "EVAL return 0", "SELECT 3"] {
+        user.check(command, DENIED);
+    }
+    user.check("PUBLISH news 1", ":0");
+    user.check_transaction(["SELECT 1", "SET k v"], "*2\r\n+OK\r\n+OK");
+    for command in
+        ["MOVE k 0", "COPY k j DB 0", "COPY k j DB 1 REPLACE DB 0", "SWAPDB 1 0", "FLUSHALL"]
+    {
+        user.check(command, DENIED);
+    }
+    assert!(user.call("EVAL redis.call('SELECT',0) 0").error().contains("access database"));
+    user.check("COPY k db DB 2", ":1");
+    user.check("SWAPDB 1 2", "+OK");
+    user.check("RENAME db k", "+OK");
+    assert_eq!(admin.info_field("acl_access_denied_db"), "12");
+    assert_eq!(admin.call("ACL LOG 1").items()[0].field("reason").unwrap().text(), "database");
+    assert_eq!(admin.call("ACL GETUSER app").field("databases").unwrap().text(), "db=1,2");
+    assert_eq!(
+        admin.call("ACL LIST").texts()[0],
+        "user app on nopass sanitize-payload ~* &* db=1,2 +@all"
+    );
+
+    admin.check("ACL SETUSER app resetdbs (db=1 ~k +get)", "+OK");
+    user.check("GET k", "$1\r\nv");
+    user.check("SET k w", DENIED);
+    admin.check("ACL SETUSER app alldbs clearselectors", "+OK");
+    assert_eq!(
+        admin.call("ACL LIST").texts()[0],
+        "user app on nopass sanitize-payload ~* &* +@all"
+    );
+    for (rule, cause) in
+        [("db=", "Syntax error"), ("db=1,", "Syntax error"), ("db=-1", "out of range")]
+    {
+        assert!(admin.call(&format!("ACL SETUSER app {rule}")).error().ends_with(cause), "{rule}");
+    }
+}
+
+#[test]
+fn rules_that_redis_8_and_valkey_write_are_taken_and_a_wrong_one_is_named() {
+    let rules =
+        "on nopass sanitize-payload ~* &* alldbs +@all -cluster|syncslots -@search -json.set";
+    let mut client = Server::start_with(&[&format!("--user default {rules}")]).client();
+    assert!(
+        client.call("ACL LIST").texts()[0].ends_with("+@all -cluster|syncslots -@search -json.set")
+    );
+    let output = Server::try_start(&["--user app on >pw ~* everydb"]).err().unwrap().output;
+    assert!(output.contains("'everydb': Syntax error"), "{output}");
 }
 
 #[test]

@@ -180,3 +180,26 @@ fn rewrites_that_fail_lose_nothing_and_are_delayed() {
     server.signal(Signal::KILL);
     assert_eq!(dir.start(&[]).client().call("DEBUG DIGEST"), digest);
 }
+
+#[test]
+fn a_damaged_tail_is_cut_off_only_within_the_size_that_is_allowed() {
+    let folder = tempfile::tempdir().unwrap();
+    let aof = "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$1\r\nv\r\ndamage\r\n";
+    std::fs::write(folder.path().join("appendonly.aof"), aof).unwrap();
+    let start = |bytes| {
+        let dir = folder.path().to_str().unwrap();
+        Server::try_start(&[
+            "--dir",
+            dir,
+            "--appendonly yes",
+            "--aof-load-corrupt-tail-max-size",
+            bytes,
+        ])
+    };
+    assert!(start("7").err().unwrap().output.contains("Bad file format"));
+    start("8").unwrap().client().check("GET k", "$1\r\nv");
+    assert_eq!(
+        std::fs::read(folder.path().join("cut-off-at-27-appendonly.aof")).unwrap(),
+        b"damage\r\n"
+    );
+}

@@ -171,3 +171,13 @@ fn what_is_being_freed_in_the_background_makes_room_at_once() {
         wait_until("nothing is exempt", || client.info_field("mem_not_counted_for_evict") == "0");
     }
 }
+
+#[test]
+fn a_transaction_can_drain_a_full_server() {
+    let mut client = Server::start().client();
+    client.check("SET k v", "+OK");
+    client.check("CONFIG SET maxmemory 1", "+OK");
+    client.check_transaction(["DEL k"], "*1\r\n:1");
+    client.check("MULTI", "+OK");
+    assert!(client.call("SET k v").error().starts_with("OOM"));
+}

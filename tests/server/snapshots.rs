@@ -392,3 +392,19 @@ fn redis_8_loads_what_is_saved() {
 fn redis_7_0_loads_rdb_version_10() {
     check_that_peer_loads(Path::new("redis-server"), "redis-7.2", "10", false);
 }
+
+#[test]
+fn a_save_can_be_cancelled_while_it_runs_or_waits() {
+    let server = Server::start_with(&["--rdb-key-save-delay", "100000"]);
+    let mut client = server.client();
+    client.check("DEBUG POPULATE 1000", "+OK");
+    client.check("BGSAVE", "+Background saving started");
+    client.check("BGSAVE CANCEL", "+Background saving cancelled");
+    client.check_transaction(
+        ["BGSAVE", "BGSAVE CANCEL"],
+        "*2\r\n+Background saving scheduled\r\n+Scheduled background saving cancelled",
+    );
+    client
+        .check("BGSAVE CANCEL", "-ERR Background saving is currently not in progress or scheduled");
+    assert!(!server.dir().join("dump.rdb").exists());
+}

@@ -2,6 +2,7 @@
 
 mod openssl;
 mod pki;
+mod users;
 
 use std::fs;
 use std::io::Read;
