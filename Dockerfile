@@ -1,7 +1,7 @@
 # A stand-in for the official Redis and Valkey images: docker build -t spindle .
 # Where no image can be pulled, docker/build-local.sh builds this file on local bases.
-ARG RUST_IMAGE=rust:1.95-slim-bookworm
-ARG DEBIAN_IMAGE=debian:bookworm-slim
+ARG RUST_IMAGE=rust:1.95-slim-trixie
+ARG DEBIAN_IMAGE=debian:trixie-slim
 
 # Everything but the server. It comes first, so that `--target runtime` compiles nothing with any builder.
 FROM ${DEBIAN_IMAGE} AS runtime
@@ -13,16 +13,16 @@ RUN groupadd --system --gid 999 redis \
     && useradd --system --non-unique --uid 999 --gid 999 --home-dir /data valkey \
     && install -d -o redis -g redis -m 0777 /data
 
-# Health checks need the real clients. The package's redis-check-* are the whole Redis server, and stay out.
-RUN echo 'path-exclude /usr/bin/redis-check-*' >/etc/dpkg/dpkg.cfg.d/no-redis-server \
+# Health checks need the real clients. The packages' *-check-* are whole servers, and stay out.
+RUN printf 'path-exclude /usr/bin/%s-check-*\n' redis valkey >/etc/dpkg/dpkg.cfg.d/no-redis-server \
     && apt-get update \
-    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends redis-tools tzdata \
+    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends redis-tools valkey-tools tzdata \
     && apt-get clean \
     && rm -rf /var/lib/apt/lists/*
 
 RUN for family in redis valkey; do \
         for job in server sentinel check-rdb check-aof; do ln -s spindle-server /usr/local/bin/$family-$job; done; \
-        for job in cli benchmark; do ln -s /usr/bin/redis-$job /usr/local/bin/$family-$job; done; \
+        for job in cli benchmark; do ln -s /usr/bin/$family-$job /usr/local/bin/$family-$job; done; \
     done
 
 COPY LICENSE /usr/local/share/doc/spindle/

@@ -8,6 +8,32 @@ warn() {
 
 readonly AS_REDIS='setpriv --reuid redis --regid redis --clear-groups --'
 
+give_to_redis() {
+    find "$@" ! -user redis -exec chown --no-dereference redis:redis {} + ||
+        warn "could not give all of $1 to the account redis."
+}
+
+# Whether a file in the working directory is the server's: by its kind, or because the command or the config names it.
+is_own_file() {
+    case $1 in *.rdb | *.rdb.diverged | *.aof | appendonlydir | *.conf | *.acl | *.log) return ;; esac
+    { echo "$2" && cat "$3"; } 2>/dev/null | grep -v '^ *#' | grep --quiet --fixed-strings --word-regexp -- "$1"
+}
+
+# Gives the account its data, and its config if it could not read that. A stranger's files stay as they are, since
+# somebody's home may have been mounted here.
+hand_over() {
+    config=/dev/null
+    if [ -f "${2-}" ]; then config=$2; fi
+    $AS_REDIS test -x "$(dirname "$config")" || give_to_redis "$(dirname "$config")" -maxdepth 0
+    $AS_REDIS test -r "$config" || give_to_redis "$config"
+    # The data is in the working directory: /data, unless the service names another.
+    [ "$PWD" != / ] || return 0
+    give_to_redis "$PWD" -maxdepth 0
+    find . -mindepth 1 -maxdepth 1 -printf '%P\n' | while IFS= read -r name; do
+        if is_own_file "$name" "$*" "$config"; then give_to_redis "./$name"; fi
+    done
+}
+
 # Debian's sh would stay PID 1 and ignore SIGTERM, so nothing would be saved. Like Alpine's sh, bash gives way
 # to a script's only command. Its options keep the meaning that the script has in Debian's sh.
 case "${1-} ${2-} ${3-}" in
@@ -20,6 +46,7 @@ esac
 case ${1-} in
 '' | -* | *.conf) set -- redis-server "$@" ;;
 redis-server | valkey-server | spindle-server) ;;
+/usr/local/bin/redis-server | /usr/local/bin/valkey-server | /usr/local/bin/spindle-server) ;;
 *) exec "$@" ;;
 esac
 
@@ -29,13 +56,10 @@ set -f
 set -- "$@" ${VALKEY_EXTRA_FLAGS-}
 
 runner=
-if [ "$(id -u)" = 0 ]; then
+if [ "$(id -u)" = 0 ] && [ -z "${SKIP_DROP_PRIVS-}" ]; then
     if $AS_REDIS true 2>/dev/null; then
         runner=$AS_REDIS
-        # The data is in the working directory: /data, unless the service names another.
-        if [ "$PWD" != / ] && ! find . ! -user redis -exec chown --no-dereference redis:redis {} +; then
-            warn "could not give all of $PWD to the account redis."
-        fi
+        [ -n "${SKIP_FIX_PERMS-}" ] || hand_over "$@"
     else
         warn "the server runs as root, because the capability SETUID or SETGID is missing."
     fi

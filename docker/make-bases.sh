@@ -2,14 +2,15 @@
 # Makes stand-ins for the Dockerfile's public base images, without a registry. Those that exist are kept.
 set -euo pipefail
 
-readonly DEBIAN_IMAGE=spindle-base-debian RUST_IMAGE=spindle-base-rust
+readonly DEBIAN_IMAGE=spindle-base-trixie RUST_IMAGE=spindle-base-rust-trixie
 
 usage() {
     cat <<TEXT
 usage: docker/make-bases.sh BASE...
 
-  debian   $DEBIAN_IMAGE, by debootstrap, which needs root or sudo
-  rust     $RUST_IMAGE: that, a C compiler, and this machine's Rust and trusted certificates
+  trixie     $DEBIAN_IMAGE, by debootstrap, which needs root or sudo
+  bookworm   likewise spindle-base-bookworm, on which the tests run Redis 7.0
+  rust       $RUST_IMAGE: the first, a C compiler, and this machine's Rust and trusted certificates
 TEXT
 }
 
@@ -22,9 +23,9 @@ exists() {
 }
 
 make_debian() {
-    if exists $DEBIAN_IMAGE; then return; fi
-    local root=$scratch/debian
-    as_root debootstrap --variant=minbase bookworm "$root" >"$scratch/log" || {
+    if exists "spindle-base-$1"; then return; fi
+    local root=$scratch/$1
+    as_root debootstrap --variant=minbase "$1" "$root" >"$scratch/log" || {
         tail "$scratch/log" >&2
         exit 1
     }
@@ -33,12 +34,12 @@ make_debian() {
         --exclude=./usr/share/{man,info,locale}/\* --exclude=./{dev,var/cache/apt,var/lib/apt/lists}/\* \
         --exclude=./etc/{hostname,resolv.conf} --exclude=./var/log/bootstrap.log . >"$scratch/debian.tar"
     docker import --change 'ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin' \
-        "$scratch/debian.tar" $DEBIAN_IMAGE
+        "$scratch/debian.tar" "spindle-base-$1"
 }
 
 make_rust() {
     if exists $RUST_IMAGE; then return; fi
-    make_debian
+    make_debian trixie
     mkdir "$scratch/rust"
     cp /etc/ssl/certs/ca-certificates.crt "$scratch/rust"
     cat >"$scratch/rust/Dockerfile" <<TEXT
@@ -58,7 +59,8 @@ scratch=$(mktemp --directory)
 trap 'as_root rm -rf --one-file-system "$scratch"' EXIT
 for base; do
     case $base in
-    debian | rust) "make_$base" ;;
+    trixie | bookworm) make_debian "$base" ;;
+    rust) make_rust ;;
     -h | --help) usage ;;
     *)
         usage >&2

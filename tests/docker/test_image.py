@@ -25,7 +25,7 @@ def test_the_image_is_set_up_as_the_official_one():
 
 
 def test_nothing_of_the_build_machine_or_of_the_redis_server_is_left():
-    places = "/etc/ssl/certs /usr/local/share/ca-certificates /root/.cargo /usr/bin/redis-check-*"
+    places = "/etc/ssl/certs /usr/local/share/ca-certificates /root/.cargo /usr/bin/*-check-*"
     assert shell(f"find {places} ! -type d 2>/dev/null || true") == ""
     assert shell("apt-config dump | grep -i '::proxy' || true") == ""
 
@@ -35,7 +35,14 @@ def test_the_servers_are_spindle_and_the_clients_are_real(family):
     jobs = "server check-rdb check-aof cli benchmark"
     files = shell(f"for job in {jobs}; do readlink -f $(command -v {family}-$job); done").split()
     spindle = "/usr/local/bin/spindle-server"
-    assert files == [spindle, spindle, spindle, "/usr/bin/redis-cli", "/usr/bin/redis-benchmark"]
+    assert files == [
+        spindle,
+        spindle,
+        spindle,
+        f"/usr/bin/{family}-cli",
+        f"/usr/bin/{family}-benchmark",
+    ]
+    assert " 8." in shell(f"{family}-cli --version")
 
     report = shell(f"""
         {family}-server --appendonly yes >/dev/null &
@@ -63,6 +70,31 @@ def test_the_servers_are_spindle_and_the_clients_are_real(family):
 def test_a_command_that_cannot_be_honoured_stops_the_container(command, message):
     outcome = attempt(*ONCE, SPINDLE_IMAGE, *command.split())
     assert outcome.returncode == 1 and message in outcome.stderr, outcome
+
+
+def owners_once_started(command, variable):
+    """Of the server's process, and of the files that only root could read before."""
+    script = f"""
+        mkdir -m 700 /config && echo 'include extra.inc' >/config/redis.conf && chmod 600 /config/*
+        touch notes.txt extra.inc old.rdb
+        {variable}=1 docker-entrypoint.sh {command} >/dev/null &
+        until redis-cli ping 2>&1 | grep -q PONG; do kill -0 $!; sleep 0.1; done
+        stat -c %u /proc/$!/task /config/redis.conf extra.inc old.rdb notes.txt
+    """
+    return shell(script).split()
+
+
+@pytest.mark.parametrize(
+    ("command", "variable", "owners"),
+    [
+        ("/config/redis.conf", "UNUSED", "999 999 999 999 0"),
+        ("/usr/local/bin/redis-server", "UNUSED", "999 0 0 999 0"),
+        ("redis-server", "SKIP_FIX_PERMS", "999 0 0 0 0"),
+        ("redis-server", "SKIP_DROP_PRIVS", "0 0 0 0 0"),
+    ],
+)
+def test_the_account_gets_the_files_of_the_server_and_no_others(command, variable, owners):
+    assert owners_once_started(command, variable) == owners.split()
 
 
 def test_the_extra_flags_are_for_the_server_alone():
