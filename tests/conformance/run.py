@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""Plays the test suite of Redis 7.2.6 against Spindle, and scores it by what Redis itself passes.
+"""Plays the test suite of Redis 8.8 against Spindle, and scores it by what Redis itself passes.
 
-Needs tclsh, redis-cli, redis-benchmark, and root: each unit gets a network of its own.
+Needs tclsh, Redis 8.8's redis-cli and redis-benchmark, and root:
+each unit gets a network of its own.
 The tests in skip.txt are left out, and count as not passed.
 """
 
@@ -20,7 +21,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-TAG = "7.2.6"
+# Of the branch `unstable`, where the suite is that of 8.8.
+COMMIT = "f9b7fa0a9"
 CLIENTS = ("redis-cli", "redis-benchmark")
 SERVER_NAMES = ("redis-server", "redis-check-aof", "redis-check-rdb")
 FORCED_THREADS = ("--config", "io-threads", "2", "--config", "io-threads-force", "yes")
@@ -119,7 +121,7 @@ def main() -> int:
     units = read_units()
     options = parse_options(units)
     units = [it for it in units if not options.names or {it.group, it.name} & set(options.names)]
-    archive = ["git", "-C", options.clone, "archive", TAG, "tests"]
+    archive = ["git", "-C", options.clone, "archive", COMMIT, "tests", "utils"]
     suite = subprocess.run(archive, check=True, stdout=subprocess.PIPE).stdout
     options.logs.mkdir(parents=True, exist_ok=True)
 
