@@ -98,7 +98,8 @@ fn serve(mut config: Config) -> io::Result<()> {
     }
     lua::announce_version(announced);
     let acl = load_access(&config)?;
-    warnings(&config, &acl).iter().for_each(|warning| warn!("{warning}"));
+    let warnings = warnings(&config, &acl).into_iter().chain(open_access_warning(&config, &acl));
+    warnings.for_each(|warning| warn!("{warning}"));
     fit_maxclients(&mut config)?;
     let mut state = State::new(config, acl, commands::all().len())?;
     listen(&mut state.node)?;
@@ -148,6 +149,21 @@ fn warnings(config: &Config, acl: &Acl) -> Vec<String> {
         }
     }
     warnings
+}
+
+/// Says who can get in without a password. Tools look for how it begins.
+fn open_access_warning(config: &Config, acl: &Acl) -> Option<String> {
+    let is_wildcard =
+        |address: &String| ["*", "::*", "0.0.0.0", "::"].contains(&address.trim_start_matches('-'));
+    let reach = match config.protected_mode {
+        true => ", so any local client has full access",
+        false if config.bind.iter().any(is_wildcard) => {
+            " and is not protected by network restrictions"
+        }
+        false => ", so whoever reaches a configured network interface has full access",
+    };
+    let is_open = acl.default_account().user().is_open();
+    is_open.then(|| format!("WARNING: Redis does not require authentication{reach}."))
 }
 
 fn fit_maxclients(config: &mut Config) -> io::Result<()> {

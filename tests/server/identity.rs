@@ -64,6 +64,20 @@ fn under_the_names_of_redis_and_valkey_it_tells_their_versions() {
 }
 
 #[test]
+fn a_start_without_a_password_says_who_can_get_in() {
+    assert!(
+        Server::start_with(&["--protected-mode yes"])
+            .log()
+            .contains("any local client has full access")
+    );
+    assert!(
+        !Server::start_with(&["--requirepass pw"])
+            .log()
+            .contains("does not require authentication")
+    );
+}
+
+#[test]
 fn the_unix_socket_goes_to_the_group_that_is_named() {
     let groups = fs::read_to_string("/etc/group").unwrap();
     let mut groups = groups.lines().map(|line| line.split(':').collect::<Vec<_>>());

@@ -30,13 +30,17 @@ pub fn commands() -> Vec<Command> {
             ),
             admin("users", 2, users).doc("6.0.0", "", "Lists the names of the users."),
             admin("list", 2, list).doc("6.0.0", "", "Lists the users with their rules."),
-            admin("getuser", 3, getuser).doc("6.0.0", "username", "Describes a user."),
+            admin("getuser", 3, getuser).secrets(Secrets::From(2)).doc(
+                "6.0.0",
+                "username",
+                "Describes a user.",
+            ),
             admin("setuser", -3, setuser).secrets(Secrets::From(2)).tips(EVERY_NODE).doc(
                 "6.0.0",
                 "username [rule...]",
                 "Creates or changes a user.",
             ),
-            admin("deluser", -3, deluser).tips(EVERY_NODE).doc(
+            admin("deluser", -3, deluser).secrets(Secrets::From(2)).tips(EVERY_NODE).doc(
                 "6.0.0",
                 "username...",
                 "Deletes users, and closes their connections.",

@@ -123,13 +123,8 @@ impl Host for Run<'_, '_> {
         let command = self.find(request);
         let command =
             command.ok_or(Error::new("ERR Invalid command passed to redis.acl_check_cmd()"))?;
-        Ok(self
-            .ctx
-            .session
-            .account
-            .user()
-            .check(command.attempt(request, self.ctx.session.database))
-            .is_ok())
+        let session = &self.ctx.session;
+        Ok(session.account.user().check(command.attempt(request, session.database)).is_ok())
     }
 
     fn log_for(&mut self, readers: Readers) {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{ESCAPES, Setting, one_argument};
+use super::{ESCAPES, Setting, mark_as_array, one_argument};
 use crate::base::words::until_nul;
 use crate::lua::vm::{Fault, MAX_TABLE_LEN, NativeResult, Return, Stack, read_float};
 
@@ -21,6 +21,7 @@ fn decode_text(stack: &mut Stack, text: &[u8]) -> NativeResult {
         token_at: 0,
         max_depth: Setting::DecodeDepth.get(stack),
         takes_invalid_numbers: Setting::DecodesInvalid.get(stack) != 0,
+        marks_arrays: Setting::MarksArrays.get(stack) != 0,
         stack,
     };
     let first = decoder.token();
@@ -70,6 +71,7 @@ struct Decoder<'a, 'l> {
     token_at: usize,
     max_depth: i32,
     takes_invalid_numbers: bool,
+    marks_arrays: bool,
 }
 
 /// The grammar.
@@ -88,10 +90,13 @@ impl Decoder<'_, '_> {
     }
 
     fn table(&mut self, end: u8, depth: i32) -> Result<(), Fault> {
-        if depth > self.max_depth || !self.stack.has_room(4) {
+        if depth > self.max_depth || !self.stack.has_room(if self.marks_arrays { 8 } else { 4 }) {
             return Err(self.too_deep(depth));
         }
         self.stack.push_table(0);
+        if self.marks_arrays && end == b']' {
+            mark_as_array(self.stack);
+        }
         let mut token = self.token();
         if token == Token::Mark(end) {
             return Ok(());

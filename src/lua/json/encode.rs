@@ -1,6 +1,6 @@
 //! `cjson.encode`.
 
-use super::{Setting, one_argument};
+use super::{Setting, is_marked_as_array, one_argument};
 use crate::lua::vm::{Fault, Index, NativeResult, Return, Stack, Value, print_float};
 
 pub fn encode(stack: &mut Stack) -> NativeResult {
@@ -64,6 +64,9 @@ impl Encoder {
         if depth > self.max_depth || !stack.has_room(4) {
             return Err(Fault::new(format!("Cannot serialise, excessive nesting ({depth})")));
         }
+        if is_marked_as_array(stack, table) {
+            return self.array(stack, table, stack.table_len(table), depth);
+        }
         match Self::array_len(stack, table)? {
             Some(len @ 1..) => self.array(stack, table, len, depth),
             _ => self.object(stack, table, depth),
@@ -102,8 +105,9 @@ impl Encoder {
         depth: i32,
     ) -> Result<(), Fault> {
         let item = stack.len() + 1;
+        self.out.push(b'[');
         for position in 1..=len {
-            self.out.push(if position == 1 { b'[' } else { b',' });
+            self.out.extend((position > 1).then_some(b','));
             stack.get_item(table, position);
             self.value(stack, item, depth)?;
             stack.pop(1);

@@ -3,8 +3,9 @@
 mod decode;
 mod encode;
 
+use super::proxy;
 use super::vm::Return::Values;
-use super::vm::{Fault, Index, Native, NativeResult, Stack, TOP, Value};
+use super::vm::{Fault, Index, Native, NativeResult, REGISTRY, Stack, TOP, Value};
 
 /// The letter that follows a backslash, and the byte that it stands for.
 const ESCAPES: [(u8, u8); 8] = [
@@ -19,6 +20,8 @@ const ESCAPES: [(u8, u8); 8] = [
 ];
 
 const SETTINGS: Index = Stack::upvalue(1);
+/// A table is an array if its metatable has this field. The registry has such a metatable under the same name.
+const ARRAY_MARK: &str = "__is_cjson_array";
 const SWITCH: &[&str] = &["off", "on"];
 
 /// The place of each in the list.
@@ -34,9 +37,11 @@ enum Setting {
     /// Whether NaN and the infinities are refused, printed, or turned into null.
     EncodesInvalid,
     DecodesInvalid,
+    /// Whether a decoded array gets a metatable by which it stays one, even when it is empty.
+    MarksArrays,
 }
 
-const DEFAULTS: [i32; 9] = [0, 2, 10, 1000, 1000, 14, 1, 0, 1];
+const DEFAULTS: [i32; 10] = [0, 2, 10, 1000, 1000, 14, 1, 0, 1, 0];
 
 /// What a setting may be.
 #[derive(Clone, Copy)]
@@ -56,7 +61,7 @@ impl Setting {
 
     fn values(self) -> Allowed {
         match self {
-            Self::ConvertsSparse | Self::KeepsBuffer | Self::DecodesInvalid => {
+            Self::ConvertsSparse | Self::KeepsBuffer | Self::DecodesInvalid | Self::MarksArrays => {
                 Allowed::Named(SWITCH)
             }
             Self::EncodesInvalid => Allowed::Named(&["off", "on", "null"]),
@@ -70,7 +75,7 @@ impl Setting {
 /// Pushes a new instance.
 pub fn open(stack: &mut Stack) {
     use Setting::*;
-    let functions: [(_, Native); 9] = [
+    let functions: [(_, Native); 10] = [
         ("encode", encode::encode),
         ("decode", decode::decode),
         ("encode_sparse_array", |stack| {
@@ -82,6 +87,7 @@ pub fn open(stack: &mut Stack) {
         ("encode_keep_buffer", |stack| configure(stack, &[KeepsBuffer])),
         ("encode_invalid_numbers", |stack| configure(stack, &[EncodesInvalid])),
         ("decode_invalid_numbers", |stack| configure(stack, &[DecodesInvalid])),
+        ("decode_array_with_array_mt", |stack| configure(stack, &[MarksArrays])),
     ];
     stack.push_table(DEFAULTS.len());
     for (value, position) in DEFAULTS.into_iter().zip(1..) {
@@ -105,6 +111,32 @@ pub fn open(stack: &mut Stack) {
         stack.push_string(text);
         stack.set_field(name);
     }
+}
+
+/// Makes the table on top an array for good.
+fn mark_as_array(stack: &mut Stack) {
+    if stack.get_field(REGISTRY, ARRAY_MARK) == Value::Nil {
+        stack.pop(1);
+        stack.push_table(0);
+        stack.push_bool(true);
+        stack.set_field(ARRAY_MARK);
+        // All scripts share it.
+        proxy::protect(stack);
+        stack.push_string(ARRAY_MARK);
+        stack.push_copy(-2);
+        stack.set_entry(REGISTRY);
+    }
+    stack.set_metatable();
+}
+
+fn is_marked_as_array(stack: &mut Stack, table: Index) -> bool {
+    let len = stack.len();
+    let is_marked = stack.get_metatable(table) && {
+        proxy::push_original(stack, len + 1);
+        !matches!(stack.get_field(TOP, ARRAY_MARK), Value::Nil | Value::Bool(false))
+    };
+    stack.resize(len);
+    is_marked
 }
 
 /// Changes each setting whose argument is not nil, and returns them all.

@@ -176,3 +176,30 @@ fn every_byte_of_a_long_string_counts_towards_its_hash() {
         return ignored_bytes";
     check(&mut Server::start().client(), script, ":0");
 }
+
+#[test]
+fn a_marked_array_stays_one_when_it_is_empty() {
+    let mut client = Server::start().client();
+    let mut eval = |script: &str| client.call_args(&[b"EVAL", script.as_bytes(), b"0"]);
+    assert_eq!(eval("return cjson.encode(cjson.decode('[[]]'))").text(), "[{}]");
+    eval("cjson.decode_array_with_array_mt(true)");
+    assert_eq!(eval("return cjson.encode(cjson.decode('[[],{}]'))").text(), "[[],{}]");
+    assert_eq!(
+        eval("return cjson.encode(setmetatable({}, {__is_cjson_array = true}))").text(),
+        "[]"
+    );
+    assert!(eval("getmetatable(cjson.decode('[]')).__index = {}").error().contains("readonly"));
+    assert!(
+        eval("rawset(getmetatable(cjson.decode('[]')), '__index', {})")
+            .error()
+            .contains("readonly")
+    );
+}
+
+#[test]
+fn script_show_gives_the_source_back() {
+    let mut client = Server::start().client();
+    let sha = client.call("SCRIPT LOAD return(1)").text();
+    client.check(&format!("SCRIPT SHOW {}", sha.to_uppercase()), "$9\r\nreturn(1)");
+    client.check("SCRIPT SHOW 1", "-NOSCRIPT No matching script.");
+}
