@@ -94,6 +94,8 @@ keyword_enum! {
         OnEmptyDb = "on-empty-db",
         /// Always, beside the old data.
         SwapDb = "swapdb",
+        /// Always, after dropping the old data. The two names are those of Redis and Valkey.
+        FlushDb = "flushdb",
         FlushBeforeLoad = "flush-before-load",
     }
 }

@@ -59,9 +59,13 @@ fn wait_for(client: &mut Client, field: &str, value: &str) {
 
 #[test]
 fn each_way_of_a_full_sync_replaces_the_data_while_writes_go_on() {
-    for (diskless, load) in
-        [("yes", "disabled"), ("no", "disabled"), ("yes", "swapdb"), ("no", "flush-before-load")]
-    {
+    for (diskless, load) in [
+        ("yes", "disabled"),
+        ("no", "disabled"),
+        ("yes", "swapdb"),
+        ("no", "flush-before-load"),
+        ("yes", "flushdb"),
+    ] {
         let master = start(&["--repl-diskless-sync", diskless, "--rdb-key-save-delay", "20"]);
         let replica = start(&["--repl-diskless-load", load]);
         let (mut writer, mut reader) = (master.client(), replica.client());
