@@ -11,7 +11,7 @@ use tracing::{info, warn};
 use super::folder::Folder;
 use super::part::{PartFile, truncate};
 use super::reader::{Flaw, Logged, Unit};
-use crate::config::Config;
+use crate::config::{Config, delay_per_key};
 use crate::keyspace::Keyspace;
 
 const FIX: &str = "Restore the file from a backup; or make a copy, and let 'redis-check-aof --fix' cut \
@@ -81,7 +81,12 @@ impl Replay {
             None => PartFile::open(path, config).map(|file| self.file = Some(file)).map(|()| None),
         };
         match unit {
-            Ok(Some(Unit::Commands(commands))) => return Ok(Replayed::Commands(commands)),
+            Ok(Some(Unit::Commands(commands))) => {
+                if config.key_load_delay_us != 0 {
+                    std::thread::sleep(delay_per_key(config.key_load_delay_us));
+                }
+                return Ok(Replayed::Commands(commands));
+            }
             Ok(None | Some(Unit::Timestamp(_))) => return Ok(Replayed::Other),
             Ok(Some(Unit::End)) => {}
             Err(Flaw::CutOff) if self.is_in_last_file() && config.aof_load_truncated => {
@@ -91,10 +96,10 @@ impl Replay {
                     .map_err(|error| self.explain(error.into()))?;
             }
             Err(Flaw::Malformed(_))
-                if self.is_in_last_file()
-                    && self.tail_bytes() <= config.aof_corrupt_tail_max_bytes as u64 =>
+                if self.tail_bytes() <= config.aof_corrupt_tail_max_bytes as u64 =>
             {
-                let why = "has a corrupt tail. Since aof-load-corrupt-tail-max-size allows it";
+                let why = "has a corrupt AOF file tail. It is loaded anyway because \
+                           aof-load-corrupt-tail-max-size is enabled";
                 cut_off_tail(path, self.sound_bytes(), why)
                     .map_err(|error| self.explain(error.into()))?;
             }
@@ -132,7 +137,11 @@ impl Replay {
             Flaw::CutOff => {
                 format!("Unexpected end of file {place}, and others follow. {way_out}.")
             }
-            Flaw::Malformed(what) => format!("Bad file format {place}: {what}. {way_out}."),
+            Flaw::Malformed(what) => format!(
+                "Bad file format {place}: {what}. {way_out}; or give up the rest of it with \
+                 'aof-load-corrupt-tail-max-size {}'.",
+                self.tail_bytes()
+            ),
             Flaw::Misplaced(what) => misplaced(what, &place),
             Flaw::Unreadable(error) => {
                 format!("Error {place}: {error}. Check the file's permissions and the disk.")

@@ -88,7 +88,7 @@ impl Watches {
     /// A broken watch gives up its keys, so that the next writes to them need not visit it again.
     pub fn key_changed(&mut self, database: usize, key: Key, change: Change) {
         let Some(watchers) = self.keys.get(database, key) else { return };
-        for client in affected(watchers, change == Change::Written).collect::<SmallVec<[_; 4]>>() {
+        for client in affected(watchers, change != Change::Expired).collect::<SmallVec<[_; 4]>>() {
             self.broken.insert(client);
             self.release_keys(client);
         }

@@ -49,17 +49,16 @@ fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
 fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
     args.check_pairs()?;
     let (config, pairs) = (&ctx.node.config, args.pairs().collect::<Vec<_>>());
-    // A load finds its files by these.
-    let is_about_files =
-        |name: &[u8]| [&b"appendonly"[..], b"dir"].iter().any(|own| own.eq_ignore_ascii_case(name));
+    // A load finds its files there.
     if (ctx.node.persistence.is_loading() || ctx.node.replication.is_loading_aside())
-        && pairs.iter().any(|(name, _)| is_about_files(name))
+        && pairs.iter().any(|(name, _)| name.eq_ignore_ascii_case(b"dir"))
     {
         return Err(errors::STILL_LOADING);
     }
     let changed = config.with_changes(&pairs, ctx.session.has(config.enable_protected_configs));
     let names: Vec<_> = pairs.iter().map(|&(name, _)| name).collect();
     changed
+        .and_then(|new| check_against_data(&new, ctx).map(|()| new))
         .and_then(|config| ctx.node.reconfigure(config, &names))
         .map_err(|error| format!("ERR {error}"))?;
     ctx.db.configure(&ctx.node.config);
@@ -73,6 +72,15 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
         },
     )?;
     ctx.ok()
+}
+
+/// Refuses settings that the keys in memory rule out.
+fn check_against_data(new: &Config, ctx: &Ctx) -> Result<(), SetError> {
+    if new.key_memory_histograms && !ctx.node.config.key_memory_histograms {
+        let cause = "memory tracking cannot be enabled at runtime";
+        return Err(SetError::not_applied("key-memory-histograms", cause));
+    }
+    Ok(())
 }
 
 pub(super) fn rewrite(

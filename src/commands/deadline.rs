@@ -111,31 +111,47 @@ impl Conditions {
     pub fn parse(mut args: Args) -> Result<Self, Error> {
         let mut all = Self::default();
         while let Some(option) = args.keyword() {
-            match &*option {
-                b"NX" => all.if_none = true,
-                b"XX" => all.if_some = true,
-                b"GT" => all.if_later = true,
-                b"LT" => all.if_earlier = true,
-                _ => return Err(errors::about("ERR Unsupported option ", option.word, "")),
+            if !all.add(&option) {
+                return Err(errors::about("ERR Unsupported option ", option.word, ""));
             }
         }
-        if all.if_none && (all.if_some || all.if_later || all.if_earlier) {
+        all.check().map(|()| all)
+    }
+
+    /// Returns whether `option` is a condition.
+    pub fn add(&mut self, option: &[u8]) -> bool {
+        match option {
+            b"NX" => self.if_none = true,
+            b"XX" => self.if_some = true,
+            b"GT" => self.if_later = true,
+            b"LT" => self.if_earlier = true,
+            _ => return false,
+        }
+        true
+    }
+
+    /// Refuses conditions that contradict each other.
+    pub fn check(&self) -> Result<(), Error> {
+        if self.if_none && (self.if_some || self.if_later || self.if_earlier) {
             return Err(Error::new(
                 "ERR NX and XX, GT or LT options at the same time are not compatible",
             ));
         }
-        if all.if_later && all.if_earlier {
+        if self.if_later && self.if_earlier {
             return Err(Error::new("ERR GT and LT options at the same time are not compatible"));
         }
-        Ok(all)
+        Ok(())
     }
 
-    /// Takes the next word if it is a condition, for the commands that allow just one.
-    pub fn take_one(args: &mut Args) -> Self {
-        let mut rest = *args;
-        let Some(Ok(one)) = rest.split_off(1).map(Self::parse) else { return Self::default() };
-        *args = rest;
-        one
+    /// One of the conditions, for a command that takes no more.
+    pub fn first_name(&self) -> Option<&'static str> {
+        let all = [
+            (self.if_none, "NX"),
+            (self.if_later, "GT"),
+            (self.if_earlier, "LT"),
+            (self.if_some, "XX"),
+        ];
+        all.into_iter().find_map(|(is_set, name)| is_set.then_some(name))
     }
 
     /// No deadline counts as later than any.

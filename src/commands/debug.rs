@@ -31,6 +31,11 @@ const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
     ("DIGEST", "Fingerprints all data.", digest),
     ("DIGEST-VALUE [key...]", "Fingerprints the value of each key.", digest_value),
     ("ERROR text", "Answers with this error.", |_, mut args| Err(Error::join(&[args.bytes()?]))),
+    (
+        "KEYSIZES-HIST-ASSERT 0|1",
+        "Decides whether INFO keysizes is checked against all keys, at each search for expired ones.",
+        audit_sizes,
+    ),
     ("LOADAOF", "Replaces the data by that of the AOF.", |_, _| Ok(super::Outcome::LoadAof)),
     ("LOG message", "Writes to the log.", log),
     ("OBJECT key", "Describes how a key is stored.", object),
@@ -59,6 +64,11 @@ const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
     ),
     ("REPLICATE word...", "Sends replicas a command, without running it.", replicate),
     ("SET-ACTIVE-EXPIRE 0|1", "Decides whether expired keys are looked for.", set_active_expire),
+    (
+        "SET-ALLOW-ACCESS-EXPIRED 0|1",
+        "Decides whether keys and fields outlive their deadlines.",
+        show_expired,
+    ),
     (
         "SET-DISABLE-DENY-SCRIPTS 0|1",
         "Decides whether scripts may call commands such as this.",
@@ -224,6 +234,17 @@ fn reply_buffer(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn set_active_expire(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.node.switches.sweeps_expired_keys = args.int()? != 0;
+    ctx.ok()
+}
+
+fn show_expired(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    require_loaded(ctx)?;
+    ctx.db.show_expired(args.int()? != 0);
+    ctx.ok()
+}
+
+fn audit_sizes(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.db.audit_sizes(args.int()? != 0);
     ctx.ok()
 }
 

@@ -195,9 +195,12 @@ impl EvictionPolicy {
         self.keyword()
     }
 
-    /// Whether it is one of the LRU and LFU policies.
+    /// Whether it is one of the LRU, LRM and LFU policies.
     pub fn ranks_by_usage(self) -> bool {
-        matches!(self, Self::AllKeysLru | Self::AllKeysLfu | Self::VolatileLru | Self::VolatileLfu)
+        !matches!(
+            self,
+            Self::VolatileRandom | Self::VolatileTtl | Self::AllKeysRandom | Self::NoEviction
+        )
     }
 }
 

@@ -14,7 +14,6 @@ pub struct Event {
 
 impl Event {
     pub const DEL: Self = Self::generic("del");
-    pub const FIELDS_EXPIRED: Self = Self::hash("hexpired");
     pub(super) const EXPIRE: Self = Self::generic("expire");
     pub(super) const PERSIST: Self = Self::generic("persist");
 
@@ -50,6 +49,8 @@ pub enum Change {
     Unwatched,
     Written,
     Expired,
+    /// Written, but not by the command that has come upon it.
+    FieldsExpired,
 }
 
 pub enum Effect<'a> {
@@ -59,6 +60,13 @@ pub enum Effect<'a> {
         change: Change,
         event: Option<Event>,
     },
+    /// The parts of a key, such as the fields of a hash, that the event before was about.
+    Subkeys {
+        database: usize,
+        key: &'a [u8],
+        event: Event,
+        subkeys: Vec<&'a [u8]>,
+    },
     /// The database was flushed, or swapped with another.
     Replaced {
         database: usize,
@@ -66,8 +74,22 @@ pub enum Effect<'a> {
 }
 
 enum Stored {
-    Key { database: usize, hash: u64, name: Range<usize>, change: Change, event: Option<Event> },
-    Replaced { database: usize },
+    Key {
+        database: usize,
+        hash: u64,
+        name: Range<usize>,
+        change: Change,
+        event: Option<Event>,
+    },
+    /// The names of the key and then of its parts begin and end at these `bounds`.
+    Subkeys {
+        database: usize,
+        event: Event,
+        bounds: Range<usize>,
+    },
+    Replaced {
+        database: usize,
+    },
 }
 
 #[derive(Default)]
@@ -76,6 +98,8 @@ pub struct Effects {
     pub are_wanted: bool,
     stored: Vec<Stored>,
     names: Vec<u8>,
+    /// Places in `names`.
+    bounds: Vec<usize>,
 }
 
 impl Effects {
@@ -99,6 +123,28 @@ impl Effects {
         self.stored.push(Stored::Key { database, hash: key.hash, name, change, event });
     }
 
+    #[inline(never)]
+    pub(super) fn record_subkeys<'a>(
+        &mut self,
+        database: usize,
+        key: &[u8],
+        event: Event,
+        subkeys: impl Iterator<Item = &'a [u8]>,
+    ) {
+        if !self.are_wanted {
+            return;
+        }
+        let first = self.bounds.len();
+        self.bounds.push(self.names.len());
+        let mut add = |name: &[u8]| {
+            self.names.extend_from_slice(name);
+            self.bounds.push(self.names.len());
+        };
+        add(key);
+        subkeys.for_each(add);
+        self.stored.push(Stored::Subkeys { database, event, bounds: first..self.bounds.len() });
+    }
+
     pub(super) fn record_replaced(&mut self, database: usize) {
         self.stored.extend(self.are_wanted.then_some(Stored::Replaced { database }));
     }
@@ -114,18 +160,26 @@ impl Effects {
                 let key = Key { hash, bytes: &self.names[name.clone()] };
                 Effect::Key { database, key, change, event }
             }
+            Stored::Subkeys { database, event, ref bounds } => {
+                let bounds = self.bounds[bounds.clone()].windows(2);
+                let mut names = bounds.map(|ends| &self.names[ends[0]..ends[1]]);
+                let key = names.next().unwrap_or_default();
+                Effect::Subkeys { database, key, event, subkeys: names.collect() }
+            }
             Stored::Replaced { database } => Effect::Replaced { database },
         })
     }
 
     /// The most that the effects so far can have made the buffers grow.
     pub(super) fn memory_bytes(&self) -> usize {
-        2 * (self.stored.len() * size_of::<Stored>() + self.names.len())
+        2 * (size_of_val(&self.stored[..]) + self.names.len() + size_of_val(&self.bounds[..]))
     }
 
     pub fn clear(&mut self) {
         self.stored.clear();
         self.names.clear();
+        self.bounds.clear();
+        self.bounds.shrink_to(128);
         self.stored.shrink_to(32);
         self.names.shrink_to(1024);
     }

@@ -79,7 +79,7 @@ impl Keyspace {
     fn choose_victim(&mut self, config: &Config) -> Option<Position> {
         use EvictionPolicy::*;
         let policy = config.maxmemory_policy;
-        let is_volatile = !matches!(policy, AllKeysLru | AllKeysLfu | AllKeysRandom);
+        let is_volatile = !matches!(policy, AllKeysLru | AllKeysLfu | AllKeysLrm | AllKeysRandom);
         match policy {
             NoEviction => return None,
             AllKeysRandom | VolatileRandom => return self.sample(is_volatile),

@@ -17,6 +17,7 @@ impl Keyspace {
     /// Sweeps until nothing is left or the time is up. Returns whether another step should follow at once.
     pub fn sweep(&mut self, until: Instant) -> bool {
         self.live_fields = Hash::default();
+        self.audit();
         self.forget_unused();
         if self.keeps_expired {
             return false;
@@ -51,7 +52,7 @@ impl Keyspace {
         let swept = self.table_mut().sweep(now, weigh, |record| expired.push(record))?;
         for mut record in expired {
             self.keep_removed(&mut record);
-            self.unindex(KeyView(record.view()));
+            self.forget(KeyView(record.view()));
             self.propagate_expiry(record);
         }
         Some(swept)

@@ -12,12 +12,13 @@ use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::{Position, Swept};
 use crate::resp::Args;
-use crate::value::{Field, Hash, HashLimits, Value};
+use crate::value::{Field, Hash, HashLimits, Kind, Value};
 
 /// For a hash that holds a few fields of another.
 const SAMPLE_LIMITS: HashLimits = HashLimits { listpack_entries: 16, listpack_value_bytes: 64 };
-/// One bounded step clears a hash of this size.
-const STEP_FIELDS: usize = 2048;
+/// Up to this length, a key is logged anew with each field that is deleted from it.
+const MAX_REPEATED_KEY_BYTES: usize = 256;
+const FIELDS_EXPIRED: Event = Event::hash("hexpired");
 
 /// The part of a hash in which a command must find no expired field.
 #[derive(Clone, Copy)]
@@ -26,7 +27,7 @@ pub enum Reach<'a> {
     Fields(Args<'a>),
     /// Names and values in turn.
     Pairs(Args<'a>),
-    /// As much as one bounded step clears, which is all of a hash of up to [`STEP_FIELDS`].
+    /// As much as one bounded step clears.
     Step,
     All,
 }
@@ -46,6 +47,11 @@ impl<'a> Reach<'a> {
 
 /// The names of fields that have just been removed.
 type Removed = Vec<Box<[u8]>>;
+
+/// Redis logs an `HDEL` for each expired field. With a long key that would multiply the size of a request.
+fn fields_per_deletion(key: Key) -> usize {
+    if key.bytes.len() <= MAX_REPEATED_KEY_BYTES { 1 } else { usize::MAX }
+}
 
 /// What commands call in place of `read`, `write` and `write_or_create`.
 impl Keyspace {
@@ -78,7 +84,16 @@ impl Keyspace {
         key: Key<'a>,
         reach: Reach,
     ) -> Result<Writer<'a, Hash>, WrongType> {
-        match self.locate_hash(key, reach) {
+        let mut position = self.locate_for_use(key);
+        if let Some(at) = position.filter(|&at| self.has_fields_due(at)) {
+            self.remove_expired(key, at, reach);
+            // An emptied hash may be filled again as the same key. But one with a deadline must go, since
+            // a replay deletes it with its last field.
+            if !matches!(reach, Reach::Pairs(_)) || self.table().at(at).deadline().is_some() {
+                position = self.delete_if_empty(key, at);
+            }
+        }
+        match position {
             Some(position) => Writer::existing(self, key, position),
             None => Ok(Writer::create(self, key)),
         }
@@ -100,12 +115,20 @@ impl Keyspace {
         }
         let (mut position, mut sample) = (self.locate_hash(key, Reach::Step), None);
         if let Some(at) = position.filter(|&at| self.has_fields_due(at)) {
-            position = self.remove_fields(key, at, |hash, removed| {
+            self.remove_fields(key, at, Reach::Step, |hash, removed| {
                 sample = draw_live_fields(hash, count, now, &mut rng, removed);
             });
+            position = self.delete_if_empty(key, at);
         }
         let hash = self.count_read(key, position).map(KeyView::get).transpose()?;
         Ok(hash.map(|hash| sample.map_or(Cow::Borrowed(hash), Cow::Owned)))
+    }
+
+    /// Logs the deletion of fields whose deadline has come, in place of the running command.
+    pub fn propagate_field_deletions(&mut self, key: Key, names: &[&[u8]]) {
+        for names in names.chunks(fields_per_deletion(key)) {
+            self.propagate_all([b"HDEL", key.bytes].into_iter().chain(names.iter().copied()));
+        }
     }
 }
 
@@ -122,7 +145,6 @@ impl Keyspace {
         let hash: &Hash = KeyView(self.databases[self.selected].keys.at(position)).get()?;
         let now = self.expiry_cutoff();
         self.live_fields = match reach {
-            Reach::Step if hash.len() > STEP_FIELDS => return Ok(Some(hash)),
             Reach::Step | Reach::All => without_expired(hash, now),
             _ => {
                 let mut live = Hash::default();
@@ -180,17 +202,19 @@ impl Keyspace {
             .is_some_and(|deadline| deadline < self.expiry_cutoff())
     }
 
+    /// `None` if the key has gone.
     #[cold]
-    fn expire_fields(
-        &mut self,
-        key: Key,
-        mut position: Position,
-        reach: Reach,
-    ) -> Option<Position> {
+    fn expire_fields(&mut self, key: Key, position: Position, reach: Reach) -> Option<Position> {
+        self.remove_expired(key, position, reach);
+        self.delete_if_empty(key, position)
+    }
+
+    #[cold]
+    fn remove_expired(&mut self, key: Key, position: Position, reach: Reach) {
         let now = self.expiry_cutoff();
         loop {
-            position = self.remove_fields(key, position, |hash, removed| {
-                if hash.is_small() || matches!(reach, Reach::Step | Reach::All) {
+            self.remove_fields(key, position, reach, |hash, removed| {
+                if matches!(reach, Reach::Step | Reach::All) {
                     hash.sweep(now, |name| removed.push(name.into()));
                 }
                 for name in reach.names() {
@@ -199,38 +223,50 @@ impl Keyspace {
                         removed.push(name.into());
                     }
                 }
-            })?;
+            });
             if !matches!(reach, Reach::All) || !self.has_fields_due(position) {
-                return Some(position);
+                return;
             }
         }
     }
 
-    /// Lets `remove` take expired fields from a hash, and deals with what follows. `None` if the key has gone.
+    /// Lets `remove` take expired fields from a hash, and counts, announces and logs that. It may leave the hash empty.
     fn remove_fields(
         &mut self,
         key: Key,
         position: Position,
+        reach: Reach,
         remove: impl FnOnce(&mut Hash, &mut Removed),
-    ) -> Option<Position> {
-        let Payload::Object(Value::Hash(hash)) = self.open(position).into_payload() else {
-            return Some(position);
-        };
+    ) {
+        let Payload::Object(Value::Hash(hash)) = self.open(position).into_payload() else { return };
         let mut removed = Removed::new();
         remove(hash, &mut removed);
-        let (is_empty, deadline) = (hash.len() == 0, hash.earliest_deadline());
+        let (len, deadline) = (hash.len(), hash.earliest_deadline());
         self.index_hash(key, deadline);
-        if !removed.is_empty() {
-            self.stats.expired_fields += removed.len() as u64;
-            self.effects.record(self.selected, key, Change::Written, Some(Event::FIELDS_EXPIRED));
-            let names = removed.iter().map(|name| &name[..]);
+        if removed.is_empty() {
+            return;
+        }
+        self.count_resized(position, Kind::Hash, [len + removed.len(), len]);
+        self.stats.expired_fields += removed.len() as u64;
+        // Where a command about one field finds that the last has expired, Redis announces only the key's end.
+        let event = (len > 0 || !matches!(reach, Reach::Field(_))).then_some(FIELDS_EXPIRED);
+        self.effects.record(self.selected, key, Change::FieldsExpired, event);
+        if let Some(event) = event {
+            self.announce_subkeys(key, event, removed.iter().map(|name| &name[..]));
+        }
+        for names in removed.chunks(fields_per_deletion(key)) {
+            let names = names.iter().map(|name| &name[..]);
             self.journal.log_for_all(self.selected, [b"HDEL", key.bytes].into_iter().chain(names));
         }
-        if is_empty {
-            self.take(position);
-            self.notify(key, Event::DEL);
+    }
+
+    fn delete_if_empty(&mut self, key: Key, position: Position) -> Option<Position> {
+        if !KeyView(self.table().at(position)).value().is_some_and(Value::is_void) {
+            return Some(position);
         }
-        (!is_empty).then_some(position)
+        self.take(position);
+        self.notify(key, Event::DEL);
+        None
     }
 
     /// Gives one step to each hash that is due in one segment of the index, while there is time.
@@ -248,9 +284,10 @@ impl Keyspace {
             if !has_time {
                 self.index_hash(key, listing.view().deadline());
             } else if let Some(position) = self.locate(key) {
-                self.remove_fields(key, position, |hash, removed| {
+                self.remove_fields(key, position, Reach::Step, |hash, removed| {
                     total += hash.sweep(now, |name| removed.push(name.into()));
                 });
+                self.delete_if_empty(key, position);
                 has_time = Instant::now() < until;
             }
         }
@@ -269,14 +306,6 @@ impl Keyspace {
             (Some(position), Some(_)) => {
                 index.update(position, |listing| listing.with_deadline(deadline));
             }
-        }
-    }
-
-    /// For a key that has left the table.
-    #[inline]
-    pub(super) fn unindex(&mut self, view: KeyView) {
-        if view.field_deadline().is_some() {
-            self.index_hash(Key::new(view.key()), None);
         }
     }
 }

@@ -15,6 +15,7 @@ mod lazy_free;
 mod libraries;
 mod read;
 mod restore;
+mod sizes;
 mod snapshot;
 mod strings;
 mod usage;
@@ -31,18 +32,20 @@ pub use self::key_map::KeyMap;
 pub use self::lazy_free::{Freeing, LazyFree};
 pub use self::libraries::Libraries;
 pub use self::restore::Saved;
+pub use self::sizes::Histogram;
 pub use self::snapshot::{Appetite, Progress, Sink, ValueSink};
 pub use self::strings::Ttl;
 pub use self::usage::{UsageReader, Used};
 pub use self::view::{KeyView, WrongType};
 pub use self::writer::Writer;
 
+use self::sizes::Sizes;
 use self::usage::UsagePolicy;
 use self::view::Meta;
 use crate::base::clock::{Clock, Reading, UnixMs};
 use crate::collections::record::Record;
 use crate::collections::table::Table;
-use crate::config::Config;
+use crate::config::{Config, EventClasses};
 use crate::value::{Hash, Value};
 
 type KeyRecord = Record<Meta, Value>;
@@ -52,6 +55,8 @@ struct Database {
     keys: Table<Meta, Value>,
     /// The names of the hashes whose fields have deadlines, each with the earliest as its own.
     timed_hashes: Table,
+    /// `None` until it has had a key, since there may be very many databases.
+    sizes: Option<Box<Sizes>>,
     /// Its number when the snapshot began, which `SWAPDB` may have changed since.
     number_in_snapshot: usize,
 }
@@ -75,6 +80,8 @@ pub struct Keyspace {
     reading: Reading,
     /// Keys whose deadline is later than this never count as expired, as during a replay.
     max_expiry_cutoff: UnixMs,
+    /// See [`show_expired`](Self::show_expired).
+    shows_expired: bool,
     /// See [`keep_expired`](Self::keep_expired).
     keeps_expired: bool,
     /// What the last reader was shown in place of a hash whose expired fields are kept.
@@ -83,6 +90,11 @@ pub struct Keyspace {
     notes_usage: bool,
     usage: UsagePolicy,
     freeing: lazy_free::Policy,
+    /// `notify-keyspace-events`. Events that take work to find out about are recorded only if they are among these.
+    announced: EventClasses,
+    /// `key-memory-histograms`.
+    counts_memory: bool,
+    audits_sizes: bool,
     eviction_pool: eviction::Pool,
     /// A place in `used`.
     next_database_to_sweep: usize,
@@ -106,11 +118,15 @@ impl Keyspace {
             now: UnixMs::default(),
             reading: Reading::default(),
             max_expiry_cutoff: UnixMs::NEVER,
+            shows_expired: false,
             keeps_expired: false,
             live_fields: Hash::default(),
             notes_usage: true,
             usage: UsagePolicy::new(config),
             freeing: lazy_free::Policy::new(config),
+            announced: config.notify_keyspace_events,
+            counts_memory: config.key_memory_histograms,
+            audits_sizes: false,
             eviction_pool: eviction::Pool::default(),
             next_database_to_sweep: 0,
             changes: 0,
@@ -127,6 +143,8 @@ impl Keyspace {
     pub fn configure(&mut self, config: &Config) {
         self.usage = UsagePolicy::new(config);
         self.freeing = lazy_free::Policy::new(config);
+        self.announced = config.notify_keyspace_events;
+        self.counts_memory = config.key_memory_histograms;
     }
 
     /// Sets the time, which then stands still: no key expires in the middle of a command or transaction.
@@ -154,7 +172,14 @@ impl Keyspace {
 
     /// While a log is replayed nothing may expire: a later command in it may need the key.
     pub fn suspend_expiry(&mut self, is_suspended: bool) {
+        let is_suspended = is_suspended || self.shows_expired;
         self.max_expiry_cutoff = if is_suspended { UnixMs(0) } else { UnixMs::NEVER };
+    }
+
+    /// Suspends expiry until it is turned off again, whatever is replayed meanwhile. It is for tests.
+    pub fn show_expired(&mut self, is_on: bool) {
+        self.shows_expired = is_on;
+        self.suspend_expiry(false);
     }
 
     /// While on, expired keys and fields read as missing, but neither a read nor the sweep removes

@@ -1,7 +1,7 @@
 //! Keys that come back from a snapshot or a `DUMP`.
 
 use super::strings::payload_of;
-use super::view::{Meta, Origin};
+use super::view::Meta;
 use super::{Event, Freeing, Keyspace};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -27,10 +27,8 @@ impl Keyspace {
             let record = self.take(position);
             self.dispose(record, self.freeing.overwritten);
         }
-        let meta = Meta {
-            usage: self.usage.of_saved_key(saved.idle_secs, saved.frequency, self.reading),
-            origin: Origin::Stored,
-        };
+        let meta =
+            Meta::new(self.usage.of_saved_key(saved.idle_secs, saved.frequency, self.reading));
         let payload = match payload {
             Payload::Inline(bytes) => payload_of(key, bytes, saved.deadline),
             object => object,
@@ -43,16 +41,19 @@ impl Keyspace {
     /// holds. Returns whether the value was stored.
     pub fn restore(&mut self, key: Key, payload: Payload<&[u8], Value>, saved: Saved) -> bool {
         if saved.deadline.is_some_and(|deadline| deadline <= self.expiry_cutoff()) {
+            self.stats.expired_keys += 1;
             if self.delete(key) {
                 self.propagate(&[self.freeing.overwritten.command(), key.bytes]);
             }
             return false;
         }
         // A key that has expired must be announced as that.
-        self.locate(key);
+        let position = self.locate(key);
+        let replaced = self.replaced_kind(position);
         self.load(key, payload, saved);
         self.created(key);
-        self.changed(key, 1, Some(Event::generic("restore")));
+        self.record_change(key, 1, Some(Event::generic("restore")));
+        self.announce_replaced(key, replaced);
         true
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::view::{Meta, Origin};
+use super::view::Origin;
 use super::{Event, KeyView, Keyspace, WrongType};
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
@@ -13,10 +13,13 @@ use crate::collections::blob::Blob;
 use crate::collections::record::Payload;
 use crate::collections::table::Position;
 use crate::resp::LARGE_BYTES;
-use crate::value::{Str, Value};
+use crate::value::{Kind, Str, Value};
 
 /// The most room that a growing string is given beyond its length.
 const MAX_SLACK_BYTES: usize = 1 << 20;
+
+/// Only this event overwrites a key. The others, such as `incrby`, make a string out of the old one.
+const SET: Event = Event::string("set");
 
 /// What becomes of a key's deadline when it gets a new value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +27,13 @@ pub enum Ttl {
     Keep,
     Clear,
     Until(UnixMs),
+}
+
+impl Ttl {
+    /// The deadline, if it names one.
+    pub fn deadline(self) -> Option<UnixMs> {
+        if let Self::Until(deadline) = self { Some(deadline) } else { None }
+    }
 }
 
 impl Keyspace {
@@ -46,7 +56,9 @@ impl Keyspace {
             Str::Plain(bytes) => payload_of(key, bytes, deadline),
             Str::Shared(bytes) => large(bytes.clone()),
         };
+        let replaced = self.replaced_kind(position).filter(|_| event == SET);
         self.put(key, position, payload, deadline, origin);
+        self.announce_replaced(key, replaced);
         self.changed(key, 1, Some(event));
         if matches!(ttl, Ttl::Until(_)) {
             self.notify(key, Event::EXPIRE);
@@ -61,9 +73,11 @@ impl Keyspace {
         ttl: Ttl,
         event: impl Into<Option<Event>>,
     ) {
-        let position = self.locate_for_use(key);
+        let (position, event) = (self.locate_for_use(key), event.into());
+        let replaced = self.replaced_kind(position).filter(|_| event == Some(SET));
         self.put_edited(key, position, bytes, self.deadline_after(position, ttl));
-        self.changed(key, 1, event.into());
+        self.announce_replaced(key, replaced);
+        self.changed(key, 1, event);
     }
 
     /// Changes the `touched` ranges of a string in place, after creating it or padding it with zeros to hold
@@ -86,13 +100,17 @@ impl Keyspace {
             .fold(old_len.unwrap_or(0), usize::max);
         let payload = position.map(|position| {
             let mut record = self.open(position);
-            record.set_meta(Meta { origin: Origin::Edited, ..record.view().meta() });
+            record.set_meta(record.view().meta().with_origin(Origin::Edited));
             record.into_payload()
         });
         let has_changed = match payload {
             Some(Payload::Inline(text)) if text.len() == len => edit(text),
             Some(Payload::Object(Value::String(blob))) => {
-                blob.edit(touched, |bytes| edit(pad(bytes, len)))
+                let has_changed = blob.edit(touched, |bytes| edit(pad(bytes, len)));
+                if let Some((position, old_len)) = position.zip(old_len) {
+                    self.count_resized(position, Kind::String, [old_len, len]);
+                }
+                has_changed
             }
             Some(Payload::Object(_)) => return Err(WrongType),
             too_short => {

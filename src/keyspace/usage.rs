@@ -1,7 +1,8 @@
-//! How recently or how often a key is used, in 24 bits.
+//! How recently a key was used or changed, or how often it is used, in 24 bits.
 
 use super::Keyspace;
 use crate::base::clock::Reading;
+use crate::base::hash::Key;
 use crate::config::{Config, EvictionPolicy};
 
 /// A new key starts above the bottom, so that it has time to prove itself.
@@ -16,7 +17,12 @@ pub(super) struct Usage([u8; 3]);
 #[derive(Clone, Copy)]
 pub(super) enum UsagePolicy {
     Recency,
-    Frequency { log_factor: u32, decay_mins: u32 },
+    /// As `Recency`, but only a change counts as a use.
+    Modification,
+    Frequency {
+        log_factor: u32,
+        decay_mins: u32,
+    },
 }
 
 impl Usage {
@@ -61,6 +67,7 @@ impl UsagePolicy {
                 log_factor: config.lfu_log_factor,
                 decay_mins: config.lfu_decay_time_mins,
             },
+            EvictionPolicy::AllKeysLrm | EvictionPolicy::VolatileLrm => Self::Modification,
             _ => Self::Recency,
         }
     }
@@ -68,7 +75,7 @@ impl UsagePolicy {
     #[inline]
     pub fn of_new_key(self, now: Reading) -> Usage {
         match self {
-            Self::Recency => Usage::at(second(now)),
+            Self::Recency | Self::Modification => Usage::at(second(now)),
             Self::Frequency { .. } => Usage::counted(INITIAL_FREQUENCY, now),
         }
     }
@@ -81,7 +88,7 @@ impl UsagePolicy {
         now: Reading,
     ) -> Usage {
         match (self, idle_secs, frequency) {
-            (Self::Recency, Some(secs), _) => {
+            (Self::Recency | Self::Modification, Some(secs), _) => {
                 Usage::at(second(now).wrapping_sub(secs.min(MAX_IDLE_SECS.into()) as u32))
             }
             (Self::Frequency { .. }, _, Some(frequency)) => Usage::counted(frequency, now),
@@ -91,8 +98,10 @@ impl UsagePolicy {
 
     #[inline]
     pub fn after_use(self, usage: Usage, now: Reading, rng: &mut fastrand::Rng) -> Usage {
-        let Self::Frequency { log_factor, decay_mins } = self else {
-            return Usage::at(second(now));
+        let (log_factor, decay_mins) = match self {
+            Self::Recency => return Usage::at(second(now)),
+            Self::Modification => return usage,
+            Self::Frequency { log_factor, decay_mins } => (log_factor, decay_mins),
         };
         let frequency = usage.frequency(decay_mins, now);
         let odds = u64::from(frequency.saturating_sub(INITIAL_FREQUENCY)) * u64::from(log_factor);
@@ -115,7 +124,7 @@ impl UsageReader {
     pub(super) fn read(self, usage: Usage) -> Used {
         let Self(policy, now) = self;
         match policy {
-            UsagePolicy::Recency => Used::SecsAgo(usage.idle_secs(now)),
+            UsagePolicy::Recency | UsagePolicy::Modification => Used::SecsAgo(usage.idle_secs(now)),
             UsagePolicy::Frequency { decay_mins, .. } => {
                 Used::Times(usage.frequency(decay_mins, now))
             }
@@ -124,6 +133,22 @@ impl UsageReader {
 }
 
 impl Keyspace {
+    #[inline(always)]
+    pub(super) fn note_modified(&mut self, key: Key) {
+        if let UsagePolicy::Modification = self.usage {
+            self.stamp(key);
+        }
+    }
+
+    #[inline(never)]
+    fn stamp(&mut self, key: Key) {
+        let Some(position) = self.table().find(key) else { return };
+        let mut record = self.databases[self.selected].keys.at_mut(position);
+        let mut meta = record.view().meta();
+        meta.usage = Usage::at(second(self.reading));
+        record.set_meta(meta);
+    }
+
     pub fn usage_reader(&self) -> UsageReader {
         UsageReader(self.usage, self.reading)
     }

@@ -18,7 +18,36 @@ const CELL_BYTES: usize = 10;
 #[repr(C)]
 pub(super) struct Meta {
     pub usage: Usage,
-    pub origin: Origin,
+    /// For a string its [`Origin`]. For a collection, the bin of the memory histogram that counts it.
+    note: u8,
+}
+
+impl Meta {
+    /// The notes below this are origins.
+    const FIRST_MEMORY_BIN: u8 = Origin::Computed as u8 + 1;
+
+    #[inline]
+    pub fn new(usage: Usage) -> Self {
+        Self { usage, note: Origin::Stored as u8 }
+    }
+
+    fn has_origin(self, origin: Origin) -> bool {
+        self.note == origin as u8
+    }
+
+    #[inline]
+    pub fn with_origin(self, origin: Origin) -> Self {
+        Self { note: origin as u8, ..self }
+    }
+
+    #[inline]
+    pub fn memory_bin(self) -> Option<u8> {
+        self.note.checked_sub(Self::FIRST_MEMORY_BIN)
+    }
+
+    pub fn with_memory_bin(self, bin: u8) -> Self {
+        Self { note: Self::FIRST_MEMORY_BIN + bin, ..self }
+    }
 }
 
 /// How a string came to be, which decides the encoding that Redis reports for it.
@@ -92,13 +121,11 @@ impl<'a> KeyView<'a> {
     }
 
     pub fn encoding(self) -> &'static str {
-        let origin = self.0.meta().origin;
+        let is = |origin| self.0.meta().has_origin(origin);
         match self.0.payload() {
             Payload::Object(value) => value.encoding(),
-            Payload::Inline(text) if origin == Origin::Edited || text.len() > EMBSTR_MAX_BYTES => {
-                "raw"
-            }
-            Payload::Inline(text) if origin == Origin::Stored && parse_i64(text).is_some() => "int",
+            Payload::Inline(text) if is(Origin::Edited) || text.len() > EMBSTR_MAX_BYTES => "raw",
+            Payload::Inline(text) if is(Origin::Stored) && parse_i64(text).is_some() => "int",
             Payload::Inline(_) => "embstr",
         }
     }

@@ -1,7 +1,7 @@
 //! The functions that add, change or remove one key, and what commands call to reach them.
 //!
 //! Keys also go many at a time, by a flush or swap in `databases.rs` and by the sweep in `expiry.rs`. Each of those
-//! tells the snapshot, the indexes and the watchers itself.
+//! tells the snapshot, the indexes, the counts and the watchers itself.
 
 use super::view::{Meta, Origin};
 use super::{Change, Event, Freeing, KeyRecord, KeyView, Keyspace, Writer, WrongType};
@@ -10,9 +10,15 @@ use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record, RecordMut};
 use crate::collections::table::Position;
 use crate::config::EventClasses;
-use crate::value::{Typed, Value};
+use crate::value::{Kind, Typed, Value};
 
 const NEW: Event = Event { class: EventClasses::NEW, name: "new" };
+const OVERWRITTEN: Event = Event { class: EventClasses::OVERWRITTEN, name: "overwritten" };
+const TYPE_CHANGED: Event = Event { class: EventClasses::TYPE_CHANGED, name: "type_changed" };
+const SUBKEY_CHANNELS: EventClasses = EventClasses::SUBKEYSPACE
+    .union(EventClasses::SUBKEYEVENT)
+    .union(EventClasses::SUBKEYSPACE_ITEM)
+    .union(EventClasses::SUBKEYSPACE_EVENT);
 
 /// Every change to a single key goes through one of these.
 impl Keyspace {
@@ -30,7 +36,9 @@ impl Keyspace {
         if let Some(deadline) = KeyView(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));
         }
-        self.table_mut().insert(key.hash, record)
+        let position = self.table_mut().insert(key.hash, record);
+        self.count_in(position);
+        position
     }
 
     #[inline(always)]
@@ -48,8 +56,17 @@ impl Keyspace {
     pub(super) fn take(&mut self, position: Position) -> KeyRecord {
         self.before_change(position);
         let record = self.table_mut().remove(position);
-        self.unindex(KeyView(record.view()));
+        self.forget(KeyView(record.view()));
         record
+    }
+
+    /// For a key that has left the table.
+    #[inline]
+    pub(super) fn forget(&mut self, view: KeyView) {
+        self.count_removed(view);
+        if view.field_deadline().is_some() {
+            self.index_hash(Key::new(view.key()), None);
+        }
     }
 
     #[inline]
@@ -62,8 +79,32 @@ impl Keyspace {
     /// Counts `count` changes to a key, and tells whoever is interested.
     #[inline]
     pub(super) fn changed(&mut self, key: Key, count: usize, event: Option<Event>) {
+        self.note_modified(key);
+        self.record_change(key, count, event);
+    }
+
+    /// The same, without touching the time of the key's last change.
+    #[inline]
+    pub(super) fn record_change(&mut self, key: Key, count: usize, event: Option<Event>) {
         self.changes += count as u64;
         self.effects.record(self.selected, key, Change::Written, event);
+    }
+
+    /// The type of a key that is about to be replaced whole, if anyone is to hear of that.
+    #[inline]
+    pub(super) fn replaced_kind(&self, position: Option<Position>) -> Option<Kind> {
+        let is_announced = self.announced.intersects(OVERWRITTEN.class | TYPE_CHANGED.class);
+        position.filter(|_| is_announced).map(|position| KeyView(self.table().at(position)).kind())
+    }
+
+    /// Takes what [`replaced_kind`](Self::replaced_kind) has given.
+    #[inline]
+    pub(super) fn announce_replaced(&mut self, key: Key, old: Option<Kind>) {
+        let Some(old) = old else { return };
+        self.notify(key, OVERWRITTEN);
+        if self.peek_even_if_expired(key).is_some_and(|new| new.kind() != old) {
+            self.notify(key, TYPE_CHANGED);
+        }
     }
 
     #[inline]
@@ -77,9 +118,22 @@ impl Keyspace {
         self.effects.record(self.selected, key, Change::None, Some(event));
     }
 
+    /// Names the parts of a key that the event just recorded was about.
+    #[inline]
+    pub(super) fn announce_subkeys<'a>(
+        &mut self,
+        key: Key,
+        event: Event,
+        subkeys: impl Iterator<Item = &'a [u8]>,
+    ) {
+        if self.announced.intersects(SUBKEY_CHANNELS) {
+            self.effects.record_subkeys(self.selected, key.bytes, event, subkeys);
+        }
+    }
+
     #[inline]
     pub(super) fn new_meta(&self) -> Meta {
-        Meta { usage: self.usage.of_new_key(self.reading), origin: Origin::Stored }
+        Meta::new(self.usage.of_new_key(self.reading))
     }
 
     /// Gives a key, found at `position` or missing, a new payload and deadline.
@@ -93,23 +147,25 @@ impl Keyspace {
         origin: Origin,
     ) {
         let Some(position) = position else {
-            let meta = Meta { origin, ..self.new_meta() };
+            let meta = self.new_meta().with_origin(origin);
             self.add(key, Record::new(key.bytes, payload, deadline, meta));
             return self.created(key);
         };
         if let Payload::Inline(bytes) = payload
-            && self.open(position).overwrite(bytes, deadline, |meta| Meta { origin, ..meta })
+            && self.open(position).overwrite(bytes, deadline, |meta| meta.with_origin(origin))
         {
             return;
         }
         let mut old = None;
+        self.count_out(position);
         self.replace(position, |mut record| {
             old = record.set(payload, deadline);
             record
         });
         let mut record = self.open(position);
-        record.set_meta(Meta { origin, ..record.view().meta() });
+        record.set_meta(record.view().meta().with_origin(origin));
         let field_deadline = KeyView(record.view()).field_deadline();
+        self.count_in(position);
         if field_deadline.is_some() || old.as_ref().and_then(Value::field_deadline).is_some() {
             self.index_hash(key, field_deadline);
         }
@@ -155,7 +211,9 @@ impl Keyspace {
             return;
         }
         let position = self.locate_for_use(key);
+        let replaced = self.replaced_kind(position);
         self.put(key, position, Payload::Object(value), None, Origin::Stored);
+        self.announce_replaced(key, replaced);
         self.changed(key, 1, Some(event));
     }
 
@@ -188,27 +246,35 @@ impl Keyspace {
     pub fn rename(&mut self, from: Key, to_database: usize, to: Key, events: [Event; 2]) {
         let Some(position) = self.locate(from) else { return };
         let record = self.take(position);
-        self.in_database(to_database, |keyspace| keyspace.adopt(to, record));
+        let replaced = self.in_database(to_database, |keyspace| keyspace.adopt(to, record));
         self.changed(from, 1, Some(events[0]));
-        self.in_database(to_database, |keyspace| keyspace.changed(to, 0, Some(events[1])));
+        self.in_database(to_database, |keyspace| {
+            keyspace.changed(to, 0, Some(events[1]));
+            keyspace.announce_replaced(to, replaced);
+        });
     }
 
     /// Copies a key with its deadline, replacing what is there.
     pub fn copy(&mut self, from: Key, to_database: usize, to: Key, event: Event) {
         let Some(record) = self.peek(from).map(|view| view.0.to_record()) else { return };
         self.in_database(to_database, |keyspace| {
-            keyspace.adopt(to, record);
+            let replaced = keyspace.adopt(to, record);
             keyspace.changed(to, 1, Some(event));
+            keyspace.announce_replaced(to, replaced);
         });
     }
 
-    fn adopt(&mut self, key: Key, record: KeyRecord) {
-        if let Some(position) = self.locate(key) {
+    /// Returns the [`replaced_kind`](Self::replaced_kind).
+    fn adopt(&mut self, key: Key, record: KeyRecord) -> Option<Kind> {
+        let position = self.locate(key);
+        let replaced = self.replaced_kind(position);
+        if let Some(position) = position {
             let old = self.take(position);
             self.dispose(old, self.freeing.overwritten);
         }
         let deadline = record.view().deadline();
         self.add(key, record.relabel(key.bytes, deadline));
         self.created(key);
+        replaced
     }
 }

@@ -7,7 +7,7 @@ use super::{Change, Event, KeyView, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
-use crate::value::{Kind, Typed, Value};
+use crate::value::{Hash, Kind, Typed, Value};
 
 const TYPE_IS_CHECKED: &str = "a writer is only made for a key of its type";
 
@@ -20,6 +20,8 @@ pub struct Writer<'a, T: Typed> {
     /// Created, and nobody has been told yet.
     is_tentative: bool,
     had_field_deadlines: bool,
+    /// The length under which the key is counted.
+    counted_len: usize,
     of: PhantomData<T>,
 }
 
@@ -32,6 +34,7 @@ impl<'a, T: Typed> Writer<'a, T> {
     ) -> Result<Self, WrongType> {
         let view = KeyView(keyspace.table().at(position));
         view.get::<T>()?;
+        let counted_len = len_of::<T>(view);
         let had_field_deadlines = T::KIND == Kind::Hash && view.field_deadline().is_some();
         Ok(Self {
             keyspace,
@@ -39,6 +42,7 @@ impl<'a, T: Typed> Writer<'a, T> {
             position,
             is_tentative: false,
             had_field_deadlines,
+            counted_len,
             of: PhantomData,
         })
     }
@@ -56,6 +60,7 @@ impl<'a, T: Typed> Writer<'a, T> {
             position,
             is_tentative: true,
             had_field_deadlines: false,
+            counted_len: 0,
             of: PhantomData,
         }
     }
@@ -91,6 +96,7 @@ impl<'a, T: Typed> Writer<'a, T> {
             return self.keyspace.changed(self.key, count, event);
         }
         self.keyspace.changes += count as u64;
+        self.keyspace.note_modified(self.key);
         if let Some(event) = event {
             self.keyspace.notify(self.key, event);
         }
@@ -105,6 +111,29 @@ impl<'a, T: Typed> Writer<'a, T> {
     fn view(&self) -> KeyView<'_> {
         KeyView(self.keyspace.table().at(self.position))
     }
+}
+
+impl Writer<'_, Hash> {
+    /// As [`changed`](Self::changed), with the names of the fields for those who listen to subkeys.
+    #[inline]
+    pub fn changed_fields<'n>(
+        &mut self,
+        names: impl IntoIterator<Item = &'n [u8], IntoIter: ExactSizeIterator>,
+        event: Event,
+    ) {
+        let names = names.into_iter();
+        if names.len() > 0 {
+            self.record(names.len(), event);
+            self.keyspace.announce_subkeys(self.key, event, names);
+        }
+    }
+}
+
+/// Knowing the type spares the compiled code a jump by it.
+#[inline(always)]
+fn len_of<T: Typed>(view: KeyView) -> usize {
+    let is_counted = !matches!(T::KIND, Kind::Stream | Kind::Registered(_));
+    view.value().filter(|value| is_counted && T::of(value).is_some()).map_or(0, Value::len)
 }
 
 impl<T: Typed> Deref for Writer<'_, T> {
@@ -136,9 +165,11 @@ impl<T: Typed> Drop for Writer<'_, T> {
                 self.keyspace.index_hash(self.key, deadline);
             }
         }
+        let len = len_of::<T>(self.view());
+        self.keyspace.count_resized(self.position, T::KIND, [self.counted_len, len]);
         if self.is_tentative {
             self.keyspace.take(self.position);
-        } else if self.view().value().is_some_and(Value::is_void) {
+        } else if len == 0 && self.view().value().is_some_and(Value::is_void) {
             self.keyspace.take(self.position);
             self.keyspace.notify(self.key, Event::DEL);
         }

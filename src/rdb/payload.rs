@@ -62,7 +62,8 @@ impl<'a> Reader<'a> {
         let mut checksum = new_checksum();
         checksum.update(summed);
         let version = Version::of_payload(u16::from_le_bytes(version));
-        (!verifies || checksum.finalize() == u64::from_le_bytes(saved))
+        // As in a file, 0 stands for no checksum.
+        (!verifies || [0, checksum.finalize()].contains(&u64::from_le_bytes(saved)))
             .then(|| Self(Decoder::new(Input::new(body, body.len() as u64), version)))
     }
 

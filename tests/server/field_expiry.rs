@@ -68,14 +68,14 @@ fn hsetex_and_hgetex_have_conditions_and_expiries() {
 }
 
 #[test]
-fn no_command_sees_an_expired_field() {
+fn only_hlen_and_hdel_count_an_expired_field() {
     in_both_forms(|client| {
         client.check("DEBUG SET-ACTIVE-EXPIRE 0", "+OK");
         for (command, reply) in [
             ("HGET h old", "$-1"),
             ("HMGET h old", "*1\r\n$-1"),
             ("HEXISTS h old", ":0"),
-            ("HLEN h", ":1"),
+            ("HLEN h", ":2"),
             ("HKEYS h", "*1\r\n$4\r\nlive"),
             ("HSCAN h 0 NOVALUES", "*2\r\n$1\r\n0\r\n*1\r\n$4\r\nlive"),
             ("HRANDFIELD h 5", "*1\r\n$4\r\nlive"),
@@ -83,7 +83,7 @@ fn no_command_sees_an_expired_field() {
             ("HSETNX h old 1", ":1"),
             ("HSETEX h FXX FIELDS 1 old 1", ":0"),
             ("HINCRBY h old 1", ":1"),
-            ("HDEL h old", ":0"),
+            ("HDEL h old", ":1"),
             ("HPERSIST h FIELDS 1 old", "*1\r\n:-2"),
         ] {
             client.call("HSET h live 1");
@@ -109,7 +109,7 @@ fn a_command_pays_only_for_the_part_of_a_large_hash_that_it_reaches() {
     assert_eq!(picks.iter().filter(|name| name.starts_with("live")).count(), 100);
     assert!(client.info_field("expired_subkeys").parse::<usize>().unwrap() < 3000);
     assert_eq!(client.call("HKEYS h").items().len(), 10_000);
-    assert_eq!(client.info_field("expired_subkeys"), "10000");
+    assert!(client.info_field("expired_subkeys").parse::<usize>().unwrap() < 3000);
 }
 
 #[test]
@@ -180,8 +180,86 @@ fn bad_requests_are_refused() {
         ("HTTL h NX 1 a", "Mandatory argument FIELDS is missing or not at the right position"),
         ("HSETEX h FNX FXX FIELDS 1 a 1", "Only one of FXX or FNX arguments can be specified"),
         ("HSETEX h FIELDS 9223372036854775807 a 1", "invalid number of fields"),
+        ("HEXPIRE h 1 FIELDS 2 a", "wrong number of arguments"),
+        ("HEXPIRE h 1 FIELDS 1 a b", "unknown argument: b"),
+        ("HEXPIRE h 1 NX NX NX", "missing FIELDS argument"),
+        ("HEXPIRE h 1 NX FIELDS 1", "FIELDS requires at least numfields and one field argument"),
+        ("HEXPIRE h 1 NX FIELDS 1 a XX", "Multiple condition flags specified"),
+        ("HGETEX h FIELDS 1 a FIELDS", "FIELDS keyword specified multiple times"),
+        ("HGETEX h FIELDS 1 a EX", "missing expire time"),
+        ("HGETEX h FIELDS 2147483648 a", "invalid number of fields"),
+        ("HGETEX h EX 1 FIELDS", "wrong number of arguments for 'hgetex' command"),
+        (
+            "HGETEX h EX 1 FIELDS 1 a PERSIST",
+            "Only one of EX, PX, EXAT, PXAT or PERSIST arguments can be specified",
+        ),
+        ("HSETEX h NX XX FIELDS 1 a 1", "syntax error"),
         ("HSETEX h PERSIST FIELDS 1 a 1", "unknown argument: PERSIST"),
     ] {
         client.check(command, format!("-ERR {error}"));
     }
+}
+
+#[test]
+fn options_may_follow_the_fields() {
+    let mut client = Server::start().client();
+    client.check(&format!("HSETEX h FIELDS 2 EX 1 NX 2 PXAT {FAR_MS} FNX"), ":1");
+    client.check("HGETEX h FIELDS 1 NX PERSIST", "*1\r\n$1\r\n2");
+    client.check("HEXPIRE h 900 NX FIELDS 2 EX NX NX", "*2\r\n:0\r\n:1");
+    client.check("HPEXPIRETIME h FIELDS 1 EX", format!("*1\r\n:{FAR_MS}"));
+}
+
+#[test]
+fn valkeys_conditions_work() {
+    let mut client = Server::start().client();
+    client.check("HSETEX h XX FIELDS 1 a 1", ":0");
+    client.check("HSETEX h NX FXX FIELDS 1 a 1", ":0");
+    client.check("HSETEX h NX EX 100 FIELDS 1 a 1", ":1");
+    client.check("HSETEX h NX FIELDS 1 b 1", ":0");
+    client.check("HSETEX h XX FIELDS 1 b 1", ":1");
+    client.check("HEXPIRE h 50 XX LT FIELDS 2 a b", "*2\r\n:1\r\n:0");
+    client.check("HEXPIRE h 900 XX GT FIELDS 2 a b", "*2\r\n:1\r\n:0");
+}
+
+/// Runs each command and expects what it adds to the AOF. `FAR` stands for [`FAR_MS`].
+fn check_logged(flags: &[&str], steps: &[(&str, &str)]) {
+    let server = Server::start_with(&[&["--appendonly", "yes"], flags].concat());
+    let (mut client, mut seen) = (server.client(), "SELECT 0 ".len());
+    for (command, expected) in steps {
+        assert!(!client.call(&command.replace("FAR", FAR_MS)).is_error(), "{command}");
+        let path = server.dir().join("appendonlydir/appendonly.aof.1.incr.aof");
+        let log = std::fs::read_to_string(path).unwrap().replace(FAR_MS, "FAR");
+        let words = log.lines().filter(|line| !line.starts_with(['*', '$']));
+        let log: String = words.flat_map(|word| [word, " "]).collect();
+        assert_eq!(log[seen..].trim_end(), *expected, "{command}");
+        seen = log.len();
+    }
+}
+
+#[test]
+fn changes_are_logged_as_redis_does_and_so_that_valkey_reads_them() {
+    check_logged(
+        &[],
+        &[
+            ("HINCRBYFLOAT h a 1", "HSET h a 1"),
+            ("HSETEX h XX FIELDS 1 b 2 FNX PXAT FAR", "HSETEX h FNX PXAT FAR FIELDS 1 b 2"),
+            ("HINCRBYFLOAT h b 1", "HSETEX h KEEPTTL FIELDS 1 b 3"),
+            ("HPEXPIREAT h FAR FIELDS 3 a b z NX", "HPEXPIREAT h FAR NX FIELDS 1 a"),
+            ("HGETEX h FIELDS 2 a z PERSIST", "HPERSIST h FIELDS 2 a z"),
+            ("HEXPIRE h 0 FIELDS 3 a b z", "MULTI HDEL h a HDEL h b EXEC"),
+            ("HSETEX h PXAT 1 FIELDS 1 a 1", "HDEL h a"),
+        ],
+    );
+}
+
+#[test]
+fn a_server_that_passes_for_7_4_logs_only_its_commands() {
+    check_logged(
+        &["--announce-redis-version", "7.4.0"],
+        &[
+            ("HSETEX h FIELDS 1 a 1", "HSET h a 1"),
+            ("HSETEX h PXAT FAR FIELDS 1 a 1", "MULTI HSET h a 1 HPEXPIREAT h FAR FIELDS 1 a EXEC"),
+            ("HINCRBYFLOAT h a 1", "MULTI HSET h a 2 HPEXPIREAT h FAR FIELDS 1 a EXEC"),
+        ],
+    );
 }

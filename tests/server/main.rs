@@ -24,6 +24,7 @@ mod harness;
 mod hashes;
 mod hyperloglog;
 mod identity;
+mod key_events;
 mod key_sizes;
 mod keys;
 mod layers;

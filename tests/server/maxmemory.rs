@@ -181,3 +181,22 @@ fn a_transaction_can_drain_a_full_server() {
     client.check("MULTI", "+OK");
     assert!(client.call("SET k v").error().starts_with("OOM"));
 }
+
+#[test]
+fn under_an_lrm_policy_only_a_change_keeps_a_key() {
+    let flags = ["--maxmemory-policy", "allkeys-lrm", "--maxmemory-samples", "64"];
+    let mut client = Server::start_with(&flags).client();
+    client.check("SETRANGE large 4000000 x", ":4000001");
+    let payload = client.call("DUMP large");
+    for key in [b"a", b"b"] {
+        client.call_args(&[b"RESTORE", key, b"0", payload.bytes(), b"IDLETIME", b"1000"]);
+    }
+    client.check("STRLEN a", ":4000001");
+    client.check("SETBIT b 0 1", ":0");
+    assert!(client.call("OBJECT IDLETIME a").int() >= 1000);
+    assert!(client.call("OBJECT IDLETIME b").int() < 1000);
+    let used_bytes: usize = client.info_field("used_memory").parse().unwrap();
+    client.check(&format!("CONFIG SET maxmemory {}", used_bytes - 1_000_000), "+OK");
+    wait_until("a key is evicted", || client.call("DBSIZE").int() == 2);
+    client.check("EXISTS a", ":0");
+}

@@ -1,12 +1,14 @@
 //! When fields expire.
 
-use super::field_list::{self, BAD_COUNT, check_type};
-use super::{HDEL, HSET, propagate, propagate_deadline, reply_with_value};
+use super::field_list::{self, check_type};
+use super::options::{Assignment, Expiry, Retrieval};
+use super::replay::{log_deadline, log_hsetex, log_plain, may_use_hsetex};
+use super::{HDEL, HSET, reply_with_value};
 use crate::base::clock::UnixMs;
-use crate::commands::deadline::{Conditions, TimeForm, invalid_time};
+use crate::commands::deadline::TimeForm;
 use crate::commands::prelude::*;
 use crate::keyspace::{Keyspace, Reach, Ttl};
-use crate::value::{Field, Hash, HashLimits};
+use crate::value::{Field, HashLimits};
 
 /// What is answered for a field.
 const NO_FIELD: i64 = -2;
@@ -84,36 +86,32 @@ pub fn commands() -> Vec<Command> {
         ),
         setter("hsetex", hsetex).flags(DENY_OOM).doc(
             "8.0.0",
-            "key [FNX | FXX] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time \
-             | PXAT unix-time-milliseconds:time | KEEPTTL] FIELDS <numfields:int <field value>...>",
+            "key [NX | XX] [FNX | FXX] [EX seconds:int | PX milliseconds:int \
+             | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL] \
+             FIELDS <numfields:int <field value>...>",
             "Gives fields their values with one condition and one expiry.",
         ),
     ]
 }
 
-fn parse_deadline(ctx: &Ctx, args: &mut Args, form: TimeForm) -> Result<UnixMs, Error> {
-    let amount = args.int()?;
-    if amount < 0 {
-        return Err(Error::new("ERR invalid expire time, must be >= 0"));
-    }
-    let deadline = form.deadline(amount, ctx.db.now());
-    deadline.filter(|&deadline| deadline <= Hash::MAX_DEADLINE).ok_or_else(|| invalid_time(ctx))
+fn has_come(db: &Keyspace, deadline: Option<UnixMs>) -> bool {
+    deadline.is_some_and(|deadline| deadline <= db.expiry_cutoff())
 }
 
-/// Gives `deadline` to each of the fields that `visit` accepts. A deadline that has come deletes them.
-fn retime(
+/// Gives `deadline` to each of the fields that `visit` accepts, and returns their names for the caller to log.
+/// A deadline that has come deletes them instead, which is logged here.
+fn retime<'a>(
     db: &mut Keyspace,
     key: Key,
-    fields: Reach,
+    fields: Reach<'a>,
     deadline: Option<UnixMs>,
     mut visit: impl FnMut(Option<Field>) -> bool,
-) -> CommandResult {
-    let has_come = deadline.is_some_and(|deadline| deadline <= db.expiry_cutoff());
+) -> Result<Vec<&'a [u8]>, Error> {
+    let (has_come, mut changed) = (has_come(db, deadline), Vec::new());
     let Some(mut hash) = db.write_hash(key, fields)? else {
         fields.names().for_each(|_| _ = visit(None));
-        return Ok(Done);
+        return Ok(changed);
     };
-    let mut changed = Vec::new();
     for name in fields.names() {
         if visit(hash.get(name)) {
             changed.push(name);
@@ -125,26 +123,22 @@ fn retime(
         Some(_) => Event::hash("hexpire"),
         None => Event::hash("hpersist"),
     };
-    hash.changed(changed.len(), event);
+    hash.changed_fields(changed.iter().copied(), event);
     drop(hash);
-    match changed[..] {
-        [] => {}
-        _ if has_come => propagate(db, "HDEL", key, changed.into_iter()),
-        _ => propagate_deadline(db, key, deadline, &changed),
+    if has_come {
+        db.propagate_field_deletions(key, &changed);
+        changed.clear();
     }
-    Ok(Done)
+    Ok(changed)
 }
 
 fn hexpire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
     let key = args.key()?;
     check_type(ctx, key)?;
-    let deadline = parse_deadline(ctx, &mut args, form)?;
-    let conditions = Conditions::take_one(&mut args);
-    let names =
-        field_list::names(args, Error::new("ERR Parameter `numFields` should be greater than 0"))?;
-    let success = if deadline <= ctx.db.expiry_cutoff() { DELETED } else { CHANGED };
+    let Expiry { deadline, conditions, names } = Expiry::parse(ctx, args, form)?;
+    let success = if has_come(ctx.db, Some(deadline)) { DELETED } else { CHANGED };
     ctx.reply.array(names.len());
-    retime(ctx.db, key, Reach::Fields(names), Some(deadline), |field| {
+    let changed = retime(ctx.db, key, Reach::Fields(names), Some(deadline), |field| {
         let answer = match field {
             None => NO_FIELD,
             Some(field) if conditions.allow(field.deadline, deadline) => success,
@@ -152,25 +146,30 @@ fn hexpire(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
         };
         ctx.reply.int(answer);
         answer == success
-    })
+    })?;
+    if !changed.is_empty() {
+        log_deadline(ctx.db, key, Some(deadline), conditions.first_name(), &changed);
+    }
+    Ok(Done)
 }
 
 fn hpersist(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
     check_type(ctx, key)?;
-    let names = field_list::names(args, BAD_COUNT)?;
+    let names = field_list::names(args)?;
     ctx.reply.array(names.len());
     retime(ctx.db, key, Reach::Fields(names), None, |field| {
         let answer = answer_about(field, |_| CHANGED);
         ctx.reply.int(answer);
         answer == CHANGED
-    })
+    })?;
+    Ok(Done)
 }
 
 fn httl(ctx: &mut Ctx, mut args: Args, form: TimeForm) -> CommandResult {
     let (key, now) = (args.key()?, ctx.db.now());
     check_type(ctx, key)?;
-    let names = field_list::names(args, BAD_COUNT)?;
+    let names = field_list::names(args)?;
     let hash = ctx.db.read_hash(key, Reach::Fields(names))?;
     ctx.reply.array(names.len());
     for name in names.iter() {
@@ -187,76 +186,33 @@ fn answer_about(field: Option<Field>, with_deadline: impl FnOnce(UnixMs) -> i64)
 fn hgetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
     check_type(ctx, key)?;
-    let (mut rest, mut ttl) = (args, Ttl::Keep);
-    if let Some(form) = rest.keyword().and_then(|option| TimeForm::of_option(&option)) {
-        ttl = Ttl::Until(parse_deadline(ctx, &mut rest, form)?);
-        args = rest;
-    } else if args.take_token("PERSIST") {
-        ttl = Ttl::Clear;
-    }
-    if args.len() < 2 {
-        return Err(errors::wrong_arity("hgetex"));
-    }
-    let names = field_list::names(args, BAD_COUNT)?;
-    let deadline = if let Ttl::Until(deadline) = ttl { Some(deadline) } else { None };
+    let Retrieval { ttl, names } = Retrieval::parse(ctx, args)?;
+    let deadline = ttl.deadline();
     ctx.reply.array(names.len());
-    retime(ctx.db, key, Reach::Fields(names), deadline, |field| {
+    let changed = retime(ctx.db, key, Reach::Fields(names), deadline, |field| {
         reply_with_value(ctx.reply, field);
         field.is_some_and(|field| ttl != Ttl::Keep && field.deadline.or(deadline).is_some())
-    })
-}
-
-/// What follows the key of `HSETEX`.
-struct Assignment<'a> {
-    /// Whether all the fields must exist, or none of them.
-    must_exist: Option<bool>,
-    ttl: Ttl,
-    pairs: Args<'a>,
-}
-
-impl<'a> Assignment<'a> {
-    fn parse(ctx: &Ctx, mut args: Args<'a>) -> Result<Self, Error> {
-        const TWO_CONDITIONS: Error =
-            Error::new("ERR Only one of FXX or FNX arguments can be specified");
-        const TWO_EXPIRIES: Error =
-            Error::new("ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified");
-        let (mut must_exist, mut ttl) = (None, Ttl::Clear);
-        while let Some(option) = args.keyword() {
-            match (&*option, TimeForm::of_option(&option)) {
-                (b"FIELDS", _) if args.len() >= 3 => {
-                    return Ok(Self { must_exist, ttl, pairs: Self::pairs(args)? });
-                }
-                (b"FIELDS", _) => break,
-                (b"FNX" | b"FXX", _) if must_exist.is_some() => return Err(TWO_CONDITIONS),
-                (b"FNX" | b"FXX", _) => must_exist = Some(&*option == b"FXX"),
-                (b"KEEPTTL", _) | (_, Some(_)) if ttl != Ttl::Clear => return Err(TWO_EXPIRIES),
-                (b"KEEPTTL", _) => ttl = Ttl::Keep,
-                (_, Some(form)) => ttl = Ttl::Until(parse_deadline(ctx, &mut args, form)?),
-                (_, None) => return Err(errors::about("ERR unknown argument: ", option.word, "")),
-            }
-        }
-        Err(errors::wrong_arity("hsetex"))
+    })?;
+    if !changed.is_empty() {
+        log_deadline(ctx.db, key, deadline, None, &names.iter().collect::<Vec<_>>());
     }
-
-    fn pairs(mut args: Args<'a>) -> Result<Args<'a>, Error> {
-        const INVALID: Error = Error::new("ERR invalid number of fields");
-        let count = i32::try_from(args.count_or(1, INVALID)?).map_err(|_| INVALID)?;
-        if args.len() == 2 * count as usize { Ok(args) } else { Err(errors::wrong_arity("hsetex")) }
-    }
+    Ok(Done)
 }
 
 fn hsetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, limits) = (args.key()?, HashLimits::of(&ctx.node.config));
-    let Assignment { must_exist, ttl, pairs } = Assignment::parse(ctx, args)?;
-    let names = pairs.iter().step_by(2);
+    let Assignment { key_must_exist, fields_must_exist, ttl, pairs } =
+        Assignment::parse(ctx, args)?;
+    let mut names = pairs.iter().step_by(2);
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Pairs(pairs))?;
-    let is_allowed = must_exist
-        .is_none_or(|must_exist| names.clone().all(|name| hash.get(name).is_some() == must_exist));
+    let is_allowed = key_must_exist.is_none_or(|must_exist| (hash.len() > 0) == must_exist)
+        && fields_must_exist
+            .is_none_or(|must_exist| names.all(|name| hash.get(name).is_some() == must_exist));
     ctx.reply.flag(is_allowed);
     if !is_allowed {
         return Ok(Done);
     }
-    hash.prepare(names.len(), limits);
+    hash.prepare(pairs.len() / 2, limits);
     let mut kept = Vec::new();
     for (name, value) in pairs.pairs() {
         let deadline =
@@ -264,16 +220,25 @@ fn hsetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         hash.insert_until(name, value, deadline, limits);
         kept.extend(deadline.map(|deadline| (name, deadline)));
     }
-    hash.changed(names.len(), HSET);
+    hash.changed_fields(pairs.iter().step_by(2), HSET);
     drop(hash);
-    propagate(ctx.db, "HSET", key, pairs.iter());
+    let timed = match ttl.deadline() {
+        None => Vec::new(),
+        deadline => retime(ctx.db, key, Reach::Pairs(pairs), deadline, |field| field.is_some())?,
+    };
+    if has_come(ctx.db, ttl.deadline()) || !ctx.db.journal.is_kept() {
+        return Ok(Done);
+    }
+    if may_use_hsetex(&ctx.node.config) {
+        log_hsetex(ctx.db, key, fields_must_exist, ttl, &pairs.iter().collect::<Vec<_>>());
+        return Ok(Done);
+    }
+    log_plain(ctx.db, "HSET", key, pairs.iter());
     for (name, deadline) in kept {
-        propagate_deadline(ctx.db, key, Some(deadline), &[name]);
+        log_deadline(ctx.db, key, Some(deadline), None, &[name]);
     }
-    match ttl {
-        Ttl::Until(deadline) => {
-            retime(ctx.db, key, Reach::Pairs(pairs), Some(deadline), |field| field.is_some())
-        }
-        Ttl::Keep | Ttl::Clear => Ok(Done),
+    if !timed.is_empty() {
+        log_deadline(ctx.db, key, ttl.deadline(), None, &timed);
     }
+    Ok(Done)
 }

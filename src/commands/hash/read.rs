@@ -94,27 +94,40 @@ fn hmget(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     Ok(Done)
 }
 
-/// As in Redis, the count of a large hash may include fields that have expired and are not yet removed.
+/// As in Redis, the count includes fields that have expired and are not yet removed.
 fn hlen(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.reply.int(ctx.db.read_hash(args.key()?, Reach::Step)?.map_or(0, Hash::len));
+    ctx.reply.int(ctx.db.read::<Hash>(args.key()?)?.map_or(0, Hash::len));
     Ok(Done)
 }
 
-fn list(ctx: &mut Ctx, mut args: Args, part: impl Fn(Field) -> Item) -> CommandResult {
-    let hash = ctx.db.read_hash(args.key()?, Reach::All)?;
-    ctx.reply.array(hash.map_or(0, Hash::len));
-    hash.into_iter().flat_map(Hash::iter).for_each(|field| ctx.reply.bulk(&*part(field).text()));
+/// Replies with a header for the number of live fields, and then with each. Expired ones are left to the sweep.
+#[inline]
+fn reply_with_all(
+    ctx: &mut Ctx,
+    mut args: Args,
+    header: impl Fn(&mut Reply, usize),
+    item: impl Fn(&mut Reply, Field),
+) -> CommandResult {
+    let now = ctx.db.expiry_cutoff();
+    let Some(hash) = ctx.db.read::<Hash>(args.key()?)? else {
+        header(ctx.reply, 0);
+        return Ok(Done);
+    };
+    let live = || hash.iter().filter(|field| !field.is_expired(now));
+    header(ctx.reply, if hash.may_have_expired(now) { live().count() } else { hash.len() });
+    live().for_each(|field| item(ctx.reply, field));
     Ok(Done)
 }
 
-fn hgetall(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let hash = ctx.db.read_hash(args.key()?, Reach::All)?;
-    ctx.reply.map(hash.map_or(0, Hash::len));
-    hash.into_iter().flat_map(Hash::iter).for_each(|field| {
-        ctx.reply.bulk(&*field.name.text());
-        ctx.reply.bulk(&*field.value.text());
-    });
-    Ok(Done)
+fn list(ctx: &mut Ctx, args: Args, part: impl Fn(Field) -> Item) -> CommandResult {
+    reply_with_all(ctx, args, Reply::array, |reply, field| reply.bulk(&*part(field).text()))
+}
+
+fn hgetall(ctx: &mut Ctx, args: Args) -> CommandResult {
+    reply_with_all(ctx, args, Reply::map, |reply, field| {
+        reply.bulk(&*field.name.text());
+        reply.bulk(&*field.value.text());
+    })
 }
 
 impl Members for Hash {

@@ -1,12 +1,15 @@
 //! Setting and deleting fields.
 
+use smallvec::SmallVec;
+
 use super::field_list::{self, check_type};
-use super::{HDEL, HSET, propagate, propagate_deadline, reply_with_value};
+use super::replay::{log_deadline, log_hsetex, log_plain, may_use_hsetex};
+use super::{HDEL, HSET, reply_with_value};
 use crate::base::long_double::LongDouble;
 use crate::base::number::parse_i64;
 use crate::commands::prelude::*;
-use crate::keyspace::Reach;
-use crate::value::HashLimits;
+use crate::keyspace::{Reach, Ttl};
+use crate::value::{Hash, HashLimits};
 
 pub fn commands() -> Vec<Command> {
     let writer = |name, arity, handler, access| {
@@ -74,7 +77,7 @@ fn set_pairs(ctx: &mut Ctx, mut args: Args, command: &str) -> Result<usize, Erro
     let hash = &mut *writer;
     hash.prepare(args.len() / 2, limits);
     let added = args.pairs().filter(|(name, value)| hash.insert(name, value, limits)).count();
-    writer.changed(args.len() / 2, HSET);
+    writer.changed_fields(args.iter().step_by(2), HSET);
     Ok(added)
 }
 
@@ -83,7 +86,7 @@ fn hsetnx(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         (args.key()?, args.bytes()?, args.bytes()?, HashLimits::of(&ctx.node.config));
     let mut hash = ctx.db.write_or_create_hash(key, Reach::Field(name))?;
     let is_added = hash.get(name).is_none() && hash.insert(name, value, limits);
-    hash.changed(is_added.into(), HSET);
+    hash.changed_fields(is_added.then_some(name), HSET);
     ctx.reply.flag(is_added);
     Ok(Done)
 }
@@ -98,7 +101,7 @@ fn hincrby(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let new = old.checked_add(step).ok_or(errors::OVERFLOW)?;
     let deadline = field.and_then(|field| field.deadline);
     hash.insert_until(name, &Decimal::new(new), deadline, limits);
-    hash.changed(1, Event::hash("hincrby"));
+    hash.changed_fields([name], Event::hash("hincrby"));
     ctx.reply.int(new);
     Ok(Done)
 }
@@ -116,31 +119,37 @@ fn hincrbyfloat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let text = old.checked_add(step).ok_or(errors::NOT_FINITE)?.to_text();
     let deadline = field.and_then(|field| field.deadline);
     hash.insert_until(name, &text, deadline, limits);
-    hash.changed(1, Event::hash("hincrbyfloat"));
+    hash.changed_fields([name], Event::hash("hincrbyfloat"));
+    let has_deadlines = hash.earliest_deadline().is_some();
     drop(hash);
-    // Another machine may round differently.
-    ctx.db.propagate(&[b"HSET", key.bytes, name, &text]);
-    if deadline.is_some() {
-        propagate_deadline(ctx.db, key, deadline, &[name]);
+    // Another machine may round differently. Without deadlines, a replica of any age can follow.
+    if has_deadlines && may_use_hsetex(&ctx.node.config) {
+        log_hsetex(ctx.db, key, None, Ttl::Keep, &[name, &text]);
+    } else {
+        log_plain(ctx.db, "HSET", key, [name, &text]);
+        if deadline.is_some() {
+            log_deadline(ctx.db, key, deadline, None, &[name]);
+        }
     }
     ctx.reply.bulk(text);
     Ok(Done)
 }
 
+/// As in Redis, a field that has expired and is not yet removed counts as deleted.
 fn hdel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let mut removed = 0;
-    if let Some(mut hash) = ctx.db.write_hash(args.key()?, Reach::Fields(args))? {
-        removed = args.iter().filter(|name| hash.remove(name)).count();
-        hash.changed(removed, HDEL);
+    let mut removed = SmallVec::<[_; 8]>::new();
+    if let Some(mut hash) = ctx.db.write::<Hash>(args.key()?)? {
+        removed.extend(args.iter().filter(|name| hash.remove(name)));
+        hash.changed_fields(removed.iter().copied(), HDEL);
     }
-    ctx.reply.int(removed);
+    ctx.reply.int(removed.len());
     Ok(Done)
 }
 
 fn hgetdel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
     check_type(ctx, key)?;
-    let (names, mut removed) = (field_list::names(args, field_list::BAD_COUNT)?, Vec::new());
+    let (names, mut removed) = (field_list::names(args)?, Vec::new());
     ctx.reply.array(names.len());
     let Some(mut hash) = ctx.db.write_hash(key, Reach::Fields(names))? else {
         names.iter().for_each(|_| ctx.reply.null());
@@ -150,10 +159,10 @@ fn hgetdel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         reply_with_value(ctx.reply, hash.get(name));
         removed.extend(hash.remove(name).then_some(name));
     }
-    hash.changed(removed.len(), HDEL);
+    hash.changed_fields(removed.iter().copied(), HDEL);
     drop(hash);
     if !removed.is_empty() {
-        propagate(ctx.db, "HDEL", key, removed.into_iter());
+        log_plain(ctx.db, "HDEL", key, names.iter());
     }
     Ok(Done)
 }

@@ -1,6 +1,7 @@
 //! `INFO`: the server's figures, in sections.
 
 mod activity;
+mod key_sizes;
 mod persistence;
 mod process;
 mod replication;
@@ -47,6 +48,7 @@ const SECTIONS: &[Section] = &[
     ("Latencystats", WithAll, timing::percentiles),
     ("Cluster", ByDefault, |report, _| report.field("cluster_enabled", 0)),
     ("Keyspace", ByDefault, activity::keyspace),
+    ("Keysizes", ByDefault, key_sizes::key_sizes),
     ("Debug", Never, timing::debug),
 ];
 

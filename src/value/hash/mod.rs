@@ -213,11 +213,6 @@ impl Hash {
         }
     }
 
-    /// Whether one [`sweep`](Self::sweep) removes all that has expired, and examines nothing else.
-    pub fn is_small(&self) -> bool {
-        matches!(self.0, Form::Small(_))
-    }
-
     /// Removes a bounded number of expired fields and shows `receive` their names.
     /// More may be left while [`may_have_expired`](Self::may_have_expired) says so.
     pub fn sweep(&mut self, now: UnixMs, receive: impl FnMut(&[u8])) -> Swept {
