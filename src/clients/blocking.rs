@@ -16,6 +16,8 @@ pub struct Wait {
     pub kind: Option<Kind>,
     /// It runs again also when a key is deleted or gets another type.
     pub needs_keys: bool,
+    /// It runs again at this time, even if no key has changed.
+    pub retry_at: Option<Instant>,
     pub until: Option<Instant>,
     /// The request to run again.
     pub request: Request,
@@ -47,6 +49,7 @@ pub struct Blocking {
     waiters: HashMap<ConnId, Waiter>,
     queues: KeyMap<Queue>,
     timeouts: BTreeSet<(Instant, ConnId)>,
+    retries: BTreeSet<(Instant, ConnId)>,
     ready: VecDeque<(usize, Box<[u8]>)>,
     last_ticket: Ticket,
 }
@@ -82,10 +85,12 @@ impl Blocking {
             queue.dependants += usize::from(is_new && wait.needs_keys);
         }
         self.timeouts.extend(wait.until.map(|until| (until, client)));
+        self.retries.extend(wait.retry_at.map(|at| (at, client)));
         self.waiters.insert(client, Waiter { wait, command, database, ticket });
     }
 
     pub fn unblock(&mut self, client: ConnId) -> Option<Waiter> {
+        self.set_retry(client, None);
         let waiter = self.waiters.remove(&client)?;
         for key in &waiter.wait.keys {
             self.queues.reduce(waiter.database, Key::new(key), |queue| {
@@ -98,6 +103,14 @@ impl Blocking {
             self.timeouts.remove(&(until, client));
         }
         Some(waiter)
+    }
+
+    pub fn set_retry(&mut self, client: ConnId, at: Option<Instant>) {
+        let Some(waiter) = self.waiters.get_mut(&client) else { return };
+        if let Some(earlier) = std::mem::replace(&mut waiter.wait.retry_at, at) {
+            self.retries.remove(&(earlier, client));
+        }
+        self.retries.extend(at.map(|at| (at, client)));
     }
 
     pub fn key_changed(&mut self, database: usize, key: Key) {
@@ -144,6 +157,15 @@ impl Blocking {
             self.waiter(*client)
                 .is_some_and(|Waiter { wait, .. }| wait.needs_keys || wait.kind == kind)
         })
+    }
+
+    pub fn next_retry(&self) -> Option<(Instant, ConnId)> {
+        self.retries.first().copied()
+    }
+
+    /// When the next wait runs out or is tried again.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.next_timeout().into_iter().chain(self.next_retry()).map(|(at, _)| at).min()
     }
 
     pub fn next_timeout(&self) -> Option<(Instant, ConnId)> {

@@ -17,7 +17,7 @@ impl Clients {
 
     /// When the next wait or pause runs out.
     pub fn next_deadline(&self) -> Option<Instant> {
-        let timeout = self.blocking.next_timeout().map(|(timeout, _)| timeout);
+        let timeout = self.blocking.next_deadline();
         timeout.into_iter().chain(self.pauses.next_end().map(|(until, _)| until)).min()
     }
 

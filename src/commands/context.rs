@@ -94,6 +94,7 @@ impl Ctx<'_> {
             keys: Vec::new(),
             kind: None,
             needs_keys: false,
+            retry_at: None,
             spent_ns: 0,
             until: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
             request: self.request.into(),

@@ -1,6 +1,6 @@
 //! Serves blocked clients whose keys have changed, and ends the waits that have run out.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{call, effects};
 use crate::base::hash::Key;
@@ -10,7 +10,10 @@ use crate::clients::blocking::Ticket;
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::KeyView;
 use crate::net::Conn;
-use crate::node::{Node, State};
+use crate::node::State;
+
+/// How long a retry is put off while clients are paused.
+const PAUSE_POLL: Duration = Duration::from_millis(50);
 
 /// Goes on until no key is ready: a client that is served may itself write to a key that others wait for.
 pub fn serve_ready_keys(state: &mut State) {
@@ -59,7 +62,9 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
         ctx.node.stats.of(command.id).duration_ns +=
             next_wait.as_ref().map_or(spent_ns, |wait| wait.spent_ns);
     }
-    if next_wait.is_none() {
+    if let Some(wait) = next_wait {
+        node.clients.blocking_mut().set_retry(id, wait.retry_at);
+    } else {
         if ctx.session.reply_mode.mutes_reply() {
             ctx.reply.truncate(start);
         }
@@ -71,10 +76,18 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
     node.check_in(client);
 }
 
-pub fn time_out_waiters(node: &mut Node, now: Instant) {
-    while let Some((_, id)) =
-        node.clients.blocking().next_timeout().filter(|&(until, _)| until <= now)
-    {
-        node.cancel_wait(id, None);
+/// Runs the commands whose time for another try has come, and then ends the waits that have run out.
+pub fn time_out_waiters(state: &mut State, now: Instant) {
+    let is_due = |&(at, _): &(Instant, ConnId)| at <= now;
+    while let Some((_, id)) = state.node.clients.blocking().next_retry().filter(is_due) {
+        let is_paused = state.node.clients.pauses().kind().is_some();
+        state.node.clients.blocking_mut().set_retry(id, is_paused.then(|| now + PAUSE_POLL));
+        if !is_paused {
+            retry(state, id);
+            serve_ready_keys(state);
+        }
+    }
+    while let Some((_, id)) = state.node.clients.blocking().next_timeout().filter(is_due) {
+        state.node.cancel_wait(id, None);
     }
 }

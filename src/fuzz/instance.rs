@@ -48,6 +48,10 @@ const SAMPLE_DATA: &[&str] = &[
     "XADD stream 10-0 a 4",
     "XGROUP CREATE stream g 0",
     "XREADGROUP GROUP g a COUNT 3 STREAMS stream >",
+    "COPY stream tagged",
+    "XIDMPRECORD tagged p a 2-0",
+    "XIDMPRECORD tagged p b 1-1",
+    "XNACK tagged g FAIL IDS 2 3-0 1-1",
     "XDEL stream 2-0",
 ];
 

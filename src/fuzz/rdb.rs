@@ -71,7 +71,8 @@ fn commands_for(kind: Kind) -> &'static str {
         Kind::Stream => {
             "XRANGE K - +,XREVRANGE K + -,XINFO STREAM K,XINFO STREAM K FULL,XINFO GROUPS K,\
              XINFO CONSUMERS K g,XPENDING K g,XPENDING K g IDLE 1 - + 9,XREADGROUP GROUP g a STREAMS K 0,\
-             XREADGROUP GROUP g b STREAMS K >,XAUTOCLAIM K g c 0 0,XADD K * a 1,XDEL K 1-1,XACK K g 3-0,\
+             XREADGROUP GROUP g b STREAMS K >,XREADGROUP GROUP g b CLAIM 0 COUNT 1 STREAMS K >,\
+             XNACK K g SILENT IDS 1 2-0,XADD K IDMP p a * a 1,XAUTOCLAIM K g c 0 0,XADD K * a 1,XDEL K 1-1,XACK K g 3-0,\
              XTRIM K MAXLEN ~ 2,XTRIM K MAXLEN 1,XGROUP DELCONSUMER K g a,XINFO STREAM K FULL"
         }
     }

@@ -64,7 +64,7 @@ impl EventLoop {
                 self.handle_signals();
             }
             self.state.node.accept_clients();
-            exec::time_out_waiters(&mut self.state.node, now);
+            exec::time_out_waiters(&mut self.state, now);
             self.state.node.end_due_pauses(&mut self.state.keyspace, now);
             self.cron.run_if_due(&mut self.state, now);
             self.before_sleep();

@@ -22,6 +22,7 @@ pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder, Summary};
 use self::registered::{Registered, TypeId};
 pub use self::set::{Set, SetLimits};
 pub use self::sorted_set::{Scored, SortedSet, SortedSetLimits};
+use self::stream::Extras;
 pub use self::stream::Stream;
 pub use self::string::Str;
 use crate::base::clock::UnixMs;
@@ -76,11 +77,17 @@ pub struct Outline {
     pub len: usize,
     /// As [`Value::field_deadline`].
     pub earliest_deadline: Option<UnixMs>,
+    pub stream_extras: Extras,
 }
 
 impl Outline {
     pub fn of_string(bytes: &[u8]) -> Self {
-        Self { kind: Kind::String, len: bytes.len(), earliest_deadline: None }
+        Self::plain(Kind::String, bytes.len())
+    }
+
+    /// Of a value that has nothing but its members.
+    pub fn plain(kind: Kind, len: usize) -> Self {
+        Self { kind, len, earliest_deadline: None, stream_extras: Extras::None }
     }
 }
 
@@ -203,10 +210,7 @@ impl Value {
 
     /// How much work freeing it is. A stream without entries may still have large groups.
     pub fn parts_to_free(&self) -> usize {
-        let groups = Stream::of(self).into_iter().flat_map(Stream::groups);
-        let in_groups =
-            groups.map(|(_, group)| 1 + group.consumers().len() + group.pending().len());
-        self.len() + in_groups.sum::<usize>()
+        self.len() + Stream::of(self).map_or(0, Stream::other_parts_to_free)
     }
 
     /// Whether a key with this value must cease to exist.
@@ -232,6 +236,7 @@ impl Value {
                 kind: self.kind(),
                 len: self.len(),
                 earliest_deadline: self.field_deadline(),
+                stream_extras: Stream::of(self).map_or(Extras::None, Stream::extras),
             },
         }
     }

@@ -1,23 +1,30 @@
 //! A value as it was at one moment, in parts that can each be encoded alone, on any thread.
 
 use super::registered::ValuePart;
-use super::stream::{self, Delivery, Id, IdChunk, Name, Progress, Stream};
+use super::stream::{
+    self, Delivery, Extras, Group, History, Id, IdChunk, Name, Progress, Retention, Stream,
+};
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::collections::deque;
 use crate::collections::shared::Frozen;
 
 /// A list is only `Items`. A stream is its `Entries` and its `Summary`, and for each group: the `Group`, its
-/// `Pending` entries, the `ConsumerCount`, and each `Consumer` with the ids that it `Owns`.
+/// `Pending` entries, the `Count` of consumers, and each `Consumer` with the ids that it `Owns`. Its [`Extras`] add
+/// to each group the `Count` of its `Released` ids and those, and at the end the `Retention`, the `Count` of
+/// producers, each `Producer`, and the `Count`s of their messages and duplicates.
 pub enum Part {
     Items(Frozen<deque::Node>),
     Entries(Frozen<stream::Node>),
     Summary(Box<Summary>),
     Group(Box<GroupHead>),
     Pending(Name, Frozen<IdChunk<Delivery>>),
-    ConsumerCount(usize),
+    Count(u64),
     Consumer(Box<ConsumerHead>),
     Owns(Frozen<IdChunk<()>>),
+    Released(Name, Frozen<IdChunk<Id>>),
+    Retention(Retention),
+    Producer(Frozen<History>),
     Registered(Box<dyn ValuePart>),
 }
 
@@ -45,7 +52,7 @@ pub struct ConsumerHead {
     pub pending_len: usize,
 }
 
-/// Where the parts of a stream's groups stand.
+/// Where the parts of a stream's groups and producers stand.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum PartOrder {
     GroupsLast,
@@ -60,8 +67,14 @@ impl Part {
             Self::Entries(node) => node.is_left_over(),
             Self::Pending(_, chunk) => chunk.is_left_over(),
             Self::Owns(chunk) => chunk.is_left_over(),
+            Self::Released(_, chunk) => chunk.is_left_over(),
+            Self::Producer(history) => history.is_left_over(),
             Self::Registered(part) => part.is_left_over(),
-            Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => false,
+            Self::Summary(_)
+            | Self::Group(_)
+            | Self::Count(_)
+            | Self::Retention(_)
+            | Self::Consumer(_) => false,
         }
     }
 
@@ -82,10 +95,14 @@ impl Part {
             Self::Entries(node) => node.memory_bytes(),
             Self::Pending(_, chunk) => chunk.memory_bytes(),
             Self::Owns(chunk) => chunk.memory_bytes(),
+            Self::Released(_, chunk) => chunk.memory_bytes(),
+            Self::Producer(history) => history.memory_bytes(),
             Self::Registered(part) => part.memory_bytes(),
-            Self::Summary(_) | Self::Group(_) | Self::ConsumerCount(_) | Self::Consumer(_) => {
-                self.own_bytes()
-            }
+            Self::Summary(_)
+            | Self::Group(_)
+            | Self::Count(_)
+            | Self::Retention(_)
+            | Self::Consumer(_) => self.own_bytes(),
         }
     }
 }
@@ -108,30 +125,44 @@ impl Stream {
             added: entries.added,
             groups: self.groups().map(|(name, group)| (name.clone(), group.progress)).collect(),
         })));
-        let before_groups = parts.len();
+        let (before_groups, extras) = (parts.len(), self.extras());
         for (name, group) in self.groups() {
-            let (progress, pending_len) = (group.progress, group.pending().len());
-            parts.push(Part::Group(Box::new(GroupHead {
-                name: name.clone(),
-                progress,
-                pending_len,
-            })));
-            parts.extend(group.pending().freeze().map(|chunk| Part::Pending(name.clone(), chunk)));
-            parts.push(Part::ConsumerCount(group.consumers().len()));
-            for consumer in group.consumers() {
-                parts.push(Part::Consumer(Box::new(ConsumerHead {
-                    group: name.clone(),
-                    name: consumer.name().clone(),
-                    seen_at: consumer.seen_at,
-                    active_at: consumer.active_at,
-                    pending_len: consumer.pending().len(),
-                })));
-                parts.extend(consumer.pending().freeze().map(Part::Owns));
+            freeze_group(name, group, &mut parts);
+            if extras == Extras::ReleasedEntries {
+                let chunks = group.released().into_iter().flat_map(|ids| ids.freeze());
+                parts.push(Part::Count(group.released().map_or(0, |ids| ids.len() as u64)));
+                parts.extend(chunks.map(|chunk| Part::Released(name.clone(), chunk)));
             }
+        }
+        if let Some(producers) = self.producers().filter(|_| extras != Extras::None) {
+            let histories = producers.freeze();
+            parts.extend([
+                Part::Retention(producers.retention()),
+                Part::Count(histories.len() as u64),
+            ]);
+            parts.extend(histories.map(Part::Producer));
+            parts.extend([producers.added, producers.duplicates].map(Part::Count));
         }
         if order == PartOrder::GroupsFirst {
             parts.rotate_left(before_groups);
         }
         parts
+    }
+}
+
+fn freeze_group(name: &Name, group: &Group, parts: &mut Vec<Part>) {
+    let (progress, pending_len) = (group.progress, group.pending().len());
+    parts.push(Part::Group(Box::new(GroupHead { name: name.clone(), progress, pending_len })));
+    parts.extend(group.pending().freeze().map(|chunk| Part::Pending(name.clone(), chunk)));
+    parts.push(Part::Count(group.consumers().len() as u64));
+    for consumer in group.consumers() {
+        parts.push(Part::Consumer(Box::new(ConsumerHead {
+            group: name.clone(),
+            name: consumer.name().clone(),
+            seen_at: consumer.seen_at,
+            active_at: consumer.active_at,
+            pending_len: consumer.pending().len(),
+        })));
+        parts.extend(consumer.pending().freeze().map(Part::Owns));
     }
 }

@@ -42,11 +42,11 @@ fn damage_is_found_and_cut_off() {
 #[test]
 fn a_command_that_stops_the_start_fails_the_check_and_is_never_cut_off() {
     for (commands, cause) in [
-        (&["DELEX k"][..], "Unknown command 'DELEX'"),
-        (&["MULTI", "SET order paid", "XNACK s g FAIL IDS 1 1-1", "EXEC"], "command 'XNACK'"),
+        (&["JSON.DEL k"][..], "Unknown command 'JSON.DEL'"),
+        (&["MULTI", "SET order paid", "VREM v a", "EXEC"], "command 'VREM'"),
         (&["CONFIG SET port 1"], "Unknown command 'CONFIG'"),
-        (&["SET k b IFNE x"], "syntax error"),
-        (&["XADD s IDMP p 1 * f v"], "'XADD s' has failed"),
+        (&["SET k b IFGT x"], "syntax error"),
+        (&["XADD s ONCE p 1 * f v"], "'XADD s' has failed"),
         (&["SET k"], "wrong number of arguments"),
         (&["EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0"], "NOSCRIPT"),
         (&["EVAL ( 0"], "Error compiling script"),

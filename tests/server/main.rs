@@ -45,6 +45,7 @@ mod sort;
 mod sorted_sets;
 mod stream_groups;
 mod stream_producers;
+mod stream_releases;
 mod streams;
 mod strings;
 mod supervision;

@@ -1,11 +1,12 @@
 //! Consumer groups: reading, acknowledging and claiming entries.
 
+use crate::aof::{DataDir, FIRST_INCREMENT, SINGLE_FILE, log};
 use crate::blocking::blocked;
 use crate::harness::{Client, Frame, Server, wait_until};
 use crate::streams::{answer, entries, fill};
 
 /// Five entries, of which `alice` of the group `g` has been handed three.
-fn server_with_group() -> Server {
+pub fn server_with_group() -> Server {
     let server = Server::start();
     let mut client = server.client();
     fill(&mut client, 5);
@@ -15,7 +16,7 @@ fn server_with_group() -> Server {
 }
 
 /// Each pending entry's id, consumer and number of deliveries.
-fn pending(client: &mut Client) -> Vec<String> {
+pub fn pending(client: &mut Client) -> Vec<String> {
     let describe =
         |entry: &[Frame]| format!("{} {} {}", entry[0].text(), entry[1].text(), entry[3].int());
     client
@@ -88,13 +89,12 @@ fn claiming_takes_idle_entries_and_forgets_deleted_ones() {
 }
 
 #[test]
-fn the_logged_form_of_a_read_counts_its_entry_as_read() {
-    let mut client = server_with_group().client();
-    client.check(
-        "XCLAIM s g bob 0 4-0 TIME 1 RETRYCOUNT 1 FORCE JUSTID LASTID 4-0",
-        "*1\r\n$3\r\n4-0",
-    );
-    assert_eq!(read_and_lag(&mut client), [4, 1]);
+fn the_older_logged_form_of_a_read_counts_its_entry_as_read() {
+    let read = "XCLAIM s g bob 0 1-0 TIME 1 RETRYCOUNT 1 FORCE JUSTID LASTID 1-0";
+    let commands = log(&["XADD s 1 f v", "XADD s 2 f v", "XGROUP CREATE s g 0", read]);
+    let dir = DataDir::with(SINGLE_FILE, commands);
+    let mut client = dir.start(&[]).client();
+    assert_eq!(read_and_lag(&mut client), [1, 1]);
 }
 
 #[test]
@@ -185,4 +185,37 @@ fn changes_are_announced_as_in_redis() {
             assert_eq!(listener.read().texts()[2], event, "{command}");
         }
     }
+}
+
+#[test]
+fn a_read_is_logged_with_the_count_of_entries_read() {
+    let dir = DataDir::new();
+    let mut client = dir.start(&[]).client();
+    fill(&mut client, 3);
+    client.check("XGROUP CREATE s g 0", "+OK");
+    client.check("XREADGROUP GROUP g alice COUNT 2 STREAMS s >", answer(&[1, 2]));
+    assert!(
+        dir.read(FIRST_INCREMENT).ends_with(&log(&["XGROUP SETID s g 2-0 ENTRIESREAD 2", "EXEC"]))
+    );
+}
+
+#[test]
+fn the_lag_stays_true_when_the_count_of_entries_added_is_lowered() {
+    let mut client = server_with_group().client();
+    client.check("XREADGROUP GROUP g alice STREAMS s >", answer(&[4, 5]));
+    client.check("XTRIM s MAXLEN 2", ":3");
+    client.check("XSETID s 5 ENTRIESADDED 2", "+OK");
+    assert_eq!(read_and_lag(&mut client), [2, 0]);
+    client.check("XADD s 6 f v", "$3\r\n6-0");
+    assert_eq!(read_and_lag(&mut client), [2, 1]);
+}
+
+#[test]
+fn a_script_may_ask_to_block_but_never_waits() {
+    let mut client = server_with_group().client();
+    client.check(
+        "EVAL \"return redis.call('XREAD', 'BLOCK', 0, 'STREAMS', 's', 4)\" 0",
+        answer(&[5]),
+    );
+    client.check("EVAL \"return redis.call('XREAD', 'BLOCK', 0, 'STREAMS', 's', 5)\" 0", "$-1");
 }

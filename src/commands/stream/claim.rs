@@ -87,11 +87,11 @@ impl Claim {
             return Attempt::EntryIsGone;
         };
         let count = match visit.group.pending().get(id) {
-            Some(delivery) if visit.now.ms_since(delivery.at) >= self.min_idle_ms => delivery.count,
+            Some(delivery) if delivery.is_idle_for(self.min_idle_ms, visit.now) => delivery.count,
             None if self.is_forced => 1,
             _ => return Attempt::Passed,
         };
-        let count = self.delivery_count.unwrap_or(count.wrapping_add((!self.is_for_ids).into()));
+        let count = self.delivery_count.unwrap_or(count.saturating_add((!self.is_for_ids).into()));
         visit.deliver(id, self.delivered_at.unwrap_or(visit.now), count);
         if self.is_for_ids {
             reply::id(reply, id)
@@ -101,19 +101,19 @@ impl Claim {
         Attempt::Claimed
     }
 
-    fn move_group(&self, visit: &mut Visit, ids: &[Id]) {
+    fn move_group(&self, visit: &mut Visit, ids: &[Id], is_replayed: bool) {
         let progress = &mut visit.group.progress;
         if self.last_id <= progress.last_id {
             return;
         }
-        // `XREADGROUP` is logged in this form, and its replay must count the entry as read, as it did.
+        // Older servers log `XREADGROUP` in this form alone, and its replay must count the entry as read.
         let is_first_delivery = self.is_forced && self.is_for_ids && self.delivery_count == Some(1);
         let next = || visit.entries.after(progress.last_id).next().map(|entry| entry.id);
-        if is_first_delivery && ids == [self.last_id] && next() == Some(self.last_id) {
+        if is_replayed && is_first_delivery && ids == [self.last_id] && next() == Some(self.last_id)
+        {
             progress.advance(self.last_id, visit.entries);
         }
         progress.last_id = self.last_id;
-        visit.note_progress();
     }
 }
 
@@ -125,9 +125,9 @@ fn xclaim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, visitor) = (args.key()?, Visitor { group: args.bytes()?, consumer: args.bytes()? });
     find_group(ctx.db, key, visitor.group, "")?;
     let (claim, ids) = Claim::parse_xclaim(args, ctx.db.now())?;
-    let start = ctx.reply.mark();
+    let (start, is_replayed) = (ctx.reply.mark(), ctx.is_replayed());
     let claimed = visitor.visit(ctx.db, key, |visit| {
-        claim.move_group(visit, &ids);
+        claim.move_group(visit, &ids, is_replayed);
         ids.iter().filter(|&&id| claim.attempt(visit, id, ctx.reply) == Attempt::Claimed).count()
     })?;
     ctx.reply.insert_at(start, |reply| reply.array(claimed));

@@ -2,10 +2,13 @@
 
 use super::groups::no_such_group;
 use super::reply;
+use crate::base::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::value::Stream;
-use crate::value::stream::{Consumer, Delivery, Entries, Group, Id, Progress};
+use crate::value::stream::{
+    Consumer, Delivery, Entries, Group, Id, Producers, Progress, Retention,
+};
 
 /// How many entries, and pending entries, `FULL` lists unless it is told.
 const DEFAULT_COUNT: usize = 10;
@@ -49,6 +52,7 @@ fn field<'a>(reply: &'a mut Reply, name: &str) -> &'a mut Reply {
 }
 
 fn stream(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let now = ctx.db.now();
     let stream = find(ctx.db, args.key()?)?;
     let count = match args.len() {
         0 => None,
@@ -59,6 +63,10 @@ fn stream(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         },
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
+    ctx.reply.map(if count.is_some() { 15 } else { 16 });
+    counters(ctx.reply, stream.entries());
+    let no_producers = Producers::new(Retention::of(&ctx.node.config));
+    producers(ctx.reply, stream.producers().unwrap_or(&no_producers), now);
     match count {
         None => brief_stream(ctx.reply, stream),
         Some(count) => full_stream(ctx.reply, stream, count),
@@ -66,9 +74,8 @@ fn stream(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     Ok(Done)
 }
 
-/// Begins a map that has `more` fields after these.
-fn counters(reply: &mut Reply, entries: &Entries, more: usize) {
-    reply.map(7 + more);
+/// Seven fields.
+fn counters(reply: &mut Reply, entries: &Entries) {
     field(reply, "length").int(entries.len());
     // There is no radix tree: the nodes hang from one spine, which is counted as its root would be.
     field(reply, "radix-tree-keys").int(entries.node_count());
@@ -79,9 +86,20 @@ fn counters(reply: &mut Reply, entries: &Entries, more: usize) {
     reply::id(field(reply, "recorded-first-entry-id"), entries.first_id());
 }
 
+/// Six fields.
+fn producers(reply: &mut Reply, producers: &Producers, now: UnixMs) {
+    let (names, messages) = producers.tracked(now);
+    field(reply, "idmp-duration").int(producers.retention().secs);
+    field(reply, "idmp-maxsize").int(producers.retention().messages);
+    field(reply, "pids-tracked").int(names);
+    field(reply, "iids-tracked").int(messages);
+    field(reply, "iids-added").int(producers.added.cast_signed());
+    field(reply, "iids-duplicates").int(producers.duplicates.cast_signed());
+}
+
+/// Three fields.
 fn brief_stream(reply: &mut Reply, stream: &Stream) {
     let entries = stream.entries();
-    counters(reply, entries, 3);
     field(reply, "groups").int(stream.groups().len());
     for (name, entry) in [("first-entry", entries.first()), ("last-entry", entries.last())] {
         match entry {
@@ -91,20 +109,26 @@ fn brief_stream(reply: &mut Reply, stream: &Stream) {
     }
 }
 
+/// Two fields.
 fn full_stream(reply: &mut Reply, stream: &Stream, count: usize) {
     let entries = stream.entries();
-    counters(reply, entries, 2);
     reply::array(field(reply, "entries"), entries.iter().take(count), reply::entry);
     reply::array(field(reply, "groups"), stream.groups(), |reply, (name, group)| {
-        reply.map(7);
+        reply.map(8);
         field(reply, "name").bulk(name);
         progress(reply, group.progress, entries);
         field(reply, "pel-count").int(group.pending().len());
+        field(reply, "nacked-count").int(group.released().map_or(0, |ids| ids.len()));
         reply::array(
             field(reply, "pending"),
             group.pending().iter().take(count),
             |reply, (id, delivery)| {
-                pending_entry(reply, id, Some(&delivery.consumer), delivery);
+                pending_entry(
+                    reply,
+                    id,
+                    Some(delivery.consumer.as_deref().unwrap_or_default()),
+                    delivery,
+                );
             },
         );
         reply::array(field(reply, "consumers"), group.consumers(), |reply, consumer| {

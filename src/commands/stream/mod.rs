@@ -6,7 +6,9 @@ mod groups;
 mod ids;
 mod info;
 mod pending;
+mod producers;
 mod read;
+mod release;
 mod replay;
 mod reply;
 mod trim;
@@ -29,6 +31,8 @@ pub fn commands() -> Vec<Command> {
         groups::commands,
         pending::commands,
         claim::commands,
+        release::commands,
+        producers::commands,
         info::commands,
     ];
     parts.into_iter().flat_map(|commands| commands()).collect()

@@ -100,12 +100,12 @@ impl<'a> Listing<'a> {
             Some(Some(consumer)) => Either::Right(group.pending_with(consumer, self.ids)),
             Some(None) => return reply.array(0),
         };
-        let idle = deliveries.filter(|(_, delivery)| now.ms_since(delivery.at) >= self.min_idle_ms);
+        let idle = deliveries.filter(|(_, delivery)| delivery.is_idle_for(self.min_idle_ms, now));
         reply::array(reply, idle.take(self.count), |reply, (id, delivery)| {
             reply.array(4);
             reply::id(reply, id);
-            reply.bulk(&delivery.consumer);
-            reply.int(now.ms_since(delivery.at));
+            reply.bulk(delivery.consumer.as_deref().unwrap_or_default());
+            reply.int(if delivery.consumer.is_some() { now.ms_since(delivery.at) } else { -1 });
             reply.int(delivery.count);
         });
     }

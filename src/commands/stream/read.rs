@@ -1,14 +1,13 @@
 //! Reading entries: by range, from where a client left off, or as a consumer of a group.
 
 use std::borrow::Cow;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::visit::{Visit, Visitor, find_group};
 use super::{ids, reply};
 use crate::base::clock::UnixMs;
 use crate::clients::blocking::Wait;
 use crate::collections::End;
-use crate::commands::Origin;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::resp::Mark;
@@ -32,8 +31,8 @@ pub fn commands() -> Vec<Command> {
         ),
         Command::new("xreadgroup", -7, xreadgroup).flags(WRITE | BLOCKING).keys(keys_from(4)).find_keys(keys_for_group).doc(
             "5.0.0",
-            "GROUP <group consumer> [COUNT count:int] [BLOCK milliseconds:int] [NOACK] STREAMS <key... id...>",
-            "Hands a consumer the entries that its group has not read, or its own pending ones.",
+            "GROUP <group consumer> [COUNT count:int] [BLOCK milliseconds:int] [CLAIM min-idle-time:int] [NOACK] STREAMS <key... id...>",
+            "Hands a consumer the entries that its group has not read, its own pending ones, or those that lie idle.",
         ),
     ]
 }
@@ -44,7 +43,7 @@ fn keys_for_group(request: Args) -> FoundKeys {
     while let Some(option) = args.keyword().filter(|option| **option != *b"STREAMS") {
         args = args.skip(match &*option {
             b"GROUP" => 2,
-            b"COUNT" | b"BLOCK" => 1,
+            b"COUNT" | b"BLOCK" | b"CLAIM" => 1,
             _ => 0,
         });
     }
@@ -88,26 +87,16 @@ struct Reading<'a> {
     block: Option<Option<Duration>>,
     visitor: Option<Visitor<'a>>,
     needs_ack: bool,
+    /// Pending entries that have been idle for this long come before the new ones.
+    claims_after_ms: Option<i64>,
     keys: Args<'a>,
     ids: Args<'a>,
 }
 
 impl<'a> Reading<'a> {
-    fn of(ctx: &Ctx, args: Args<'a>, is_for_group: bool) -> Result<Self, Error> {
-        let reading = Self::parse(args, is_for_group, ctx.db.now())?;
-        if reading.block.is_some() && ctx.origin == Origin::Script {
-            let name = ctx.request.get(0).unwrap_or_default();
-            return Err(errors::about(
-                "ERR ",
-                name,
-                " command is not allowed with BLOCK option from scripts",
-            ));
-        }
-        Ok(reading)
-    }
-
     fn parse(mut args: Args<'a>, is_for_group: bool, now: UnixMs) -> Result<Self, Error> {
         let (mut count, mut block, mut visitor, mut needs_ack) = (usize::MAX, None, None, true);
+        let mut claims_after_ms = None;
         let only_for_group = |option| {
             format!(
                 "ERR The {option} option is only supported by XREADGROUP. You called XREAD instead."
@@ -127,6 +116,10 @@ impl<'a> Reading<'a> {
                 b"GROUP" => {
                     visitor = Some(Visitor { group: args.bytes()?, consumer: args.bytes()? })
                 }
+                b"CLAIM" if !args.is_empty() && !is_for_group => {
+                    return Err(only_for_group("CLAIM"));
+                }
+                b"CLAIM" => claims_after_ms = Some(min_idle_ms(&mut args)?),
                 b"NOACK" if !is_for_group => return Err(only_for_group("NOACK")),
                 b"NOACK" => needs_ack = false,
                 b"STREAMS" if !args.is_empty() => break,
@@ -135,10 +128,10 @@ impl<'a> Reading<'a> {
         }
         match args.split_off(args.len() / 2) {
             Some(keys) if keys.len() == args.len() => {
-                Ok(Self { count, block, visitor, needs_ack, keys, ids: args })
+                Ok(Self { count, block, visitor, needs_ack, claims_after_ms, keys, ids: args })
             }
-            _ if is_for_group => Err(unbalanced("xreadgroup", '>')),
-            _ => Err(unbalanced("xread", '$')),
+            _ if is_for_group => Err(unbalanced("xreadgroup", "an ID or '>'")),
+            _ => Err(unbalanced("xread", "an ID, '+', or '$'")),
         }
     }
 
@@ -147,8 +140,15 @@ impl<'a> Reading<'a> {
     }
 }
 
-fn unbalanced(command: &str, symbol: char) -> Error {
-    format!("ERR Unbalanced '{command}' list of streams: for each stream key an ID or '{symbol}' must be specified.").into()
+fn min_idle_ms(args: &mut Args) -> Result<i64, Error> {
+    match args.int_or(Error::new("ERR min-idle-time is not an integer or out of range"))? {
+        ..0 => Err(Error::new("ERR min-idle-time must be a positive integer")),
+        ms => Ok(ms),
+    }
+}
+
+fn unbalanced(command: &str, wanted: &str) -> Error {
+    format!("ERR Unbalanced '{command}' list of streams: for each stream key {wanted} must be specified.").into()
 }
 
 /// The reply to a reading: the streams that have something to say, by key.
@@ -182,7 +182,7 @@ impl Answers {
 }
 
 fn xread(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let reading = Reading::of(ctx, args, false)?;
+    let reading = Reading::parse(args, false, ctx.db.now())?;
     let mut answers = Answers::begin(ctx.reply);
     for (key, id) in reading.streams() {
         let stream = ctx.db.read::<Stream>(key)?;
@@ -226,13 +226,13 @@ fn last_seen(stream: Option<&Stream>, word: &[u8]) -> Result<Id, Error> {
 }
 
 fn xreadgroup(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let reading = Reading::of(ctx, args, true)?;
+    let reading = Reading::parse(args, true, ctx.db.now())?;
     let visitor = reading.visitor.ok_or(Error::new("ERR Missing GROUP option for XREADGROUP"))?;
     for (key, id) in reading.streams() {
         find_group(ctx.db, key, visitor.group, " in XREADGROUP with GROUP option")?;
         history_start(id)?;
     }
-    let mut answers = Answers::begin(ctx.reply);
+    let (mut answers, mut next_claim_in_ms) = (Answers::begin(ctx.reply), None);
     for (key, id) in reading.streams() {
         let history_start = history_start(id)?;
         visitor.visit(ctx.db, key, |visit| {
@@ -240,17 +240,51 @@ fn xreadgroup(ctx: &mut Ctx, args: Args) -> CommandResult {
                 answers.add(ctx.reply, key);
                 return read_history(visit, start, reading.count, ctx.reply);
             }
+            let idle = reading.claims_after_ms.map(|ms| Idle::find(visit, ms, reading.count));
+            let Idle { entries: claimed, next_in_ms } = idle.unwrap_or_default();
+            next_claim_in_ms = next_claim_in_ms.into_iter().chain(next_in_ms).min();
             let mut unread = visit.entries.after(visit.group.progress.last_id).peekable();
-            if unread.peek().is_some() {
+            if !claimed.is_empty() || unread.peek().is_some() {
                 answers.add(ctx.reply, key);
-                read_new(visit, unread.take(reading.count), reading.needs_ack, ctx.reply);
+                let unread = unread.take(reading.count - claimed.len());
+                hand_out(visit, &reading, claimed, unread, ctx.reply);
             }
         })?;
     }
-    match reading.block.filter(|_| answers.len == 0) {
-        Some(timeout) => ctx
-            .block(Wait { needs_keys: true, ..ctx.wait_for(reading.keys, Kind::Stream, timeout) }),
-        None => answers.finish(ctx.reply),
+    let Some(timeout) = reading.block.filter(|_| answers.len == 0) else {
+        return answers.finish(ctx.reply);
+    };
+    let retry_at =
+        next_claim_in_ms.and_then(|ms| Instant::now().checked_add(Duration::from_millis(ms)));
+    ctx.block(Wait {
+        needs_keys: true,
+        retry_at,
+        ..ctx.wait_for(reading.keys, Kind::Stream, timeout)
+    })
+}
+
+/// The pending entries that a reader can claim.
+#[derive(Default)]
+struct Idle<'a> {
+    /// Each with the time and the count of its deliveries so far.
+    entries: Vec<(Entry<'a>, UnixMs, i64)>,
+    /// When the next one will have been idle for long enough.
+    next_in_ms: Option<u64>,
+}
+
+impl<'a> Idle<'a> {
+    fn find(visit: &mut Visit<'a>, min_idle_ms: i64, count: usize) -> Self {
+        let mut idle = Self::default();
+        for (id, delivery) in visit.group.longest_idle() {
+            let missing_ms = min_idle_ms.saturating_sub(visit.now.ms_since(delivery.at));
+            if missing_ms > 0 || idle.entries.len() == count {
+                idle.next_in_ms = missing_ms.try_into().ok();
+                break;
+            }
+            idle.entries
+                .extend(visit.entries.get(id).map(|entry| (entry, delivery.at, delivery.count)));
+        }
+        idle
     }
 }
 
@@ -270,17 +304,30 @@ fn history_start(word: &[u8]) -> Result<Option<Id>, Error> {
     }
 }
 
-fn read_new<'a>(
+fn hand_out<'a>(
     visit: &mut Visit,
+    reading: &Reading,
+    claimed: Vec<(Entry, UnixMs, i64)>,
     unread: impl Iterator<Item = Entry<'a>>,
-    needs_ack: bool,
     reply: &mut Reply,
 ) {
-    reply::array(reply, unread, |reply, entry| {
-        reply::entry(reply, entry);
+    let (start, mut len) = (reply.mark(), claimed.len());
+    for (entry, at, count) in claimed {
+        reply::claimed_entry(reply, entry, visit.now.ms_since(at), count);
+        visit.deliver(entry.id, visit.now, count.saturating_add(1));
+    }
+    for entry in unread {
+        match reading.claims_after_ms {
+            Some(_) => reply::claimed_entry(reply, entry, 0, 0),
+            None => reply::entry(reply, entry),
+        }
         visit.group.progress.advance(entry.id, visit.entries);
-        if needs_ack { visit.deliver(entry.id, visit.now, 1) } else { visit.note_progress() }
-    });
+        if reading.needs_ack {
+            visit.deliver(entry.id, visit.now, 1);
+        }
+        len += 1;
+    }
+    reply.insert_at(start, |reply| reply.array(len));
 }
 
 fn read_history(visit: &mut Visit, start: Id, count: usize, reply: &mut Reply) {

@@ -1,9 +1,10 @@
 //! The commands that are logged for what would not replay the same: because it depends on the time or
 //! on the layout of the nodes, or because Redis 7.4 does not know it.
 
+use crate::base::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
-use crate::value::stream::{Aftermath, Delivery, Id, Progress};
+use crate::value::stream::{Aftermath, Id, Progress};
 
 /// Entries that were deleted one by one, or that are pending no longer.
 pub fn aftermath(db: &mut Keyspace, key: Key, aftermath: &Aftermath) {
@@ -25,53 +26,56 @@ fn with_ids(db: &mut Keyspace, start: &[&[u8]], ids: &[Id]) {
 #[derive(Default)]
 pub struct GroupChanges {
     pub is_new_consumer: bool,
-    /// Where the group stands now, if it has moved and no delivery says so.
-    pub progress: Option<Progress>,
+    /// They replay as forced claims.
     pub deliveries: Vec<LoggedDelivery>,
+    /// The pending entries that were found to be deleted.
+    pub forgotten: Vec<Id>,
 }
 
-/// It replays as a forced claim, which drops an entry that has been deleted just as the original did.
 pub struct LoggedDelivery {
     pub id: Id,
-    pub delivery: Delivery,
-    /// How far the group had read by then.
-    pub last_id: Id,
+    pub at: UnixMs,
+    pub count: i64,
 }
 
 impl GroupChanges {
-    pub fn count(&self) -> usize {
-        usize::from(self.progress.is_some()) + self.deliveries.len()
-    }
-
-    pub fn log(&self, db: &mut Keyspace, key: Key, group: &[u8], consumer: &[u8]) {
+    /// The group has come from the first of `progress` to the second.
+    pub fn log(
+        &self,
+        db: &mut Keyspace,
+        key: Key,
+        group: &[u8],
+        consumer: &[u8],
+        progress: [Progress; 2],
+    ) {
         if !db.journal.is_kept() {
             return;
         }
-        // A claim creates its consumer by itself.
-        if self.is_new_consumer
-            && !self.deliveries.iter().any(|logged| *logged.delivery.consumer == *consumer)
-        {
-            db.propagate(&[b"XGROUP", b"CREATECONSUMER", key.bytes, group, consumer]);
+        let [before, after] = progress;
+        for LoggedDelivery { id, at, count } in &self.deliveries {
+            let (at, count) = (Decimal::new(at.0), Decimal::new(*count));
+            #[rustfmt::skip]
+            db.propagate(&[
+                b"XCLAIM", key.bytes, group, consumer, b"0", &id.text(),
+                b"TIME", &at, b"RETRYCOUNT", &count, b"FORCE", b"JUSTID", b"LASTID", &before.last_id.text(),
+            ]);
         }
-        if let Some(Progress { last_id, entries_read }) = self.progress {
-            let read = Decimal::new(entries_read.unwrap_or(-1).max(-1));
+        with_ids(db, &[b"XACK", key.bytes, group], &self.forgotten);
+        if after != before {
+            let (id, read) = (after.last_id.text(), after.entries_read.unwrap_or(-1).max(-1));
             db.propagate(&[
                 b"XGROUP",
                 b"SETID",
                 key.bytes,
                 group,
-                &last_id.text(),
+                &id,
                 b"ENTRIESREAD",
-                &read,
+                &Decimal::new(read),
             ]);
         }
-        for LoggedDelivery { id, delivery, last_id } in &self.deliveries {
-            let (at, count) = (Decimal::new(delivery.at.0), Decimal::new(delivery.count));
-            #[rustfmt::skip]
-            db.propagate(&[
-                b"XCLAIM", key.bytes, group, &delivery.consumer, b"0", &id.text(),
-                b"TIME", &at, b"RETRYCOUNT", &count, b"FORCE", b"JUSTID", b"LASTID", &last_id.text(),
-            ]);
+        // A claim creates its consumer by itself.
+        if self.is_new_consumer && self.deliveries.is_empty() {
+            db.propagate(&[b"XGROUP", b"CREATECONSUMER", key.bytes, group, consumer]);
         }
     }
 }

@@ -11,6 +11,19 @@ pub fn id(reply: &mut Reply, id: Id) {
 #[inline]
 pub fn entry(reply: &mut Reply, entry: Entry) {
     reply.array(2);
+    id_and_fields(reply, entry);
+}
+
+/// An entry as `XREADGROUP CLAIM` gives it, with what its deliveries had been before.
+pub fn claimed_entry(reply: &mut Reply, entry: Entry, idle_ms: i64, deliveries: i64) {
+    reply.array(4);
+    id_and_fields(reply, entry);
+    reply.int(idle_ms);
+    reply.int(deliveries);
+}
+
+#[inline]
+fn id_and_fields(reply: &mut Reply, entry: Entry) {
     id(reply, entry.id);
     reply.array(2 * entry.fields().len());
     for (name, value) in entry.fields() {

@@ -6,7 +6,7 @@ use crate::base::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::value::Stream;
-use crate::value::stream::{Delivery, Entries, Group, Id, Name};
+use crate::value::stream::{Entries, Group, Id, Name};
 
 #[derive(Clone, Copy)]
 pub struct Visitor<'a> {
@@ -30,17 +30,20 @@ pub fn find_group<'a>(
     group: &[u8],
     context: &str,
 ) -> Result<&'a Group, Error> {
-    db.read::<Stream>(key)?.and_then(|stream| stream.group(group)).ok_or_else(|| {
-        let [key, group] = [key.bytes, group].map(|word| errors::clip(word, usize::MAX));
-        Error::join(&[
-            b"NOGROUP No such key '",
-            key,
-            b"' or consumer group '",
-            group,
-            b"'",
-            context.as_bytes(),
-        ])
-    })
+    let found = db.read::<Stream>(key)?.and_then(|stream| stream.group(group));
+    found.ok_or_else(|| missing_group(key, group, context))
+}
+
+pub fn missing_group(key: Key, group: &[u8], context: &str) -> Error {
+    let [key, group] = [key.bytes, group].map(|word| errors::clip(word, usize::MAX));
+    Error::join(&[
+        b"NOGROUP No such key '",
+        key,
+        b"' or consumer group '",
+        group,
+        b"'",
+        context.as_bytes(),
+    ])
 }
 
 impl Visitor<'_> {
@@ -58,7 +61,7 @@ impl Visitor<'_> {
             is_new_consumer: group.add_consumer(self.consumer, now),
             ..Default::default()
         };
-        let consumer = group.consumer_mut(self.consumer).name().clone();
+        let (consumer, before) = (group.consumer_mut(self.consumer).name().clone(), group.progress);
         let mut visit = Visit { entries, group, now, consumer, is_active: false, changes };
         let result = work(&mut visit);
 
@@ -66,10 +69,17 @@ impl Visitor<'_> {
         let consumer = group.consumer_mut(self.consumer);
         consumer.seen_at = now;
         consumer.active_at = if is_active { Some(now) } else { consumer.active_at };
+        let after = group.progress;
+        // Readers that wait for entries to become idle must work out again when that will be.
+        let concerns_waiters = group.is_read_by_idle_time() && !changes.deliveries.is_empty();
+        let has_changed = is_active || after != before || !changes.forgotten.is_empty();
         stream.changed_unwatched(changes.is_new_consumer.into(), Some(CONSUMER_CREATED));
-        stream.changed_unwatched(changes.count(), None);
+        stream.changed_unwatched(has_changed.into(), None);
+        if concerns_waiters {
+            stream.wake_waiters();
+        }
         drop(stream);
-        changes.log(db, key, self.group, self.consumer);
+        changes.log(db, key, self.group, self.consumer, [before, after]);
         Ok(result)
     }
 }
@@ -90,32 +100,18 @@ impl Visit<'_> {
     /// Counts another delivery of one of the consumer's own entries, which is no sign of activity.
     pub fn deliver_again(&mut self, id: Id) {
         let count = self.group.pending().get(id).map_or(0, |delivery| delivery.count);
-        self.assign(id, self.now, count.wrapping_add(1));
+        self.assign(id, self.now, count.saturating_add(1));
     }
 
     fn assign(&mut self, id: Id, at: UnixMs, count: i64) {
-        let delivery = Delivery { consumer: self.consumer.clone(), at, count };
-        self.group.assign(id, delivery.clone());
-        self.log(id, delivery);
+        self.group.assign(id, &self.consumer, at, count);
+        self.changes.deliveries.push(LoggedDelivery { id, at, count });
     }
 
     /// Forgets a pending entry that has been deleted.
     pub fn forget(&mut self, id: Id) {
-        if let Some(delivery) = self.group.acknowledge(id) {
-            self.log(id, delivery);
+        if self.group.acknowledge(id).is_some() {
+            self.changes.forgotten.push(id);
         }
-    }
-
-    /// Records that the group has moved on without a delivery.
-    pub fn note_progress(&mut self) {
-        self.changes.progress = Some(self.group.progress);
-    }
-
-    fn log(&mut self, id: Id, delivery: Delivery) {
-        self.changes.deliveries.push(LoggedDelivery {
-            id,
-            delivery,
-            last_id: self.group.progress.last_id,
-        });
     }
 }

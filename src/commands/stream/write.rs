@@ -1,18 +1,19 @@
 //! Adding entries, and setting the id that they must exceed.
 
+use super::producers::Sender;
 use super::trim::{TrimOptions, TrimPlan};
 use super::{event, ids};
 use crate::base::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::config::Config;
 use crate::value::Stream;
-use crate::value::stream::{Id, MAX_ENTRY_BYTES, StreamLimits};
+use crate::value::stream::{Id, MAX_ENTRY_BYTES, Producers, Retention, StreamLimits};
 
 pub fn commands() -> Vec<Command> {
     vec![
         Command::new("xadd", -5, xadd).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | UPDATE)).tips("nondeterministic_output").doc(
             "5.0.0",
-            "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count:int]] <* | id> <field value>...",
+            "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [IDMPAUTO producer-id | IDMP <producer-id idempotent-id>] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count:int]] <* | id> <field value>...",
             "Adds an entry at the end of a stream, and can trim its front.",
         ),
         Command::new("xsetid", -3, xsetid).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | UPDATE)).doc(
@@ -59,25 +60,32 @@ impl NewId {
     }
 }
 
-struct Addition {
+struct Addition<'a> {
     id: NewId,
     may_create: bool,
+    sender: Option<Sender<'a>>,
     trim: Option<TrimPlan>,
 }
 
-impl Addition {
+impl<'a> Addition<'a> {
     /// Leaves `args` at the fields.
     #[inline]
-    fn parse(args: &mut Args, config: &Config, is_replayed: bool) -> Result<Self, Error> {
+    fn parse(args: &mut Args<'a>, config: &Config, is_replayed: bool) -> Result<Self, Error> {
         let (mut id, mut may_create, mut trim) = (None, true, TrimOptions::default());
+        let mut sender = None;
         while id.is_none()
             && let Some(option) = args.keyword()
         {
             if &*option == b"NOMKSTREAM" {
                 may_create = false;
-            } else if !trim.take(&option, args)? {
+            } else if !trim.take(&option, args)? && !Sender::take(&mut sender, &option, args)? {
                 id = Some(NewId::parse(option.word)?);
             }
+        }
+        if sender.is_some() && id.is_some_and(|id| id != NewId::Auto) && !is_replayed {
+            return Err(Error::new(
+                "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs",
+            ));
         }
         let trim = trim.finish(config, is_replayed)?;
         match id.filter(|_| !args.is_empty() && args.len().is_multiple_of(2)) {
@@ -85,19 +93,49 @@ impl Addition {
             Some(NewId::Exactly(Id::MIN)) => {
                 Err(Error::new("ERR The ID specified in XADD must be greater than 0-0"))
             }
-            Some(id) => Ok(Self { id, may_create, trim }),
+            Some(id) => Ok(Self { id, may_create, sender, trim }),
         }
+    }
+
+    /// Whether it only repeats the message that became the entry `known`. In a log, that was decided when it was
+    /// written: an entry that is new has an id of its own there.
+    fn repeats(&self, known: Id, producers: &Producers, now: UnixMs, is_replayed: bool) -> bool {
+        match self.id {
+            NewId::Exactly(id) => id == known,
+            _ => is_replayed || producers.retention().covers(known, now),
+        }
+    }
+
+    /// The words that are logged after the key and the trimming.
+    fn words(&self, id: &'a [u8], fields: Args<'a>) -> impl Iterator<Item = &'a [u8]> {
+        self.sender.into_iter().flat_map(Sender::words).chain([id]).chain(fields.iter())
     }
 }
 
 fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, now, config) = (args.key()?, ctx.db.now(), &ctx.node.config);
-    let addition = Addition::parse(&mut args, config, ctx.is_replayed())?;
+    let (key, now, is_replayed) = (args.key()?, ctx.db.now(), ctx.is_replayed());
+    let config = &ctx.node.config;
+    let addition = Addition::parse(&mut args, config, is_replayed)?;
     if !addition.may_create && ctx.db.find(key).is_none() {
         ctx.reply.null();
         return Ok(Done);
     }
     let mut stream = ctx.db.write_or_create::<Stream>(key)?;
+    let message = addition.sender.map(|sender| (sender.producer, sender.tag(args)));
+    if let Some((producer, tag)) = &message
+        && let Some(producers) = stream.producers_mut()
+        && let Some(known) = producers.entry_of(producer, tag)
+        && addition.repeats(known, producers, now, is_replayed)
+    {
+        producers.duplicates = producers.duplicates.wrapping_add(1);
+        stream.changed_unwatched(1, None);
+        drop(stream);
+        // With a `*`, a reader that has forgotten the message would add it, and then refuse the entries that follow.
+        let id = known.text();
+        ctx.db.propagate_all([b"XADD", key.bytes].into_iter().chain(addition.words(&id, args)));
+        ctx.reply.bulk(&*id);
+        return Ok(Done);
+    }
     let entries = stream.entries_mut();
     let id = addition.id.after(entries.last_id, now)?;
     let text_bytes = args.iter().map(<[u8]>::len).sum();
@@ -107,13 +145,19 @@ fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let limits = StreamLimits::of(config);
     let [names, values] = [args, args.skip(1)].map(|words| words.iter().step_by(2));
     entries.push(id, names, values, text_bytes, limits);
+    if let Some((producer, tag)) = &message {
+        stream.ensure_producers(Retention::of(config)).remember(producer, tag, id);
+    }
+    if let Some(producers) = stream.producers_mut() {
+        producers.tidy(id, now);
+    }
     stream.changed(1, event("xadd"));
     let trimmed = addition.trim.and_then(|trim| trim.apply(&mut stream));
     drop(stream);
 
     let id = id.text();
     ctx.reply.bulk(&*id);
-    let entry = [&*id].into_iter().chain(args.iter());
+    let entry = addition.words(&id, args);
     match trimmed {
         Some(trimmed) => trimmed.log(ctx.db, b"XADD", key, entry),
         None => ctx.db.propagate_all([b"XADD", key.bytes].into_iter().chain(entry)),
@@ -151,9 +195,11 @@ fn xsetid(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ));
     }
     entries.last_id = id;
-    entries.added = added.unwrap_or(entries.added);
     if max_deleted_id != Id::MIN {
         entries.max_deleted_id = max_deleted_id;
+    }
+    if let Some(added) = added {
+        stream.set_added(added);
     }
     stream.changed_unwatched(1, Some(event("xsetid")));
     ctx.reply.ok();

@@ -19,8 +19,6 @@ pub enum Cause {
     UnknownType(u8),
     /// With the name of the module's type.
     ModuleValue(String),
-    /// Pending entries without a consumer.
-    ReleasedEntries,
     NoSuchDatabase(u64),
 }
 
@@ -41,9 +39,6 @@ impl Cause {
             Self::UnknownType(_) | Self::ModuleValue(_) => {
                 "Open the file with the server that wrote it, delete such keys, and save it again"
             }
-            Self::ReleasedEntries => {
-                "Open the file with the server that wrote it, XCLAIM or XACK them, and save it again"
-            }
             Self::NoSuchDatabase(_) => "Set 'databases' to more than that number",
         }
     }
@@ -60,7 +55,6 @@ impl fmt::Display for Cause {
             Self::NewerWithoutChecksum => f.write_str("its format is new, and it has no checksum"),
             Self::UnknownType(code) => write!(f, "type {code} is unknown to Spindle"),
             Self::ModuleValue(name) => write!(f, "the value is of the module type '{name}'"),
-            Self::ReleasedEntries => f.write_str("a group has entries that XNACK has released"),
             Self::NoSuchDatabase(number) => write!(f, "there is no database {number}"),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::BufRead;
+use std::ops::RangeInclusive;
 
 use super::error::{Cause, ensure};
 use super::input::Input;
@@ -12,7 +13,7 @@ use crate::config::Config;
 use crate::rdb::format::{STREAM_DELETED, STREAM_SAME_FIELDS, code};
 use crate::value::Stream;
 use crate::value::stream::{
-    Delivery, Entries, Group, Id, MAX_ENTRY_BYTES, Name, Progress, StreamLimits,
+    Entries, Group, Id, MAX_ENTRY_BYTES, Name, Producers, Progress, Retention, StreamLimits,
 };
 
 const BAD_NODE: Cause = Cause::Damaged("a stream's node is invalid");
@@ -64,7 +65,8 @@ pub fn read(
         read_group(input, code, group.ok_or(Cause::Damaged("a group occurs twice"))?.0)?;
     }
     if code >= code::STREAM_4 {
-        skip_producers(input)?;
+        read_producers(input, stream.ensure_producers(Retention::of(config)))?;
+        stream.drop_unused_producers();
     }
     Ok(stream)
 }
@@ -185,12 +187,17 @@ fn read_group(input: &mut Input<impl BufRead>, code: u8, group: &mut Group) -> R
             ensure(is_free, "a consumer has an entry that is not pending with it")?;
         }
     }
-    if code >= code::STREAM_5 && input.length()? > 0 {
-        return Err(Cause::ReleasedEntries);
+    let released_len = if code >= code::STREAM_5 { input.length()? } else { 0 };
+    for _ in 0..released_len {
+        let id = Id::from_be_bytes(input.array()?);
+        let Some((_, count, None)) = pending.remove(&id) else {
+            return Err(Cause::Damaged("a released entry is not pending, or has a consumer"));
+        };
+        group.release(id, count);
     }
     for (id, (at, count, consumer)) in pending {
         let consumer = consumer.ok_or(Cause::Damaged("a pending entry has no consumer"))?;
-        group.assign(id, Delivery { consumer, at, count });
+        group.assign(id, &consumer, at, count);
     }
     Ok(())
 }
@@ -210,17 +217,29 @@ fn read_consumer(
     Ok(consumer.name().clone())
 }
 
-/// What Redis remembers for a while to detect a repeated `XADD IDMP`, an option that Spindle does not have.
-fn skip_producers(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
-    input.skip_lengths(2)?;
+fn read_producers(input: &mut Input<impl BufRead>, producers: &mut Producers) -> Result<(), Cause> {
+    let mut read_limit = |range: RangeInclusive<u32>| {
+        let limit = u32::try_from(input.length()?).ok().filter(|limit| range.contains(limit));
+        limit.ok_or(Cause::Damaged("a stream's limits for its producers are out of range"))
+    };
+    let (secs, messages) = (read_limit(Retention::SECS)?, read_limit(Retention::MESSAGES)?);
+    producers.set_retention(Retention { secs, messages });
+    let (mut name, mut tag) = (Vec::new(), Vec::new());
     for _ in 0..input.length()? {
-        input.skip_string()?;
-        for _ in 0..input.length()? {
-            input.skip_string()?;
-            read_id(input)?;
+        input.string(&mut name)?;
+        ensure(!name.is_empty() && !producers.knows(&name), "a producer has no name of its own")?;
+        let len = input.length()?;
+        ensure(len <= messages.into(), "a producer has more messages than its stream keeps")?;
+        for _ in 0..len {
+            input.string(&mut tag)?;
+            let id = read_id(input)?;
+            let is_new = !tag.is_empty() && producers.entry_of(&name, &tag).is_none();
+            ensure(is_new && id > Id::MIN, "a producer's message is invalid")?;
+            producers.remember(&name, &tag, id);
         }
     }
-    input.skip_lengths(2)
+    (producers.added, producers.duplicates) = (input.length()?, input.length()?);
+    Ok(())
 }
 
 fn read_id(input: &mut Input<impl BufRead>) -> Result<Id, Cause> {

@@ -6,7 +6,7 @@ use crate::base::decimal::Decimal;
 use crate::collections::packed::Item;
 use crate::collections::walk::Member;
 use crate::value::Summary;
-use crate::value::stream::{Delivery, IdChunk};
+use crate::value::stream::{Delivery, History, Id, IdChunk, Retention};
 use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 const MEMBERS_PER_COMMAND: usize = 64;
@@ -79,7 +79,7 @@ impl Members {
     }
 
     pub fn add(&mut self, out: &mut impl Output, key: &[u8], member: Member) {
-        let Outline { kind, len, earliest_deadline } = self.outline;
+        let Outline { kind, len, earliest_deadline, .. } = self.outline;
         // A field's deadline is a command of its own, which cannot stand within another.
         let per_command = if earliest_deadline.is_some() { 1 } else { MEMBERS_PER_COMMAND };
         let mut digits = zmij::Buffer::new();
@@ -101,12 +101,11 @@ impl Members {
     }
 }
 
-/// A stream's groups must come first, while it has no entries.
+/// A stream's groups and producers must come first, while it has no entries.
 pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
     match part {
         Part::Items(node) => {
-            let outline = Outline { kind: Kind::List, len: node.len(), earliest_deadline: None };
-            let mut members = Members::new(outline);
+            let mut members = Members::new(Outline::plain(Kind::List, node.len()));
             for item in node.iter() {
                 members.add(
                     out,
@@ -127,8 +126,16 @@ pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
         Part::Consumer(it) => {
             command(out, &[b"XGROUP", b"CREATECONSUMER", key, &it.group, &it.name])
         }
+        Part::Released(group, chunk) => {
+            // They are pending already. This puts them in order.
+            let len = Decimal::new(chunk.len());
+            begin(out, &[b"XNACK", key, group, b"FAIL", b"IDS", &len], chunk.len());
+            chunk.iter().for_each(|(_, id)| word(out, &id.text()));
+        }
+        Part::Retention(it) => retention(out, key, *it),
+        Part::Producer(history) => producer(out, key, history),
         Part::Registered(part) => part.rewrite(key, &mut |words| command(out, words)),
-        Part::ConsumerCount(_) | Part::Owns(_) => {}
+        Part::Count(_) | Part::Owns(_) => {}
     }
 }
 
@@ -137,14 +144,42 @@ pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
 fn pending(out: &mut impl Output, key: &[u8], group: &[u8], chunk: &IdChunk<Delivery>) {
     for (id, delivery) in chunk {
         let (id, at, count) =
-            (id.text(), Decimal::new(delivery.at.0), Decimal::new(delivery.count));
+            (id.text(), Decimal::new(delivery.at.0), Decimal::new(delivery.count.max(0)));
         command(out, &[b"XADD", key, &id, b"", b""]);
         #[rustfmt::skip]
-        command(out, &[
-            b"XCLAIM", key, group, &delivery.consumer, b"0", &id,
-            b"TIME", &at, b"RETRYCOUNT", &count, b"FORCE", b"JUSTID",
-        ]);
+        let words: &[&[u8]] = match &delivery.consumer {
+            Some(consumer) => &[
+                b"XCLAIM", key, group, consumer, b"0", &id, b"TIME", &at, b"RETRYCOUNT", &count, b"FORCE", b"JUSTID",
+            ],
+            None => &[b"XNACK", key, group, b"FAIL", b"IDS", b"1", &id, b"RETRYCOUNT", &count, b"FORCE"],
+        };
+        command(out, words);
     }
+    remove_blanks(out, key);
+}
+
+fn retention(out: &mut impl Output, key: &[u8], retention: Retention) {
+    // Without a group, the key does not exist yet.
+    command(out, &[b"XADD", key, b"0-1", b"", b""]);
+    remove_blanks(out, key);
+    let [secs, messages] = [retention.secs, retention.messages].map(Decimal::new);
+    command(out, &[b"XCFGSET", key, b"IDMP-DURATION", &secs, b"IDMP-MAXSIZE", &messages]);
+}
+
+/// A message's entry may be gone too, so these also take blank ones.
+fn producer(out: &mut impl Output, key: &[u8], history: &History) {
+    let mut last_id = Id::MIN;
+    for (tag, id) in history.iter() {
+        if id <= std::mem::replace(&mut last_id, id) {
+            remove_blanks(out, key);
+        }
+        command(out, &[b"XADD", key, &id.text(), b"", b""]);
+        command(out, &[b"XIDMPRECORD", key, &history.producer, tag, &id.text()]);
+    }
+    remove_blanks(out, key);
+}
+
+fn remove_blanks(out: &mut impl Output, key: &[u8]) {
     command(out, &[b"XTRIM", key, b"MAXLEN", b"0"]);
     command(out, &[b"XSETID", key, b"0-0"]);
 }

@@ -15,7 +15,7 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
         Kind::SortedSet => code::SORTED_SET,
         Kind::Hash if outline.earliest_deadline.is_some() => code::HASH_WITH_DEADLINES,
         Kind::Hash => code::HASH,
-        Kind::Stream => stream::type_code(version),
+        Kind::Stream => stream::type_code(outline.stream_extras, version),
         Kind::Registered(_) => code::MODULE,
     }
 }
@@ -84,16 +84,19 @@ fn registered_field(out: &mut impl Output, value: Field) {
 }
 
 pub fn part(out: &mut impl Output, part: &Part, version: u8) {
-    let code = stream::type_code(version);
+    let code = stream::plain_type_code(version);
     match part {
         Part::Items(node) => node.iter().for_each(|item| out.item(item)),
         Part::Entries(node) => stream::entries(out, node),
         Part::Summary(summary) => stream::summary(out, summary, code),
         Part::Group(group) => stream::group(out, group, code),
         Part::Pending(_, chunk) => stream::pending(out, chunk),
-        Part::ConsumerCount(count) => out.length(*count as u64),
+        Part::Count(count) => out.length(*count),
         Part::Consumer(consumer) => stream::consumer(out, consumer, code),
         Part::Owns(chunk) => chunk.iter().for_each(|(id, ())| out.raw(&id.to_be_bytes())),
+        Part::Released(_, chunk) => chunk.iter().for_each(|(_, id)| out.raw(&id.to_be_bytes())),
+        Part::Retention(retention) => stream::retention(out, *retention),
+        Part::Producer(history) => stream::producer(out, history),
         Part::Registered(part) => part.save(&mut |field| registered_field(out, field)),
     }
 }

@@ -4,13 +4,22 @@ use super::output::Output;
 use crate::collections::packed::Item;
 use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
 use crate::value::Summary;
-use crate::value::stream::{Delivery, Id, IdChunk, Node};
+use crate::value::stream::{Delivery, Extras, History, Id, IdChunk, Node, Retention};
 use crate::value::{ConsumerHead, GroupHead};
 
 /// Room for what follows an item, so that a huge one does not make its listpack double.
 const FRAME_BYTES: usize = 32;
 
-pub fn type_code(version: u8) -> u8 {
+/// The types for extras add to that of version 11, so they cannot stand in an older file.
+pub fn type_code(extras: Extras, version: u8) -> u8 {
+    match extras {
+        Extras::None => plain_type_code(version),
+        Extras::Producers => code::STREAM_4,
+        Extras::ReleasedEntries => code::STREAM_5,
+    }
+}
+
+pub fn plain_type_code(version: u8) -> u8 {
     match version {
         ..=9 => code::STREAM_1,
         10 => code::STREAM_2,
@@ -60,6 +69,20 @@ pub fn consumer(out: &mut impl Output, consumer: &ConsumerHead, code: u8) {
         out.raw(&consumer.active_at.map_or(-1, |at| at.0).to_le_bytes());
     }
     out.length(consumer.pending_len as u64);
+}
+
+pub fn retention(out: &mut impl Output, retention: Retention) {
+    out.length(retention.secs.into());
+    out.length(retention.messages.into());
+}
+
+pub fn producer(out: &mut impl Output, history: &History) {
+    out.string(&history.producer);
+    out.length(history.iter().len() as u64);
+    for (tag, id) in history.iter() {
+        out.string(tag);
+        write_id(out, id);
+    }
 }
 
 fn write_id(out: &mut impl Output, id: Id) {

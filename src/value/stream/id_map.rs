@@ -34,6 +34,14 @@ impl<V: Clone> Default for IdMap<V> {
     }
 }
 
+impl<V: Clone> FromIterator<(Id, V)> for IdMap<V> {
+    fn from_iter<I: IntoIterator<Item = (Id, V)>>(items: I) -> Self {
+        let mut map = Self::default();
+        items.into_iter().for_each(|(id, value)| _ = map.insert(id, value));
+        map
+    }
+}
+
 fn search<V>(chunk: &Chunk<V>, id: Id) -> Result<usize, usize> {
     chunk.binary_search_by_key(&id, |&(other, _)| other)
 }

@@ -4,18 +4,22 @@ mod entries;
 mod group;
 mod id;
 mod id_map;
+mod name;
 mod node;
+mod producers;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 
 pub use self::entries::{Entries, Threshold, Trim};
-pub use self::group::{Consumer, Delivery, Group, Name, Progress};
+pub use self::group::{Consumer, Delivery, Group, Progress};
 pub use self::id::Id;
 pub use self::id_map::{Chunk as IdChunk, IdMap};
+pub use self::name::Name;
 use self::node::Verdict;
 pub use self::node::{Entry, MAX_BYTES as MAX_ENTRY_BYTES, Node, StreamLimits};
+pub use self::producers::{History, Producers, Retention, tag_of_fields};
 use crate::collections::extrapolate;
 
 #[derive(Clone, Default)]
@@ -25,6 +29,17 @@ pub struct Stream(Box<Parts>);
 struct Parts {
     entries: Entries,
     groups: BTreeMap<Name, Group>,
+    /// Until there are any, the stream follows the server's [`Retention`].
+    producers: Option<Box<Producers>>,
+}
+
+/// How much a stream holds that older file formats have no place for. Each step includes the one before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Extras {
+    #[default]
+    None,
+    Producers,
+    ReleasedEntries,
 }
 
 /// What removing an entry does about the groups that still refer to it.
@@ -82,6 +97,31 @@ impl Stream {
         size_of::<Parts>()
             + self.0.entries.memory_bytes(samples)
             + extrapolate(groups, samples, self.0.groups.len())
+            + self.producers().map_or(0, |producers| producers.memory_bytes(samples))
+    }
+
+    /// How much work freeing it is, beside its entries.
+    pub fn other_parts_to_free(&self) -> usize {
+        let groups = self.groups().map(|(_, it)| 1 + it.consumers().len() + it.pending().len());
+        groups.sum::<usize>() + self.producers().map_or(0, Producers::parts_to_free)
+    }
+
+    /// Whether it has had idempotent producers, or a retention of its own for them.
+    pub fn has_producer_state(&self) -> bool {
+        self.producers().is_some_and(|producers| !producers.is_blank())
+    }
+
+    /// Whether a group has pending entries that are with no consumer.
+    pub fn has_released_entries(&self) -> bool {
+        self.groups().any(|(_, group)| group.released().is_some())
+    }
+
+    pub fn extras(&self) -> Extras {
+        match (self.has_released_entries(), self.has_producer_state()) {
+            (true, _) => Extras::ReleasedEntries,
+            (false, true) => Extras::Producers,
+            (false, false) => Extras::None,
+        }
     }
 
     #[inline]
@@ -92,6 +132,31 @@ impl Stream {
     #[inline]
     pub fn entries_mut(&mut self) -> &mut Entries {
         &mut self.0.entries
+    }
+}
+
+/// Producers.
+impl Stream {
+    #[inline]
+    pub fn producers(&self) -> Option<&Producers> {
+        self.0.producers.as_deref()
+    }
+
+    #[inline]
+    pub fn producers_mut(&mut self) -> Option<&mut Producers> {
+        self.0.producers.as_deref_mut()
+    }
+
+    /// From now on the stream keeps its retention, which is `servers` unless it has one.
+    pub fn ensure_producers(&mut self, servers: Retention) -> &mut Producers {
+        self.0.producers.get_or_insert_with(|| Box::new(Producers::new(servers)))
+    }
+
+    /// Undoes [`ensure_producers`](Self::ensure_producers), if nothing has come of it.
+    pub fn drop_unused_producers(&mut self) {
+        if self.extras() == Extras::None {
+            self.0.producers = None;
+        }
     }
 }
 
@@ -120,6 +185,28 @@ impl Stream {
         is_free
     }
 
+    /// As [`group_mut`](Self::group_mut), to release entries. A file that has those must also name a retention.
+    pub fn group_for_release(
+        &mut self,
+        name: &[u8],
+        servers: Retention,
+    ) -> Option<(&mut Group, &Entries)> {
+        self.group(name)?;
+        self.ensure_producers(servers);
+        self.group_mut(name)
+    }
+
+    /// Sets the number of entries ever added. A group that would have read more than that is counted anew.
+    pub fn set_added(&mut self, added: i64) {
+        let Parts { entries, groups, .. } = &mut *self.0;
+        entries.added = added;
+        for Group { progress, .. } in groups.values_mut() {
+            if progress.entries_read.is_some_and(|read| read > added) {
+                progress.entries_read = entries.added_through(progress.last_id);
+            }
+        }
+    }
+
     pub fn remove_group(&mut self, name: &[u8]) -> bool {
         self.0.groups.remove(name).is_some()
     }
@@ -128,7 +215,7 @@ impl Stream {
 /// Removing entries with regard to the groups.
 impl Stream {
     pub fn remove(&mut self, id: Id, references: References, aftermath: &mut Aftermath) -> Removal {
-        let Parts { entries, groups } = &mut *self.0;
+        let Parts { entries, groups, .. } = &mut *self.0;
         match judge(groups, id, references, aftermath) {
             Verdict::Remove if entries.remove(id) => {
                 aftermath.deleted.push(id);
@@ -159,7 +246,7 @@ impl Stream {
 
     /// Returns the number of entries removed.
     pub fn trim(&mut self, trim: Trim, references: References, aftermath: &mut Aftermath) -> usize {
-        let Parts { entries, groups } = &mut *self.0;
+        let Parts { entries, groups, .. } = &mut *self.0;
         if references == References::Keep || groups.is_empty() {
             return entries.trim(trim);
         }

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
 use crate::collections::packed::tests::random_text;
 
@@ -130,19 +131,26 @@ fn random_deliveries_match_a_btree_map_and_spare_a_clone() {
     let rng = &mut Rng::with_seed(1);
     let (mut group, mut model) = (Group::default(), BTreeMap::<Id, Delivery>::new());
     let mut snapshot = (group.clone(), model.clone());
+    let mut order = Vec::new();
     for step in 0..8000 {
         let id = at(if rng.bool() { step / 4 } else { rng.u64(..=step / 4) });
-        let consumer = Name::from([rng.u8(..3)]);
+        let consumer = Name::from(&[rng.u8(..3)][..]);
         group.add_consumer(&consumer, UnixMs(0));
         if step % 1500 == 1499 {
-            let owned = model.extract_if(.., |_, delivery| delivery.consumer == consumer).count();
+            let owned = model
+                .extract_if(.., |_, delivery| delivery.consumer.as_ref() == Some(&consumer))
+                .count();
             assert_eq!(group.remove_consumer(&consumer), Some(owned));
         } else if rng.u64(..4000) < step % 4000 {
             assert_eq!(group.acknowledge(id), model.remove(&id));
         } else {
-            let delivery = Delivery { consumer, at: UnixMs(rng.i64(..)), count: rng.i64(..) };
-            model.insert(id, delivery.clone());
-            group.assign(id, delivery);
+            match rng.u8(..4) {
+                0 => group.release(id, rng.i64(..)),
+                _ => group.assign(id, &consumer, UnixMs(rng.i64(0..50)), rng.i64(..)),
+            }
+            model.insert(id, group.pending().get(id).unwrap().clone());
+            order.retain(|&other| other != id);
+            order.push(id);
         }
         let ids = at(id.ms.saturating_sub(rng.u64(..9)))..=at(id.ms + rng.u64(..9));
         assert_eq!((group.pending().len(), group.pending().get(id)), (model.len(), model.get(&id)));
@@ -152,12 +160,18 @@ fn random_deliveries_match_a_btree_map_and_spare_a_clone() {
                 .range(ids.clone())
                 .eq(model.range(ids).map(|(id, delivery)| (*id, delivery)))
         );
+        if step % 200 == 0 && step > 1000 {
+            order.retain(|id| model.contains_key(id));
+            order.sort_by_key(|id| (model[id].consumer.is_some(), model[id].at));
+            assert!(group.longest_idle().map(|(id, _)| id).eq(order.iter().copied()));
+        }
         if step % 200 == 0 {
             let (group, model) = std::mem::replace(&mut snapshot, (group.clone(), model.clone()));
             assert!(group.pending().iter().eq(model.iter().map(|(id, delivery)| (*id, delivery))));
             for consumer in group.consumers() {
-                let owned =
-                    model.iter().filter(|(_, delivery)| delivery.consumer == *consumer.name());
+                let owned = model
+                    .iter()
+                    .filter(|(_, delivery)| delivery.consumer.as_ref() == Some(consumer.name()));
                 assert!(consumer.pending().iter().map(|(id, ())| id).eq(owned.map(|(id, _)| *id)));
             }
         }
@@ -170,7 +184,7 @@ fn trimming_spares_or_releases_what_a_group_needs() {
     stream.add_group(b"g", Progress { last_id: at(7), entries_read: None });
     let (group, _) = stream.group_mut(b"g").unwrap();
     group.add_consumer(b"c", UnixMs(0));
-    group.assign(at(3), Delivery { consumer: Name::from(*b"c"), at: UnixMs(0), count: 1 });
+    group.assign(at(3), &Name::from(&b"c"[..]), UnixMs(0), 1);
     let trim = Trim { threshold: Threshold::MaxLen(1), is_approximate: false, limit: usize::MAX };
 
     let mut aftermath = Aftermath::default();
@@ -203,4 +217,21 @@ fn an_entry_costs_little_more_than_its_values() {
     assert_eq!(stream.entries().node_count(), 100);
     assert!(stream.memory_bytes(0) < 10_000 * (16 + 4));
     assert_eq!(size_of::<Stream>(), size_of::<usize>());
+}
+
+#[test]
+fn streams_pay_nothing_for_producers_or_releases_that_they_do_not_have() {
+    assert_eq!(size_class(size_of::<Parts>()), size_class(size_of::<Parts>() - size_of::<usize>()));
+    assert_eq!(size_of::<(Id, Delivery)>(), 48);
+}
+
+#[test]
+fn additions_free_the_producers_that_have_gone_quiet() {
+    let mut producers = Producers::new(Retention { secs: 1, messages: 10 });
+    for ms in 0..100_000_u64 {
+        producers.remember(&ms.to_le_bytes(), b"tag", at(ms));
+        producers.tidy(at(ms), UnixMs::NEVER);
+    }
+    assert_eq!(producers.tracked(UnixMs(100_000)), (999, 999));
+    assert!(producers.freeze().len() < 20_000, "{}", producers.freeze().len());
 }

@@ -27,7 +27,7 @@ fn commands_are_described_as_in_redis() {
                 arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset \
                 arnext arop arring arscan arseek arset cluster|migration cluster|slot-stats cluster|syncslots \
                 delex digest hotkeys hotkeys|get hotkeys|help hotkeys|reset hotkeys|start hotkeys|stop increx \
-                trimslots xcfgset xidmprecord xnack",
+                trimslots",
             own: "delifeq",
             // But for the first two, these are described as in Redis 7.2.
             different: "migrate restore-asking sinterstore psubscribe ssubscribe subscribe cluster|count-failure-reports \

@@ -12,8 +12,8 @@ fn number(client: &mut Client, field: &str) -> usize {
     client.info_field(field).parse().unwrap()
 }
 
-/// A stream without entries, whose group has released one with `XNACK`.
-const RELEASED: &[u8] = b"\x1b\x01s\0\0\0\0\0\0\0\0\0\x01\x01g\0\0\0\0\0\x01";
+/// A stream without entries, whose group has released one that is not pending.
+const RELEASED: &[u8] = b"\x1b\x01s\0\0\0\0\0\0\0\0\0\x01\x01g\0\0\0\0\0\x010123456789abcdef";
 
 #[test]
 fn the_old_data_stays_when_a_snapshot_does_not_load_and_the_next_attempt_waits() {
@@ -26,7 +26,7 @@ fn the_old_data_stays_when_a_snapshot_does_not_load_and_the_next_attempt_waits()
         (
             RELEASED,
             0,
-            "in 2 seconds: the snapshot cannot be read at offset 35, in key \"s\": a group",
+            "in 2 seconds: the snapshot cannot be read at offset 51, in key \"s\": an integrity check",
         ),
         (key, 0, "in 4 seconds: the snapshot cannot be read at offset 28: an integrity check"),
         (b"", 1, "in 8 seconds: the snapshot cannot be read at offset 23: the checksum"),
