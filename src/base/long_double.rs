@@ -11,7 +11,7 @@ const MAX_TEXT_BYTES: usize = 5 * 1024 - 1;
 const DECIMAL_PLACES: usize = 17;
 
 #[derive(Clone, Copy, Debug)]
-pub struct LongDouble(X87DoubleExtended);
+pub struct LongDouble(pub X87DoubleExtended);
 
 impl LongDouble {
     pub const ZERO: Self = Self(X87DoubleExtended::ZERO);

@@ -22,6 +22,7 @@ macro_rules! types {
 }
 
 types! {
+    array::Array,
     #[cfg(test)]
     tape::Tape,
 }

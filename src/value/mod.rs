@@ -51,7 +51,7 @@ impl Kind {
             Self::SortedSet => "zset",
             Self::Hash => "hash",
             Self::Stream => "stream",
-            Self::Registered(id) => return id.name().into(),
+            Self::Registered(id) => return id.name(),
         })
     }
 
@@ -63,8 +63,8 @@ impl Kind {
             Self::Set => 2,
             Self::SortedSet => 3,
             Self::Hash => 4,
-            Self::Registered(_) => 5,
             Self::Stream => 6,
+            Self::Registered(id) => id.number(),
         }
     }
 }
@@ -136,8 +136,9 @@ macro_rules! collections {
             /// As `OBJECT ENCODING` gives it.
             pub fn encoding(&self) -> &'static str {
                 match self {
-                    Self::String(_) | Self::Registered(_) => "raw",
+                    Self::String(_) => "raw",
                     $(Self::$name(value) => value.encoding(),)*
+                    Self::Registered(value) => value.id().encoding(),
                 }
             }
         }
@@ -268,7 +269,8 @@ impl Value {
             Self::List(list) => list.freeze(),
             Self::Stream(stream) => Some(stream.freeze(order)),
             Self::Registered(value) => {
-                Some(value.boxed_parts().into_iter().map(Part::Registered).collect())
+                let (parts, framing) = (value.boxed_parts(), value.id().framing());
+                Some(parts.into_iter().map(|part| Part::Registered(part, framing)).collect())
             }
             Self::String(_) | Self::Set(_) | Self::SortedSet(_) | Self::Hash(_) => None,
         }

@@ -1,6 +1,6 @@
 //! A value as it was at one moment, in parts that can each be encoded alone, on any thread.
 
-use super::registered::ValuePart;
+use super::registered::{Framing, ValuePart};
 use super::stream::{
     self, Delivery, Extras, Group, History, Id, IdChunk, Name, Progress, Retention, Stream,
 };
@@ -25,7 +25,7 @@ pub enum Part {
     Released(Name, Frozen<IdChunk<Id>>),
     Retention(Retention),
     Producer(Frozen<History>),
-    Registered(Box<dyn ValuePart>),
+    Registered(Box<dyn ValuePart>, Framing),
 }
 
 /// What a stream knows beside its entries and the groups' pending entries.
@@ -69,7 +69,7 @@ impl Part {
             Self::Owns(chunk) => chunk.is_left_over(),
             Self::Released(_, chunk) => chunk.is_left_over(),
             Self::Producer(history) => history.is_left_over(),
-            Self::Registered(part) => part.is_left_over(),
+            Self::Registered(part, _) => part.is_left_over(),
             Self::Summary(_)
             | Self::Group(_)
             | Self::Count(_)
@@ -84,6 +84,7 @@ impl Part {
             Self::Summary(summary) => size_of::<Summary>() + size_of_val(&*summary.groups),
             Self::Group(_) => size_class(size_of::<GroupHead>()),
             Self::Consumer(_) => size_class(size_of::<ConsumerHead>()),
+            Self::Registered(part, _) => size_class(size_of_val(&**part)),
             _ => 0,
         }
     }
@@ -97,7 +98,7 @@ impl Part {
             Self::Owns(chunk) => chunk.memory_bytes(),
             Self::Released(_, chunk) => chunk.memory_bytes(),
             Self::Producer(history) => history.memory_bytes(),
-            Self::Registered(part) => part.memory_bytes(),
+            Self::Registered(part, _) => part.memory_bytes(),
             Self::Summary(_)
             | Self::Group(_)
             | Self::Count(_)

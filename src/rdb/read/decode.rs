@@ -17,7 +17,7 @@ use crate::collections::record::Payload;
 use crate::config::Config;
 use crate::rdb::format::code;
 use crate::resp::LARGE_BYTES;
-use crate::value::registered::TypeId;
+use crate::value::registered::ModuleId;
 use crate::value::{
     Hash, HashLimits, List, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
 };
@@ -94,9 +94,9 @@ impl<R: BufRead> Decoder<R> {
             code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
                 stream::read(&mut self.input, code, config, Kept::All).map(Value::from)
             }
-            code::MODULE => registered::read_value(&mut self.input),
-            code::MODULE_DRAFT => Err(Cause::ModuleValue(TypeId(self.input.length()?).name())),
-            _ => Err(Cause::UnknownType(code)),
+            code::MODULE => registered::read_module_value(&mut self.input),
+            code::MODULE_DRAFT => Err(Cause::ModuleValue(ModuleId(self.input.length()?).name())),
+            _ => registered::read_native_value(&mut self.input, code),
         }
     }
 

@@ -8,22 +8,37 @@ use super::error::{Cause, ensure};
 use super::input::Input;
 use crate::rdb::format::field;
 use crate::value::Value;
-use crate::value::registered::{self, Field, ReadFields, TypeId, Unreadable};
+use crate::value::registered::{
+    self, Field, Framing, ModuleId, ReadFields, Registration, Unreadable,
+};
 
-pub fn read_value(input: &mut Input<impl BufRead>) -> Result<Value, Cause> {
-    let id = TypeId(input.length()?);
-    let known = registered::find(id).ok_or_else(|| Cause::ModuleValue(id.name()))?;
-    let mut fields = Fields { input, text: Vec::new(), failure: None };
-    let value = (known.load)(&mut fields, id.version());
-    let value =
-        value.map_err(|Unreadable(why)| fields.failure.take().unwrap_or(Cause::Damaged(why)))?;
-    ensure(read_field(fields.input, &mut fields.text)?.is_none(), "a value has too many fields")?;
+pub fn read_native_value(input: &mut Input<impl BufRead>, code: u8) -> Result<Value, Cause> {
+    let known = registered::find_native(code).ok_or(Cause::UnknownType(code))?;
+    load(input, Framing::Bare, known, 0)
+}
+
+pub fn read_module_value(input: &mut Input<impl BufRead>) -> Result<Value, Cause> {
+    let id = ModuleId(input.length()?);
+    let known = registered::find_module(id).ok_or_else(|| Cause::ModuleValue(id.name()))?;
+    let value = load(input, Framing::Tagged, known, id.version())?;
+    ensure(read_field(input, &mut Vec::new())?.is_none(), "a value has too many fields")?;
     Ok(value)
+}
+
+fn load(
+    input: &mut Input<impl BufRead>,
+    framing: Framing,
+    known: &Registration,
+    version: u16,
+) -> Result<Value, Cause> {
+    let mut fields = Fields { input, framing, text: Vec::new(), failure: None };
+    let value = (known.load)(&mut fields, version);
+    value.map_err(|Unreadable(why)| fields.failure.unwrap_or(Cause::Damaged(why)))
 }
 
 /// What a module has saved about itself rather than about a key.
 pub fn skip_auxiliary_data(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
-    let (name, mut text) = (TypeId(input.length()?).name(), Vec::new());
+    let (name, mut text) = (ModuleId(input.length()?).name(), Vec::new());
     info!("Skipping the auxiliary data of the module type '{name}'");
     while read_field(input, &mut text)?.is_some() {}
     Ok(())
@@ -47,15 +62,49 @@ fn read_field<'a>(
 
 struct Fields<'a, R> {
     input: &'a mut Input<R>,
+    framing: Framing,
     text: Vec<u8>,
     /// What has gone wrong below the type, which knows nothing of files.
     failure: Option<Cause>,
 }
 
+impl<R: BufRead> Fields<'_, R> {
+    /// Has `body` read a field, after its `tag` if fields have one.
+    fn read<'s, T>(
+        &'s mut self,
+        tag: u64,
+        body: impl FnOnce(&mut Input<R>, &'s mut Vec<u8>) -> Result<T, Cause>,
+    ) -> Result<T, Unreadable> {
+        let found = if self.framing == Framing::Tagged { self.input.length() } else { Ok(tag) };
+        let field = found.and_then(|found| {
+            ensure(found != field::END, "a value has too few fields")?;
+            ensure(found == tag, "a value has a field of the wrong kind")?;
+            body(self.input, &mut self.text)
+        });
+        field.map_err(|cause| {
+            self.failure = Some(cause);
+            Unreadable("a field cannot be read")
+        })
+    }
+}
+
 impl<R: BufRead> ReadFields for Fields<'_, R> {
-    fn next(&mut self) -> Result<Field<'_>, Unreadable> {
-        let field =
-            read_field(self.input, &mut self.text).map_err(|cause| self.failure = Some(cause));
-        field.ok().flatten().ok_or(Unreadable("a value has too few fields"))
+    fn signed(&mut self) -> Result<i64, Unreadable> {
+        match self.framing {
+            Framing::Tagged => self.read(field::SIGNED, |it, _| it.length().map(u64::cast_signed)),
+            Framing::Bare => self.read(field::SIGNED, |input, _| input.int_64()),
+        }
+    }
+
+    fn unsigned(&mut self) -> Result<u64, Unreadable> {
+        self.read(field::UNSIGNED, |input, _| input.length())
+    }
+
+    fn double(&mut self) -> Result<f64, Unreadable> {
+        self.read(field::DOUBLE, |input, _| input.array().map(f64::from_le_bytes))
+    }
+
+    fn string(&mut self) -> Result<&[u8], Unreadable> {
+        self.read(field::STRING, |input, text| input.string(text))
     }
 }

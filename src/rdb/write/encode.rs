@@ -4,7 +4,7 @@ use super::output::Output;
 use super::stream;
 use crate::collections::walk::Member;
 use crate::rdb::format::{code, field};
-use crate::value::registered::Field;
+use crate::value::registered::{Field, Framing, TypeId};
 use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 pub fn type_code(outline: Outline, version: u8) -> u8 {
@@ -16,7 +16,8 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
         Kind::Hash if outline.earliest_deadline.is_some() => code::HASH_WITH_DEADLINES,
         Kind::Hash => code::HASH,
         Kind::Stream => stream::type_code(outline.stream_extras, version),
-        Kind::Registered(_) => code::MODULE,
+        Kind::Registered(TypeId::Native(native)) => native.rdb_code,
+        Kind::Registered(TypeId::Module(_)) => code::MODULE,
     }
 }
 
@@ -55,18 +56,32 @@ pub fn before_members(out: &mut impl Output, value: &Value) {
     match value {
         Value::String(_) => {}
         Value::Stream(stream) => out.length(stream.entries().node_count() as u64),
-        Value::Registered(value) => out.length(value.id().0),
+        Value::Registered(value) => {
+            if let TypeId::Module(id) = value.id() {
+                out.length(id.0);
+            }
+        }
         _ => out.length(value.len() as u64),
     }
 }
 
 pub fn after_members(out: &mut impl Output, value: &Value) {
-    if let Value::Registered(_) = value {
+    if let Kind::Registered(TypeId::Module(_)) = value.kind() {
         out.length(field::END);
     }
 }
 
-fn registered_field(out: &mut impl Output, value: Field) {
+fn bare_field(out: &mut impl Output, value: Field) {
+    match value {
+        Field::Signed(number) => out.raw(&number.to_le_bytes()),
+        Field::Unsigned(number) => out.length(number),
+        Field::Float(number) => out.raw(&number.to_le_bytes()),
+        Field::Double(number) => out.raw(&number.to_le_bytes()),
+        Field::String(bytes) => out.string(bytes),
+    }
+}
+
+fn tagged_field(out: &mut impl Output, value: Field) {
     match value {
         Field::Signed(number) => {
             [field::SIGNED, number.cast_unsigned()].into_iter().for_each(|it| out.length(it))
@@ -97,7 +112,8 @@ pub fn part(out: &mut impl Output, part: &Part, version: u8) {
         Part::Released(_, chunk) => chunk.iter().for_each(|(_, id)| out.raw(&id.to_be_bytes())),
         Part::Retention(retention) => stream::retention(out, *retention),
         Part::Producer(history) => stream::producer(out, history),
-        Part::Registered(part) => part.save(&mut |field| registered_field(out, field)),
+        Part::Registered(part, Framing::Tagged) => part.save(&mut |it| tagged_field(out, it)),
+        Part::Registered(part, Framing::Bare) => part.save(&mut |it| bare_field(out, it)),
     }
 }
 

@@ -8,7 +8,9 @@ use crate::base::alloc::size_class;
 use crate::base::decimal::Decimal;
 use crate::collections::shared::{Frozen, Node, Shared};
 use crate::value::Digest;
-use crate::value::registered::{Field, ReadFields, TypeId, Unreadable, ValuePart, ValueType};
+use crate::value::registered::{
+    Field, ModuleId, ReadFields, TypeId, Unreadable, ValuePart, ValueType,
+};
 
 const PAGE_LEN: usize = 256;
 
@@ -54,7 +56,7 @@ pub enum TapePart {
 }
 
 impl ValueType for Tape {
-    const ID: TypeId = TypeId::new(b"test-tape", 1);
+    const ID: TypeId = TypeId::Module(ModuleId::new(b"test-tape", 1));
     type Part = TapePart;
 
     fn freeze(&self) -> Vec<TapePart> {

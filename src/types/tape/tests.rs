@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use crate::config::Config;
 use crate::fuzz::instance::{Instance, Snapshot};
 use crate::fuzz::scratch::Scratch;
-use crate::value::registered::TypeId;
+use crate::value::registered::ModuleId;
 
 fn call(instance: &mut Instance, line: &str) -> String {
     String::from_utf8_lossy(&instance.call_unguarded(0, &line.split(' ').collect::<Vec<_>>()))
@@ -74,7 +74,7 @@ fn a_dump_is_restored_unless_it_is_damaged_or_of_a_later_version() {
 
     instance.state.node.switches.verifies_payloads = false;
     // The type's code, and the mark of a long length.
-    assert_eq!(payload[2..10], TypeId::new(b"test-tape", 1).0.to_be_bytes());
+    assert_eq!(payload[2..10], ModuleId::new(b"test-tape", 1).0.to_be_bytes());
     let (body, frame) = payload.split_at(payload.len() - 10);
     let mut later = payload.to_vec();
     later[9] += 1;

@@ -13,17 +13,19 @@ pub enum Field<'a> {
 #[derive(Debug)]
 pub struct Unreadable(pub &'static str);
 
-const WRONG_FIELD: Unreadable = Unreadable("a value has a field of the wrong kind");
+/// How the fields of a value stand in a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Framing {
+    /// Each comes after its kind, and a mark after the last, as for a module's type.
+    Tagged,
+    /// Only the type knows what comes next. A signed number takes eight bytes.
+    Bare,
+}
 
+/// Each method fails after the last field, and at one that is tagged as another kind.
 pub trait ReadFields {
-    /// It fails after the last.
-    fn next(&mut self) -> Result<Field<'_>, Unreadable>;
-
-    fn unsigned(&mut self) -> Result<u64, Unreadable> {
-        if let Field::Unsigned(number) = self.next()? { Ok(number) } else { Err(WRONG_FIELD) }
-    }
-
-    fn string(&mut self) -> Result<&[u8], Unreadable> {
-        if let Field::String(bytes) = self.next()? { Ok(bytes) } else { Err(WRONG_FIELD) }
-    }
+    fn signed(&mut self) -> Result<i64, Unreadable>;
+    fn unsigned(&mut self) -> Result<u64, Unreadable>;
+    fn double(&mut self) -> Result<f64, Unreadable>;
+    fn string(&mut self) -> Result<&[u8], Unreadable>;
 }

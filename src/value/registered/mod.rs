@@ -1,24 +1,22 @@
 //! The types beyond Redis's core six. Each lives in a folder of `types`, and is known here only by [`ValueType`].
 //!
-//! Files hold them as Redis holds its modules' types: an id, and then a row of [`Field`]s.
-#![cfg_attr(
-    not(test),
-    expect(dead_code, unused_imports, reason = "only tests register a type so far")
-)]
+//! Files hold each as a row of [`Field`]s, under a code of its own or, as Redis holds its modules' types, under an id.
 
 mod fields;
+mod id;
 mod registry;
 
 use std::any::Any;
 
-pub use self::fields::{Field, ReadFields, Unreadable};
-pub use self::registry::{Registration, TypeId, find, install};
+pub use self::fields::{Field, Framing, ReadFields, Unreadable};
+pub use self::id::{ModuleId, NativeType, TypeId};
+pub use self::registry::{Registration, find_module, find_native, install};
 use super::{Digest, Kind, Typed, Value};
 use crate::base::alloc::size_class;
 
 /// All that the server asks of a type. `COPY` clones it.
 pub trait ValueType: Clone + Send + 'static {
-    /// The name is what `TYPE` gives. The version is the one that `save` writes.
+    /// The version in a module's id is the one that `save` writes.
     const ID: TypeId;
     type Part: ValuePart;
 
@@ -27,8 +25,8 @@ pub trait ValueType: Clone + Send + 'static {
     /// Clients wait for this, so the parts of a large value should share its memory, as
     /// [`Frozen`](crate::collections::shared::Frozen) nodes do.
     fn freeze(&self) -> Vec<Self::Part>;
-    /// Reads what the parts have saved, in this or any earlier `version`. The input may be damaged, so no length
-    /// in it may be trusted.
+    /// Reads what the parts have saved, in this or any earlier `version`, which is 0 for a native type. The
+    /// input may be damaged, so no length in it may be trusted.
     fn load(input: &mut dyn ReadFields, version: u16) -> Result<Self, Unreadable>;
     /// Equal values must give equal digests, however they came to be.
     fn digest(&self, digest: &mut Digest);
@@ -38,8 +36,8 @@ pub trait ValueType: Clone + Send + 'static {
     fn parts_to_free(&self) -> usize;
     /// Whether a key with this value must cease to exist, as an empty list does.
     fn is_void(&self) -> bool;
-    /// Moves a bounded part of a large value to new allocations. A small one is cloned instead.
-    fn defragment(&mut self);
+    /// Moves a bounded part of a large value to new allocations, if the type can. A small one is cloned instead.
+    fn defragment(&mut self) {}
 }
 
 /// A stretch of a frozen value. It is encoded on another thread, and not always in order.

@@ -1,43 +1,9 @@
-//! Finds a type by the id in a file.
+//! Finds a type by the id or the code in a file.
 
 use std::sync::OnceLock;
 
-use super::{ReadFields, Unreadable, ValueType};
+use super::{ModuleId, ReadFields, TypeId, Unreadable, ValueType};
 use crate::value::Value;
-
-const NAME_LEN: usize = 9;
-const VERSION_BITS: u32 = 10;
-/// Each character of a name takes six bits.
-const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-
-/// A type's name and the version of its encoding, packed as a file has them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TypeId(pub u64);
-
-impl TypeId {
-    /// A name that is not allowed fails the build.
-    pub const fn new(name: &[u8; NAME_LEN], version: u16) -> Self {
-        assert!(version < 1 << VERSION_BITS);
-        let (mut bits, mut index) = (0, 0);
-        while index < NAME_LEN {
-            let mut digit = 0;
-            while ALPHABET[digit] != name[index] {
-                digit += 1;
-            }
-            (bits, index) = (bits << 6 | digit as u64, index + 1);
-        }
-        Self(bits << VERSION_BITS | version as u64)
-    }
-
-    pub fn name(self) -> String {
-        let digit = |index: usize| (self.0 >> VERSION_BITS >> (6 * index)) as usize % 64;
-        (0..NAME_LEN).rev().map(|index| char::from(ALPHABET[digit(index)])).collect()
-    }
-
-    pub fn version(self) -> u16 {
-        (self.0 % (1 << VERSION_BITS)) as u16
-    }
-}
 
 pub struct Registration {
     id: TypeId,
@@ -58,7 +24,11 @@ pub fn install(types: impl FnOnce() -> Vec<Registration>) {
 }
 
 /// The type that can load what has this id. None can if the version is newer than its own.
-pub fn find(id: TypeId) -> Option<&'static Registration> {
-    let has_name = |known: TypeId| known.0 >> VERSION_BITS == id.0 >> VERSION_BITS;
-    TYPES.get()?.iter().find(|known| has_name(known.id) && known.id.version() >= id.version())
+pub fn find_module(id: ModuleId) -> Option<&'static Registration> {
+    TYPES.get()?.iter().find(|known| matches!(known.id, TypeId::Module(own) if own.reads(id)))
+}
+
+pub fn find_native(rdb_code: u8) -> Option<&'static Registration> {
+    let has_code = |id| matches!(id, TypeId::Native(native) if native.rdb_code == rdb_code);
+    TYPES.get()?.iter().find(|known| has_code(known.id))
 }

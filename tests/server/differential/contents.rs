@@ -37,12 +37,17 @@ pub fn describe(client: &mut Client, ignored: &[&str]) -> BTreeMap<String, Frame
                 "zset" => ("ZRANGE", "0 -1 WITHSCORES"),
                 "hash" => ("HGETALL", ""),
                 "stream" => ("XINFO STREAM", "FULL COUNT 0"),
+                // Redis's digest takes a step for each vacant index.
+                "array" => ("ARSCAN", "0 18446744073709551614"),
                 _ => ("DEBUG DIGEST-VALUE", ""),
             };
+            let cursor = (content.0 == "ARSCAN").then_some(("ARNEXT", ""));
             let questions =
                 [content, ("PEXPIRETIME", ""), ("HPEXPIRETIME", "FIELDS 8 0 1 2 3 m0 m1 m2 m3")];
-            for (command, options) in
-                questions.into_iter().filter(|(command, _)| !ignored.contains(command))
+            for (command, options) in questions
+                .into_iter()
+                .chain(cursor)
+                .filter(|(command, _)| !ignored.contains(command))
             {
                 let words = |text: &'static str| text.split_whitespace().map(str::as_bytes);
                 let words: Vec<_> =

@@ -80,11 +80,14 @@ impl Run {
     }
 }
 
-/// The digest leaves out streams' groups.
+/// The digest leaves out streams' groups and arrays' cursors.
 fn fingerprint(client: &mut Client) -> Vec<Frame> {
     let mut fingerprint = vec![client.call("DEBUG DIGEST")];
     for change in CHANGES {
         client.check(&format!("SELECT {}", change.database()), "+OK");
+        for key in values::keys().filter(|key| key.starts_with("array")) {
+            fingerprint.push(client.call(&format!("ARNEXT {key}")));
+        }
         for key in values::keys().filter(|key| key.starts_with("stream")) {
             fingerprint.push(client.call(&format!("XPENDING {key} group")));
             fingerprint.push(client.call(&format!("XINFO GROUPS {key}")));

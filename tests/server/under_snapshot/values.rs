@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use crate::harness::Client;
 
-const TYPES: [&str; 6] = ["string", "list", "set", "zset", "hash", "stream"];
+const TYPES: [&str; 7] = ["string", "list", "set", "zset", "hash", "array", "stream"];
 const SHAPES: [&str; 3] = ["small", "large", "uneven"];
 
 /// One key of each type and shape. A name begins with its type.
@@ -35,6 +35,7 @@ pub fn create(client: &mut Client, rng: &mut Rng) {
                 "set" => format!("SADD {key} {number}{text}"),
                 "zset" => format!("ZADD {key} {number} {number}{text}"),
                 "hash" => format!("HSET {key} f{number} {text}"),
+                "array" => format!("ARINSERT {key} {text}"),
                 _ => format!("XADD {key} {}-1 field {text}", number + 1),
             });
         }
@@ -96,6 +97,7 @@ impl Change {
             (Trim, "set") => format!("SPOP {key} 900"),
             (Trim, "zset") => format!("ZREMRANGEBYRANK {key} 2 -1"),
             (Trim, "hash") => format!("HDEL {key} f{at} f200 f201"),
+            (Trim, "array") => format!("ARDELRANGE {key} 2 9999"),
             (Trim, _) => format!("XTRIM {key} MAXLEN 2; XGROUP DELCONSUMER {key} group two"),
             (FlushSync, _) => "FLUSHDB SYNC".into(),
             (FlushAsync, _) => "FLUSHDB ASYNC".into(),
@@ -109,6 +111,7 @@ impl Change {
             (Edit, "set") => format!("SPOP {key}; SADD {key} {at}"),
             (Edit, "zset") => format!("ZPOPMAX {key}; ZINCRBY {key} 1.5 {at}"),
             (Edit, "hash") => format!("HSET {key} f{at} new; HEXPIRE {key} 9999 FIELDS 1 f{few}"),
+            (Edit, "array") => format!("ARSET {key} {at} new; ARDEL {key} {few}; ARINSERT {key} x"),
             (Edit, _) => format!(
                 "XDEL {key} {at}-1; XACK {key} group {few}-1; XADD {key} * a b; XCLAIM {key} group one 0 {few}-1"
             ),
