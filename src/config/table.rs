@@ -379,6 +379,8 @@ directives! {
         "cluster-require-full-coverage", Bool, "yes";
         "cluster-slot-migration-handoff-max-lag-bytes", BYTES, "1048576";
         "cluster-slot-migration-log-max-len", COUNT, "1000";
+        "cluster-slot-migration-max-archived-tasks", POSITIVE, "32", hidden;
+        "cluster-slot-migration-sync-buffer-drain-timeout", COUNT, "60000", hidden;
         "cluster-slot-migration-write-pause-timeout", COUNT, "10000";
         "cluster-slot-stats-enabled", SLOT_STATS, "no";
         "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0";

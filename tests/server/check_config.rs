@@ -103,3 +103,19 @@ fn the_check_runs_beside_the_server_and_starts_nothing() {
     let files = "logfile log\npidfile pid\nunixsocket socket\nappendonly yes\ndaemonize yes";
     assert!(check(&format!("port {}\n{files}", server.port())).is_valid);
 }
+
+#[test]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn a_config_in_which_a_real_server_has_written_every_directive_starts() {
+    for variable in ["SPINDLE_REDIS", "SPINDLE_VALKEY"] {
+        let (program, file) =
+            (std::env::var(variable).unwrap(), tempfile::NamedTempFile::new().unwrap());
+        fs::write(&file, "enable-debug-command yes\nuser app on >pw ~* +@all -@dangerous\n")
+            .unwrap();
+        let path = file.path().to_str().unwrap();
+        let real = Server::try_start_program(program.as_ref(), &[path]).unwrap();
+        real.client().check("DEBUG CONFIG-REWRITE-FORCE-ALL", "+OK");
+        assert!(fs::read_to_string(path).unwrap().lines().count() > 150);
+        Server::start_with(&[path]).client().check("AUTH app pw", "+OK");
+    }
+}

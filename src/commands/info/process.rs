@@ -104,7 +104,11 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.zeros(&["mem_clients_normal_shared", "mem_replica_full_sync_buffer"]);
     report.field("mem_aof_buffer", memory.aof);
     report.field("mem_allocator", "jemalloc");
-    report.zeros(&["mem_cluster_links"]);
+    report.field("mem_replicas_repl_buffer", memory.replicas);
+    report.zeros(&["mem_cluster_links", "mem_cluster_slot_import", "mem_cluster_slot_export"]);
+    for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
+        report.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
+    }
     let pass = ctx.node.upkeep.defragmentation().running_time();
     report.field("active_defrag_running", pass.map_or(0, |_| config.defrag_most_cpu_percent));
     report.field("lazyfree_pending_objects", ctx.db.lazy_free.pending());
@@ -160,7 +164,7 @@ pub fn threads(report: &mut Report, ctx: &Ctx) {
     }
 }
 
-pub fn cpu(report: &mut Report, _: &Ctx) {
+pub fn cpu(report: &mut Report, Ctx { node, .. }: &Ctx) {
     let times = [
         ("", CpuTime::of_process()),
         ("_children", CpuTime::of_children()),
@@ -175,4 +179,6 @@ pub fn cpu(report: &mut Report, _: &Ctx) {
         report
             .field(format_args!("used_cpu_user{whose}"), format_args!("{:.6}", user.as_secs_f64()));
     }
+    let busy_secs = node.stats.turns.busy_ns as f64 / 1e9;
+    report.field("used_active_time_main_thread", format_args!("{busy_secs:.6}"));
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, ErrorKind, IoSlice, Write};
 
-use rustls::Connection;
+use rustls::{Connection, Error, PeerMisbehaved};
 use smallvec::SmallVec;
 
 use super::certificate::Certificate;
@@ -36,7 +36,7 @@ impl Stream {
     ) -> io::Result<Progress> {
         while !bytes.is_empty() {
             self.0.read_tls(&mut bytes)?;
-            let state = self.0.process_new_packets().map_err(io::Error::other)?;
+            let state = self.0.process_new_packets().map_err(explain)?;
             let mut reader = self.0.reader();
             while let Ok(plaintext @ [_, ..]) = reader.fill_buf() {
                 let len = plaintext.len();
@@ -95,5 +95,17 @@ impl Stream {
             }
         }
         Ok(())
+    }
+}
+
+/// Puts into plain words what OpenSSL would have let pass.
+fn explain(error: Error) -> io::Error {
+    match error {
+        Error::PeerMisbehaved(PeerMisbehaved::ServerNameMustContainOneHostName) => {
+            io::Error::other(
+                "the server name (SNI) that it has sent is no host name. It must not have a port",
+            )
+        }
+        error => io::Error::other(error),
     }
 }

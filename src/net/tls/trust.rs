@@ -4,12 +4,15 @@
 //! version 1, those that call themselves a CA, and those with critical policies. Their chains are walked here.
 
 use std::fs;
+use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, OtherError, SignatureScheme,
+};
 use webpki::{EndEntityCert, KeyUsage};
 
 use super::certificate::{Certificate, Role};
@@ -178,7 +181,12 @@ fn translate(error: webpki::Error) -> CertificateError {
     match error {
         webpki::Error::UnknownIssuer => CertificateError::UnknownIssuer,
         webpki::Error::UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
-        other => CertificateError::Other(rustls::OtherError(std::sync::Arc::new(other))),
+        webpki::Error::UnsupportedSignatureAlgorithmContext(_)
+        | webpki::Error::UnsupportedSignatureAlgorithmForPublicKeyContext(_) => {
+            let cause = "it is signed in a way that is not supported, such as with SHA-1, by ECDSA with SHA-512, or by a P-521 key";
+            CertificateError::Other(OtherError(Arc::from(Box::from(cause))))
+        }
+        other => CertificateError::Other(OtherError(Arc::new(other))),
     }
 }
 

@@ -1,82 +1,87 @@
-//! What the two servers say that they have: commands, directives and the fields of `INFO`.
-//! Each gap named here has its reason in `docs/compatibility.md`, and one that closes fails the test too.
+//! What Spindle and each real server say that they have: commands, options, directives, categories and the fields of
+//! `INFO`. Each gap named here has its reason in `docs/compatibility.md`, and one that closes fails the test too.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::env;
+use std::os::unix::fs::symlink;
 use std::path::Path;
 
 use crate::harness::{Client, Frame, Server};
 
-/// Each thing by name, with what both servers should say about it.
+/// Each thing by name, with what the servers say about it.
 type Surface = BTreeMap<String, String>;
 
 /// Names, with spaces between them.
+#[derive(Default)]
 struct Gaps {
+    /// What Redis or Valkey has, and Spindle lacks.
     missing: &'static str,
+    /// What neither has.
     own: &'static str,
+    /// What is described otherwise than by Redis, or by Valkey where Redis lacks it.
     different: &'static str,
 }
 
 #[test]
-#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
-fn commands_are_described_as_in_redis() {
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn commands_are_described_as_in_redis_and_valkey() {
     compare(
         commands,
         Gaps {
-            missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM \
-                arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset \
-                arnext arop arring arscan arseek arset cluster|migration cluster|slot-stats cluster|syncslots \
-                delex digest hotkeys hotkeys|get hotkeys|help hotkeys|reset hotkeys|start hotkeys|stop increx \
-                trimslots",
-            own: "delifeq",
-            // But for the first two, these are described as in Redis 7.2.
-            different: "migrate restore-asking sinterstore psubscribe ssubscribe subscribe cluster|count-failure-reports \
-                cluster|info cluster|keyslot cluster|links cluster|myid cluster|myshardid cluster|nodes \
-                cluster|replicas cluster|slaves",
+            missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM",
+            own: "",
+            different: "clusterscan cluster|flushslot cluster|getslotmigrations cluster|migrateslots migrate psubscribe \
+                restore-asking ssubscribe subscribe trimslots",
         },
     );
 }
 
 #[test]
-#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
-fn directives_have_the_defaults_of_redis() {
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn commands_have_the_options_of_both() {
+    compare(
+        options,
+        Gaps { missing: "", own: "client|list:PRIMARY client|list:SLAVE", different: "" },
+    );
+}
+
+#[test]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn the_categories_are_those_of_both() {
+    compare(|client| named(client.call("ACL CAT").texts()), Gaps::default());
+}
+
+#[test]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn directives_have_the_defaults_of_redis_and_valkey() {
+    // Each server has a directory and a port of its own.
     compare(
         directives,
         Gaps {
-            missing: "aof-load-corrupt-tail-max-size aof-rewrite-cpulist array-slice-size array-sparse-kmax \
-                array-sparse-kmin bgsave-cpulist bio-cpulist cluster-compatibility-sample-ratio \
-                cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-write-pause-timeout \
-                cluster-slot-stats-enabled hide-user-data-from-log key-memory-histograms lookahead \
-                max-new-connections-per-cycle max-new-tls-connections-per-cycle replica-full-sync-buffer-limit \
-                server-cpulist slowlog-entry-max-argc slowlog-entry-max-string-len stream-idmp-duration \
-                stream-idmp-maxsize tls-auth-clients-user vset-force-single-threaded-execution",
-            // Redis 7.2 has `io-threads-do-reads`, but off.
-            own: "io-threads-do-reads io-threads-force rdb-version replica-ignore-divergence",
-            // Each server has a directory and a port of its own.
+            missing: "",
+            own: "announce-redis-version io-threads-do-reads io-threads-force rdb-dialect rdb-version \
+                replica-ignore-divergence",
             different: "active-defrag-ignore-bytes activedefrag dir port",
         },
     );
 }
 
 #[test]
-#[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
-fn info_has_the_fields_of_redis() {
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn info_has_the_fields_of_both() {
     compare(
         info_fields,
         Gaps {
-            missing: "acl_access_denied_tls_cert active_clients allocator_muzzy atomicvar_api avg_pipeline_length \
-                avg_pipeline_length_cnt avg_pipeline_length_sum dump_payload_sanitizations \
-                eventloop_cycles_with_clients_processing expired_keys_active expired_stale_perc \
-                expired_subkeys_active gcc_version io_threaded_total_prefetch_batches \
-                io_threaded_total_prefetch_entries mem_clients_normal_shared mem_clients_normal_unshared \
-                mem_cluster_slot_migration_input_buffer mem_cluster_slot_migration_input_buffer_peak \
-                mem_cluster_slot_migration_output_buffer mem_overhead_db_hashtable_rehashing \
-                mem_replica_full_sync_buffer module monotonic_clock rdb_saves_consecutive_failures \
-                reply_buffer_expands reply_buffer_shrinks slowlog_commands_count slowlog_commands_time_ms_max \
-                slowlog_commands_time_ms_sum total_client_processing_events used_memory_peak_time",
+            missing: "allocator_muzzy atomicvar_api dump_payload_sanitizations engine_0 engines_count \
+                engines_total_memory_overhead engines_total_used_memory expired_keys_with_volatile_items_stale_perc \
+                expired_stale_perc gcc_version io_threaded_accept_processed io_threaded_freed_objects \
+                io_threaded_poll_processed io_threaded_total_prefetch_batches io_threaded_total_prefetch_entries \
+                mem_overhead_db_hashtable_rehashing module monotonic_clock replicas_waiting_psync \
+                reply_buffer_expands reply_buffer_shrinks slot_migration_fork_in_progress \
+                total_net_cluster_slot_export_bytes total_net_cluster_slot_import_bytes",
             own: "cores_usable main_thread_executing_perc main_thread_idle_perc main_thread_io_perc \
-              main_thread_waiting_perc paused_actions paused_reason paused_timeout_milliseconds \
-              spindle_version threads_active threads_configured threads_suggested threads_usable",
+                main_thread_waiting_perc spindle_version threads_active threads_configured threads_suggested \
+                threads_usable",
             different: "",
         },
     );
@@ -84,32 +89,55 @@ fn info_has_the_fields_of_redis() {
 
 #[track_caller]
 fn compare(describe: fn(&mut Client) -> Surface, gaps: Gaps) {
-    let redis = env::var_os("SPINDLE_REDIS").expect("set SPINDLE_REDIS, or use `.ci/run peers`");
     // Not `Server::start`, which changes some defaults.
-    let [ours, theirs] =
-        [Path::new(env!("CARGO_BIN_EXE_spindle-server")), Path::new(&redis)].map(|program| {
-            describe(
-                &mut Server::try_start_program(program, &[])
-                    .expect("the server should start")
-                    .client(),
-            )
-        });
-    let listed = |names: &'static str| names.split_whitespace().collect::<BTreeSet<_>>();
-    assert_eq!(only_in(&theirs, &ours), listed(gaps.missing), "what only Redis has");
-    assert_eq!(only_in(&ours, &theirs), listed(gaps.own), "what only Spindle has");
-    for (name, own) in &ours {
-        match theirs.get(name) {
-            Some(other) if listed(gaps.different).contains(&**name) => {
-                assert_ne!(own, other, "{name}")
-            }
-            Some(other) => assert_eq!(own, other, "{name}"),
-            None => {}
-        }
-    }
+    let surface_of = |program: &Path| {
+        describe(
+            &mut Server::try_start_program(program, &[]).expect("the server should start").client(),
+        )
+    };
+    let real = |variable| surface_of(env::var(variable).expect("use `.ci/run peers`").as_ref());
+    // Under this name Spindle has all that it has under any.
+    let folder = tempfile::tempdir().unwrap();
+    let link = folder.path().join("valkey-server");
+    symlink(env!("CARGO_BIN_EXE_spindle-server"), &link).unwrap();
+    let ours = surface_of(&link);
+    let theirs: Surface = real("SPINDLE_VALKEY").into_iter().chain(real("SPINDLE_REDIS")).collect();
+
+    let differs = |name: &&str| theirs.get(*name).is_some_and(|other| *other != ours[*name]);
+    let different = ours.keys().map(String::as_str).filter(differs).collect();
+    let listed = [gaps.missing, gaps.own, gaps.different].map(|it| it.split_whitespace().collect());
+    assert_eq!(
+        [only_in(&theirs, &ours), only_in(&ours, &theirs), different],
+        listed,
+        "missing, own, different"
+    );
 }
 
 fn only_in<'a>(one: &'a Surface, other: &Surface) -> BTreeSet<&'a str> {
     one.keys().filter(|name| !other.contains_key(*name)).map(String::as_str).collect()
+}
+
+fn named(names: impl IntoIterator<Item = String>) -> Surface {
+    names.into_iter().map(|name| (name, String::new())).collect()
+}
+
+/// The keywords in `COMMAND DOCS`, as `set:NX`. Those of cluster mode and of modules are left out.
+fn options(client: &mut Client) -> Surface {
+    fn tokens(of: &Frame) -> Vec<String> {
+        let inner = of.field("arguments").into_iter().flat_map(Frame::items).flat_map(tokens);
+        inner.chain(of.field("token").map(|it| it.text().to_uppercase())).collect()
+    }
+    let mut names = client.call("COMMAND LIST").texts();
+    names.retain(|name| {
+        !["cluster", "trimslots", "module", "V"].iter().any(|it| name.starts_with(it))
+    });
+    named(names.into_iter().flat_map(|name| {
+        let docs = client.call(&format!("COMMAND DOCS {name}"));
+        let tokens = tokens(&docs.items()[1])
+            .into_iter()
+            .filter(|token| token.starts_with(char::is_alphabetic));
+        tokens.map(move |token| format!("{name}:{token}"))
+    }))
 }
 
 /// Arity, flags, key positions, ACL categories, tips and key specs, less the notes on those.
@@ -139,5 +167,5 @@ fn info_fields(client: &mut Client) -> Surface {
     let names = info.lines().filter_map(|line| Some(line.split_once(':')?.0));
     let is_per_command =
         |name: &str| name.starts_with("cmdstat_") || name.starts_with("latency_percentiles_");
-    names.filter(|name| !is_per_command(name)).map(|name| (name.into(), String::new())).collect()
+    named(names.filter(|name| !is_per_command(name)).map(String::from))
 }
