@@ -101,12 +101,11 @@ keyword_enum! {
 }
 
 keyword_enum! {
-    /// Whether a command from the master that fails ends the server.
+    /// Whether a command from the master that fails ends a replica that is read-only.
     PropagationErrors {
         #[default]
         Ignore = "ignore",
         Panic = "panic",
-        /// Unless the replica is writable.
         PanicOnReplicas = "panic-on-replicas",
     }
 }

@@ -105,10 +105,8 @@ pub fn report(ctx: &mut Ctx, command: Option<&Command>, error: &Error) {
         ctx.node.replication.count_failed_command();
         note_divergence(ctx, error);
         let config = &ctx.node.config;
-        if config.propagation_errors == PropagationErrors::Panic
-            || (config.propagation_errors == PropagationErrors::PanicOnReplicas
-                && config.replica_read_only)
-        {
+        // On a writable replica, its own clients may be the cause.
+        if config.propagation_errors != PropagationErrors::Ignore && config.replica_read_only {
             warn!(
                 "The data no longer matches the master's. Exiting, as propagation-error-behavior asks."
             );

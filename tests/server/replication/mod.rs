@@ -473,7 +473,10 @@ fn a_command_that_cannot_be_applied_is_logged_and_counted_or_ends_the_replica() 
     assert_eq!(replica.log().matches("== CRITICAL ==").count(), 3);
     client.check("GET key", "$1\r\n1");
 
-    client.check("CONFIG SET propagation-error-behavior panic", "+OK");
+    client.check("CONFIG SET propagation-error-behavior panic replica-read-only no", "+OK");
+    link.write_all(&stream).unwrap();
+    wait_for(&mut client, "unexpected_error_replies", "6");
+    client.check("CONFIG SET replica-read-only yes", "+OK");
     link.write_all(&stream).unwrap();
     assert!(!replica.wait_for_exit().success());
 }
