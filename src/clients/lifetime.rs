@@ -52,6 +52,7 @@ impl Clients {
         self.blocking.unblock(id);
         self.pauses.forget(id);
         self.held.remove(&id);
+        self.flushing.remove(&id);
         self.stop_observing(&mut session);
         self.watches.forget(id);
         self.pubsub.forget(id, &mut session.subscriptions);

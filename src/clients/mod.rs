@@ -17,7 +17,8 @@ mod waiting_line;
 mod waits;
 pub mod watch;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Weak;
 
 use self::blocking::Blocking;
 pub use self::lifetime::Client;
@@ -46,6 +47,8 @@ pub struct Clients {
     resumed: Vec<ConnId>,
     /// Those whose next command is a write that must wait for the snapshot or the AOF.
     held: WaitingLine,
+    /// Those that wait for the end of a flush, each with a token that is freed after the data.
+    flushing: BTreeMap<ConnId, Weak<()>>,
     memory: memory::Tally,
     /// Messages for the client that is running a command. They follow its reply.
     deferred_pushes: Vec<(ConnId, Notice)>,

@@ -1,5 +1,6 @@
 //! Ends the waits of clients that no key has served, and sets them going again.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::Clients;
@@ -30,16 +31,36 @@ impl Clients {
         stats: &mut Stats,
     ) -> bool {
         let Some(waiter) = self.blocking.unblock(id) else { return false };
+        // A flush has happened, however its wait ends.
+        let is_flush = self.flushing.remove(&id).is_some();
+        let outcome = if is_flush { Ok(None) } else { outcome.map(Some) };
         stats.note_call(waiter.command, outcome.as_ref().err().copied());
         stats.of(waiter.command).duration_ns += waiter.wait.spent_ns;
         if self.sessions.get_mut(id).is_some_and(|session| !session.reply_mode.mutes_reply()) {
             net.update(id, |conn| match outcome {
-                Ok(write) => write(&mut conn.reply),
+                Ok(None) => conn.reply.ok(),
+                Ok(Some(write)) => write(&mut conn.reply),
                 Err(error) => conn.reply.error(error),
             });
         }
         self.resume(id);
         true
+    }
+
+    /// Returns a token for a client that is about to wait. Its wait is due to end once that has been dropped.
+    pub fn await_flush(&mut self, id: ConnId) -> Arc<()> {
+        let token = Arc::new(());
+        self.flushing.insert(id, Arc::downgrade(&token));
+        token
+    }
+
+    pub fn awaits_flush(&self, id: ConnId) -> bool {
+        self.flushing.contains_key(&id)
+    }
+
+    /// The clients that wait for a flush, each with whether that has ended.
+    pub fn flushes(&self) -> impl Iterator<Item = (ConnId, bool)> {
+        self.flushing.iter().map(|(&id, token)| (id, token.strong_count() == 0))
     }
 
     pub fn end_pause(&mut self, purpose: Purpose) {

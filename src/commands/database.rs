@@ -53,28 +53,38 @@ fn dbsize(ctx: &mut Ctx, _: Args) -> CommandResult {
 
 /// The dump file must not bring the data back.
 fn flushall(ctx: &mut Ctx, args: Args) -> CommandResult {
-    flush(ctx, args, 0..ctx.db.database_count())?;
+    let outcome = flush(ctx, args, 0..ctx.db.database_count())?;
     if ctx.origin == Origin::Aof {
-        return Ok(Done);
+        return Ok(outcome);
     }
     ctx.node.persistence.dumps_mut().cancel();
     if !ctx.node.config.save.is_empty() {
         // A failure is logged, and the save points will try again.
         _ = ctx.node.save(ctx.db);
     }
-    Ok(Done)
+    Ok(outcome)
 }
 
+/// A client that is to be answered only once the memory is free waits for that alone, while the others go on.
 fn flush(ctx: &mut Ctx, mut args: Args, databases: Range<usize>) -> CommandResult {
     let freeing = match args.is_empty() {
         true => Freeing::lazy_if(ctx.node.config.lazyfree_lazy_user_flush),
         false => args.choice(&[("ASYNC", Freeing::Lazily), ("SYNC", Freeing::AtOnce)])?,
     };
     args.finish()?;
+    let may_wait = freeing == Freeing::AtOnce
+        && ctx.stands_alone()
+        && !ctx.is_replayed()
+        && !ctx.node.persistence.is_loading();
+    let (freeing, changes) = (if may_wait { Freeing::Lazily } else { freeing }, ctx.db.changes());
     databases.for_each(|database| ctx.db.in_database(database, |db| db.flush(freeing)));
     // A replica may have keys where this server has none.
     ctx.db.propagate(&ctx.request.iter().collect::<Vec<_>>());
-    ctx.ok()
+    if !may_wait || ctx.db.changes() == changes {
+        return ctx.ok();
+    }
+    ctx.db.lazy_free.free_unmeasured(ctx.node.clients.await_flush(ctx.session.conn), 0);
+    ctx.block(ctx.wait_for_server(None))
 }
 
 fn swapdb(ctx: &mut Ctx, mut args: Args) -> CommandResult {

@@ -218,7 +218,7 @@ fn run_client(
     node.stats.pipelines.note(answered);
     if progress != Progress::Interrupted {
         conn.requests.compact();
-        if conn.has_ended() && progress != Progress::Held {
+        if conn.has_ended() && progress != Progress::Held && !node.clients.awaits_flush(id) {
             conn.close_after_reply();
         }
         if has_broken_input_limit(&client, &node.config) {

@@ -57,7 +57,7 @@ impl Node {
             }
             Request::DismissWaiters => {
                 for id in self.clients.sessions().conns().collect::<Vec<_>>() {
-                    if self.cancel_wait(id, Some(&DEMOTED)) {
+                    if !self.clients.awaits_flush(id) && self.cancel_wait(id, Some(&DEMOTED)) {
                         self.net.update(id, Conn::close_after_reply);
                     }
                 }

@@ -1,4 +1,5 @@
-//! The work that the loop does between its turns: expiry, eviction, defragmentation and snapshots.
+//! The work that the loop does between its turns: expiry, eviction, defragmentation, snapshots, and the end of
+//! flushes.
 
 use std::time::{Duration, Instant};
 
@@ -21,6 +22,7 @@ pub fn all() -> Vec<Box<dyn Job>> {
         Box::new(Eviction { resumes_at }),
         Box::new(Defragmentation),
         Box::new(Snapshot { resumes_at }),
+        Box::new(Flushes { resumes_at }),
     ]
 }
 
@@ -120,5 +122,26 @@ impl Job for Snapshot {
         if !has_more {
             self.resumes_at = Instant::now() + THREAD_POLL;
         }
+    }
+}
+
+/// Answers the clients whose flushed data has been freed.
+struct Flushes {
+    resumes_at: Instant,
+}
+
+impl Job for Flushes {
+    fn next_deadline(&self, State { node, .. }: &State) -> Option<Instant> {
+        node.clients.flushes().next().map(|_| self.resumes_at)
+    }
+
+    fn share_percent(&self, _: &Config) -> u32 {
+        1
+    }
+
+    fn step(&mut self, State { node, .. }: &mut State, _: Instant) {
+        let ended: Vec<_> = node.clients.flushes().filter(|&(_, has_ended)| has_ended).collect();
+        ended.into_iter().for_each(|(id, _)| _ = node.cancel_wait(id, None));
+        self.resumes_at = Instant::now() + THREAD_POLL;
     }
 }

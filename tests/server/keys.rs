@@ -110,3 +110,21 @@ fn restore_asking_takes_the_keys_that_a_cluster_node_migrates() {
     assert_eq!(client.call_args(&[b"RESTORE-ASKING", b"copy", b"0", payload.bytes()]).text(), "OK");
     client.check("GET copy", "$1\r\nv");
 }
+
+#[test]
+fn a_flush_is_answered_once_a_thread_has_freed_the_data_even_to_a_client_that_has_said_all() {
+    use std::io::{Read, Write};
+
+    let server = Server::start();
+    server.client().check("DEBUG POPULATE 10000", "+OK");
+    let mut socket = std::net::TcpStream::connect(("127.0.0.1", server.port())).unwrap();
+    socket.write_all(b"FLUSHALL\r\nINFO memory\r\nSET k v\r\nFLUSHDB SYNC\r\nINCR n\r\n").unwrap();
+    socket.shutdown(std::net::Shutdown::Write).unwrap();
+    let mut replies = String::new();
+    socket.read_to_string(&mut replies).unwrap();
+    assert!(
+        replies.starts_with("+OK\r\n$") && replies.ends_with("+OK\r\n+OK\r\n:1\r\n"),
+        "{replies}"
+    );
+    assert!(replies.contains("lazyfreed_objects:10000\r\n"), "{replies}");
+}
