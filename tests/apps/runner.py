@@ -37,7 +37,7 @@ APPS_AT_ONCE = 3
 class App:
     file: str
     servers: int = 1
-    # The kinds of error, and the commands that fail, which Redis 8.2 counts too.
+    # The kinds of error, and the commands that fail, which Redis 8.8 counts too.
     errors: frozenset[str] = frozenset()
 
 
@@ -55,6 +55,11 @@ APPS = {
     "node-redis": App("node_client.js", errors=SCRIPT_ERRORS),
     "django": App("django_cache.py", errors=REDIS_PY_ERRORS),
     "redis-py": App("redis_py_client.py", errors=REDIS_PY_ERRORS | SCRIPT_ERRORS),
+    "redis-py-newer": App("redis_py_newer.py", errors=REDIS_PY_ERRORS),
+    "coredis": App("coredis_client.py"),
+    "faststream": App(
+        "faststream_claims.py", errors=REDIS_PY_ERRORS | {"BUSYGROUP", "xgroup|create"}
+    ),
     "nutcracker": App("nutcracker_shards.py", servers=3),
 }
 
