@@ -119,6 +119,8 @@ fn aggregates_pass_over_what_is_no_number() {
     client.check("AROP a 2 2 XOR", "$-1");
     client.check("AROP a 0 9 MATCH seven", ":2");
     client.check("AROP a 1 9 USED", ":5");
+    client.check("ARSET b 0 9223372036854775807.5 -9223372036854775809 5.9", ":3");
+    client.check("AROP b 0 2 OR", ":5");
 }
 
 #[test]
@@ -215,5 +217,5 @@ fn an_element_takes_less_than_a_pointer_beside_its_bytes() {
         let values: Vec<_> = (first..first + 1000).map(|number| format!("v{number:06}")).collect();
         client.check(&format!("ARSET a {first} {}", values.join(" ")), ":1000");
     }
-    assert!((20_000 * 8..20_000 * 11).contains(&client.call("MEMORY USAGE a").int()));
+    assert!((20_000 * 8..20_000 * 10).contains(&client.call("MEMORY USAGE a").int()));
 }

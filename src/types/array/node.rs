@@ -7,7 +7,8 @@ use crate::base::alloc::size_class;
 use crate::collections::packed::{Item, Packed};
 use crate::collections::shared;
 
-pub const MAX_LEN: usize = 256;
+/// So many values of seven or of eight bytes nearly fill one of the allocator's sizes.
+pub const MAX_LEN: usize = 224;
 /// A longer value has a node to itself.
 pub const MAX_BYTES: usize = 8192;
 

@@ -3,7 +3,7 @@
 use std::ops::Add;
 
 use rustc_apfloat::ieee::{Double, X87DoubleExtended};
-use rustc_apfloat::{Float, FloatConvert, Round, Status};
+use rustc_apfloat::{Float, FloatConvert};
 
 use super::float;
 use crate::base::long_double::LongDouble;
@@ -27,10 +27,10 @@ impl Number {
         }))
     }
 
-    /// Without its fraction; `None` if that is out of range.
+    /// Without its fraction; `None` if it is out of range, be it only by that fraction.
     pub fn to_integer(self) -> Option<i64> {
-        let integer = self.0.to_i128_r(i64::BITS as usize, Round::TowardZero, &mut false);
-        (!integer.status.contains(Status::INVALID_OP)).then_some(integer.value as i64)
+        let range = Self::of(Item::Int(i64::MIN))?..=Self::of(Item::Int(i64::MAX))?;
+        range.contains(&self).then(|| self.0.to_i128(i64::BITS as usize).value as i64)
     }
 
     /// As C's `%.17Lg` prints it.

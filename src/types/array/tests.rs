@@ -86,7 +86,7 @@ fn nodes_are_full_after_insertions_in_either_order_and_join_after_removals() {
         for &index in indexes.iter().filter(|&index| index % 64 != 0) {
             elements.remove(index..=index);
         }
-        assert_eq!((elements.count(), elements.node_count()), (80, 1));
+        assert_eq!((elements.count(), elements.node_count()), (70, 1));
     }
 }
 
