@@ -12,6 +12,7 @@ pub mod glob;
 pub mod hash;
 pub mod ids;
 pub mod long_double;
+pub mod lzf;
 mod memory_count;
 pub mod number;
 pub mod prefetch;

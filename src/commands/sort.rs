@@ -216,7 +216,7 @@ fn copy_elements(source: &Value, options: &Options) -> Result<Packed, WrongType>
     let wanted = limit.within(source.len());
     let range = from.place(wanted.clone(), 0..source.len());
     match source {
-        Value::List(list) => Ok(from.walk(list.range(range)).collect()),
+        Value::List(list) => Ok(list.copy(from, range)),
         Value::SortedSet(set) => {
             Ok(from.walk(set.range(range)).map(|(member, _)| member).collect())
         }

@@ -2,7 +2,6 @@
 
 mod dumps;
 mod format;
-mod lzf;
 pub mod payload;
 mod read;
 mod write;

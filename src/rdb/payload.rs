@@ -1,9 +1,9 @@
 //! What `DUMP` gives and `RESTORE` takes: a value's type and encoding, the format's version, and a checksum.
 
 use super::format::{VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS, new_checksum, opcode};
-use super::lzf::Compressor;
 use super::read::{Cause, Decoder, Input, Version, ensure};
 use super::write::{Compressing, Output, Writer, encode};
+use crate::base::lzf::Compressor;
 use crate::collections::record::Payload;
 use crate::config::Config;
 use crate::keyspace::{KeyView, Libraries};

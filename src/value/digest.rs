@@ -46,7 +46,7 @@ impl Digest {
     pub fn append_value(&mut self, value: &Value) {
         match value {
             Value::String(bytes) => self.append(bytes),
-            Value::List(list) => list.iter().for_each(|item| self.append(&item.text())),
+            Value::List(list) => list.for_each(|item| self.append(&item.text())),
             Value::Set(set) => set.iter().for_each(|member| self.add(&member.text())),
             Value::SortedSet(set) => set.iter().for_each(|(member, score)| {
                 self.add_pair(&member.text(), FloatText::new(score).as_bytes());

@@ -1,5 +1,6 @@
 //! A list: one packed sequence while it fits a node, and a deque of nodes beyond that.
 
+use std::iter;
 use std::ops::Range;
 
 use either::Either;
@@ -7,7 +8,7 @@ use either::Either;
 use super::Part;
 use crate::base::alloc::size_class;
 use crate::collections::End;
-use crate::collections::deque::{Deque, NodeLimit};
+use crate::collections::deque::{Deque, NodeLimit, Stretch};
 use crate::collections::packed::{Item, Packed};
 
 /// The size of a node whose limit is given as a number of items.
@@ -25,7 +26,13 @@ impl ListLimits {
             Ok(items) => (items.max(1), COUNTED_NODE_BYTES),
             Err(_) => (usize::MAX, 2048 << max_listpack_size.unsigned_abs().min(5)),
         };
-        Self(NodeLimit { items, bytes, lone_item_bytes })
+        Self(NodeLimit { items, bytes, lone_item_bytes, compress_depth: 0 })
+    }
+
+    /// `depth` is the directive: how many nodes at each end stay plain, or 0 for all.
+    #[inline]
+    pub fn compressing(self, depth: u32) -> Self {
+        Self(NodeLimit { compress_depth: depth as usize, ..self.0 })
     }
 }
 
@@ -74,21 +81,57 @@ impl List {
         if let Form::Nodes(deque) = &self.0 { deque.node_count() } else { 0 }
     }
 
+    pub(super) fn has_compressed_nodes(&self) -> bool {
+        matches!(&self.0, Form::Nodes(deque) if deque.has_compressed_nodes())
+    }
+
     /// The nodes as they are now; `None` for the packed form.
     pub(super) fn freeze(&self) -> Option<Vec<Part>> {
         let Form::Nodes(deque) = &self.0 else { return None };
         Some(deque.freeze().map(Part::Items).collect())
     }
 
-    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {
+    /// The elements in `range`, a node at a time, so that only one that is compressed need be expanded at once.
+    #[inline]
+    fn stretches(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Stretch<'_>> {
         match &self.0 {
-            Form::Packed(packed) => Either::Left(packed.iter().slice(range)),
-            Form::Nodes(deque) => Either::Right(deque.range(range)),
+            Form::Packed(packed) => {
+                Either::Left(iter::once(Stretch::InPlace(packed.iter().slice(range))))
+            }
+            Form::Nodes(deque) => Either::Right(deque.stretches(range)),
         }
     }
 
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Item<'_>> {
-        self.range(0..self.len())
+    #[inline]
+    pub fn for_each_in(&self, range: Range<usize>, mut receive: impl FnMut(Item)) {
+        self.stretches(range).for_each(|stretch| stretch.iter().for_each(&mut receive));
+    }
+
+    pub fn for_each(&self, receive: impl FnMut(Item)) {
+        self.for_each_in(0..self.len(), receive);
+    }
+
+    /// Looks among the `most` elements nearest to `end` for those that equal `element`, and shows their indices to
+    /// `is_last` until it accepts one. Returns that one.
+    pub fn find(
+        &self,
+        end: End,
+        element: &[u8],
+        most: usize,
+        mut is_last: impl FnMut(usize) -> bool,
+    ) -> Option<usize> {
+        let (wanted, searched) = (Item::new(element), end.span(most, self.len()));
+        let mut indices = end.walk(searched.clone());
+        end.walk(self.stretches(searched)).find_map(|stretch| {
+            let mut numbered = end.walk(stretch.iter()).zip(&mut indices);
+            numbered.find_map(|(item, index)| (item == wanted && is_last(index)).then_some(index))
+        })
+    }
+
+    /// A copy of the elements in `range`, in their order from `end`.
+    pub fn copy(&self, end: End, range: Range<usize>) -> Packed {
+        let stretches: Vec<_> = self.stretches(range).collect();
+        end.walk(stretches.iter().flat_map(Stretch::iter)).collect()
     }
 }
 
@@ -133,7 +176,7 @@ impl List {
                 end.walk(packed.iter()).take(count).for_each(receive);
                 packed.remove_range(end.span(count, packed.len()));
             }
-            Form::Nodes(deque) => deque.pop(end, count, receive),
+            Form::Nodes(deque) => deque.pop(end, count, limits.0, receive),
         }
         self.pack_if_small(limits);
     }
@@ -144,7 +187,7 @@ impl List {
             match &mut self.0 {
                 _ if count == 0 => {}
                 Form::Packed(packed) => packed.remove_range(end.span(count, packed.len())),
-                Form::Nodes(deque) => deque.discard(end, count),
+                Form::Nodes(deque) => deque.discard(end, count, limits.0),
             }
         }
         self.pack_if_small(limits);
@@ -197,7 +240,7 @@ mod tests {
     fn random_changes_match_a_vec_in_both_forms() {
         let mut rng = fastrand::Rng::with_seed(1);
         let (mut list, mut model) = (List::default(), Vec::<Vec<u8>>::new());
-        let (limits, mut conversions) = (ListLimits::new(6, usize::MAX), 0);
+        let (limits, mut conversions) = (ListLimits::new(6, usize::MAX).compressing(1), 0);
         for _ in 0..5000 {
             let (end, text) =
                 (if rng.bool() { End::Front } else { End::Back }, random_text(&mut rng));
@@ -231,7 +274,10 @@ mod tests {
                     model.insert(end.span(0, model.len()).start, text);
                 }
             }
-            assert_eq!((list.len(), &texts(list.iter())), (model.len(), &model));
+            assert_eq!(
+                (list.len(), &texts(list.copy(End::Front, 0..list.len()).iter())),
+                (model.len(), &model)
+            );
             assert!(list.len() <= 6 || list.encoding() == "quicklist");
             conversions += usize::from(list.encoding() != encoding);
         }

@@ -206,7 +206,9 @@ impl Value {
 
     /// The memory of a value that is small enough to be dealt with in one go.
     pub fn small_bytes(&self) -> Option<usize> {
-        self.known_bytes().filter(|&bytes| bytes <= SMALL_BYTES)
+        // What a compressed list holds can be many times its size.
+        let is_compressed = || List::of(self).is_some_and(List::has_compressed_nodes);
+        self.known_bytes().filter(|&bytes| bytes <= SMALL_BYTES && !is_compressed())
     }
 
     /// How much work freeing it is. A stream without entries may still have large groups.

@@ -105,3 +105,45 @@ fn a_list_is_packed_again_at_half_of_the_limit() {
     client.check("RPOP list", "$1\r\nc");
     client.check("OBJECT ENCODING list", "$8\r\nlistpack");
 }
+
+/// A client of a server with this `list-compress-depth`, and a list of similar documents.
+fn with_documents(depth: &str) -> Client {
+    let mut client = Server::start_with(&["--list-compress-depth", depth]).client();
+    for first in (0..5000).step_by(500) {
+        let documents: Vec<_> = (first..first + 500).map(document).collect();
+        client.call(&format!("RPUSH list {}", documents.join(" ")));
+    }
+    client
+}
+
+fn document(id: usize) -> String {
+    format!("{{id:{id},event:page-view,agent:a-browser-of-some-kind,path:/articles/popular}}")
+}
+
+#[test]
+fn a_compressed_list_is_smaller_and_answers_the_same() {
+    let mut clients = ["0", "1"].map(with_documents);
+    let commands = format!(
+        "LINDEX list 2500;LRANGE list 900 1200;LPOS list {0} RANK -1;LSET list 3000 new;\
+         LINSERT list AFTER {0} new;LPOS list new COUNT 0;LREM list -1 new;COPY list copy;\
+         LTRIM list 700 -700;LPOP list 300;RPOPLPUSH list list;SORT list BY no DESC LIMIT 500 200;\
+         DUMP list;DEBUG RELOAD;DEBUG DIGEST",
+        document(2000)
+    );
+    for command in commands.split(';') {
+        let [plain, compressed] = clients.each_mut().map(|client| client.call(command));
+        assert!(!plain.is_error() && plain == compressed, "{command}");
+        let [plain, compressed] = clients.each_mut().map(|it| it.call("MEMORY USAGE list").int());
+        assert!(compressed < plain / 4, "{compressed} of {plain} bytes after {command}");
+    }
+}
+
+#[test]
+fn a_list_stays_whole_when_compression_is_turned_off() {
+    let mut client = with_documents("1");
+    client.check("CONFIG SET list-compress-depth 0", "+OK");
+    client.check("LTRIM list 1000 1200", "+OK");
+    client.check("LPUSH list first", ":202");
+    let expected = ["first".into()].into_iter().chain((1000..=1200).map(document));
+    assert_eq!(client.call("LPOP list 999").texts(), expected.collect::<Vec<String>>());
+}

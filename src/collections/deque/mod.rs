@@ -1,17 +1,23 @@
 //! A long sequence of strings and integers, as a spine of packed nodes.
 //!
 //! Pushes and pops at either end move no other item, and an index is found by binary search.
-//! Nodes are shared and copied on write, so a clone costs one pointer a node.
+//! Nodes are shared and copied on write, so a clone costs one pointer a node. Those far from both ends
+//! may be compressed. Reading one expands a copy, and changing one compresses it again.
 
+mod items;
 mod node;
 mod run;
+mod stretch;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
-pub use self::node::{Node, NodeLimit};
+use self::items::Items;
+pub use self::items::NodeLimit;
+pub use self::node::Node;
+pub use self::stretch::Stretch;
 use super::End;
 use super::packed::{Item, Iter, Packed};
 use super::shared::{Frozen, Shared, prefetching};
@@ -47,21 +53,31 @@ impl Deque {
         self.spine.len()
     }
 
-    /// All the items, if they lie in at most one node.
+    /// All the items, if they lie in at most one node, which is plain.
     pub fn only_node(&self) -> Option<Iter<'_>> {
         match self.spine.len() {
             0 => Some(Iter::default()),
-            1 => Some(self.spine[0].node.iter()),
+            1 => self.spine[0].node.plain().map(Items::iter),
             _ => None,
         }
     }
 
-    /// An estimate of the memory in use, from the first `samples` nodes.
+    pub fn has_compressed_nodes(&self) -> bool {
+        self.spine.iter().any(|section| section.node.plain().is_none())
+    }
+
+    /// An estimate of the memory in use, from `samples` nodes, or from all for 0.
     pub fn memory_bytes(&self, samples: usize) -> usize {
-        let nodes = self.sections().map(|section| section.node.memory_bytes());
-        size_of::<Self>()
-            + self.spine.capacity() * size_of::<Section>()
-            + super::extrapolate(nodes, samples, self.spine.len())
+        let bytes_of = |section: &Section| section.node.memory_bytes();
+        let node_bytes = match self.spine.len().checked_div(samples) {
+            None | Some(0) => self.sections().map(bytes_of).sum(),
+            // They are spread out, since the nodes near the ends may be the only plain ones.
+            Some(step) => {
+                let spread = self.spine.iter().skip(step / 2).step_by(step);
+                super::extrapolate(spread.map(bytes_of), samples, self.spine.len())
+            }
+        };
+        size_of::<Self>() + self.spine.capacity() * size_of::<Section>() + node_bytes
     }
 
     /// The nodes as they are now, whatever becomes of the deque.
@@ -88,16 +104,16 @@ impl Deque {
         }
     }
 
-    /// The items in `range`, which lies within the deque.
-    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Item<'_>> {
+    /// The items in `range`, which lies within the deque, a node at a time.
+    pub fn stretches(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = Stretch<'_>> {
         let sections = match range.is_empty() {
             true => 0..0,
             false => self.sections_before(range.start + 1) - 1..self.sections_before(range.end),
         };
-        self.spine.range(sections).flat_map(move |section| {
+        self.spine.range(sections).map(move |section| {
             let start = self.start_of(section);
             let end = (range.end - start).min(section.node.len());
-            section.node.iter().slice(range.start.saturating_sub(start)..end)
+            Stretch::of(&section.node, range.start.saturating_sub(start)..end)
         })
     }
 }
@@ -115,48 +131,75 @@ impl Deque {
     #[inline]
     pub fn push(&mut self, end: End, item: Item, limit: NodeLimit) {
         match self.section_at(end) {
-            Some(section) if section.node.takes(end, item, limit) => {
-                section.node.make_mut().push(end, item, limit.bytes);
+            Some(section) if section.node.plain().is_some_and(|it| it.takes(end, item, limit)) => {
+                section.node.make_mut().items_mut().push(end, item, limit.bytes);
                 section.first -= i64::from(end == End::Front);
                 self.len += 1;
             }
             full => {
-                if let Some(section) = full.filter(|section| section.node.is_loose()) {
-                    section.node = Shared::new(Node::copy_of(section.node.iter()));
+                if let Some(section) = full
+                    && let Some(items) = section.node.plain().filter(|items| items.is_loose())
+                {
+                    section.node = Items::copy_of(items.iter()).into();
                 }
-                self.attach(end, Shared::new(Node::of(item)));
+                self.attach(end, Items::of(item).into());
+                self.apply_depth(end, limit.compress_depth..limit.compress_depth + 1, limit);
             }
         }
     }
 
     /// Removes up to `count` items at one end and shows each to `receive`, the outermost first.
     #[inline]
-    pub fn pop(&mut self, end: End, mut count: usize, mut receive: impl FnMut(Item)) {
+    pub fn pop(
+        &mut self,
+        end: End,
+        mut count: usize,
+        limit: NodeLimit,
+        mut receive: impl FnMut(Item),
+    ) {
         while count > 0
             && let Some(section) = self.section_at(end)
         {
             let taken = count.min(section.node.len());
-            end.walk(section.node.iter()).take(taken).for_each(&mut receive);
-            self.discard(end, taken);
+            end.walk(section.node.items().iter()).take(taken).for_each(&mut receive);
+            self.discard(end, taken, limit);
             count -= taken;
         }
     }
 
     /// Removes up to `count` items at one end.
     #[inline]
-    pub fn discard(&mut self, end: End, mut count: usize) {
+    pub fn discard(&mut self, end: End, mut count: usize, limit: NodeLimit) {
+        let mut dropped = 0;
         while count > 0
             && let Some(section) = self.section_at(end)
         {
             if count < section.node.len() {
-                section.node.make_mut().discard(end, count);
+                section.node.make_mut().items_mut().discard(end, count);
                 section.first += if end == End::Front { count as i64 } else { 0 };
                 self.len -= count;
-                return;
+                break;
             }
             count -= section.node.len();
             self.detach(end);
             self.shrink_spine();
+            dropped += 1;
+        }
+        if dropped > 0 {
+            let depth = limit.compress_depth;
+            self.apply_depth(end, depth.saturating_sub(dropped)..depth, limit);
+        }
+    }
+
+    /// Compresses or expands the nodes at these distances from `end`, as their places now demand.
+    fn apply_depth(&mut self, end: End, distances: Range<usize>, limit: NodeLimit) {
+        let (depth, len) = (limit.compress_depth, self.spine.len());
+        if depth == 0 {
+            return;
+        }
+        for index in end.place(distances.start.min(len)..distances.end.min(len), 0..len) {
+            let node = &mut self.spine[index].node;
+            if index >= depth && len - index > depth { node.compress() } else { node.expand() }
         }
     }
 
@@ -196,9 +239,11 @@ impl Deque {
         let start = self.start_of(&self.spine[index]);
         let range = range.start - start..range.end - start;
         let node = &mut self.spine[index].node;
-        let fits = node.fits(range.clone(), item, limit);
+        node.expand();
+        let fits = node.items().fits(range.clone(), item, limit);
         if fits && range.len() == 1 {
-            return node.make_mut().splice(range, item);
+            node.make_mut().items_mut().splice(range, item);
+            return self.apply_depth(End::Front, index..index + 1, limit);
         }
         let (end, outer) = match self.spine.len() - 1 - index {
             after if after < index => (End::Back, after),
@@ -207,12 +252,13 @@ impl Deque {
         let mut detached: Vec<_> = (0..outer).filter_map(|_| self.detach(end)).collect();
         let mut node = self.detach(end).expect("the section at the index is left");
         if fits {
-            node.make_mut().splice(range, item);
+            node.make_mut().items_mut().splice(range, item);
             detached.push(node);
         } else {
-            let part = |range| Node::copy_of(node.iter().slice(range));
-            let parts = [part(0..range.start), Node::of(item), part(range.end..node.len())];
-            detached.extend(end.walk(parts.into_iter()).map(Shared::new));
+            let items = node.items();
+            let part = |range| Items::copy_of(items.iter().slice(range));
+            let parts = [part(0..range.start), Items::of(item), part(range.end..node.len())];
+            detached.extend(end.walk(parts.into_iter()).map(Shared::from));
         }
         self.reattach(end, detached, limit);
     }
@@ -223,9 +269,10 @@ impl Deque {
         while removed < most
             && let Some(mut node) = self.detach(end)
         {
-            if let Some(rest) = Packed::without(node.iter(), end, item, most - removed) {
+            let rest = Packed::without(node.items().iter(), end, item, most - removed);
+            if let Some(rest) = rest {
                 removed += node.len() - rest.len();
-                node = Shared::new(Node::copy_of(rest.iter()));
+                node = Items::copy_of(rest.iter()).into();
             }
             detached.push(node);
         }
@@ -234,19 +281,22 @@ impl Deque {
 
     /// Puts back nodes, listed outermost first, and merges those that fit together.
     fn reattach(&mut self, end: End, detached: Vec<Shared<Node>>, limit: NodeLimit) {
+        // Beyond this, no node has changed or come within the depth.
+        let reach = detached.len() + 1 + limit.compress_depth;
         for mut node in detached.into_iter().rev().filter(|node| node.len() > 0) {
             if self
                 .section_at(end)
                 .is_some_and(|section| limit.joins(section.node.extent(), node.extent()))
                 && let Some(inner) = self.detach(end)
             {
-                node = Shared::new(match end {
-                    End::Front => Node::concat(node.iter(), inner.iter()),
-                    End::Back => Node::concat(inner.iter(), node.iter()),
+                node = Shared::from(match end {
+                    End::Front => Items::concat(node.items().iter(), inner.items().iter()),
+                    End::Back => Items::concat(inner.items().iter(), node.items().iter()),
                 });
             }
             self.attach(end, node);
         }
+        self.apply_depth(end, 0..reach, limit);
         self.shrink_spine();
     }
 }
@@ -255,7 +305,7 @@ impl From<&Packed> for Deque {
     fn from(packed: &Packed) -> Self {
         let mut deque = Self::default();
         if !packed.is_empty() {
-            deque.attach(End::Back, Shared::new(Node::copy_of(packed.iter())));
+            deque.attach(End::Back, Items::copy_of(packed.iter()).into());
         }
         deque
     }

@@ -1,136 +1,107 @@
-//! One node of a deque: packed items whose tags and bodies lie in two runs.
+//! One node of a deque: its items as they are, or compressed.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
-use super::run::Run;
+use super::items::{Extent, Items};
 use crate::base::alloc::size_class;
-use crate::collections::packed::{Item, Iter};
-use crate::collections::{End, shared};
+use crate::base::lzf::{self, Compressor};
+use crate::collections::shared::{self, Shared};
 
-/// How much one node may hold. A node always takes one item, however long.
-#[derive(Clone, Copy, Debug)]
-pub struct NodeLimit {
-    pub items: usize,
-    pub bytes: usize,
-    /// An item at least this long shares its node with no other.
-    pub lone_item_bytes: usize,
-}
-
-/// The number of some items and the size of their bodies.
-#[derive(Clone, Copy)]
-pub struct Extent {
-    len: usize,
-    bytes: usize,
-}
-
-impl Extent {
-    #[inline]
-    pub fn of(item: Item) -> Self {
-        Self { len: 1, bytes: item.body_len() }
-    }
-}
-
-impl NodeLimit {
-    /// Whether two runs of items may share a node.
-    #[inline]
-    pub(super) fn joins(self, left: Extent, right: Extent) -> bool {
-        let is_lone = |extent: Extent| extent.len == 1 && extent.bytes >= self.lone_item_bytes;
-        left.len + right.len <= self.items.min(self.bytes)
-            && left.bytes + right.bytes <= self.bytes
-            && !is_lone(left)
-            && !is_lone(right)
-    }
-}
-
-#[derive(Clone, Default)]
-pub struct Node {
-    tags: Run,
-    bodies: Run,
+#[derive(Clone)]
+pub enum Node {
+    Plain {
+        items: Items,
+        /// Compressing them has been tried, and is not tried again until they change.
+        is_incompressible: bool,
+    },
+    Compressed(Extent, Box<[u8]>),
 }
 
 impl shared::Node for Node {
     fn heap_bytes(&self) -> usize {
-        size_class(self.tags.capacity()) + size_class(self.bodies.capacity())
+        match self {
+            Self::Plain { items, .. } => items.heap_bytes(),
+            Self::Compressed(_, bytes) => size_class(bytes.len()),
+        }
+    }
+}
+
+impl From<Items> for Node {
+    fn from(items: Items) -> Self {
+        Self::Plain { items, is_incompressible: false }
+    }
+}
+
+impl From<Items> for Shared<Node> {
+    fn from(items: Items) -> Self {
+        Self::new(items.into())
     }
 }
 
 impl Node {
-    /// A node without spare room that holds the items of `first`, then those of `second`.
-    pub fn concat(first: Iter, second: Iter) -> Self {
-        let (first, second) = (first.parts(), second.parts());
-        Self { tags: Run::concat(&[first.0, second.0]), bodies: Run::concat(&[first.1, second.1]) }
-    }
-
-    pub fn copy_of(items: Iter) -> Self {
-        Self::concat(items, Iter::default())
-    }
-
-    pub fn of(item: Item) -> Self {
-        let mut node = Self::default();
-        node.push(End::Back, item, 0);
-        node
-    }
-
     #[inline]
     pub fn len(&self) -> usize {
-        self.tags.len()
+        self.extent().len
     }
 
     #[inline]
     pub(super) fn extent(&self) -> Extent {
-        Extent { len: self.len(), bytes: self.bodies.len() }
+        match self {
+            Self::Plain { items, .. } => items.extent(),
+            Self::Compressed(extent, _) => *extent,
+        }
     }
 
-    pub fn is_loose(&self) -> bool {
-        self.tags.is_loose() || self.bodies.is_loose()
-    }
-
+    /// `None` if they are compressed.
     #[inline]
-    pub fn iter(&self) -> Iter<'_> {
-        Iter::new(self.tags.bytes(), self.bodies.bytes())
+    pub(super) fn plain(&self) -> Option<&Items> {
+        if let Self::Plain { items, .. } = self { Some(items) } else { None }
     }
 
-    /// Whether `item` should be pushed here rather than start a new node.
+    /// Those of a compressed node are expanded for the caller alone.
     #[inline]
-    pub fn takes(&self, end: End, item: Item, limit: NodeLimit) -> bool {
-        limit.joins(self.extent(), Extent::of(item))
-            && self.bodies.grows_cheaply(end, item.body_len(), limit.bytes)
-            && self.tags.grows_cheaply(end, 1, limit.bytes)
+    pub fn items(&self) -> Cow<'_, Items> {
+        match self {
+            Self::Plain { items, .. } => Cow::Borrowed(items),
+            Self::Compressed(extent, bytes) => Cow::Owned(expand(*extent, bytes)),
+        }
     }
 
+    /// It leaves the node plain.
     #[inline]
-    pub fn push(&mut self, end: End, item: Item, max_capacity: usize) {
-        self.tags.grow(end, 1, max_capacity)[0] = item.tag();
-        item.write_body(self.bodies.grow(end, item.body_len(), max_capacity));
-    }
-
-    /// Where the bodies of the items in `range` lie.
-    #[inline]
-    fn bodies_of(&self, range: Range<usize>) -> Range<usize> {
-        let items = self.iter().slice(range);
-        items.cursor().offset..items.back_cursor().offset
-    }
-
-    /// Drops `count` items, no more than there are, at one end.
-    #[inline]
-    pub fn discard(&mut self, end: End, count: usize) {
-        let kept = match end {
-            End::Front => count..self.len(),
-            End::Back => 0..self.len() - count,
+    pub(super) fn items_mut(&mut self) -> &mut Items {
+        if let Self::Compressed(extent, bytes) = self {
+            *self = expand(*extent, bytes).into();
+        }
+        let Self::Plain { items, is_incompressible } = self else {
+            unreachable!("it has just been expanded")
         };
-        self.bodies.narrow(self.bodies_of(kept.clone()));
-        self.tags.narrow(kept);
+        *is_incompressible = false;
+        items
+    }
+}
+
+impl Shared<Node> {
+    pub(super) fn compress(&mut self) {
+        let Node::Plain { items, is_incompressible: false } = &**self else { return };
+        if let Some(bytes) = Compressor::new().compress(&items.to_bytes()) {
+            *self = Self::new(Node::Compressed(items.extent(), bytes.into()));
+        } else if let Some(Node::Plain { is_incompressible, .. }) = self.get_mut() {
+            *is_incompressible = true;
+        }
     }
 
-    /// Whether the node stays within `limit` if `item` replaces `range`.
-    pub fn fits(&self, range: Range<usize>, item: Item, limit: NodeLimit) -> bool {
-        let len = self.len() - range.len();
-        let rest = Extent { len, bytes: self.bodies.len() - self.bodies_of(range).len() };
-        limit.joins(rest, Extent::of(item))
+    pub(super) fn expand(&mut self) {
+        if self.plain().is_none() {
+            *self = self.items().into_owned().into();
+        }
     }
+}
 
-    pub fn splice(&mut self, range: Range<usize>, item: Item) {
-        item.write_body(self.bodies.splice(self.bodies_of(range.clone()), item.body_len()));
-        self.tags.splice(range, 1)[0] = item.tag();
-    }
+#[cold]
+fn expand(extent: Extent, compressed: &[u8]) -> Items {
+    let size_bytes = extent.len + extent.bytes;
+    let mut bytes = Vec::with_capacity(size_bytes);
+    lzf::decompress(compressed, size_bytes, &mut bytes).expect("a node holds what was compressed");
+    Items::from_bytes(bytes, extent.len)
 }

@@ -11,6 +11,12 @@ pub struct Run {
     start: usize,
 }
 
+impl From<Vec<u8>> for Run {
+    fn from(buffer: Vec<u8>) -> Self {
+        Self { buffer, start: 0 }
+    }
+}
+
 impl Run {
     /// A run without spare room.
     pub fn concat(parts: &[&[u8]]) -> Self {

@@ -5,7 +5,24 @@ use fastrand::Rng;
 use super::*;
 use crate::collections::packed::tests::{random_range, random_text, texts};
 
-const LIMIT: NodeLimit = NodeLimit { items: usize::MAX, bytes: 8192, lone_item_bytes: usize::MAX };
+const LIMIT: NodeLimit =
+    NodeLimit { items: usize::MAX, bytes: 8192, lone_item_bytes: usize::MAX, compress_depth: 0 };
+
+fn texts_from(end: End, deque: &Deque, range: Range<usize>) -> Vec<Vec<u8>> {
+    end.walk(deque.stretches(range)).flat_map(|it| texts(end.walk(it.iter()))).collect()
+}
+
+/// The nodes near an end are plain, and all others are compressed if they can be.
+fn assert_depth(deque: &Deque, depth: usize) {
+    for (index, section) in deque.spine.iter().enumerate() {
+        let mut expected = section.node.clone();
+        match depth > 0 && index.min(deque.spine.len() - 1 - index) >= depth {
+            true => expected.compress(),
+            false => expected.expand(),
+        }
+        assert_eq!(section.node.plain().is_some(), expected.plain().is_some());
+    }
+}
 
 /// Makes one random change to both.
 fn change(rng: &mut Rng, deque: &mut Deque, model: &mut Vec<Vec<u8>>, limit: NodeLimit) {
@@ -14,11 +31,11 @@ fn change(rng: &mut Rng, deque: &mut Deque, model: &mut Vec<Vec<u8>>, limit: Nod
     match rng.u8(..24) {
         0 => {
             let mut popped = Vec::new();
-            deque.pop(end, count, |item| popped.push(item.text().to_vec()));
+            deque.pop(end, count, limit, |item| popped.push(item.text().to_vec()));
             assert!(end.walk(model.drain(end.span(count, model.len()))).eq(popped));
         }
         1 => {
-            deque.discard(end, count);
+            deque.discard(end, count, limit);
             model.drain(end.span(count, model.len()));
         }
         2 | 3 => {
@@ -49,6 +66,8 @@ fn random_changes_match_a_vec_and_leave_clones_alone() {
         NodeLimit { bytes: 16, ..LIMIT },
         NodeLimit { bytes: 1024, ..LIMIT },
         NodeLimit { lone_item_bytes: 200, ..LIMIT },
+        NodeLimit { items: 3, compress_depth: 1, ..LIMIT },
+        NodeLimit { bytes: 1024, compress_depth: 3, ..LIMIT },
     ];
     for limit in limits {
         let (mut deque, mut model) = (Deque::default(), Vec::new());
@@ -57,10 +76,13 @@ fn random_changes_match_a_vec_and_leave_clones_alone() {
             for _ in 0..50 {
                 change(&mut rng, &mut deque, &mut model, limit);
                 assert_eq!(deque.len(), model.len());
+                assert_depth(&deque, limit.compress_depth);
                 let range = random_range(&mut rng, model.len(), 20);
-                assert_eq!(texts(deque.range(range.clone())), model[range.clone()]);
+                assert_eq!(texts_from(End::Front, &deque, range.clone()), model[range.clone()]);
                 assert!(
-                    texts(deque.range(range.clone()).rev()).iter().eq(model[range].iter().rev())
+                    texts_from(End::Back, &deque, range.clone())
+                        .iter()
+                        .eq(model[range].iter().rev())
                 );
                 assert!(
                     deque
@@ -69,8 +91,8 @@ fn random_changes_match_a_vec_and_leave_clones_alone() {
                         .all(|section| (1..=limit.items).contains(&section.node.len()))
                 );
             }
-            assert_eq!(texts(deque.range(0..deque.len())), model);
-            assert_eq!(texts(clone.range(0..clone.len())), cloned_model);
+            assert_eq!(texts_from(End::Front, &deque, 0..deque.len()), model);
+            assert_eq!(texts_from(End::Front, &clone, 0..clone.len()), cloned_model);
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use super::limits;
 use crate::collections::End;
-use crate::collections::packed::Item;
 use crate::commands::indices::{self, IndexRange};
 use crate::commands::prelude::*;
 use crate::value::List;
@@ -59,13 +58,13 @@ fn llen(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn lindex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let mut element = None;
     if let Some(list) = ctx.db.read::<List>(args.key()?)?
         && let Some(index) = indices::resolve(args.int()?, list.len())
     {
-        element = list.range(index..index + 1).next();
+        list.for_each_in(index..index + 1, |element| ctx.reply.bulk(element.text()));
+    } else {
+        ctx.reply.null();
     }
-    ctx.reply.bulk_or_null(element.map(Item::text));
     Ok(Done)
 }
 
@@ -77,7 +76,7 @@ fn lrange(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     };
     let range = range.within(list.len());
     ctx.reply.array(range.len());
-    list.range(range).for_each(|element| ctx.reply.bulk(element.text()));
+    list.for_each_in(range, |element| ctx.reply.bulk(element.text()));
     Ok(Done)
 }
 
@@ -96,7 +95,7 @@ fn lpos(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... \
          or use negative to start from the end of the list",
     );
-    let (key, wanted) = (args.key()?, Item::new(args.bytes()?));
+    let (key, wanted) = (args.key()?, args.bytes()?);
     let (mut end, mut skipped, mut count, mut max_len) = (End::Front, 0, None, 0);
     while let Some(option) = args.keyword() {
         match &*option {
@@ -111,10 +110,13 @@ fn lpos(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     let mut found = Vec::new();
     if let Some(list) = ctx.db.read::<List>(key)? {
-        let searched =
-            end.walk(list.iter()).zip(end.walk(0..list.len())).take(all_if_zero(max_len));
-        let matches = searched.filter_map(|(element, index)| (element == wanted).then_some(index));
-        found.extend(matches.skip(skipped).take(count.map_or(1, all_if_zero)));
+        list.find(end, wanted, all_if_zero(max_len), |index| {
+            match skipped {
+                0 => found.push(index),
+                _ => skipped -= 1,
+            }
+            found.len() == count.map_or(1, all_if_zero)
+        });
     }
     match count {
         Some(_) => ctx.reply.array(found.len()),
@@ -137,12 +139,12 @@ fn lset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn linsert(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, offset) = (args.key()?, args.choice(&[("BEFORE", 0), ("AFTER", 1)])?);
-    let (pivot, element) = (Item::new(args.bytes()?), args.bytes()?);
+    let (pivot, element) = (args.bytes()?, args.bytes()?);
     let Some(mut list) = ctx.db.write::<List>(key)? else {
         ctx.reply.int(0);
         return Ok(Done);
     };
-    let Some(index) = list.iter().position(|other| other == pivot) else {
+    let Some(index) = list.find(End::Front, pivot, usize::MAX, |_| true) else {
         ctx.reply.int(-1);
         return Ok(Done);
     };

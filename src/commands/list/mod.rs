@@ -15,4 +15,5 @@ pub fn commands() -> Vec<Command> {
 #[inline]
 pub fn limits(node: &Node) -> ListLimits {
     ListLimits::new(node.config.list_max_listpack_size, node.switches.lone_list_item_bytes)
+        .compressing(node.config.list_compress_depth)
 }

@@ -95,12 +95,10 @@ impl<'a> Move<'a> {
     fn run(&self, ctx: &mut Ctx) -> Result<bool, Error> {
         let limits = limits(ctx.node);
         let source = ctx.db.find(self.source).map(|entry| entry.get::<List>()).transpose()?;
-        let Some(element) =
-            source.and_then(|list| list.range(self.from.span(1, list.len())).next())
-        else {
-            return Ok(false);
-        };
-        let element = SmallVec::<[u8; 128]>::from_slice(&element.text());
+        let Some(source) = source else { return Ok(false) };
+        let mut element = SmallVec::<[u8; 128]>::new();
+        let outermost = self.from.span(1, source.len());
+        source.for_each_in(outermost, |item| element.extend_from_slice(&item.text()));
         // Subscribers hear of the push first. Within one list the pop must still come first, lest
         // the list outgrow its form.
         let is_rotation = self.source == self.destination;

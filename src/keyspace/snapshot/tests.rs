@@ -30,7 +30,9 @@ fn describe(name: &[u8], value: &[u8], score: f64, deadline: Option<UnixMs>) -> 
 fn members_of(view: KeyView) -> Vec<String> {
     let plain = |item: Item| describe(&item.text(), b"", 0.0, None);
     let mut members: Vec<_> = match view.value() {
-        Some(Value::List(list)) => return list.iter().map(plain).collect(),
+        Some(Value::List(list)) => {
+            return list.copy(End::Front, 0..list.len()).iter().map(plain).collect();
+        }
         Some(Value::Stream(stream)) => {
             return stream.freeze(PartOrder::GroupsLast).iter().flat_map(members_of_part).collect();
         }
@@ -51,7 +53,7 @@ fn members_of(view: KeyView) -> Vec<String> {
 fn members_of_part(part: &Part) -> Vec<String> {
     match part {
         Part::Items(node) => {
-            node.iter().map(|item| describe(&item.text(), b"", 0.0, None)).collect()
+            node.items().iter().map(|item| describe(&item.text(), b"", 0.0, None)).collect()
         }
         Part::Entries(node) => node.iter().map(|view| format!("{:?}", view.id)).collect(),
         Part::Summary(summary) => vec![format!("{} {:?}", summary.len, summary.last_id)],

@@ -122,7 +122,8 @@ impl<R: BufRead> Decoder<R> {
 
     fn list(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
         let mut list = List::default();
-        let limits = ListLimits::new(config.list_max_listpack_size, usize::MAX);
+        let limits = ListLimits::new(config.list_max_listpack_size, usize::MAX)
+            .compressing(config.list_compress_depth);
         self.elements(code, |element| list.push(End::Back, element, limits))?;
         Ok(list.into())
     }

@@ -4,8 +4,8 @@ use std::io::BufRead;
 
 use super::error::{Cause, ensure};
 use crate::base::decimal::Decimal;
+use crate::base::lzf;
 use crate::rdb::format::{new_checksum, prefix};
-use crate::rdb::lzf;
 
 pub const UNKNOWN_SIZE: u64 = u64::MAX;
 /// So much may be allocated on the word of a source of unknown size.

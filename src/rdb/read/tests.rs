@@ -6,6 +6,7 @@ use std::io::{BufReader, Read};
 use super::Loader;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
+use crate::collections::End;
 use crate::collections::packed::Item;
 use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace, Used};
@@ -62,7 +63,7 @@ fn members(file: &[u8]) -> String {
     let keyspace = load(file).unwrap();
     let text = |item: Item| item.text().escape_ascii().to_string();
     let members: Vec<String> = match keyspace.peek(Key::new(b"k")).unwrap().value().unwrap() {
-        Value::List(list) => list.iter().map(text).collect(),
+        Value::List(list) => list.copy(End::Front, 0..list.len()).iter().map(text).collect(),
         Value::SortedSet(set) => {
             set.iter().map(|(name, n)| format!("{}={n}", text(name))).collect()
         }

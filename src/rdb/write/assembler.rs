@@ -12,8 +12,8 @@ use super::output::{Compressing, Output, Writer};
 use super::queue::{Content, Fragment};
 use super::spool::Spool;
 use crate::base::exempt::{Exemption, Reason};
+use crate::base::lzf::{self, Compressor};
 use crate::rdb::format::opcode;
-use crate::rdb::lzf::{self, Compressor};
 
 /// The most that is moved from the spool at once. Pages come in smaller runs.
 const MOVE_BYTES: u64 = 256 * 1024;

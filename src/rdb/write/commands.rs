@@ -51,7 +51,7 @@ pub fn value(out: &mut impl Output, key: &[u8], value: &Value) {
     );
     let mut item = |item: Item| members.add(out, key, Member { name: &item.text(), ..blank });
     match value {
-        Value::List(list) => list.iter().for_each(&mut item),
+        Value::List(list) => list.for_each(&mut item),
         Value::Set(set) => set.iter().for_each(&mut item),
         Value::String(bytes) => command(out, &[b"SET", key, bytes]),
         Value::SortedSet(set) => set.iter().for_each(|(name, score)| {
@@ -106,7 +106,7 @@ pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
     match part {
         Part::Items(node) => {
             let mut members = Members::new(Outline::plain(Kind::List, node.len()));
-            for item in node.iter() {
+            for item in node.items().iter() {
                 members.add(
                     out,
                     key,

@@ -35,7 +35,7 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
                 .flatten()
                 .for_each(|it| part(out, it, version));
         }
-        Value::List(list) => list.iter().for_each(|item| out.item(item)),
+        Value::List(list) => list.for_each(|item| out.item(item)),
         Value::Set(set) => set.iter().for_each(|item| out.item(item)),
         Value::SortedSet(set) => set.iter().for_each(|(name, score)| {
             member(out, outline, Member { name: &name.text(), score, ..blank });
@@ -101,7 +101,7 @@ fn tagged_field(out: &mut impl Output, value: Field) {
 pub fn part(out: &mut impl Output, part: &Part, version: u8) {
     let code = stream::plain_type_code(version);
     match part {
-        Part::Items(node) => node.iter().for_each(|item| out.item(item)),
+        Part::Items(node) => node.items().iter().for_each(|item| out.item(item)),
         Part::Entries(node) => stream::entries(out, node),
         Part::Summary(summary) => stream::summary(out, summary, code),
         Part::Group(group) => stream::group(out, group, code),

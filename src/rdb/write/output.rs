@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
+use crate::base::lzf::Compressor;
 use crate::base::number::parse_i64;
 use crate::collections::packed::Item;
 use crate::rdb::format::{new_checksum, prefix};
-use crate::rdb::lzf::Compressor;
 
 /// A string of up to this many bytes is not worth compressing.
 const SHORT_BYTES: usize = 20;

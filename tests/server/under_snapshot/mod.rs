@@ -136,6 +136,7 @@ fn check(job: Job, has_limit: bool) {
     let server = Server::start_with(&[
         "--rdb-key-save-delay", KEY_DELAY_US, "--aof-use-rdb-preamble", preamble,
         "--repl-diskless-sync-delay", "0", "--maxmemory-policy", "volatile-lru",
+        "--list-compress-depth", if has_limit { "0" } else { "1" },
     ]);
     let rng = Rng::with_seed(2 * job as u64 + u64::from(has_limit));
     let mut run = Run { client: server.client(), rng, start_bytes: 0 };

@@ -1,4 +1,4 @@
-//! LZF, the compression of strings in a snapshot.
+//! LZF, the compression of strings in a snapshot and of the nodes inside a list.
 //!
 //! A control byte below 32 is followed by that many literal bytes, plus one. Any other names a copy of
 //! earlier output: 3 bits of length less two (7: add the next byte), and 13 bits of distance less one.
