@@ -3,6 +3,7 @@
 use super::prelude::*;
 use crate::config::{Config, RewriteError, SetError};
 use crate::monitoring::stats::Stats;
+use crate::rdb::Audience;
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
@@ -80,7 +81,14 @@ fn check_against_data(new: &Config, ctx: &Ctx) -> Result<(), SetError> {
         let cause = "memory tracking cannot be enabled at runtime";
         return Err(SetError::not_applied("key-memory-histograms", cause));
     }
-    Ok(())
+    let old = &ctx.node.config;
+    let is_changed = (new.rdb_version, new.rdb_dialect) != (old.rdb_version, old.rdb_dialect);
+    match Audience::of_files(new).version_for(ctx.db.newest_feature()) {
+        Err(unfit) if is_changed && unfit.is_guarded() => {
+            Err(SetError::not_applied(unfit.directive(), unfit))
+        }
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn rewrite(

@@ -25,6 +25,7 @@ mod connection;
 mod database;
 mod debug;
 mod expire;
+mod formats;
 mod geo;
 mod hash;
 mod hot_keys;

@@ -205,6 +205,12 @@ fn sync(ctx: &mut Ctx, request: SyncRequest) -> CommandResult {
     if ctx.node.replication.has_diverged(&ctx.node.config) {
         return Err(Error::new("NOMASTERLINK Can't SYNC while diverged from my master"));
     }
+    let announced = ctx.node.replication.announcement_of(ctx.session.conn);
+    if let Err(unfit) = announced.check_data(ctx.db, &ctx.node.config) {
+        warn!("SYNC refused for replica {}: {unfit}", ctx.session.peer.addresses()[0]);
+        // After any other kind of error, a replica tries again at once with the older `SYNC`.
+        return Err(format!("NOMASTERLINK Can't SYNC, since {unfit}").into());
+    }
     ctx.node.replicate(ctx.db, |replicator, keyspace| {
         replicator.admit_replica(keyspace, ctx.session, ctx.reply, request)
     });
@@ -244,6 +250,8 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                     replica.has_diverged = has_diverged;
                     return Ok(Done);
                 }
+                // Spindle has named a version too, in case its master is Valkey. But it reads every format.
+                replication.announcement_of(ctx.session.conn).valkey = None;
             }
             b"GETACK" => {
                 replication.owe_acknowledgement();
@@ -278,8 +286,10 @@ fn announce(said: &mut Announcement, option: &Keyword, args: &mut Args) -> Resul
                 said.wants_no_functions = false;
             }
         }
-        // Valkey names its version, to be sent a format of its own. It reads Redis's too.
-        b"VERSION" => _ = args.bytes()?,
+        b"VERSION" => {
+            let major = args.bytes()?.split(|&byte| byte == b'.').next().and_then(parse_u64);
+            said.valkey = major.and_then(|major| major.try_into().ok());
+        }
         _ => return Err(errors::about("ERR Unrecognized REPLCONF option: ", option.word, "")),
     }
     Ok(())

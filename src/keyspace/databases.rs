@@ -123,10 +123,6 @@ impl Keyspace {
         })
     }
 
-    pub fn has_field_deadlines(&self) -> bool {
-        self.used_databases().any(|(_, database)| !database.timed_hashes.is_empty())
-    }
-
     /// The memory of the tables, without keys and values.
     pub fn overhead_bytes(&self) -> usize {
         let databases = self.used.iter().map(|&number| &self.databases[number]);

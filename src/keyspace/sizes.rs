@@ -1,7 +1,9 @@
-//! How many keys of each type and size a database has. The functions that change a key keep this up to date.
+//! How many keys a database has of each type and size, and with each [`Feature`].
+//!
+//! The functions that change a key keep this up to date, so no command has to.
 
 use super::view::{KeyView, Meta};
-use super::{Database, Keyspace};
+use super::{Database, Feature, Keyspace};
 use crate::collections::record::RecordMut;
 use crate::collections::table::Position;
 use crate::value::{Kind, Value};
@@ -63,6 +65,7 @@ fn row_of(kind: Kind) -> Option<usize> {
 pub struct Sizes {
     lengths: [Histogram; KINDS.len()],
     memory: [Histogram; KINDS.len()],
+    features: [usize; Feature::COUNTED.len()],
 }
 
 impl Sizes {
@@ -82,11 +85,23 @@ impl Sizes {
         let Some(value) = view.value() else {
             return self.lengths[0].change(bin_of(view.0.value().len()), step);
         };
-        let Some(row) = row_of(value.kind()) else { return };
+        let Some(row) = row_of(value.kind()) else {
+            return self.change_feature(Feature::of(value), step);
+        };
         self.lengths[row].change(bin_of(value.outline().len), step);
         if let Some(bin) = view.0.meta().memory_bin().filter(|_| row > 0) {
             self.memory[row].change(bin, step);
         }
+    }
+
+    fn change_feature(&mut self, feature: Option<Feature>, step: isize) {
+        if let Some(index) = Feature::COUNTED.iter().position(|&it| Some(it) == feature) {
+            self.features[index] = self.features[index].wrapping_add_signed(step);
+        }
+    }
+
+    fn newest_feature(&self) -> Option<Feature> {
+        self.features.iter().rposition(|&keys| keys > 0).map(|index| Feature::COUNTED[index])
     }
 }
 
@@ -144,6 +159,25 @@ impl Keyspace {
                 bin.into_iter().for_each(|bin| sizes.memory[row].change(bin, step));
             }
         }
+    }
+
+    /// For a stream that was changed where it lies.
+    #[inline]
+    pub(super) fn count_changed_feature(&mut self, [old, new]: [Option<Feature>; 2]) {
+        if old != new {
+            let sizes = self.databases[self.selected].sizes.get_or_insert_default();
+            sizes.change_feature(old, -1);
+            sizes.change_feature(new, 1);
+        }
+    }
+
+    /// What decides the format that the data needs. It takes no look at a key.
+    pub fn newest_feature(&self) -> Option<Feature> {
+        let has_deadlines = self.used_databases().any(|(_, it)| !it.timed_hashes.is_empty());
+        let counted = self.sizes().filter_map(|(_, sizes)| sizes.newest_feature()).max();
+        counted
+            .or(has_deadlines.then_some(Feature::FieldDeadlines))
+            .or((!self.libraries.is_empty()).then_some(Feature::Libraries))
     }
 
     /// The databases that have keys, with their numbers.

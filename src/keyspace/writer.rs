@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use super::{Change, Event, KeyView, Keyspace, WrongType};
+use super::{Change, Event, Feature, KeyView, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record};
 use crate::collections::table::Position;
@@ -22,6 +22,8 @@ pub struct Writer<'a, T: Typed> {
     had_field_deadlines: bool,
     /// The length under which the key is counted.
     counted_len: usize,
+    /// Likewise for a stream, the one counted type whose feature can change.
+    counted_feature: Option<Feature>,
     of: PhantomData<T>,
 }
 
@@ -35,6 +37,7 @@ impl<'a, T: Typed> Writer<'a, T> {
         let view = KeyView(keyspace.table().at(position));
         view.get::<T>()?;
         let counted_len = len_of::<T>(view);
+        let counted_feature = if T::KIND == Kind::Stream { view.feature() } else { None };
         let had_field_deadlines = T::KIND == Kind::Hash && view.field_deadline().is_some();
         Ok(Self {
             keyspace,
@@ -43,6 +46,7 @@ impl<'a, T: Typed> Writer<'a, T> {
             is_tentative: false,
             had_field_deadlines,
             counted_len,
+            counted_feature,
             of: PhantomData,
         })
     }
@@ -61,6 +65,7 @@ impl<'a, T: Typed> Writer<'a, T> {
             is_tentative: true,
             had_field_deadlines: false,
             counted_len: 0,
+            counted_feature: None,
             of: PhantomData,
         }
     }
@@ -164,6 +169,10 @@ impl<T: Typed> Drop for Writer<'_, T> {
             if self.had_field_deadlines || deadline.is_some() {
                 self.keyspace.index_hash(self.key, deadline);
             }
+        }
+        if T::KIND == Kind::Stream {
+            let feature = self.view().feature();
+            self.keyspace.count_changed_feature([self.counted_feature, feature]);
         }
         let len = len_of::<T>(self.view());
         self.keyspace.count_resized(self.position, T::KIND, [self.counted_len, len]);

@@ -4,9 +4,8 @@ use crc_fast::{CrcAlgorithm, Digest};
 
 use crate::base::ids::ReplicationId;
 
-/// The first versions that hold these.
-pub const VERSION_WITH_FUNCTIONS: u8 = 10;
-pub const VERSION_WITH_FIELD_DEADLINES: u8 = 12;
+/// Valkey's own, which is Redis's version 11 with a type for hashes whose fields have deadlines.
+pub const VERSION_OF_VALKEY: u8 = 80;
 
 /// The bytes that stand where a key's type would.
 pub mod opcode {

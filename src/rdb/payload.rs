@@ -1,21 +1,23 @@
 //! What `DUMP` gives and `RESTORE` takes: a value's type and encoding, the format's version, and a checksum.
 
-use super::format::{VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS, new_checksum, opcode};
+use super::audience::{Audience, first_version_with};
+use super::format::{new_checksum, opcode};
 use super::read::{Cause, Decoder, Input, Version, ensure};
 use super::write::{Compressing, Output, Writer, encode};
 use crate::base::lzf::Compressor;
 use crate::collections::record::Payload;
 use crate::config::Config;
-use crate::keyspace::{KeyView, Libraries};
+use crate::keyspace::{Feature, KeyView, Libraries};
 use crate::value::Value;
 
 /// The type, the version and the checksum.
 const FRAME_BYTES: usize = 1 + 2 + 8;
 
+/// A payload is for one reader who can refuse it, so a value that the chosen format cannot hold gets another.
 pub fn dump(view: KeyView, config: &Config) -> Vec<u8> {
     let outline = view.outline();
-    let version =
-        outline.earliest_deadline.map_or(config.rdb_version, |_| VERSION_WITH_FIELD_DEADLINES);
+    let version = Audience::of_files(config).version_for(view.feature());
+    let version = version.unwrap_or_else(|unfit| unfit.fallback());
     frame(version, config, |out| {
         out.raw(&[encode::type_code(outline, version)]);
         match view.value() {
@@ -27,7 +29,7 @@ pub fn dump(view: KeyView, config: &Config) -> Vec<u8> {
 
 /// For `FUNCTION DUMP`.
 pub fn dump_libraries(libraries: &Libraries, config: &Config) -> Vec<u8> {
-    frame(config.rdb_version.max(VERSION_WITH_FUNCTIONS), config, |out| {
+    frame(config.rdb_version.max(first_version_with(Feature::Libraries)), config, |out| {
         for (_, source) in libraries.iter() {
             out.raw(&[opcode::FUNCTION]);
             out.string(source);
@@ -45,6 +47,12 @@ fn frame(
     body(&mut Compressing { out: &mut out, compressor: compressor.as_mut() });
     out.raw(&u16::from(version).to_le_bytes());
     out.finish(true).expect("writing to memory does not fail")
+}
+
+/// The version in a payload's frame; `None` if it is none that Spindle writes.
+pub fn version_of(payload: &[u8]) -> Option<u8> {
+    let (summed, _checksum) = payload.split_last_chunk::<8>()?;
+    u16::from_le_bytes(*summed.last_chunk()?).try_into().ok()
 }
 
 /// The size of the value alone, as a snapshot would hold it.

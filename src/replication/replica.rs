@@ -8,7 +8,9 @@ use super::History;
 use super::snapshot::{Delivery, Snapshot};
 use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
-use crate::config::HostAndPort;
+use crate::config::{Config, HostAndPort};
+use crate::keyspace::Keyspace;
+use crate::rdb::{Audience, Unfit};
 use crate::resp::Reply;
 
 /// A replica's output is topped up to this. The rest waits in the backlog or with the snapshot.
@@ -26,6 +28,26 @@ pub struct Announcement {
     pub wants_no_stream: bool,
     pub wants_no_keys: bool,
     pub wants_no_functions: bool,
+    /// The major version, if it is Valkey. Redis names none.
+    pub valkey: Option<u32>,
+}
+
+impl Announcement {
+    /// What wants no stream is a tool that stores the snapshot as a file.
+    pub fn audience(&self, config: &Config) -> Audience {
+        match self.valkey {
+            None if self.wants_no_stream => Audience::of_files(config),
+            valkey => Audience::of_replica(config, valkey),
+        }
+    }
+
+    /// Whether it can be sent the data. Valkey is known not to read a fallback, while any other may.
+    pub fn check_data(&self, keyspace: &Keyspace, config: &Config) -> Result<(), Unfit> {
+        match self.audience(config).version_for(keyspace.newest_feature()) {
+            Err(unfit) if self.valkey.is_some() && !self.wants_no_keys => Err(unfit),
+            _ => Ok(()),
+        }
+    }
 }
 
 pub enum Phase {

@@ -20,6 +20,8 @@ pub enum Source {
 pub struct Snapshot {
     /// Where the stream goes on after it.
     pub offset: u64,
+    /// Of its format.
+    pub version: u8,
     /// A spool or a relay is there while the snapshot grows, and the dump file once it is whole.
     pub source: OnceCell<Source>,
     is_saved: Cell<bool>,
@@ -27,9 +29,10 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn at(offset: u64) -> Self {
+    pub fn at(offset: u64, version: u8) -> Self {
         Self {
             offset,
+            version,
             source: OnceCell::new(),
             is_saved: Cell::new(false),
             file_bytes: Cell::new(None),

@@ -36,6 +36,7 @@ mod pause;
 mod process;
 mod protocol;
 mod pubsub;
+mod released_files;
 mod replication;
 mod scripts;
 mod sets;

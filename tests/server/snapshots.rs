@@ -150,13 +150,14 @@ fn an_old_rdb_version_refuses_what_it_cannot_hold() {
     let dir = Volume::named("redis-8.2").copy();
     let mut client = start_in(dir.path(), &["--rdb-version", "9"]).client();
     let signature = || fs::read(dir.path().join("dump.rdb")).unwrap()[..9].to_vec();
-    client.check("SAVE", "-ERR rdb-version 9 cannot hold function libraries");
     client.check("CONFIG SET rdb-version 10", "+OK");
     client.check("SAVE", "-ERR rdb-version 10 cannot hold hash fields that expire");
     assert_eq!(signature(), b"REDIS0012");
     client.check("DEL hash:small hash:large", ":2");
     client.check("SAVE", "+OK");
     assert_eq!(signature(), b"REDIS0010");
+    client.check("CONFIG SET rdb-version 9", "+OK");
+    client.check("SAVE", "-ERR rdb-version 9 cannot hold function libraries");
 }
 
 #[test]

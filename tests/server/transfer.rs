@@ -130,3 +130,13 @@ fn migrate_gives_up_on_a_silent_target() {
     client.check("EXISTS k", ":1");
     client.check("COMMAND GETKEYS MIGRATE h 1 \"\" 0 0 AUTH KEYS KEYS a b", bulks("a b"));
 }
+
+#[test]
+fn a_checksum_of_zero_stands_for_none() {
+    let mut client = Server::start().client();
+    assert_eq!(
+        restore(&mut client, "k", "0", b"\0\x01v\x0b\0\0\0\0\0\0\0\0\0", "REPLACE").text(),
+        "OK"
+    );
+    client.check("GET k", "$1\r\nv");
+}

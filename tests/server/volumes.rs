@@ -33,9 +33,7 @@ impl Volume {
 
     /// A scratch copy of the folder.
     pub fn copy(&self) -> TempDir {
-        let dir = TempDir::new().unwrap();
-        copy_folder(&root().join(self.name), dir.path());
-        dir
+        copy_of(self.name)
     }
 
     /// Compares every key and library with the expected one.
@@ -55,6 +53,13 @@ impl Volume {
         assert!(found.is_empty(), "{} has more keys: {found:?}", self.name);
         assert_eq!(libraries_of(&mut client), libraries, "the libraries of {}", self.name);
     }
+}
+
+/// A scratch copy of any folder in `tests/volumes`.
+pub fn copy_of(name: &str) -> TempDir {
+    let dir = TempDir::new().unwrap();
+    copy_folder(&root().join(name), dir.path());
+    dir
 }
 
 fn root() -> PathBuf {

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use super::ids;
 use crate::commands::args::Keyword;
 use crate::commands::prelude::*;
+use crate::keyspace::Feature;
 use crate::value::Stream;
 use crate::value::stream::{Producers, Retention, tag_of_fields};
 
@@ -68,6 +69,7 @@ impl<'a> Sender<'a> {
 }
 
 fn xcfgset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.admit_feature(Feature::Producers)?;
     let mut stream = ctx.db.write::<Stream>(args.key()?)?.ok_or(errors::NO_SUCH_KEY)?;
     if args.is_empty() {
         return Err(Error::new("ERR At least one parameter must be specified"));
@@ -109,6 +111,7 @@ fn limit_within(
 }
 
 fn xidmprecord(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.admit_feature(Feature::Producers)?;
     let (key, producer, tag) = (args.key()?, args.bytes()?, args.bytes()?);
     let (id, now, is_replayed) = (ids::parse(args.bytes()?)?, ctx.db.now(), ctx.is_replayed());
     if producer.is_empty() {

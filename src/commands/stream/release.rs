@@ -3,6 +3,7 @@
 use super::ids;
 use super::visit::missing_group;
 use crate::commands::prelude::*;
+use crate::keyspace::Feature;
 use crate::value::Stream;
 use crate::value::stream::{Id, Retention};
 
@@ -73,6 +74,7 @@ impl Release {
 }
 
 fn xnack(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.admit_feature(Feature::ReleasedEntries)?;
     let (key, name) = (args.key()?, args.bytes()?);
     let stream = ctx.db.write::<Stream>(key)?.filter(|stream| stream.group(name).is_some());
     let mut stream = stream.ok_or_else(|| missing_group(key, name, ""))?;

@@ -6,6 +6,7 @@ use super::{event, ids};
 use crate::base::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::config::Config;
+use crate::keyspace::Feature;
 use crate::value::Stream;
 use crate::value::stream::{Id, MAX_ENTRY_BYTES, Producers, Retention, StreamLimits};
 
@@ -116,6 +117,9 @@ fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, now, is_replayed) = (args.key()?, ctx.db.now(), ctx.is_replayed());
     let config = &ctx.node.config;
     let addition = Addition::parse(&mut args, config, is_replayed)?;
+    if addition.sender.is_some() {
+        ctx.admit_feature(Feature::Producers)?;
+    }
     if !addition.may_create && ctx.db.find(key).is_none() {
         ctx.reply.null();
         return Ok(Done);

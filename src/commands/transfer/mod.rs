@@ -1,10 +1,12 @@
 //! Taking keys out of one server and into another.
 
 mod migrate;
+mod replay;
 
 use super::prelude::*;
 use crate::base::clock::UnixMs;
-use crate::keyspace::Saved;
+use crate::collections::record::Payload;
+use crate::keyspace::{Feature, Saved};
 use crate::rdb::payload;
 
 pub fn commands() -> Vec<Command> {
@@ -89,12 +91,13 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         tracing::debug!("RESTORE has refused a payload: {cause}");
         Error::new("ERR Bad data format")
     })?;
-    if ctx.db.restore(key, value, saved)
-        && !is_ttl_absolute
-        && let Some(UnixMs(at_ms)) = saved.deadline
+    if let Payload::Object(value) = &value
+        && let Some(feature) = Feature::of(value)
     {
-        let head: [&[u8]; _] = [b"RESTORE", key.bytes, &Decimal::new(at_ms), encoded, b"ABSTTL"];
-        ctx.db.propagate_all(head.into_iter().chain(options.iter()));
+        ctx.admit_feature(feature)?;
+    }
+    if ctx.db.restore(key, value, saved) && ctx.db.journal.is_kept() {
+        replay::log_restore(ctx, key, encoded, options, is_ttl_absolute);
     }
     ctx.ok()
 }

@@ -3,10 +3,11 @@
 use std::fmt;
 
 use crate::base::number::parse_u64;
+use crate::rdb::format::VERSION_OF_VALKEY;
 
 const NEWEST_OF_REDIS: u16 = 14;
 /// Both the first and the newest.
-const OF_VALKEY: u16 = 80;
+const OF_VALKEY: u16 = VERSION_OF_VALKEY as u16;
 const FIRST_WITH_CHECKSUM: u16 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

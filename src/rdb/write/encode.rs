@@ -3,7 +3,7 @@
 use super::output::Output;
 use super::stream;
 use crate::collections::walk::Member;
-use crate::rdb::format::{code, field};
+use crate::rdb::format::{VERSION_OF_VALKEY, code, field};
 use crate::value::registered::{Field, Framing, TypeId};
 use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
@@ -13,8 +13,9 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
         Kind::List => code::LIST,
         Kind::Set => code::SET,
         Kind::SortedSet => code::SORTED_SET,
-        Kind::Hash if outline.earliest_deadline.is_some() => code::HASH_WITH_DEADLINES,
-        Kind::Hash => code::HASH,
+        Kind::Hash if outline.earliest_deadline.is_none() => code::HASH,
+        Kind::Hash if version == VERSION_OF_VALKEY => code::VALKEY_HASH_WITH_DEADLINES,
+        Kind::Hash => code::HASH_WITH_DEADLINES,
         Kind::Stream => stream::type_code(outline.stream_extras, version),
         Kind::Registered(TypeId::Native(native)) => native.rdb_code,
         Kind::Registered(TypeId::Module(_)) => code::MODULE,
@@ -24,7 +25,7 @@ pub fn type_code(outline: Outline, version: u8) -> u8 {
 /// What follows a value's type and key.
 pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     let outline = value.outline();
-    before_members(out, value);
+    before_members(out, value, version);
     let blank = Member { name: &[], value: &[], score: 0.0, deadline: None };
     match value {
         Value::String(bytes) => out.string(bytes),
@@ -38,19 +39,24 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
         Value::List(list) => list.for_each(|item| out.item(item)),
         Value::Set(set) => set.iter().for_each(|item| out.item(item)),
         Value::SortedSet(set) => set.iter().for_each(|(name, score)| {
-            member(out, outline, Member { name: &name.text(), score, ..blank });
+            member(out, outline, Member { name: &name.text(), score, ..blank }, version);
         }),
         Value::Hash(hash) => hash.iter().for_each(|field| {
             let (name, value) = (&field.name.text(), &field.value.text());
-            member(out, outline, Member { name, value, deadline: field.deadline, ..blank });
+            member(
+                out,
+                outline,
+                Member { name, value, deadline: field.deadline, ..blank },
+                version,
+            );
         }),
     }
     after_members(out, value);
 }
 
 /// What comes before a collection's members or parts.
-pub fn before_members(out: &mut impl Output, value: &Value) {
-    if let Some(earliest) = value.field_deadline() {
+pub fn before_members(out: &mut impl Output, value: &Value, version: u8) {
+    if let Some(earliest) = value.field_deadline().filter(|_| version != VERSION_OF_VALKEY) {
         out.raw(&earliest.0.to_le_bytes());
     }
     match value {
@@ -118,8 +124,12 @@ pub fn part(out: &mut impl Output, part: &Part, version: u8) {
 }
 
 #[inline]
-pub fn member(out: &mut impl Output, outline: Outline, member: Member) {
+pub fn member(out: &mut impl Output, outline: Outline, member: Member, version: u8) {
     if let Some(earliest) = outline.earliest_deadline {
+        if version == VERSION_OF_VALKEY {
+            [member.name, member.value].into_iter().for_each(|text| out.string(text));
+            return out.raw(&member.deadline.map_or(-1, |deadline| deadline.0).to_le_bytes());
+        }
         // Counted from the earliest, and from 1, since 0 stands for none.
         out.length(member.deadline.map_or(0, |deadline| deadline.ms_since(earliest) as u64 + 1));
     }

@@ -6,9 +6,9 @@ use super::options::SaveOptions;
 use super::output::Output;
 use crate::base::alloc;
 use crate::base::decimal::Decimal;
-use crate::config::REDIS_VERSION;
+use crate::config::{REDIS_VERSION, VALKEY_VERSION};
 use crate::keyspace::{KeyView, Keyspace, UsageReader, Used};
-use crate::rdb::format::{Position, opcode};
+use crate::rdb::format::{Position, VERSION_OF_VALKEY, opcode};
 use crate::value::{Part, PartOrder};
 
 #[derive(Clone, Copy)]
@@ -27,8 +27,13 @@ impl Form {
             let sources = keyspace.libraries.iter();
             return sources.for_each(|(_, code)| command(out, &[b"FUNCTION", b"LOAD", code]));
         };
-        out.raw(format!("REDIS{version:04}").as_bytes());
-        aux(out, "redis-ver", REDIS_VERSION.as_bytes());
+        if version == VERSION_OF_VALKEY {
+            out.raw(format!("VALKEY{version:03}").as_bytes());
+            aux(out, "valkey-ver", VALKEY_VERSION.as_bytes());
+        } else {
+            out.raw(format!("REDIS{version:04}").as_bytes());
+            aux(out, "redis-ver", REDIS_VERSION.as_bytes());
+        }
         aux(out, "spindle-ver", env!("CARGO_PKG_VERSION").as_bytes());
         aux(out, "redis-bits", &Decimal::new(usize::BITS));
         aux(out, "ctime", &Decimal::new(keyspace.now().secs()));

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::Keyspace;
-use crate::rdb::format::{Position, VERSION_WITH_FIELD_DEADLINES, VERSION_WITH_FUNCTIONS};
+use crate::rdb::audience::Audience;
+use crate::rdb::format::Position;
 
 #[derive(Clone)]
 pub(super) enum Target {
@@ -28,8 +29,7 @@ pub struct SaveOptions {
     pub(super) as_commands: bool,
     /// Whether commands are preceded by the time.
     pub(super) has_timestamp: bool,
-    /// `rdb-version`.
-    wanted_version: u8,
+    pub audience: Audience,
     pub(super) compresses: bool,
     pub(super) checksums: bool,
     pub(super) key_delay: Duration,
@@ -49,7 +49,7 @@ impl SaveOptions {
             is_aof_base: false,
             as_commands: false,
             has_timestamp: false,
-            wanted_version: config.rdb_version,
+            audience: Audience::of_files(config),
             compresses: config.rdb_compression,
             checksums: config.rdb_checksum,
             key_delay: delay_per_key(config.rdb_key_save_delay_us),
@@ -76,19 +76,12 @@ impl SaveOptions {
         matches!(self.target, Target::Spool(_))
     }
 
-    /// The version to write: the one wanted, or the next if that is the newest and the data needs more.
-    pub(super) fn version_for(&self, keyspace: &Keyspace) -> io::Result<u8> {
-        let version = self.wanted_version;
-        let refuse =
-            |what| Err(io::Error::other(format!("rdb-version {version} cannot hold {what}")));
-        match keyspace.has_field_deadlines() {
-            _ if self.as_commands => Ok(version),
-            _ if version < VERSION_WITH_FUNCTIONS && !keyspace.libraries.is_empty() => {
-                refuse("function libraries")
-            }
-            true if version + 1 < VERSION_WITH_FIELD_DEADLINES => refuse("hash fields that expire"),
-            true => Ok(VERSION_WITH_FIELD_DEADLINES),
-            false => Ok(version),
+    /// The version to write for this data.
+    pub fn version_for(&self, keyspace: &Keyspace) -> io::Result<u8> {
+        match self.audience.version_for(keyspace.newest_feature()) {
+            Ok(version) => Ok(version),
+            Err(unfit) if unfit.is_guarded() => Ok(unfit.fallback()),
+            Err(unfit) => Err(io::Error::other(unfit.to_string())),
         }
     }
 }

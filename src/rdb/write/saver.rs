@@ -32,11 +32,14 @@ pub struct Saver {
 impl Saver {
     /// The file will hold the data as it is now.
     pub fn start(keyspace: &mut Keyspace, options: &SaveOptions) -> io::Result<Self> {
-        let form = match options.version_for(keyspace)? {
-            _ if options.as_commands => Form::Commands,
-            version => {
-                Form::Rdb { version, usage: options.notes_usage.then(|| keyspace.usage_reader()) }
+        let form = if options.as_commands {
+            Form::Commands
+        } else {
+            let version = options.version_for(keyspace)?;
+            if let Err(unfit) = options.audience.version_for(keyspace.newest_feature()) {
+                tracing::warn!("Saving in Redis's RDB format {version}, since {unfit}");
             }
+            Form::Rdb { version, usage: options.notes_usage.then(|| keyspace.usage_reader()) }
         };
         let thread = WritingThread::spawn(options, form)?;
         let sink = KeySink::new(thread.queue.clone(), form, keyspace, options);

@@ -100,8 +100,8 @@ impl Sink for KeySink {
         }
         self.form.before_value(&mut head, view);
         match (self.form, view.value()) {
-            (Form::Rdb { .. }, Some(value)) => {
-                encode::before_members(&mut head, value);
+            (Form::Rdb { version, .. }, Some(value)) => {
+                encode::before_members(&mut head, value, version);
                 encode::after_members(&mut tail, value);
             }
             (Form::Commands, _) if outline.kind == Kind::String => {
@@ -190,8 +190,8 @@ impl ValueSink for LargeSink {
 
     fn piece(&mut self, piece: Piece) {
         match (piece, self.form) {
-            (Piece::Member(member), Form::Rdb { .. }) => {
-                encode::member(&mut self.members, self.outline, member)
+            (Piece::Member(member), Form::Rdb { version, .. }) => {
+                encode::member(&mut self.members, self.outline, member, version)
             }
             (Piece::Member(member), Form::Commands) => {
                 self.commands.add(&mut self.members, &self.key, member)

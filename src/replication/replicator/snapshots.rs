@@ -75,7 +75,8 @@ impl Replicator<'_> {
         snapshot.note_saved()
     }
 
-    /// One that is under way serves latecomers too, since the backlog is kept from its offset.
+    /// One that is under way serves latecomers too, since the backlog is kept from its offset. Those who
+    /// cannot read its format wait for the next.
     fn serve_waiting(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
         for index in 0..self.replication.replicas.len() {
             let replica = &self.replication.replicas[index];
@@ -87,17 +88,44 @@ impl Replicator<'_> {
             }
         }
         if self.replication.snapshot.is_none() && self.is_snapshot_due(keyspace) {
+            self.refuse_unfit_replicas(keyspace);
             self.start_snapshot(keyspace)?;
         }
         for index in 0..self.replication.replicas.len() {
+            let replica = &self.replication.replicas[index];
+            let can_read = |snapshot: &Snapshot| {
+                let options = self.options_for(replica);
+                options.audience.reads(snapshot.version)
+                    || options.version_for(keyspace).is_ok_and(|own| own == snapshot.version)
+            };
             if let Some((snapshot, _)) = &self.replication.snapshot
                 && snapshot.relay().is_none_or(Relay::has_its_start)
-                && is_waiting(&self.replication.replicas[index])
+                && is_waiting(replica)
+                && can_read(snapshot)
             {
                 self.start_over(index, Rc::clone(snapshot));
             }
         }
         Ok(())
+    }
+
+    fn options_for(&self, replica: &Replica) -> SaveOptions {
+        let mut options = SaveOptions::new(self.config);
+        options.audience = replica.announced.audience(self.config);
+        options
+    }
+
+    /// The data may have changed since they asked.
+    fn refuse_unfit_replicas(&mut self, keyspace: &Keyspace) {
+        for replica in mem::take(&mut self.replication.replicas) {
+            match replica.announced.check_data(keyspace, self.config) {
+                Err(unfit) if is_waiting(&replica) => {
+                    warn!("SYNC refused for replica {}: {unfit}", replica.name());
+                    self.turn_away(&replica, &format!("Can't SYNC, since {unfit}"));
+                }
+                _ => self.replication.replicas.push(replica),
+            }
+        }
     }
 
     fn start_over(&mut self, index: usize, snapshot: Rc<Snapshot>) {
@@ -121,10 +149,19 @@ impl Replicator<'_> {
                 || (1..=waiting().count()).contains(&config.repl_diskless_sync_max_replicas))
     }
 
+    /// In the format of the replica that has waited longest.
     fn start_snapshot(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
+        let Some(first) = self.replication.replicas.iter().find(|it| is_waiting(it)) else {
+            return Ok(());
+        };
+        let audience = first.announced.audience(self.config);
         let mut options = self.save_options(keyspace);
-        let snapshot = Snapshot::at(self.replication.history.offset());
-        if self.config.repl_diskless_sync {
+        let version_of_dump = options.version_for(keyspace).ok();
+        options.audience = audience;
+        let snapshot =
+            Snapshot::at(self.replication.history.offset(), options.version_for(keyspace)?);
+        // The dump file stays in the format that was chosen for it.
+        if self.config.repl_diskless_sync || version_of_dump != Some(snapshot.version) {
             options = options.to_spool(self.add_spool(&snapshot, RELAY_BYTES)?);
         }
         let target = match snapshot.source.get() {
@@ -153,14 +190,15 @@ impl Replicator<'_> {
         keyspace: &Keyspace,
         has_functions: bool,
     ) -> io::Result<Rc<Snapshot>> {
-        let (mut bare, snapshot) =
-            (Keyspace::new(self.config), Snapshot::at(self.replication.history.offset()));
+        let mut bare = Keyspace::new(self.config);
         bare.set_time(keyspace.now());
         if has_functions {
             bare.libraries.clone_from(&keyspace.libraries);
         }
+        let options = SaveOptions::new(self.config);
+        let snapshot = Snapshot::at(self.replication.history.offset(), options.version_for(&bare)?);
         // Nothing is sent until the save has ended, so a relay must take all of it.
-        let options = SaveOptions::new(self.config).to_spool(self.add_spool(&snapshot, u64::MAX)?);
+        let options = options.to_spool(self.add_spool(&snapshot, u64::MAX)?);
         Saver::start(&mut bare, &options)?.finish(&mut bare)?;
         snapshot.note_saved()?;
         Ok(Rc::new(snapshot))
@@ -186,15 +224,20 @@ impl Replicator<'_> {
 
     fn fail_replicas(&mut self, error: &io::Error, is_affected: impl Fn(&Replica) -> bool) {
         self.replication.next_snapshot_at = self.clock.last_reading() + RETRY_AFTER;
-        for replica in self.replication.replicas.extract_if(.., |replica| is_affected(replica)) {
+        let affected = self.replication.replicas.extract_if(.., |replica| is_affected(replica));
+        for replica in affected.collect::<Vec<_>>() {
             warn!("SYNC failed for replica {}, as there is no snapshot: {error}", replica.name());
-            self.net.update(replica.conn, |conn| match replica.is_idle() {
-                true => {
-                    conn.reply.raw(b"-ERR BGSAVE failed, replication can't continue\r\n");
-                    conn.close_after_reply();
-                }
-                false => Conn::close(conn),
-            });
+            self.turn_away(&replica, "BGSAVE failed, replication can't continue");
         }
+    }
+
+    fn turn_away(&mut self, replica: &Replica, cause: &str) {
+        self.net.update(replica.conn, |conn| match replica.is_idle() {
+            true => {
+                conn.reply.raw(format!("-ERR {cause}\r\n").as_bytes());
+                conn.close_after_reply();
+            }
+            false => Conn::close(conn),
+        });
     }
 }

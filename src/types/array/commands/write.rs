@@ -4,6 +4,7 @@ use super::index::{self, Stretch};
 use crate::collections::packed::Item;
 use crate::commands::prelude::*;
 use crate::config::EventClasses;
+use crate::keyspace::Feature;
 use crate::types::array::value::Array;
 
 const fn event(name: &'static str) -> Event {
@@ -53,6 +54,7 @@ pub fn commands() -> Vec<Command> {
 fn arset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, first) = (args.key()?, index::parse(args.bytes()?)?);
     first.checked_add(args.len() as u64).ok_or(Error::new("ERR array index overflow"))?;
+    ctx.admit_feature(Feature::Arrays)?;
     let mut array = ctx.db.write_or_create::<Array>(key)?;
     ctx.reply.int(array.set_run(first, args.iter()));
     array.changed(args.len(), event("arset"));
@@ -64,6 +66,7 @@ fn armset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     args.check_pairs().map_err(|_| errors::wrong_arity("armset"))?;
     let elements = args.pairs().map(|(word, value)| Ok((index::parse(word)?, Item::new(value))));
     let elements = elements.collect::<Result<Vec<_>, Error>>()?;
+    ctx.admit_feature(Feature::Arrays)?;
     let mut array = ctx.db.write_or_create::<Array>(key)?;
     let added = elements.iter().filter(|&&(index, value)| array.elements.set(index, value));
     ctx.reply.int(added.count());
@@ -72,6 +75,7 @@ fn armset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn arinsert(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    ctx.admit_feature(Feature::Arrays)?;
     let mut array = ctx.db.write_or_create::<Array>(args.key()?)?;
     let first = array.cursor;
     array.cursor =
@@ -87,6 +91,7 @@ fn arring(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if size <= 0 {
         return Err(Error::new("ERR size must be positive"));
     }
+    ctx.admit_feature(Feature::Arrays)?;
     let mut array = ctx.db.write_or_create::<Array>(key)?;
     ctx.reply.int(array.push_to_ring(size.cast_unsigned(), args.iter()));
     array.changed(args.len(), event("arring"));
