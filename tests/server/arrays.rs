@@ -167,13 +167,15 @@ fn payloads_and_digests_are_those_of_redis() {
     let mut client = Server::start().client();
     client.check("ARSET a 5 x", ":1");
     client.check("DEBUG DIGEST-VALUE a", "*1\r\n+c0c1067e97541e4bedffd9dc4c81e3d1086f5406");
-    client.check("ARINSERT a -5 1.0 0.1 abcdefgh", ":3");
-    let value = "05 01 03  00 01 fbffffffffffffff  01 02 000000000000f03f  02 03 03302e31 \
+    client.check("ARINSERT a -5 ab a abcdefgh", ":3");
+    let value = "05 01 03  00 01 fbffffffffffffff  01 03 026162  02 03 0161 \
                  03 00 086162636465666768  05 03 0178";
     let dump = client.call("DUMP a");
     assert_eq!(dump.bytes()[1..dump.bytes().len() - 10], bytes_of(value));
     assert_eq!(restore(&mut client, value).text(), "OK");
-    client.check("ARLASTITEMS restored 4", bulks("-5 1.0 0.1 abcdefgh"));
+    client.check("ARLASTITEMS restored 4", bulks("-5 ab a abcdefgh"));
+    assert_eq!(restore(&mut client, "01 00 00 02 000000000000f03f").text(), "OK");
+    client.check("ARGET restored 0", "$3\r\n1.0");
 }
 
 #[test]

@@ -81,12 +81,15 @@ impl ValuePart for Part {
     }
 }
 
+/// No value is saved as a double, so that its text never depends on how a reader prints one. Redis turns a `STRING`
+/// into a double by itself.
 fn save_value(value: Item, write: &mut dyn FnMut(Field)) {
     let text = value.text();
     let (form, field) = match value {
         Item::Int(number) if SAVED_INTEGERS.contains(&number) => (INTEGER, Field::Signed(number)),
-        _ if let Some(number) = float::from_text(&text) => (DOUBLE, Field::Double(number)),
-        _ if text.len() <= MAX_SHORT_BYTES => (SHORT_STRING, Field::String(&text)),
+        _ if text.len() <= MAX_SHORT_BYTES && !text.contains(&b'.') => {
+            (SHORT_STRING, Field::String(&text))
+        }
         _ => (STRING, Field::String(&text)),
     };
     write(Field::Unsigned(form));
@@ -105,7 +108,7 @@ pub fn load(input: &mut dyn ReadFields) -> Result<Array, Unreadable> {
         let mut set = |value: Item| array.elements.set(index, value);
         match input.unsigned()? {
             INTEGER => set(Item::Int(input.signed()?)),
-            DOUBLE => set(Item::new(&float::to_text(input.double()?))),
+            DOUBLE => set(Item::new(float::to_text(input.double()?).as_bytes())),
             STRING => set(Item::new(input.string()?)),
             SHORT_STRING => match input.string()? {
                 text if text.len() <= MAX_SHORT_BYTES => set(Item::new(text)),

@@ -4,6 +4,7 @@ mod codec;
 mod commands;
 mod elements;
 mod float;
+mod grisu;
 mod indexes;
 mod node;
 mod number;
