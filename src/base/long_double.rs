@@ -10,11 +10,16 @@ use super::number::FloatLiteral;
 const MAX_TEXT_BYTES: usize = 5 * 1024 - 1;
 const DECIMAL_PLACES: usize = 17;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct LongDouble(pub X87DoubleExtended);
 
 impl LongDouble {
     pub const ZERO: Self = Self(X87DoubleExtended::ZERO);
+
+    /// The lowest and the highest that are finite.
+    pub fn extremes() -> [Self; 2] {
+        [Self(-X87DoubleExtended::largest()), Self(X87DoubleExtended::largest())]
+    }
 
     /// Refuses NaN, spaces, and a number too large or too small for the format.
     pub fn parse(text: &[u8]) -> Option<Self> {
@@ -34,6 +39,10 @@ impl LongDouble {
     pub fn checked_add(self, other: Self) -> Option<Self> {
         let sum = (self.0 + other.0).value;
         sum.is_finite().then_some(Self(sum))
+    }
+
+    pub fn checked_sub(self, other: Self) -> Option<Self> {
+        self.checked_add(Self(-other.0))
     }
 
     /// Rounds to 17 decimal places and drops the trailing zeros. Never uses an exponent.

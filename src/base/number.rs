@@ -41,12 +41,12 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
     LooseFloat::parse(text).filter(|number| number.is_in_range).map(|number| number.value)
 }
 
-/// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, an
-/// empty text is 0, and a number out of range is rounded.
+/// Reads a bound of a range or a sort weight, as C's `strtod` does: the text ends at a NUL, spaces
+/// may lead, an empty text is 0, and a number out of range is rounded.
 pub fn parse_f64_loosely(text: &[u8]) -> Option<LooseFloat> {
     match until_nul(text) {
         [] => Some(LooseFloat { value: 0.0, is_in_range: true }),
-        text => LooseFloat::parse(text),
+        text => LooseFloat::parse(text.trim_ascii_start()),
     }
 }
 

@@ -24,12 +24,14 @@ pub enum Aggregate {
     Sum,
     Min,
     Max,
+    /// The sum of the weights, whatever the scores.
+    Count,
 }
 
 impl Aggregate {
     fn apply(self, total: f64, score: f64) -> f64 {
         match self {
-            Self::Sum => zero_if_nan(total + score),
+            Self::Sum | Self::Count => zero_if_nan(total + score),
             Self::Min if score < total => score,
             Self::Max if score > total => score,
             Self::Min | Self::Max => total,
@@ -53,11 +55,13 @@ pub enum Source<'a> {
 pub struct Input<'a> {
     source: Source<'a>,
     pub weight: f64,
+    /// Every score counts as 1, as in a plain set.
+    ignores_scores: bool,
 }
 
 impl<'a> Input<'a> {
     pub fn new(source: Source<'a>) -> Self {
-        Self { source, weight: 1.0 }
+        Self { source, weight: 1.0, ignores_scores: false }
     }
 
     fn len(&self) -> usize {
@@ -68,6 +72,10 @@ impl<'a> Input<'a> {
         }
     }
 
+    fn weigh(&self, score: f64) -> f64 {
+        if self.ignores_scores { self.weight } else { score * self.weight }
+    }
+
     /// The members with their weighted scores.
     fn members(self) -> impl Iterator<Item = Scored<'a>> {
         let members = match self.source {
@@ -75,7 +83,7 @@ impl<'a> Input<'a> {
             Source::Set(set) => Some(Either::Left(set.iter().map(|member| (member, 1.0)))),
             Source::Sorted(set) => Some(Either::Right(set.iter())),
         };
-        let weigh = move |(member, score)| (member, zero_if_nan(score * self.weight));
+        let weigh = move |(member, score)| (member, zero_if_nan(self.weigh(score)));
         members.into_iter().flatten().map(weigh)
     }
 
@@ -83,7 +91,7 @@ impl<'a> Input<'a> {
         match self.source {
             Source::Missing => None,
             Source::Set(set) => set.contains(member).then_some(self.weight),
-            Source::Sorted(set) => set.score(&member.text()).map(|score| score * self.weight),
+            Source::Sorted(set) => set.score(&member.text()).map(|score| self.weigh(score)),
         }
     }
 }
@@ -91,6 +99,9 @@ impl<'a> Input<'a> {
 impl Operation {
     /// The members of the result, in no order. There is at least one input.
     pub fn apply<'a>(self, mut inputs: Vec<Input<'a>>, aggregate: Aggregate) -> Vec<Scored<'a>> {
+        inputs
+            .iter_mut()
+            .for_each(|input| input.ignores_scores = matches!(aggregate, Aggregate::Count));
         match self {
             Self::Union => union(&mut inputs, aggregate),
             Self::Intersection => intersection(&mut inputs, aggregate).collect(),

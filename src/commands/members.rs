@@ -52,7 +52,12 @@ pub fn scan<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, cursor, now) = (args.key()?, scan::cursor(&mut args)?, ctx.db.expiry_cutoff());
     let (mut next, mut found, mut with_values) = (0, Vec::new(), false);
     if let Some(collection) = ctx.db.read::<T>(key)? {
-        let options = ScanOptions::parse(args, (T::KIND == Kind::Hash).then_some("NOVALUES"))?;
+        let own_option = match T::KIND {
+            Kind::Hash => Some("NOVALUES"),
+            Kind::SortedSet => Some("NOSCORES"),
+            _ => None,
+        };
+        let options = ScanOptions::parse(args, own_option)?;
         with_values = T::WITH_VALUES.is_some() && !options.without_values;
         next = collection.scan_members(cursor, options.count, |member| {
             let is_listed =

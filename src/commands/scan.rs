@@ -30,7 +30,7 @@ pub struct ScanOptions<'a> {
 }
 
 impl<'a> ScanOptions<'a> {
-    /// `own_option` is `TYPE` or `NOVALUES`, for the command that has it.
+    /// `own_option` is `TYPE`, `NOVALUES` or `NOSCORES`, for the command that has it.
     pub fn parse(mut args: Args<'a>, own_option: Option<&str>) -> Result<Self, Error> {
         let mut options =
             Self { pattern: b"*", count: DEFAULT_COUNT, type_name: None, without_values: false };
@@ -43,7 +43,7 @@ impl<'a> ScanOptions<'a> {
                     options.count = count.ok_or(errors::SYNTAX)?;
                 }
                 b"TYPE" if is_own => options.type_name = Some(args.bytes()?),
-                b"NOVALUES" if is_own => options.without_values = true,
+                b"NOVALUES" | b"NOSCORES" if is_own => options.without_values = true,
                 b"NOVALUES" => {
                     return Err(Error::new("ERR NOVALUES option can only be used in HSCAN"));
                 }

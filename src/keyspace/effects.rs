@@ -15,7 +15,7 @@ pub struct Event {
 impl Event {
     pub const DEL: Self = Self::generic("del");
     pub(super) const EXPIRE: Self = Self::generic("expire");
-    pub(super) const PERSIST: Self = Self::generic("persist");
+    pub const PERSIST: Self = Self::generic("persist");
 
     pub const fn generic(name: &'static str) -> Self {
         Self { class: EventClasses::GENERIC, name }

@@ -43,9 +43,9 @@ impl Keyspace {
         self.put_string(key, value, ttl, event, Origin::Stored);
     }
 
-    /// Stores the result of decimal arithmetic, keeping the deadline.
-    pub fn set_decimal(&mut self, key: Key, text: &[u8], event: Event) {
-        self.put_string(key, Str::Plain(text), Ttl::Keep, event, Origin::Computed);
+    /// Stores the result of decimal arithmetic.
+    pub fn set_decimal(&mut self, key: Key, text: &[u8], ttl: Ttl, event: Event) {
+        self.put_string(key, Str::Plain(text), ttl, event, Origin::Computed);
     }
 
     #[inline]

@@ -102,13 +102,52 @@ fn radians(degrees: f64) -> f64 {
     degrees * RADIANS_PER_DEGREE
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Shape {
     Circle { radius_m: f64 },
     Box { width_m: f64, height_m: f64 },
+    Polygon(Polygon),
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Its edges are straight on the map, so none crosses the 180th meridian.
+#[derive(Clone, Debug)]
+pub struct Polygon(pub Vec<Point>);
+
+impl Polygon {
+    /// The point on the surface above the mean of the corners.
+    pub fn center(&self) -> Point {
+        let [x, y, z] = self.0.iter().fold([0.0; 3], |[x, y, z], corner| {
+            let (longitude, latitude) = (radians(corner.longitude), radians(corner.latitude));
+            [
+                x + latitude.cos() * longitude.cos(),
+                y + latitude.cos() * longitude.sin(),
+                z + latitude.sin(),
+            ]
+        });
+        Point {
+            longitude: y.atan2(x) / RADIANS_PER_DEGREE,
+            latitude: z.atan2(x.hypot(y)) / RADIANS_PER_DEGREE,
+        }
+    }
+
+    /// Whether a line from the point to the east crosses an odd number of edges.
+    fn contains(&self, point: Point) -> bool {
+        let edges = self.0.iter().zip(self.0.last().into_iter().chain(&self.0));
+        let crossed = edges.filter(|(from, to)| {
+            let (run, rise) = (to.longitude - from.longitude, to.latitude - from.latitude);
+            (from.latitude > point.latitude) != (to.latitude > point.latitude)
+                && point.longitude < from.longitude + run * (point.latitude - from.latitude) / rise
+        });
+        crossed.count() % 2 == 1
+    }
+
+    fn span(&self, degrees: fn(&Point) -> f64) -> Range<f64> {
+        let all = || self.0.iter().map(degrees);
+        all().fold(f64::INFINITY, f64::min)..all().fold(f64::NEG_INFINITY, f64::max)
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct Area {
     pub center: Point,
     pub shape: Shape,
@@ -127,6 +166,9 @@ impl Area {
                     && point.distance_m(abreast) <= width_m / 2.0;
                 is_within.then(|| self.center.distance_m(point))
             }
+            Shape::Polygon(ref polygon) => {
+                polygon.contains(point).then(|| self.center.distance_m(point))
+            }
         }
     }
 
@@ -136,12 +178,18 @@ impl Area {
             [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
         let (longitudes, latitudes) = self.bounds();
         let mut home = Cell::around(self.center, self.likely_level());
-        let is_covered = home.moved(0, 1).latitudes().end >= latitudes.end
-            && home.moved(0, -1).latitudes().start <= latitudes.start
-            && home.moved(1, 0).longitudes().end >= longitudes.end
-            && home.moved(-1, 0).longitudes().start <= longitudes.start;
-        if !is_covered && home.level > 1 {
-            home = Cell::around(self.center, home.level - 1);
+        let covers = |home: Cell| {
+            home.moved(0, 1).latitudes().end >= latitudes.end
+                && home.moved(0, -1).latitudes().start <= latitudes.start
+                && home.moved(1, 0).longitudes().end >= longitudes.end
+                && home.moved(-1, 0).longitudes().start <= longitudes.start
+        };
+        // A polygon may lie far to one side of its center.
+        let most_steps = if matches!(self.shape, Shape::Polygon(_)) { FINEST_LEVEL } else { 1 };
+        for _ in 0..most_steps {
+            if !covers(home) && home.level > 1 {
+                home = Cell::around(self.center, home.level - 1);
+            }
         }
         let reaches = |direction: i32, cell: Range<f64>, bounds: &Range<f64>| match direction {
             -1 if home.level > 1 => bounds.start <= cell.start || bounds.start.is_nan(),
@@ -166,6 +214,12 @@ impl Area {
         let (half_width_m, half_height_m) = match self.shape {
             Shape::Circle { radius_m } => (radius_m, radius_m),
             Shape::Box { width_m, height_m } => (width_m / 2.0, height_m / 2.0),
+            Shape::Polygon(ref polygon) => {
+                return (
+                    polygon.span(|corner| corner.longitude),
+                    polygon.span(|corner| corner.latitude),
+                );
+            }
         };
         let Point { longitude, latitude } = self.center;
         let rise = half_height_m / EARTH_RADIUS_M / RADIANS_PER_DEGREE;
@@ -180,6 +234,9 @@ impl Area {
         let reach_m = match self.shape {
             Shape::Circle { radius_m } => radius_m,
             Shape::Box { width_m, height_m } => (width_m / 2.0).hypot(height_m / 2.0),
+            Shape::Polygon(Polygon(ref corners)) => {
+                corners.iter().map(|&corner| self.center.distance_m(corner)).fold(0.0, f64::max)
+            }
         };
         let doubled = std::iter::successors(Some(reach_m), |reach_m| Some(reach_m * 2.0));
         let doublings = doubled.take(64).take_while(|&reach_m| reach_m < HALF_EQUATOR_M).count();
@@ -304,5 +361,27 @@ mod tests {
             }
         }
         assert!(points_within > 10_000);
+    }
+
+    #[test]
+    fn the_ranges_hold_each_point_of_a_polygon_once() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..3000 {
+            let (origin, size) = (random_point(&mut rng), 10f64.powf(rng.f64() * 4.5 - 2.0));
+            let mut nearby = || Point {
+                longitude: (origin.longitude + (rng.f64() - 0.5) * size).clamp(-179.9, 179.9),
+                latitude: (origin.latitude + (rng.f64() - 0.5) * size).clamp(-85.0, 85.0),
+            };
+            let polygon = Polygon((0..5).map(|_| nearby()).collect());
+            let area = Area { center: polygon.center(), shape: Shape::Polygon(polygon) };
+            let ranges = area.score_ranges();
+            for score in (0..20).map(|_| nearby().score()) {
+                let holders = ranges.iter().filter(|range| range.contains(&score)).count();
+                assert!(
+                    holders == 1 || area.distance_within_m(Point::from_score(score)).is_none(),
+                    "{area:?}"
+                );
+            }
+        }
     }
 }

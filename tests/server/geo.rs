@@ -1,6 +1,6 @@
 //! Places in sorted sets.
 
-use crate::harness::{Client, Server};
+use crate::harness::{Client, Server, bulks};
 
 const PALERMO: &str = "$7\r\nPalermo";
 const CATANIA: &str = "$7\r\nCatania";
@@ -78,4 +78,21 @@ fn bad_searches_are_refused() {
     ] {
         client.check(command, format!("-ERR {error}"));
     }
+}
+
+#[test]
+fn a_polygon_is_searched_from_the_middle_of_its_corners() {
+    let mut client = Server::start().client();
+    client.check("GEOADD g 13.36 38.11 p 15.08 37.5 c 14 38.5 m 0 0 o", ":4");
+    client.check("GEOSEARCH g BYPOLYGON 4 12 37 16 37 16 39 12 39 ASC", bulks("m p c"));
+    client.check(
+        "GEOSEARCH g BYPOLYGON 3 12 37 16 37 16 39 WITHDIST",
+        format!("*1\r\n{}", bulks("c 42574.6865")),
+    );
+    client.check("GEOSEARCHSTORE d g BYPOLYGON 3 12 37 16 37 16 39", ":1");
+    client.check(
+        "GEOSEARCH g BYPOLYGON 4 12 37 16 37 16 39",
+        "-ERR GEOSEARCH BYPOLYGON must have at least 3 vertices",
+    );
+    client.check("GEOSEARCH g BYPOLYGON 3 12 37 16 37 16 39 FROMMEMBER p", "-ERR syntax error");
 }

@@ -111,3 +111,33 @@ fn ranks_stay_true_in_a_set_of_many_nodes() {
     client.check("ZRANGE set 99 100", bulks("m99 m9000"));
     client.check("ZSCORE set m5000", "$-1");
 }
+
+#[test]
+fn aggregate_count_adds_up_the_weights() {
+    let mut client = Server::start().client();
+    client.check("ZADD a 10 x inf y", ":2");
+    client.check("SADD b y", ":1");
+    client.check("ZUNION 2 a b AGGREGATE COUNT WITHSCORES", bulks("x 1 y 2"));
+    client.check("ZINTER 2 a b WEIGHTS 2 0.5 AGGREGATE COUNT WITHSCORES", bulks("y 2.5"));
+}
+
+#[test]
+fn a_scan_can_leave_out_the_scores_and_a_bound_can_begin_with_a_space() {
+    let mut client = Server::start().client();
+    client.check("ZADD z 1 a 2 b", ":2");
+    client.check("ZSCAN z 0 NOSCORES", format!("*2\r\n$1\r\n0\r\n{}", bulks("a b")));
+    client.check("ZCOUNT z \" 1\" \"( 2\"", ":1");
+    client.check("ZCOUNT z \" \" 2", "-ERR min or max is not a float");
+}
+
+#[test]
+fn a_small_set_keeps_a_negative_zero_only_from_a_dump() {
+    let mut client = Server::start_with(&["--zset-max-listpack-entries", "0"]).client();
+    client.check("ZADD z -0 a", ":1");
+    let payload = client.call("DUMP z");
+    client.check("CONFIG SET zset-max-listpack-entries 9", "+OK");
+    client.call_args(&[b"RESTORE", b"small", b"0", payload.bytes()]);
+    client.check("ZADD small -0 b", ":1");
+    client.check("OBJECT ENCODING small", "$8\r\nlistpack");
+    client.check("ZRANGE small 0 -1 WITHSCORES", bulks("a -0 b 0"));
+}

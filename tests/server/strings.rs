@@ -107,3 +107,50 @@ fn a_string_of_a_round_size_wastes_no_size_class_and_can_be_edited() {
         assert_eq!(client.call(&format!("GETRANGE {key} 0 6")).text(), "Value:7");
     }
 }
+
+#[test]
+fn set_and_delex_compare_a_string_or_its_digest() {
+    let mut client = Server::start().client();
+    client.check("SET k v IFDEQ f7042be43fb80714", "$-1");
+    client.check("SET k v IFNE v", "+OK");
+    client.check("DIGEST k", "$16\r\nf7042be43fb80714");
+    client.check("SET k w IFDNE F7042BE43FB80714 GET", "$1\r\nv");
+    client.check("SET k w IFDEQ f7", "-ERR must be exactly 16 hexadecimal characters");
+    client.check("SET k w IFEQ v IFNE x", "-ERR syntax error");
+    client.check("DELEX k IFNE v", ":0");
+    client.check("DELEX k IFGT v", "-ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE");
+    client.check("DELEX k IFDEQ f7042be43fb80714", ":1");
+    client.check("RPUSH k v", ":1");
+    client.check("DELEX k IFEQ v", "-ERR Key should be of string type if conditions are specified");
+    client.check("DELEX k", ":1");
+}
+
+#[test]
+fn a_deadline_that_has_passed_deletes_the_key_at_once() {
+    let mut client = Server::start().client();
+    client.check("MSET a 1 b 1", "+OK");
+    client.check_transaction(
+        ["SET a 2 PXAT 1", "INCREX b PXAT 1", "DBSIZE"],
+        "*3\r\n+OK\r\n*2\r\n:2\r\n:1\r\n:0",
+    );
+}
+
+#[test]
+fn increx_stays_within_its_bounds() {
+    let mut client = Server::start().client();
+    client.check("INCREX n LBOUND 5", "*2\r\n:0\r\n:0");
+    client.check("EXISTS n", ":0");
+    client.check("INCREX n BYINT 7 EXAT 9000000000", "*2\r\n:7\r\n:7");
+    client.check("INCREX n BYINT 7 UBOUND 10 PERSIST", "*2\r\n:7\r\n:0");
+    client.check("INCREX n BYINT 7 UBOUND 10 SATURATE EX 5 ENX", "*2\r\n:10\r\n:3");
+    client.check("EXPIRETIME n", ":9000000000");
+    client.check(
+        "INCREX n UBOUND -9223372036854775808 SATURATE",
+        "-ERR applied increment would overflow",
+    );
+    client.check("INCREX n LBOUND 2 UBOUND 1", "-ERR LBOUND can't be greater than UBOUND");
+    client.check("INCREX n ENX", "-ERR ENX flag requires an expiration");
+    client.check("INCREX n BYFLOAT -0.5 PERSIST", "*2\r\n$3\r\n9.5\r\n$4\r\n-0.5");
+    client.check("TTL n", ":-1");
+    client.resp3().check("INCREX n BYFLOAT 1 UBOUND 9.75 SATURATE", "*2\r\n,9.75\r\n,0.25");
+}

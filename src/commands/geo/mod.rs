@@ -27,9 +27,10 @@ pub fn commands() -> Vec<Command> {
         ($keys:literal, $options:literal) => {
             concat!(
                 $keys,
-                " <FROMMEMBER member | FROMLONLAT <longitude:float latitude:float>> ",
+                " [FROMMEMBER member | FROMLONLAT <longitude:float latitude:float>] ",
                 "<BYRADIUS radius:float <M | KM | FT | MI> ",
-                "| BYBOX width:float height:float <M | KM | FT | MI>> ",
+                "| BYBOX width:float height:float <M | KM | FT | MI> ",
+                "| BYPOLYGON num-vertices:int <longitude:float latitude:float>...> ",
                 "[ASC | DESC] [COUNT count:int [ANY]] ",
                 $options
             )
@@ -79,7 +80,7 @@ pub fn commands() -> Vec<Command> {
         reader("geosearch", -7, |ctx, args| search(ctx, args, Dialect::Search)).doc(
             "6.2.0",
             search_syntax!("key", "[WITHCOORD] [WITHDIST] [WITHHASH]"),
-            "Finds the members within a circle or a box.",
+            "Finds the members within a circle, a box or a polygon.",
         ),
         Command::new("geosearchstore", -8, |ctx, args| search(ctx, args, Dialect::SearchStore))
             .flags(WRITE | DENY_OOM)

@@ -3,7 +3,7 @@
 use super::{parse_point, parse_unit_m, place_of};
 use crate::commands::prelude::*;
 use crate::value::SortedSet;
-use crate::value::geo::{Area, Point, Shape};
+use crate::value::geo::{Area, Point, Polygon, Shape};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
@@ -43,6 +43,7 @@ enum Center {
     Point(Point),
     /// `None` where the key is missing.
     Member(Option<Point>),
+    OfPolygon(Point),
 }
 
 #[derive(Default)]
@@ -99,10 +100,16 @@ impl<'a> Query<'a> {
 
     /// `None` only where the key is missing.
     pub fn area(&self) -> Option<Area> {
-        let (Center::Point(center) | Center::Member(Some(center))) = self.center? else {
+        let (Center::Point(center) | Center::OfPolygon(center) | Center::Member(Some(center))) =
+            self.center?
+        else {
             return None;
         };
-        Some(Area { center, shape: self.shape? })
+        Some(Area { center, shape: self.shape.clone()? })
+    }
+
+    pub fn is_by_polygon(&self) -> bool {
+        matches!(self.shape, Some(Shape::Polygon(_)))
     }
 
     /// The number of details that come with each member.
@@ -117,7 +124,7 @@ impl<'a> Query<'a> {
         args: &mut Args,
         set: Option<&SortedSet>,
     ) -> Result<bool, Error> {
-        match (option, args.len(), self.center, self.shape) {
+        match (option, args.len(), self.center, &self.shape) {
             (b"FROMMEMBER", 1.., None | Some(Center::Member(_)), _) => {
                 self.read_member(args, set)?
             }
@@ -126,6 +133,8 @@ impl<'a> Query<'a> {
             }
             (b"BYRADIUS", 2.., _, None | Some(Shape::Circle { .. })) => self.read_circle(args)?,
             (b"BYBOX", 3.., _, None | Some(Shape::Box { .. })) => self.read_box(args)?,
+            (b"BYPOLYGON", 2.., None, None)
+            | (b"BYPOLYGON", 2.., Some(Center::OfPolygon(_)), _) => self.read_polygon(args)?,
             _ => return Ok(false),
         }
         Ok(true)
@@ -189,6 +198,18 @@ impl<'a> Query<'a> {
         Ok(())
     }
 
+    fn read_polygon(&mut self, args: &mut Args) -> Result<(), Error> {
+        const BAD_COUNT: Error = Error::new("ERR invalid number of vertices");
+        let count = i32::try_from(args.int_or(BAD_COUNT)?).or(Err(BAD_COUNT))?;
+        if count < 3 || count as usize > args.len() / 2 {
+            return Err(Error::new("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices"));
+        }
+        let polygon = Polygon((0..count).map(|_| parse_point(args)).collect::<Result<_, _>>()?);
+        (self.center, self.unit_m) = (Some(Center::OfPolygon(polygon.center())), 1.0);
+        self.shape = Some(Shape::Polygon(polygon));
+        Ok(())
+    }
+
     fn check(&self, command: &[u8], dialect: Dialect) -> Result<(), Error> {
         if self.destination.is_some() && self.details() > 0 {
             let store =
@@ -198,7 +219,7 @@ impl<'a> Query<'a> {
             );
             return Err(text.into());
         }
-        let missing = match (self.center, self.shape) {
+        let missing = match (self.center, &self.shape) {
             (None, _) => Some("FROMMEMBER or FROMLONLAT"),
             (_, None) => Some("BYRADIUS and BYBOX"),
             _ => None,

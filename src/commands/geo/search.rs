@@ -4,6 +4,7 @@ use super::query::{Dialect, Order, Query};
 use super::{reply_with_distance, reply_with_point};
 use crate::collections::packed::Item;
 use crate::commands::prelude::*;
+use crate::commands::sorted_set::store_and_log_members;
 use crate::value::geo::{Area, Point};
 use crate::value::{SortedSet, SortedSetLimits};
 
@@ -33,7 +34,10 @@ pub fn search(ctx: &mut Ctx, args: Args, dialect: Dialect) -> CommandResult {
     let stored = SortedSet::collect(scored, SortedSetLimits::of(&ctx.node.config));
     ctx.reply.int(stored.len());
     let event = if dialect == Dialect::SearchStore { "geosearchstore" } else { "georadiusstore" };
-    ctx.db.store(destination, stored, Event::sorted_set(event));
+    match query.is_by_polygon() {
+        true => store_and_log_members(ctx.db, destination, stored, Event::sorted_set(event)),
+        false => ctx.db.store(destination, stored, Event::sorted_set(event)),
+    }
     Ok(Done)
 }
 

@@ -16,10 +16,10 @@ pub fn commands() -> Vec<Command> {
             .tips("nondeterministic_output_order")
             .doc("1.0.0", "key...", summary)
     };
-    let storer = |name, access, handler: Handler, summary| {
+    let storer = |name, handler: Handler, summary| {
         Command::new(name, -3, handler)
             .flags(WRITE | DENY_OOM)
-            .keys(KeySpec::at(1, access | UPDATE))
+            .keys(KeySpec::at(1, OW | UPDATE))
             .keys(sources(2).through(-1))
             .doc("1.0.0", "destination:key key...", summary)
     };
@@ -37,19 +37,16 @@ pub fn commands() -> Vec<Command> {
         ),
         storer(
             "sunionstore",
-            OW,
             |ctx, args| store(ctx, args, Union),
             "Stores what any of the sets has.",
         ),
         storer(
             "sinterstore",
-            RW,
             |ctx, args| store(ctx, args, Intersection),
             "Stores what all the sets have.",
         ),
         storer(
             "sdiffstore",
-            OW,
             |ctx, args| store(ctx, args, Difference),
             "Stores what only the first set has.",
         ),

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::reply_with_members;
+use super::{reply_with_members, store_and_log_members};
 use crate::commands::algebra::Operation::{self, Difference, Intersection, Union};
 use crate::commands::algebra::{self, Aggregate, Input, Source};
 use crate::commands::command::Handler;
@@ -20,10 +20,8 @@ pub fn commands() -> Vec<Command> {
             .keys(KeySpec::at(1, OW | UPDATE))
             .keys(sources(2))
     };
-    let read_syntax =
-        "numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]";
-    let store_syntax =
-        "destination:key numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX>]";
+    let read_syntax = "numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]";
+    let store_syntax = "destination:key numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX | COUNT>]";
     vec![
         reader("zunion", |ctx, args| read(ctx, args, Union)).doc(
             "6.2.0",
@@ -88,8 +86,12 @@ fn combine<'a>(
     mut options: Args,
     mut with_scores: Option<&mut bool>,
 ) -> Result<Vec<Scored<'a>>, Error> {
-    const AGGREGATES: [(&str, Aggregate); 3] =
-        [("SUM", Aggregate::Sum), ("MIN", Aggregate::Min), ("MAX", Aggregate::Max)];
+    const AGGREGATES: [(&str, Aggregate); 4] = [
+        ("SUM", Aggregate::Sum),
+        ("MIN", Aggregate::Min),
+        ("MAX", Aggregate::Max),
+        ("COUNT", Aggregate::Count),
+    ];
     let mut aggregate = Aggregate::default();
     while let Some(option) = options.keyword() {
         match (&*option, &mut with_scores) {
@@ -131,7 +133,10 @@ fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
         Difference => "zdiffstore",
     };
     ctx.reply.int(set.len());
-    ctx.db.store(destination, set, Event::sorted_set(event));
+    match args.iter().any(|word| word.eq_ignore_ascii_case(b"COUNT")) {
+        true => store_and_log_members(ctx.db, destination, set, Event::sorted_set(event)),
+        false => ctx.db.store(destination, set, Event::sorted_set(event)),
+    }
     Ok(Done)
 }
 

@@ -67,7 +67,7 @@ pub fn commands() -> Vec<Command> {
             .tips("nondeterministic_output")
             .doc(
                 "2.8.0",
-                "key cursor:int [MATCH pattern] [COUNT count:int]",
+                "key cursor:int [MATCH pattern] [COUNT count:int] [NOSCORES]",
                 "Walks over a sorted set in steps.",
             ),
     ]

@@ -60,7 +60,7 @@ fn incrbyfloat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         ctx.db.find_string(key)?.map_or(Some(LongDouble::ZERO), |text| LongDouble::parse(&text));
     let (old, step) = old.zip(step).ok_or(errors::NOT_A_FLOAT)?;
     let text = old.checked_add(step).ok_or(errors::NOT_FINITE)?.to_text();
-    ctx.db.set_decimal(key, &text, Event::string("incrbyfloat"));
+    ctx.db.set_decimal(key, &text, Ttl::Keep, Event::string("incrbyfloat"));
     // Another machine may round differently.
     ctx.db.propagate(&[b"SET", key.bytes, &text, b"KEEPTTL"]);
     ctx.reply.bulk(text);

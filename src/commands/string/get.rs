@@ -1,8 +1,10 @@
 //! Reading whole strings.
 
+use super::comparison::{Comparison, digest_of};
 use crate::commands::deadline::TtlOption;
 use crate::commands::prelude::*;
 use crate::keyspace::Ttl;
+use crate::spec::FoundKeys;
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -11,6 +13,8 @@ pub fn commands() -> Vec<Command> {
         Command::new("getdel", 2, getdel).flags(WRITE | FAST).keys(KeySpec::at(1, RW | ACCESS | DELETE)).doc("6.2.0", "key", "Reads a string and deletes its key."),
         Command::new("getex", -2, getex).flags(WRITE | FAST).keys(KeySpec::at(1, RW | ACCESS | UPDATE)).doc("6.2.0", "key [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | PERSIST]", "Reads a string and changes when it expires."),
         Command::new("delifeq", 3, delifeq).flags(WRITE | FAST).keys(KeySpec::at(1, RM | DELETE)).doc("9.0.0", "key value", "Deletes a key if it holds this string."),
+        Command::new("delex", -2, delex).flags(WRITE | FAST).keys(KeySpec::at(1, RW | DELETE | VARIABLE_FLAGS)).find_keys(key_of_delex).doc("8.4.0", "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest]", "Deletes a key, or only if its string or that string's digest is, or is not, the given one."),
+        Command::new("digest", 2, digest).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS)).doc("8.4.0", "key", "Gives the XXH3 hash of a string."),
     ]
 }
 
@@ -60,6 +64,42 @@ fn delifeq(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         delete(ctx, key);
     }
     ctx.reply.flag(is_equal);
+    Ok(Done)
+}
+
+fn key_of_delex(request: Args) -> FoundKeys {
+    let compares =
+        request.skip(2).keyword().is_some_and(|option| Comparison::named(&option).is_some());
+    vec![(1, if compares { RW | DELETE } else { RM | DELETE })]
+}
+
+fn delex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let key = args.key()?;
+    if !matches!(args.len(), 0 | 2) {
+        return Err(errors::wrong_arity("delex"));
+    }
+    let is_doomed = match (ctx.db.find(key), args.keyword()) {
+        (None, _) => false,
+        (Some(_), None) => true,
+        (Some(view), Some(option)) => {
+            let string = view.string().or(Err(Error::new(
+                "ERR Key should be of string type if conditions are specified",
+            )))?;
+            let comparison = Comparison::named(&option)
+                .ok_or(Error::new("ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE"))?;
+            comparison.holds(Some(&string), args.bytes()?)?
+        }
+    };
+    if is_doomed {
+        delete(ctx, key);
+    }
+    ctx.reply.flag(is_doomed);
+    Ok(Done)
+}
+
+fn digest(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let digest = ctx.db.read_string(args.key()?)?.map(|string| digest_of(&string));
+    ctx.reply.bulk_or_null(digest.as_ref().map(String::as_bytes));
     Ok(Done)
 }
 

@@ -1,5 +1,7 @@
 //! Strings.
 
+mod bounded;
+mod comparison;
 mod counter;
 mod get;
 mod lcs;
@@ -10,8 +12,15 @@ pub use self::slice::{inclusive_range, max_string_bytes};
 use super::prelude::*;
 
 pub fn commands() -> Vec<Command> {
-    [get::commands(), set::commands(), counter::commands(), slice::commands(), lcs::commands()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        get::commands(),
+        set::commands(),
+        counter::commands(),
+        bounded::commands(),
+        slice::commands(),
+        lcs::commands(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

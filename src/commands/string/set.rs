@@ -1,9 +1,10 @@
 //! Writing whole strings.
 
+use super::comparison::Comparison;
 use crate::base::clock::UnixMs;
 use crate::commands::deadline::{TimeForm, TtlOption};
 use crate::commands::prelude::*;
-use crate::keyspace::{Keyspace, Ttl};
+use crate::keyspace::{Freeing, Keyspace, Ttl};
 use crate::spec::FoundKeys;
 use crate::value::Str;
 
@@ -12,7 +13,7 @@ const ACROSS_SHARDS: &str = "request_policy:multi_shard response_policy:all_succ
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("set", -3, set).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)).find_keys(key_of_set).doc("1.0.0", "key value [NX | XX | IFEQ comparison-value] [GET] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores a string, whatever the key held."),
+        Command::new("set", -3, set).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)).find_keys(key_of_set).doc("1.0.0", "key value [NX | XX | IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest] [GET] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores a string, whatever the key held."),
         Command::new("setnx", 3, set_if_free).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, OW | INSERT)).deprecated("2.6.12", "`SET` with `NX`").doc("1.0.0", "key value", "Stores a string under a key that is free."),
         Command::new("setex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Secs)).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE)).deprecated("2.6.12", "`SET` with `EX`").doc("2.0.0", "key seconds:int value", "Stores a string for some seconds."),
         Command::new("psetex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Ms)).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE)).deprecated("2.6.12", "`SET` with `PX`").doc("2.6.0", "key milliseconds:int value", "Stores a string for some milliseconds."),
@@ -24,56 +25,68 @@ pub fn commands() -> Vec<Command> {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Condition<'a> {
+enum Condition {
     #[default]
     Always,
     Missing,
     Present,
-    Equal(&'a [u8]),
 }
 
-impl Condition<'_> {
-    fn holds(self, db: &mut Keyspace, key: Key) -> Result<bool, Error> {
-        Ok(match self {
+impl Condition {
+    fn holds(self, db: &mut Keyspace, key: Key) -> bool {
+        match self {
             Self::Always => true,
             Self::Missing => db.find(key).is_none(),
             Self::Present => db.find(key).is_some(),
-            Self::Equal(expected) => db.find_string(key)?.as_deref() == Some(expected),
-        })
+        }
     }
 }
 
 #[derive(Default)]
 struct Options<'a> {
-    condition: Condition<'a>,
+    condition: Condition,
+    comparison: Option<(Comparison, &'a [u8])>,
     ttl: TtlOption<'a>,
     replies_with_old: bool,
 }
 
 impl<'a> Options<'a> {
-    /// `GET` and `IFEQ` make sense only for one key.
+    /// `GET` and comparisons make sense only for one key.
     fn parse(mut args: Args<'a>, is_single: bool) -> Result<Self, Error> {
         use Condition::*;
         let mut options = Self::default();
         while let Some(option) = args.keyword() {
-            match (&*option, options.condition) {
-                (b"NX", Always | Missing) => options.condition = Missing,
-                (b"XX", Always | Present) => options.condition = Present,
-                (b"IFEQ", Always) if is_single => options.condition = Equal(args.bytes()?),
-                (b"GET", _) if is_single => options.replies_with_old = true,
-                (option, _) => options.ttl.read(option, &mut args, ("KEEPTTL", Ttl::Keep))?,
+            let comparison = Comparison::named(&option)
+                .filter(|new| is_single && options.comparison.is_none_or(|(old, _)| old == *new));
+            match (&*option, options.condition, comparison) {
+                (b"NX", Always | Missing, _) => options.condition = Missing,
+                (b"XX", Always | Present, _) => options.condition = Present,
+                (_, Always, Some(comparison)) => {
+                    options.comparison = Some((comparison, args.bytes()?))
+                }
+                (b"GET", ..) if is_single => options.replies_with_old = true,
+                (option, ..) => options.ttl.read(option, &mut args, ("KEEPTTL", Ttl::Keep))?,
             }
         }
         Ok(options)
     }
+
+    fn allow(&self, db: &mut Keyspace, key: Key) -> Result<bool, Error> {
+        let is_met = self.condition.holds(db, key);
+        match self.comparison {
+            Some((comparison, operand)) if is_met => {
+                comparison.holds(db.find_string(key)?.as_deref(), operand)
+            }
+            _ => Ok(is_met),
+        }
+    }
 }
 
-/// `SET` reads its key only with `GET` or `IFEQ`.
+/// `SET` reads its key only with `GET` or a comparison.
 fn key_of_set(request: Args) -> FoundKeys {
-    let reads = request
-        .skip(3)
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(b"GET") || word.eq_ignore_ascii_case(b"IFEQ"));
+    let mut options = request.skip(3);
+    let reads = std::iter::from_fn(|| options.keyword())
+        .any(|option| &*option == b"GET" || Comparison::named(&option).is_some());
     vec![(1, if reads { RW | ACCESS | UPDATE } else { OW | UPDATE })]
 }
 
@@ -85,16 +98,19 @@ fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     }
     let options = Options::parse(args, true)?;
     let ttl = options.ttl.resolve(ctx, Ttl::Clear)?;
+    let is_too_late = has_passed(ctx, ttl);
     // This form is logged as it came.
-    if args.len() == 2 && args.take_token("PXAT") {
+    if args.len() == 2 && !is_too_late && args.take_token("PXAT") {
         ctx.db.set_string(key, value, ttl, SET);
         return ctx.ok();
     }
     if options.replies_with_old {
         ctx.reply.string_or_null(ctx.db.read_string(key)?);
     }
-    let is_allowed = options.condition.holds(ctx.db, key)?;
-    if is_allowed {
+    let is_allowed = options.allow(ctx.db, key)?;
+    if is_allowed && is_too_late {
+        expire_at_once(ctx, key, Freeing::lazy_if(ctx.node.config.lazyfree_lazy_server_del));
+    } else if is_allowed {
         store(ctx.db, key, value, ttl);
     }
     match is_allowed {
@@ -106,7 +122,7 @@ fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn set_if_free(ctx: &mut Ctx, words: Args) -> CommandResult {
-    if holds_for_all(ctx, words, Condition::Missing)? {
+    if holds_for_all(ctx, words, Condition::Missing) {
         pairs(words).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, SET));
     }
     Ok(Done)
@@ -143,18 +159,17 @@ fn msetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let words = args.split_off(2 * count.ok_or(BAD_COUNT)?).ok_or(errors::SYNTAX)?;
     let options = Options::parse(args, false)?;
     let ttl = options.ttl.resolve(ctx, Ttl::Clear)?;
-    if holds_for_all(ctx, words, options.condition)? {
+    if holds_for_all(ctx, words, options.condition) {
         pairs(words).for_each(|(key, value)| store(ctx.db, key, value, ttl));
     }
     Ok(Done)
 }
 
 /// Replies with the answer too.
-fn holds_for_all(ctx: &mut Ctx, words: Args, condition: Condition) -> Result<bool, Error> {
-    let holds = pairs(words)
-        .try_fold(true, |holds, (key, _)| Ok::<_, Error>(holds && condition.holds(ctx.db, key)?))?;
+fn holds_for_all(ctx: &mut Ctx, words: Args, condition: Condition) -> bool {
+    let holds = pairs(words).all(|(key, _)| condition.holds(ctx.db, key));
     ctx.reply.flag(holds);
-    Ok(holds)
+    holds
 }
 
 fn pairs<'a>(mut args: Args<'a>) -> impl Iterator<Item = (Key<'a>, Str<'a>)> {
@@ -164,11 +179,28 @@ fn pairs<'a>(mut args: Args<'a>) -> impl Iterator<Item = (Key<'a>, Str<'a>)> {
 /// Stores a string, and logs that in a form that depends on neither a condition nor the time.
 fn store(db: &mut Keyspace, key: Key, value: Str, ttl: Ttl) {
     db.set_string(key, value, ttl, SET);
+    log_as_set(db, key, &value, ttl);
+}
+
+pub fn log_as_set(db: &mut Keyspace, key: Key, value: &[u8], ttl: Ttl) {
     match ttl {
-        Ttl::Clear => db.propagate(&[b"SET", key.bytes, &value]),
-        Ttl::Keep => db.propagate(&[b"SET", key.bytes, &value, b"KEEPTTL"]),
+        Ttl::Clear => db.propagate(&[b"SET", key.bytes, value]),
+        Ttl::Keep => db.propagate(&[b"SET", key.bytes, value, b"KEEPTTL"]),
         Ttl::Until(UnixMs(ms)) => {
-            db.propagate(&[b"SET", key.bytes, &value, b"PXAT", &Decimal::new(ms)])
+            db.propagate(&[b"SET", key.bytes, value, b"PXAT", &Decimal::new(ms)])
         }
+    }
+}
+
+/// Whether a string with this deadline would be gone before anyone saw it. A log says so itself.
+pub fn has_passed(ctx: &Ctx, ttl: Ttl) -> bool {
+    matches!(ttl, Ttl::Until(deadline) if deadline <= ctx.db.expiry_cutoff() && !ctx.is_replayed())
+}
+
+/// Stands in for storing a string whose deadline [`has_passed`].
+pub fn expire_at_once(ctx: &mut Ctx, key: Key, freeing: Freeing) {
+    ctx.db.stats.expired_keys += 1;
+    if ctx.db.delete_freeing(key, freeing) {
+        ctx.db.propagate(&[freeing.command(), key.bytes]);
     }
 }

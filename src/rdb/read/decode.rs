@@ -259,7 +259,7 @@ fn add_member(set: &mut Set, member: Item, len: usize, config: &Config) -> Resul
 
 fn add_scored(set: &mut SortedSet, name: &[u8], score: f64, config: &Config) -> Result<(), Cause> {
     let len = set.len();
-    set.insert(name, score, SortedSetLimits::of(config));
+    set.insert_saved(name, score, SortedSetLimits::of(config));
     ensure(set.len() > len, DUPLICATE)
 }
 

@@ -182,13 +182,29 @@ impl SortedSet {
         self.upsert(member, limits, |_| Some(score));
     }
 
+    /// As [`insert`](Self::insert), for a member from a file, whose score stays as it is even if it is `-0`.
+    pub fn insert_saved(&mut self, member: &[u8], score: f64, limits: SortedSetLimits) {
+        self.upsert_with(member, limits, |score| score, |_| Some(score));
+    }
+
     /// Shows `decide` the member's score, if it has one, and gives it the score that is returned.
-    /// `None` changes nothing.
+    /// `None` changes nothing. As in Redis, a small set takes `-0` as `0`.
     #[inline]
     pub fn upsert(
         &mut self,
         member: &[u8],
         limits: SortedSetLimits,
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) {
+        self.upsert_with(member, limits, |score| score + 0.0, decide);
+    }
+
+    #[inline]
+    fn upsert_with(
+        &mut self,
+        member: &[u8],
+        limits: SortedSetLimits,
+        as_packed: impl FnOnce(f64) -> f64,
         decide: impl FnOnce(Option<f64>) -> Option<f64>,
     ) {
         let packed = match &mut self.0 {
@@ -202,7 +218,7 @@ impl SortedSet {
                 && member.len() <= limits.listpack_value_bytes
                 && packed.has_room_for(member.len())
         {
-            return place(packed, found.map(|(at, _)| at), member, score);
+            return place(packed, found.map(|(at, _)| at), member, as_packed(score));
         }
         let mut ranked = self.to_ranked();
         ranked.upsert(member, |_| Some(score));

@@ -8,11 +8,10 @@ use crate::collections::packed::{Item, int_width, read_int, write_int};
 const POWERS_OF_TEN: [f64; 7] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6];
 const DOUBLE_BYTES: usize = size_of::<f64>();
 
-/// `-0` is stored as `0`, as in a small sorted set of Redis.
 pub fn encode(score: f64, buffer: &mut [u8; DOUBLE_BYTES]) -> Item<'_> {
     for (places, power) in POWERS_OF_TEN.into_iter().enumerate() {
         let digits = (score * power + 0.5f64.copysign(score)) as i64;
-        if digits as f64 / power != score {
+        if (digits as f64 / power).to_bits() != score.to_bits() {
             continue;
         }
         let len = 1 + int_width(digits);
@@ -46,7 +45,8 @@ mod tests {
     #[test]
     fn every_score_reads_back_exactly() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let edges = [f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 5e-324, i64::MAX as f64, 0.0];
+        let edges =
+            [f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 5e-324, i64::MAX as f64, 0.0, -0.0];
         let random = (0..20_000).map(|_| match rng.bool() {
             true => f64::from_bits(rng.u64(..)),
             false => (rng.i64(..) >> rng.u8(..64)) as f64 / 10f64.powi(rng.i32(0..9)),
