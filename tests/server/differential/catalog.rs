@@ -15,6 +15,7 @@ const EXCLUDED_COMMANDS: &[&str] = &[
     "object|freq",
     "object|idletime",
     "object|refcount",
+    "arinfo",
     "pfdebug",
     "pfselftest",
     // Each server has its own prose.
@@ -62,12 +63,15 @@ pub enum Kind {
 
 pub fn load(client: &mut Client, options_peer_lacks: &[&str]) -> Vec<Command> {
     let docs = client.call("COMMAND DOCS");
-    let excluded_options = [EXCLUDED_OPTIONS, options_peer_lacks].concat();
     let mut commands = Vec::new();
     for (name, doc) in leaf_commands(&docs) {
         if EXCLUDED_COMMANDS.contains(&name.as_str()) {
             continue;
         }
+        let prefix = format!("{name}:");
+        let lacked =
+            options_peer_lacks.iter().map(|option| option.strip_prefix(&prefix).unwrap_or(option));
+        let excluded_options: Vec<_> = lacked.chain(EXCLUDED_OPTIONS.iter().copied()).collect();
         let flags = client.call(&format!("COMMAND INFO {name}")).items()[0].items()[2].texts();
         commands.push(Command {
             name,
@@ -93,9 +97,18 @@ fn leaf_commands(docs: &Frame) -> Vec<(String, &Frame)> {
 fn parse_args(parent: &Frame, excluded_options: &[&str]) -> Vec<Arg> {
     let docs = parent.field("arguments").map_or(&[][..], Frame::items);
     docs.iter()
+        .filter(|doc| first_token(doc).is_none_or(|token| !excluded_options.contains(&&*token)))
         .map(|doc| parse_arg(doc, excluded_options))
-        .filter(|arg| arg.token.as_deref().is_none_or(|token| !excluded_options.contains(&token)))
+        .filter(|arg| !matches!(&arg.kind, Kind::OneOf(choices) if choices.is_empty()))
         .collect()
+}
+
+/// The token by which an argument, or a block that must begin with one, is known.
+fn first_token(doc: &Frame) -> Option<String> {
+    let first_part =
+        || doc.field("arguments")?.items().first().filter(|part| part.field("flags").is_none());
+    let is_block = doc.field("type").is_some_and(|kind| kind.text() == "block");
+    doc.field("token").map(Frame::text).or_else(|| first_token(first_part().filter(|_| is_block)?))
 }
 
 fn parse_arg(doc: &Frame, excluded_options: &[&str]) -> Arg {

@@ -10,8 +10,6 @@ pub const BATCH_LEN: usize = 250;
 /// What a stream tells that no log holds: the times of a consumer, and the layout.
 pub const NOT_LOGGED: &[&str] =
     &["seen-time", "active-time", "radix-tree-keys", "radix-tree-nodes"];
-/// Redis does not count what a logged `XREADGROUP` has read, in its own log either.
-pub const NOT_REPLAYED_BY_REDIS: &[&str] = &["entries-read", "lag"];
 
 /// Stands for the time and the count in a pending entry, which have no names.
 pub const DELIVERIES: &str = "deliveries";

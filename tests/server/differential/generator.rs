@@ -5,10 +5,13 @@ use fastrand::Rng;
 use super::catalog::{Arg, Command, Kind};
 use super::leeway;
 use super::request::{Request, Role};
-use super::values::{Draft, Slot, Values};
+use super::values::{Draft, FUTURE_STREAM_MS, Slot, Values, runs_ahead};
 
 /// Chosen more often than the rest, so that there is data to work on.
-const BUILDERS: &str = "set rpush hset sadd zadd xadd xgroup|create xreadgroup geoadd pfadd setbit";
+const BUILDERS: &str =
+    "set rpush hset sadd zadd xadd xgroup|create xreadgroup geoadd pfadd setbit arset";
+/// From their first option on, these take their arguments in any order.
+const UNORDERED: &str = "hexpire hexpireat hpexpire hpexpireat hgetex hsetex increx xnack";
 
 /// A number here is small or refused as a size: none may ask for gigabytes of value or reply.
 const JUNK: &[&str] = &[
@@ -41,6 +44,8 @@ const JUNK: &[&str] = &[
 pub struct Generator<'a> {
     commands: &'a [Command],
     builders: Vec<&'a Command>,
+    /// Whether the arguments of the [`UNORDERED`] commands are shuffled.
+    pub shuffles: bool,
     rng: Rng,
     values: Values,
 }
@@ -50,7 +55,13 @@ impl<'a> Generator<'a> {
         let is_builder = |command: &&Command| BUILDERS.split(' ').any(|name| name == command.name);
         let mut rng = Rng::with_seed(seed);
         let values = Values::new(rng.fork());
-        Self { commands, builders: commands.iter().filter(is_builder).collect(), rng, values }
+        Self {
+            commands,
+            builders: commands.iter().filter(is_builder).collect(),
+            shuffles: true,
+            rng,
+            values,
+        }
     }
 
     pub fn covers(&self, name: &str) -> bool {
@@ -99,9 +110,14 @@ impl<'a> Generator<'a> {
     fn push(&mut self, command: &Command, batch: &mut Vec<Request>) {
         let mut draft = Draft { command, slots: Vec::new() };
         let is_bulk = self.rng.u8(..100) < 3;
-        for arg in &command.args {
-            self.expand(arg, is_bulk, &mut draft.slots);
+        let mut order: Vec<&Arg> = command.args.iter().collect();
+        if self.shuffles && UNORDERED.split(' ').any(|name| name == command.name) && self.rng.bool()
+        {
+            let fixed =
+                order.iter().take_while(|arg| !arg.is_optional && arg.token.is_none()).count();
+            self.rng.shuffle(&mut order[fixed..]);
         }
+        order.into_iter().for_each(|arg| self.expand(arg, is_bulk, &mut draft.slots));
         if command.name == "zadd" && self.rng.u8(..5) == 0 {
             return batch.push(Request::new("zadd", &self.values.lex_members(), Role::Write));
         }
@@ -109,6 +125,11 @@ impl<'a> Generator<'a> {
         let is_spoiled = self.rng.u8(..100) < 15;
         if is_spoiled {
             self.spoil(&draft, &mut args);
+        } else if (draft.has_token("IDMP") || draft.has_token("IDMPAUTO")) && runs_ahead(&args[0]) {
+            // A producer must leave the id to the server, which then counts on from one that the clock is far from.
+            let ahead = [&args[0], &FUTURE_STREAM_MS.to_string(), "f", "v"];
+            batch.push(Request::new("xadd", &ahead, Role::Upkeep));
+            args[draft.place_of("id")] = "*".into();
         }
         let role = if command.is_read_only { Role::Read } else { Role::Write };
         let request = Request::new(&command.name, &args, role);

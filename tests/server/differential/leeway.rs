@@ -3,6 +3,7 @@
 use std::mem::discriminant;
 
 use super::request::{Request, Role};
+use super::values::{FUTURE_STREAM_MS, runs_ahead};
 use crate::harness::Frame;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,8 +26,6 @@ enum Leeway {
     Packing,
     /// Numbers of many digits may be this far apart, and a zero may have either sign.
     Digits(f64),
-    /// An error has the first of these texts where the peer's has the second.
-    Wording(&'static str, &'static str),
 }
 
 struct Rule {
@@ -46,8 +45,8 @@ const RULES: &[Rule] = &[
     rule("hgetall", Leeway::AnyOrder(2)),
     // So are its cursors.
     rule("scan sscan", Leeway::AnyCursor(1)),
-    Rule { when: |r| r.has("NOVALUES"), ..rule("hscan", Leeway::AnyCursor(1)) },
-    Rule { when: |r| !r.has("NOVALUES"), ..rule("hscan zscan", Leeway::AnyCursor(2)) },
+    Rule { when: scans_only_names, ..rule("hscan zscan", Leeway::AnyCursor(1)) },
+    Rule { when: |r| !scans_only_names(r), ..rule("hscan zscan", Leeway::AnyCursor(2)) },
     // A search that asks for no order has none.
     Rule { when: is_unsorted_search, ..rule("georadius* geosearch", Leeway::AnyOrder(1)) },
     // Nor is there one among equally distant members, of which `COUNT` may keep only some.
@@ -65,15 +64,17 @@ const RULES: &[Rule] = &[
     rule("ttl expiretime httl hexpiretime", Leeway::Drift(60)),
     rule("pttl pexpiretime hpttl hpexpiretime", Leeway::Drift(60_000)),
     Rule { when: has_short_idle_time, ..rule("xclaim xautoclaim xpending", Leeway::AnySuccess) },
-    rule("xpending xinfo|*", Leeway::StreamInsides),
-    // Redis 7.2's suite expects the text from before `+`.
-    rule("xread", Leeway::Wording("an ID or '$'", "an ID, '+', or '$'")),
+    rule("xpending xreadgroup xinfo|*", Leeway::StreamInsides),
     // Spindle prints the shortest digits of a score, which Redis sometimes misses.
     // Both drop the sign of a zero while a set is packed, which is not always at the same times.
     rule("z* bz*", Leeway::Digits(0.0)),
     // Redis 7.2 prints coordinates to 17 places, and Redis 8 in their shortest form.
     rule("geopos georadius* geosearch", Leeway::Digits(1e-15)),
 ];
+
+fn scans_only_names(request: &Request) -> bool {
+    request.has("NOVALUES") || request.has("NOSCORES")
+}
 
 fn is_unsorted_search(request: &Request) -> bool {
     !["ASC", "DESC", "COUNT"].iter().any(|token| request.has(token))
@@ -110,8 +111,37 @@ pub fn is_beyond_comparison(request: &Request) -> bool {
         "lset" => numbers.nth(1).is_some_and(|index| i32::try_from(index).is_err()),
         // Redis's check overflows, and it stores a field's maximum in place of its minimum.
         "bitfield" => request.has("SAT") && numbers.any(|number| number < i64::MIN / 2),
+        // Redis sends both the old string and the error about a digest's length.
+        "set" => {
+            request.has("GET")
+                && request.args().windows(2).any(|pair| {
+                    pair[0].to_ascii_uppercase().starts_with("IFD") && pair[1].len() != 16
+                })
+        }
+        // Valkey takes a key of this name for the keyword.
+        "hsetex" => request.args().first().is_some_and(|key| key.eq_ignore_ascii_case("FIELDS")),
+        // What is claimed, and in which order, would depend on the test's pace.
+        "xreadgroup" => is_followed_by_short_time(request, "CLAIM"),
+        "xclaim" => is_followed_by_short_time(request, "IDLE"),
+        // Once a stream has run out of ids, Redis counts a producer that it has refused, for up to a second.
+        "xadd" | "xsetid" => {
+            request.has(&format!("{0}-{0}", u64::MAX))
+                && request.args().first().is_some_and(|key| runs_ahead(key))
+        }
+        // Redis forgets the message of an old entry at some time within a second.
+        "xidmprecord" => request.args().get(3).is_some_and(|id| {
+            id.split('-')
+                .next()
+                .and_then(|ms| ms.trim().parse().ok())
+                .is_some_and(|ms: u64| ms < FUTURE_STREAM_MS)
+        }),
         _ => false,
     }
+}
+
+fn is_followed_by_short_time(request: &Request, token: &str) -> bool {
+    let is_short = |arg: &str| arg.parse().is_ok_and(|ms| (1..1_000_000).contains(&ms));
+    request.args().windows(2).any(|pair| pair[0].eq_ignore_ascii_case(token) && is_short(&pair[1]))
 }
 
 /// Whether the request may leave the servers with different data, which must then be deleted.
@@ -127,16 +157,15 @@ pub fn lets_data_differ(request: &Request) -> bool {
 
 /// What must follow the request for the peer to go on answering correctly.
 ///
-/// Redis 8.2 caches how far the slowest group has read, and keeps that when the group is destroyed.
-/// A new group at the start of the stream makes it look again.
-pub fn repairs(request: &Request) -> Vec<Request> {
-    let Some(key) = request.args().first().filter(|_| request.name == "xgroup|destroy") else {
-        return Vec::new();
-    };
-    vec![
-        Request::new("xgroup|create", &[key, "repair", "0"], Role::Upkeep),
-        Request::new("xgroup|destroy", &[key, "repair"], Role::Upkeep),
-    ]
+/// Redis lets a group have read more entries than `XSETID` says were added. Both servers must forget that count.
+pub fn repairs(request: &Request) -> Option<Request> {
+    const FORGET_COUNTS: &str = "for _, group in ipairs(redis.call('XINFO', 'GROUPS', KEYS[1])) do \
+        redis.call('XGROUP', 'SETID', KEYS[1], group[2], group[8]) end";
+    let key = request
+        .args()
+        .first()
+        .filter(|_| request.name == "xsetid" && request.has("ENTRIESADDED"))?;
+    Some(Request::new("eval", &[FORGET_COUNTS, "1", key], Role::Upkeep))
 }
 
 pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
@@ -144,7 +173,7 @@ pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
         return true;
     }
     if ours.is_error() || theirs.is_error() {
-        return leeways(request).any(|leeway| is_reworded(leeway, ours, theirs));
+        return false;
     }
     let mut replies = [ours.clone(), theirs.clone()];
     let mut tolerance = None;
@@ -156,19 +185,15 @@ pub fn replies_agree(request: &Request, ours: &Frame, theirs: &Frame) -> bool {
             Leeway::SameDistances => replies.iter_mut().for_each(keep_distances),
             Leeway::AnySuccess => return true,
             Leeway::Packing => return differ_in_packing(ours, theirs),
-            Leeway::StreamInsides => replies.iter_mut().for_each(|r| mask_stream(request, r)),
+            Leeway::StreamInsides => {
+                replies.iter_mut().for_each(|reply| mask_stream(request, reply));
+                let [ours, theirs] = &mut replies;
+                excuse_negative_lag(ours, theirs);
+            }
             Leeway::Drift(_) | Leeway::Digits(_) => tolerance = Some(leeway),
-            Leeway::Wording(..) => {}
         }
     }
     are_close(&replies[0], &replies[1], tolerance)
-}
-
-fn is_reworded(leeway: Leeway, ours: &Frame, theirs: &Frame) -> bool {
-    let Leeway::Wording(our_text, their_text) = leeway else { return false };
-    ours.is_error()
-        && theirs.is_error()
-        && ours.error() == theirs.error().replace(their_text, our_text)
 }
 
 fn items_mut(frame: &mut Frame) -> &mut [Frame] {
@@ -237,8 +262,10 @@ fn mask_stream(request: &Request, reply: &mut Frame) {
     match items {
         // A pending entry: id, maybe consumer, time and delivery count.
         [Frame::Bulk(_), Frame::Bulk(_), Frame::Int(time), Frame::Int(_)]
-        | [Frame::Bulk(_), Frame::Int(time), Frame::Int(_)] => *time = 0,
-        _ if request.name == "xpending" => {}
+        | [Frame::Bulk(_), Frame::Int(time), Frame::Int(_)] => *time = (*time).min(0),
+        // A claimed entry has its fields there.
+        [Frame::Bulk(_), Frame::Array(_), Frame::Int(time), Frame::Int(_)] => *time = 0,
+        _ if !request.name.starts_with("xinfo") => {}
         _ => {
             for pair in items.chunks_mut(2) {
                 if let [Frame::Bulk(name), Frame::Int(value @ 0..)] = pair
@@ -250,6 +277,18 @@ fn mask_stream(request: &Request, reply: &mut Frame) {
         }
     }
     items.iter_mut().for_each(|item| mask_stream(request, item));
+}
+
+/// Where Redis's count has gone below 0, Spindle gives another or none.
+pub fn excuse_negative_lag(ours: &mut Frame, theirs: &mut Frame) {
+    let mut is_lag = false;
+    for (ours, theirs) in items_mut(ours).iter_mut().zip(items_mut(theirs)) {
+        if is_lag && matches!(theirs, Frame::Int(..0)) {
+            *theirs = ours.clone();
+        }
+        is_lag = *theirs == Frame::Bulk(b"lag".into());
+        excuse_negative_lag(ours, theirs);
+    }
 }
 
 fn are_close(ours: &Frame, theirs: &Frame, tolerance: Option<Leeway>) -> bool {

@@ -4,18 +4,28 @@
 use std::env;
 use std::path::Path;
 
-use super::contents::{
-    DELIVERIES, NOT_LOGGED, NOT_REPLAYED_BY_REDIS, assert_same, describe, run_batch,
-};
+use super::contents::{DELIVERIES, NOT_LOGGED, describe, run_batch};
+use super::crossing::assert_crossed;
 use super::generator::Generator;
-use super::known::MISSING_STREAM_FIELDS;
-use super::{DATA_GROUPS, catalog, number_from_env};
+use super::{data_commands, number_from_env};
 use crate::harness::{Client, Server, wait_until};
 use crate::replication::wait_until_level;
 
 const BATCHES_PER_STEP: usize = 40;
 /// Redis does not tell its replicas of every consumer that has no entry, nor that an entry was read again.
 const NOT_SENT_BY_REDIS: &[&str] = &["consumers", DELIVERIES];
+/// What `XINFO STREAM` tells only since Redis 8.6.
+const NEWER_STREAM_FIELDS: &[&str] = &[
+    "idmp-duration",
+    "idmp-maxsize",
+    "pids-tracked",
+    "iids-tracked",
+    "iids-added",
+    "iids-duplicates",
+    "nacked-count",
+];
+/// Older servers do not tell their replicas how many entries a group has read.
+const READ_COUNTS: &[&str] = &["entries-read", "lag"];
 const LIBRARY: &str = "#!lua name=jobs\n\
     redis.register_function('push', function(keys) return redis.call('LPUSH', keys[1], redis.call('TIME')[2]) end)";
 const SCRIPT: &str = "redis.call('SADD', KEYS[1], 1, 2, 3) return redis.call('SET', KEYS[2], redis.call('SPOP', KEYS[1]))";
@@ -32,7 +42,10 @@ fn program_in(variable: &str) -> String {
 #[test]
 #[ignore = "needs Redis 7.0 on the PATH, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_redis_7_0() {
-    migrate_from(start_peer("redis-server"), &["HPEXPIRETIME"]);
+    migrate_from(
+        start_peer("redis-server"),
+        &[&["HPEXPIRETIME"], NEWER_STREAM_FIELDS, READ_COUNTS].concat(),
+    );
 }
 
 #[test]
@@ -44,7 +57,10 @@ fn from_redis_8_8() {
 #[test]
 #[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_valkey_9_1() {
-    migrate_from(start_peer(&program_in("SPINDLE_VALKEY")), &[]);
+    migrate_from(
+        start_peer(&program_in("SPINDLE_VALKEY")),
+        &[NEWER_STREAM_FIELDS, READ_COUNTS].concat(),
+    );
 }
 
 #[test]
@@ -68,8 +84,7 @@ fn redis_does_not_count_a_replica_that_has_diverged() {
 
 fn migrate_from(old: Server, unknown_questions: &[&str]) {
     let spindle = Server::start_with(&["--repl-diskless-sync-delay", "0"]);
-    let mut commands = catalog::load(&mut spindle.client(), &[]);
-    commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
+    let commands = data_commands();
     let mut generator = Generator::new(&commands, number_from_env("SPINDLE_DIFFERENTIAL_SEED", 1));
     old.client().call_args(&[b"FUNCTION", b"LOAD", LIBRARY.as_bytes()]);
 
@@ -113,19 +128,12 @@ fn run_scripts(client: &mut Client, batch: usize) {
 }
 
 fn assert_same_data(replica: &Server, master: &Server, unknown_questions: &[&str]) {
-    let ignored = [
-        NOT_LOGGED,
-        NOT_REPLAYED_BY_REDIS,
-        NOT_SENT_BY_REDIS,
-        MISSING_STREAM_FIELDS,
-        unknown_questions,
-    ]
-    .concat();
+    let ignored = [NOT_LOGGED, NOT_SENT_BY_REDIS, unknown_questions].concat();
     let mut client = master.client();
     wait_until("the brief keys have expired", || client.call("KEYS brief:*").items().is_empty());
     let expected = describe(&mut client, &ignored);
     wait_until_level(replica, master);
-    assert_same(&describe(&mut replica.client(), &ignored), &expected);
+    assert_crossed(describe(&mut replica.client(), &ignored), expected);
     wait_until("the replica has deleted what has expired", || {
         replica.client().call("DBSIZE") == master.client().call("DBSIZE")
     });

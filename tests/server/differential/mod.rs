@@ -10,6 +10,7 @@
 
 mod catalog;
 mod contents;
+mod crossing;
 mod generator;
 mod known;
 mod leeway;
@@ -27,12 +28,46 @@ use std::path::Path;
 use crate::harness::Server;
 use catalog::Command;
 use generator::Generator;
+use known::Difference;
 use session::Session;
 
 const DATA_GROUPS: &str =
-    "string,generic,list,hash,set,sorted-set,stream,bitmap,geo,hyperloglog,transactions";
-const VALKEY_COMMANDS: &[&str] = &["delifeq", "msetex"];
-const VALKEY_OPTIONS: &[&str] = &["IFEQ"];
+    "string,generic,list,hash,set,sorted-set,stream,bitmap,geo,hyperloglog,array,transactions";
+/// The commands that have something of Valkey's, and some that give them data to work on.
+const OF_VALKEY: &str =
+    "delifeq msetex geosearch geosearchstore hsetex zscan set get pttl rpush geoadd zadd hgetall";
+
+struct Peer {
+    /// It names the binary.
+    variable: &'static str,
+    /// Options, as `command:TOKEN` or, for all commands, `TOKEN`.
+    lacks: &'static [&'static str],
+    takes_any_order: bool,
+    known: &'static [Difference],
+}
+
+const REDIS: Peer = Peer {
+    variable: "SPINDLE_REDIS",
+    lacks: &["BYPOLYGON", "NOSCORES", "hsetex:NX", "hsetex:XX"],
+    takes_any_order: true,
+    known: known::FROM_REDIS,
+};
+/// It has `IFEQ`, but Redis decides what that may stand beside.
+const VALKEY: Peer = Peer {
+    variable: "SPINDLE_VALKEY",
+    lacks: &["IFEQ", "IFNE", "IFDEQ", "IFDNE"],
+    takes_any_order: false,
+    known: known::FROM_VALKEY,
+};
+
+impl Peer {
+    fn start(&self, args: &[&str]) -> Server {
+        let Some(program) = env::var_os(self.variable) else {
+            panic!("set {} to the server's binary, or use `.ci/run peers`", self.variable);
+        };
+        Server::try_start_program(Path::new(&program), args).expect("the peer should start")
+    }
+}
 
 #[test]
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
@@ -42,39 +77,39 @@ fn replies_match_redis() {
     for group in &groups {
         assert!(DATA_GROUPS.split(',').any(|known| known == *group), "no data group `{group}`");
     }
-    compare_with("SPINDLE_REDIS", command_count(), VALKEY_OPTIONS, |command| {
-        groups.contains(&command.group.as_str()) && !VALKEY_COMMANDS.contains(&&*command.name)
+    compare_with(&REDIS, command_count(), |command| {
+        groups.contains(&command.group.as_str()) && command.name != "delifeq"
     });
 }
 
 #[test]
 #[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY"]
 fn replies_match_valkey_where_redis_lacks_the_command() {
-    compare_with("SPINDLE_VALKEY", command_count() / 10, &[], |command| {
-        VALKEY_COMMANDS.iter().chain(&["set", "get", "pttl", "rpush"]).any(|n| *n == command.name)
+    compare_with(&VALKEY, command_count() / 5, |command| {
+        OF_VALKEY.split(' ').any(|name| name == command.name)
     });
 }
 
-fn compare_with(
-    peer_variable: &str,
-    count: u64,
-    options_peer_lacks: &[&str],
-    is_covered: impl Fn(&Command) -> bool,
-) {
-    let Some(program) = env::var_os(peer_variable) else {
-        panic!("set {peer_variable} to the server's binary, or use `.ci/run peers`");
-    };
-    let peer = Server::try_start_program(Path::new(&program), &[]).expect("the peer should start");
-    let spindle = Server::start();
-    let mut commands = catalog::load(&mut spindle.client(), options_peer_lacks);
+fn compare_with(peer: &Peer, count: u64, is_covered: impl Fn(&Command) -> bool) {
+    let (server, spindle) = (peer.start(&[]), Server::start());
+    let mut commands = catalog::load(&mut spindle.client(), peer.lacks);
     commands.retain(is_covered);
     assert!(!commands.is_empty(), "Spindle has none of the commands to compare");
 
     let seed = number_from_env("SPINDLE_DIFFERENTIAL_SEED", 1);
     println!("seed {seed}");
     let mut generator = Generator::new(&commands, seed);
-    let report = Session::new(spindle.client(), peer.client()).run(&mut generator, count);
+    generator.shuffles = peer.takes_any_order;
+    let report =
+        Session::new(spindle.client(), server.client(), peer.known).run(&mut generator, count);
     report.conclude(&commands, seed);
+}
+
+/// All of Spindle's commands that work on data.
+fn data_commands() -> Vec<Command> {
+    let mut commands = catalog::load(&mut Server::start().client(), &[]);
+    commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
+    commands
 }
 
 fn command_count() -> u64 {

@@ -4,7 +4,7 @@ use std::mem;
 use std::ops::ControlFlow;
 
 use super::generator::Generator;
-use super::known;
+use super::known::{self, Difference};
 use super::leeway::replies_agree;
 use super::report::Report;
 use super::request::{Request, Role};
@@ -34,12 +34,13 @@ pub struct Session {
     peer: Client,
     /// The requests of the open transaction, whose replies come with `EXEC`.
     queued: Vec<Request>,
+    known: &'static [Difference],
     report: Report,
 }
 
 impl Session {
-    pub fn new(spindle: Client, peer: Client) -> Self {
-        Self { spindle, peer, queued: Vec::new(), report: Report::default() }
+    pub fn new(spindle: Client, peer: Client, known: &'static [Difference]) -> Self {
+        Self { spindle, peer, queued: Vec::new(), known, report: Report::default() }
     }
 
     pub fn run(mut self, generator: &mut Generator, count: u64) -> Report {
@@ -103,6 +104,10 @@ impl Session {
                 "set" => read("smembers", ""),
                 "zset" => read("zrange", "0 -1 WITHSCORES"),
                 "stream" => read("xinfo|stream", "FULL COUNT 0"),
+                "array" => {
+                    read("arscan", "0 18446744073709551614");
+                    read("arnext", "");
+                }
                 _ => read("get", ""),
             }
             if has_field_expiry && kind.bytes() == b"hash" {
@@ -149,12 +154,9 @@ impl Session {
     }
 
     fn judge(&mut self, request: Request, ours: &Frame, theirs: &Frame) -> Progress {
-        let shortened =
-            (request.name == "xinfo|stream").then(|| known::without_missing_fields(theirs));
-        let theirs = shortened.as_ref().unwrap_or(theirs);
         let agree = replies_agree(&request, ours, theirs);
         if !agree {
-            match known::explain(&request, ours, theirs) {
+            match known::explain(self.known, &request, ours, theirs) {
                 Some(difference) => self.report.record_known(difference.title),
                 None => self.report.record_difference(&request, ours, theirs),
             }

@@ -6,13 +6,30 @@ use fastrand::Rng;
 
 use super::catalog::{Arg, Command, Kind};
 
-const KEY_POOLS: &[&str] =
-    &["string", "list", "hash", "set", "sorted-set", "stream", "bitmap", "geo", "hyperloglog"];
+const KEY_POOLS: &[&str] = &[
+    "string",
+    "list",
+    "hash",
+    "set",
+    "sorted-set",
+    "stream",
+    "bitmap",
+    "geo",
+    "hyperloglog",
+    "array",
+];
 /// Sorted sets whose scores are all equal, the only ones on which a range by text is defined.
 const LEX_POOL: &str = "lex";
 const KEYS_PER_POOL: u8 = 4;
 /// The year 2200.
 const FAR_FUTURE_SECONDS: u64 = 7_258_118_400;
+
+/// Where the ids of some streams begin, so that what they remember of producers never expires.
+pub const FUTURE_STREAM_MS: u64 = FAR_FUTURE_SECONDS * 1000;
+
+pub fn runs_ahead(key: &str) -> bool {
+    key.ends_with(['1', '2'])
+}
 
 /// A command whose options are chosen and whose values are still open.
 pub struct Draft<'a> {
@@ -42,6 +59,10 @@ impl Draft<'_> {
 
     pub fn has_relative_expiry(&self) -> bool {
         !self.command.may_block && self.count("seconds") + self.count("milliseconds") > 0
+    }
+
+    pub fn place_of(&self, name: &str) -> usize {
+        self.slots.iter().position(|slot| slot.is_named(name)).expect("an argument of that name")
     }
 
     fn count(&self, name: &str) -> usize {
@@ -123,7 +144,9 @@ impl Values {
             "stream" => self.stream_value(draft, &arg.name),
             "sorted-set" => self.sorted_set_value(draft, &arg.name),
             "bitmap" => self.bitmap_value(draft, &arg.name),
-            "geo" => self.geo_value(&arg.name),
+            "geo" => self.geo_value(draft, &arg.name),
+            "string" => self.string_value(draft, &arg.name),
+            "array" => self.array_value(&arg.name),
             _ => None,
         };
         by_group.unwrap_or_else(|| self.common_value(draft, &arg.name))
@@ -145,7 +168,7 @@ impl Values {
             "timeout" => self.pick("0 1 0.01").into(),
             "db" | "destination-db" => self.pick("0 1 1").into(),
             "cursor" => "0".into(),
-            "type" => self.pick("string list hash set zset stream").into(),
+            "type" => self.pick("string list hash set zset stream array").into(),
             "pattern" => self.pick("* *1* ? m? [a-m]* *:[^0] s*t* \\m1 *[").into(),
             "by-pattern" | "get-pattern" => self.pick("# string:* hash:*->m1 nosort").into(),
             "offset" => self.rng.u8(..6).to_string(),
@@ -159,9 +182,38 @@ impl Values {
         }
     }
 
+    fn string_value(&mut self, draft: &Draft, name: &str) -> Option<String> {
+        Some(match name {
+            // Those of the strings 0, 1 and 2.
+            "ifdeq-digest" | "ifdne-digest" => {
+                self.pick("1982e3a7bb241055 65cd25028f98f158 fb95a7322f5da314").into()
+            }
+            "float" => self.double(),
+            "lowerbound" | "upperbound" if draft.has_token("BYFLOAT") => self.double(),
+            "integer" | "lowerbound" | "upperbound" => self.integer(),
+            _ => return None,
+        })
+    }
+
+    fn array_value(&mut self, name: &str) -> Option<String> {
+        Some(match name {
+            "index" | "start" | "end" if self.chance(5) => {
+                self.pick("4095 4096 70000 99999999999").into()
+            }
+            "index" | "start" | "end" => self.rng.u8(..24).to_string(),
+            "size" => self.pick("1 3 8 8 200").into(),
+            "pattern" if self.chance(50) => self.pick("^m [0-3]$ M. m1|m2 ^-?[0-9]+$").into(),
+            _ => return None,
+        })
+    }
+
     fn stream_value(&mut self, draft: &Draft, name: &str) -> Option<String> {
         Some(match (name, draft.command.name.as_str()) {
             ("group", _) => self.pick("g0 g0 g0 g1").into(),
+            ("producer-id" | "pid", _) => self.pick("p0 p1").into(),
+            ("idempotent-id" | "iid", _) => self.rng.u8(..6).to_string(),
+            ("idmp-duration", _) => self.pick("100 100 5000 0").into(),
+            ("idmp-maxsize", _) => self.pick("100 3 3 10001").into(),
             ("consumer", _) => self.pick("c0 c1 c2").into(),
             // Whether an entry has been idle for long enough must not depend on the test's pace.
             ("min-idle-time", _) => self.pick("0 0 0 5000000").into(),
@@ -183,17 +235,24 @@ impl Values {
     }
 
     fn next_stream_id(&mut self) -> String {
-        let clock = self.stream_clocks.entry(self.key.clone()).or_default();
-        *clock += self.rng.u64(..=1);
-        if self.rng.bool() {
+        let (step, leaves_seq_open, seq) =
+            (self.rng.u64(..=1), self.rng.bool(), self.rng.u8(..3) / 2);
+        let clock = self.stream_clock();
+        *clock += step;
+        if leaves_seq_open {
             return format!("{clock}-*");
         }
         *clock += 1;
-        format!("{clock}-{}", self.rng.u8(..3) / 2)
+        format!("{clock}-{seq}")
+    }
+
+    fn stream_clock(&mut self) -> &mut u64 {
+        let start = if runs_ahead(&self.key) { FUTURE_STREAM_MS } else { 0 };
+        self.stream_clocks.entry(self.key.clone()).or_insert(start)
     }
 
     fn recent_stream_id(&mut self) -> String {
-        let clock = self.stream_clocks.get(&self.key).copied().unwrap_or_default();
+        let clock = *self.stream_clock();
         let time = (clock + 1).saturating_sub(self.rng.u64(..10));
         if self.chance(30) { time.to_string() } else { format!("{time}{}", self.pick("-0 -0 -1")) }
     }
@@ -233,12 +292,13 @@ impl Values {
     }
 
     /// Places are all different, since the order of equally distant ones is open.
-    fn geo_value(&mut self, name: &str) -> Option<String> {
+    fn geo_value(&mut self, draft: &Draft, name: &str) -> Option<String> {
         let spread = if self.chance(80) { 1.0 } else { 80.0 };
         let offset = (self.rng.f64() * 2.0 - 1.0) * spread;
         Some(match name {
             "longitude" => format!("{:.6}", 13.0 + 2.0 * offset),
             "latitude" => format!("{:.6}", 4.0 + offset),
+            "num-vertices" => draft.count("longitude").to_string(),
             "radius" | "width" | "height" => self.pick("0 50 150.5 3000 200000 1e7").into(),
             _ => return None,
         })
