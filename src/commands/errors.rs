@@ -27,9 +27,13 @@ pub fn bad_subcommand(request: Args) -> Error {
     Error::join(&[start, clip(name, 128), b"'. Try ", &parent.to_ascii_uppercase(), b" HELP."])
 }
 
-/// A text that quotes one of the user's words.
+/// A text that quotes one of the user's words. As in Redis, it loses the line ends at its end.
 pub fn about(before: &str, word: &[u8], after: &str) -> Error {
-    Error::join(&[before.as_bytes(), clip(word, usize::MAX), after.as_bytes()])
+    let mut word = clip(word, usize::MAX);
+    while let ([rest @ .., b'\r' | b'\n'], "") = (word, after) {
+        word = rest;
+    }
+    Error::join(&[before.as_bytes(), word, after.as_bytes()])
 }
 
 /// As much of a word as Redis repeats in an error: up to a NUL, and at most `max_bytes`.

@@ -194,9 +194,9 @@ fn keys(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn scan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let cursor = scan::cursor(&mut args)?;
     let ScanOptions { pattern, count, type_name, .. } = ScanOptions::parse(args, Some("TYPE"))?;
-    let (next, keys) = ctx.db.scan(cursor, count, |view| {
+    let is_named = |key: &[u8]| scan::matches(pattern, key);
+    let (next, keys) = ctx.db.scan(cursor, count, is_named, |view| {
         type_name.is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
-            && scan::matches(pattern, view.key())
     });
     scan::reply_with_cursor(ctx.reply, next);
     ctx.reply.bulks(keys);

@@ -31,24 +31,28 @@ impl Keyspace {
         self.table().iter().filter(|record| !record.is_expired(self.expiry_cutoff())).map(KeyView)
     }
 
-    /// One step of `SCAN`: the next cursor, and the keys met that `is_wanted` accepts.
+    /// One step of `SCAN`: the next cursor, and the keys met that both tests accept. A key that `is_named` passes over
+    /// stays even if it has expired.
     pub fn scan(
         &mut self,
         cursor: u64,
         count: usize,
+        is_named: impl Fn(&[u8]) -> bool,
         is_wanted: impl Fn(KeyView) -> bool,
     ) -> (u64, Vec<&[u8]>) {
         let mut expired = Vec::new();
         if self.table().expiring_len() > 0 {
             self.table().scan_about(cursor, count, |record| {
-                expired
-                    .extend(record.is_expired(self.expiry_cutoff()).then(|| record.key().to_vec()));
+                let is_due = record.is_expired(self.expiry_cutoff()) && is_named(record.key());
+                expired.extend(is_due.then(|| record.key().to_vec()));
             });
         }
         expired.iter().for_each(|key| _ = self.locate(Key::new(key)));
         let mut keys = Vec::new();
         let next = self.table().scan_about(cursor, count, |record| {
-            let is_listed = !record.is_expired(self.expiry_cutoff()) && is_wanted(KeyView(record));
+            let is_listed = !record.is_expired(self.expiry_cutoff())
+                && is_wanted(KeyView(record))
+                && is_named(record.key());
             keys.extend(is_listed.then(|| record.key()));
         });
         (next, keys)

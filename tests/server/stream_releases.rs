@@ -91,3 +91,11 @@ fn releases_keep_their_order_in_a_replay_a_snapshot_and_a_rewrite_as_commands() 
     client.check("XACK s g 1", ":1");
     assert_eq!(client.call("DUMP s").bytes()[0], 21);
 }
+
+#[test]
+fn nothing_is_claimed_after_a_history_has_been_read() {
+    let mut client = server_with_group().client();
+    let reply = client.call("XREADGROUP GROUP g bob COUNT 1 CLAIM 0 STREAMS s s 0 >");
+    let entry = reply.items()[1].items()[1].items()[0].items();
+    assert_eq!((entry[0].text().as_str(), entry.len()), ("4-0", 2));
+}

@@ -154,3 +154,10 @@ fn increx_stays_within_its_bounds() {
     client.check("TTL n", ":-1");
     client.resp3().check("INCREX n BYFLOAT 1 UBOUND 9.75 SATURATE", "*2\r\n,9.75\r\n,0.25");
 }
+
+#[test]
+fn msetex_has_the_errors_of_redis() {
+    let mut client = Server::start().client();
+    client.check("MSETEX 0 a 1", "-ERR invalid numkeys value");
+    client.check("MSETEX 2147483647 a 1", "-ERR wrong number of key-value pairs");
+}

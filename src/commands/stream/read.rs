@@ -226,7 +226,7 @@ fn last_seen(stream: Option<&Stream>, word: &[u8]) -> Result<Id, Error> {
 }
 
 fn xreadgroup(ctx: &mut Ctx, args: Args) -> CommandResult {
-    let reading = Reading::parse(args, true, ctx.db.now())?;
+    let mut reading = Reading::parse(args, true, ctx.db.now())?;
     let visitor = reading.visitor.ok_or(Error::new("ERR Missing GROUP option for XREADGROUP"))?;
     for (key, id) in reading.streams() {
         find_group(ctx.db, key, visitor.group, " in XREADGROUP with GROUP option")?;
@@ -235,6 +235,8 @@ fn xreadgroup(ctx: &mut Ctx, args: Args) -> CommandResult {
     let (mut answers, mut next_claim_in_ms) = (Answers::begin(ctx.reply), None);
     for (key, id) in reading.streams() {
         let history_start = history_start(id)?;
+        // As in Redis, nothing is claimed from the streams after one whose history is read.
+        reading.claims_after_ms.take_if(|_| history_start.is_some());
         visitor.visit(ctx.db, key, |visit| {
             if let Some(start) = history_start {
                 answers.add(ctx.reply, key);

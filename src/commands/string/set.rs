@@ -20,7 +20,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("getset", 3, getset).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | ACCESS | UPDATE)).deprecated("6.2.0", "`SET` with `GET`").doc("1.0.0", "key value", "Stores a string and gives back the old one."),
         Command::new("mset", -3, mset).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE).through(-1).step(2)).tips(ACROSS_SHARDS).doc("1.0.1", "<key value>...", "Stores several strings at once."),
         Command::new("msetnx", -3, msetnx).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | INSERT).through(-1).step(2)).doc("1.0.1", "<key value>...", "Stores several strings if all their keys are free."),
-        Command::new("msetex", -4, msetex).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE).counted().step(2)).tips(ACROSS_SHARDS).doc("9.1.0", "numkeys:int <key value>... [NX | XX] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores several strings with one condition and one expiry."),
+        Command::new("msetex", -4, msetex).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE).counted().step(2)).tips(ACROSS_SHARDS).doc("8.4.0", "numkeys:int <key value>... [NX | XX] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores several strings with one condition and one expiry."),
     ]
 }
 
@@ -154,9 +154,10 @@ fn msetnx(ctx: &mut Ctx, args: Args) -> CommandResult {
 }
 
 fn msetex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    const BAD_COUNT: Error = Error::new("ERR invalid numkeys value or out of range");
+    const BAD_COUNT: Error = Error::new("ERR invalid numkeys value");
     let count = Some(args.count_or(1, BAD_COUNT)?).filter(|&count| i32::try_from(count).is_ok());
-    let words = args.split_off(2 * count.ok_or(BAD_COUNT)?).ok_or(errors::SYNTAX)?;
+    let words = args.split_off(2 * count.ok_or(BAD_COUNT)?);
+    let words = words.ok_or(Error::new("ERR wrong number of key-value pairs"))?;
     let options = Options::parse(args, false)?;
     let ttl = options.ttl.resolve(ctx, Ttl::Clear)?;
     if holds_for_all(ctx, words, options.condition) {
