@@ -36,6 +36,7 @@ fn a_release_leaves_an_entry_pending_with_nobody() {
     assert_eq!(pending(&mut client), ["2-0 bob 9223372036854775807", "3-0 alice 1"]);
     client.check("XNACK s g LOUD IDS 1 1", "-ERR mode must be SILENT, FAIL, or FATAL");
     client.check("XNACK s g FAIL IDS 2 1", "-ERR number of IDs doesn't match numids");
+    client.check("XNACK s g FAIL IDS 4294967296 1", "-ERR numids must be a positive integer");
     client.check("XNACK s h FAIL IDS 1 1", "-NOGROUP No such key 's' or consumer group 'h'");
 }
 

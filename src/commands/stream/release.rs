@@ -53,10 +53,11 @@ impl Release {
         while let Some(option) = args.keyword() {
             match (&*option, args.len()) {
                 (b"IDS", 1..) => {
+                    const BAD_LEN: Error = Error::new("ERR numids must be a positive integer");
                     let len =
-                        args.count_or(1, Error::new("ERR numids must be a positive integer"))?;
+                        Some(args.count_or(1, BAD_LEN)?).filter(|&len| i32::try_from(len).is_ok());
                     let too_few = Error::new("ERR number of IDs doesn't match numids");
-                    words = Some(args.split_off(len).ok_or(too_few)?);
+                    words = Some(args.split_off(len.ok_or(BAD_LEN)?).ok_or(too_few)?);
                 }
                 (b"RETRYCOUNT", 1..) => match args.int()? {
                     ..0 => return Err(Error::new("ERR Invalid RETRYCOUNT value, must be >= 0")),
