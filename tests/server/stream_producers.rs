@@ -136,3 +136,32 @@ fn producers_survive_a_replay_a_snapshot_and_a_rewrite_as_commands() {
     client.check("XLEN s", ":1");
     assert!(client.call("MEMORY USAGE s SAMPLES 0").int() > 2000 * 64);
 }
+
+#[test]
+fn damaged_producers_and_releases_are_refused() {
+    let mut client = Server::start().client();
+    client.check("DEBUG SET-SKIP-CHECKSUM-VALIDATION 1", "+OK");
+    let mut restore = |released: &[&[u8]], producers: &[u8]| {
+        // No entries, and one group in which one entry is pending with nobody.
+        let head = [&[27][..], &[0; 9], b"\x01\x01g\0\0\0\x01", &[1; 16], &[0; 8], b"\x01\0"];
+        let (len, frame) = ([released.len() as u8], b"\0\0\x0e\0\0\0\0\0\0\0\0\0");
+        let payload =
+            [&head[..], &[&len[..]], released, &[producers, &frame[..]]].concat().concat();
+        !client.call_args(&[b"RESTORE", b"s", b"0", &payload, b"REPLACE"]).is_error()
+    };
+    let (pending, sound) = (&[1; 16][..], b"\x09\x02\x01\x01p\x01\x01a\x01\0");
+    assert!(restore(&[pending], sound));
+    for released in [&[][..], &[pending, pending], &[&[2; 16][..]]] {
+        assert!(!restore(released, sound), "{released:?}");
+    }
+    for (damage, producers) in [
+        ("no duration", &b"\0\x02\0"[..]),
+        ("no room", b"\x09\0\0"),
+        ("too many messages", b"\x09\x01\x01\x01p\x02\x01a\x01\0\x01b\x02\0"),
+        ("a message twice", b"\x09\x02\x01\x01p\x02\x01a\x01\0\x01a\x02\0"),
+        ("a producer twice", b"\x09\x02\x02\x01p\x01\x01a\x01\0\x01p\0"),
+        ("endless producers", b"\x09\x02\x81\x7f\xff\xff\xff\xff\xff\xff\xff"),
+    ] {
+        assert!(!restore(&[pending], producers), "{damage}");
+    }
+}

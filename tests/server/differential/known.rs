@@ -34,6 +34,16 @@ pub const FROM_VALKEY: &[Difference] = &[
         fits: |ours, theirs| ours.is_some() && theirs.is_some(),
     },
     Difference {
+        title: "a bad time is refused even if the condition fails, as in Redis",
+        commands: "hsetex",
+        fits: |ours, _| {
+            ours.is_some_and(|text| {
+                text.starts_with("ERR invalid expire time")
+                    || text.starts_with("ERR value is not an integer")
+            })
+        },
+    },
+    Difference {
         title: "an option may follow the fields, as in Redis",
         commands: "hsetex",
         fits: |ours, theirs| {

@@ -105,9 +105,10 @@ fn compare_with(peer: &Peer, count: u64, is_covered: impl Fn(&Command) -> bool) 
     report.conclude(&commands, seed);
 }
 
-/// All of Spindle's commands that work on data.
+/// Spindle's commands that work on data. With a false `ENTRIESREAD` a group can come to have read more than was
+/// added, which neither server can log.
 fn data_commands() -> Vec<Command> {
-    let mut commands = catalog::load(&mut Server::start().client(), &[]);
+    let mut commands = catalog::load(&mut Server::start().client(), &["ENTRIESREAD"]);
     commands.retain(|command| DATA_GROUPS.split(',').any(|group| group == command.group));
     commands
 }
