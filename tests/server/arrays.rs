@@ -121,6 +121,9 @@ fn aggregates_pass_over_what_is_no_number() {
     client.check("AROP a 1 9 USED", ":5");
     client.check("ARSET b 0 9223372036854775807.5 -9223372036854775809 5.9", ":3");
     client.check("AROP b 0 2 OR", ":5");
+    client.check("ARSET c 0 1e30 -1e30 1", ":3");
+    client.check("AROP c 0 2 SUM", "$1\r\n1");
+    client.check("AROP c 2 0 SUM", "$1\r\n0");
 }
 
 #[test]

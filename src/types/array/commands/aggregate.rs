@@ -42,11 +42,9 @@ impl<'a> Operation<'a> {
 }
 
 fn arop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, range) = (args.key()?, Stretch::parse(&mut args)?.range());
+    let (key, stretch) = (args.key()?, Stretch::parse(&mut args)?);
     let operation = Operation::parse(args)?;
-    // The order decides how a sum is rounded, and is upwards whichever way the indexes are given.
-    let upwards = Stretch { from: *range.start(), to: *range.end() };
-    let values = upwards.elements(ctx.db.read(key)?).map(|(_, value)| value);
+    let values = stretch.elements(ctx.db.read(key)?).map(|(_, value)| value);
     match operation {
         Operation::OnNumbers(combine) => {
             let result = values.filter_map(Number::of).reduce(combine);
