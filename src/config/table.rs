@@ -260,9 +260,6 @@ directives! {
             "list-max-listpack-size", SIGNED, "-2", alias("list-max-ziplist-size");
         /// The nodes at each end of a list that stay uncompressed; 0 for all.
         list_compress_depth: u32 = "list-compress-depth", NATURAL, "0";
-        array_slice_size: u32 = "array-slice-size", PowerOfTwo("array-slice-size", 256, 65_536), "4096";
-        array_sparse_kmax: u32 = "array-sparse-kmax", Int(0, 256), "10";
-        array_sparse_kmin: u32 = "array-sparse-kmin", Int(0, 256), "5";
         hll_sparse_max_bytes: usize = "hll-sparse-max-bytes", BYTES, "3000";
         stream_node_max_bytes: usize = "stream-node-max-bytes", BYTES, "4096";
         stream_node_max_entries: usize = "stream-node-max-entries", COUNT, "100";
@@ -279,6 +276,9 @@ directives! {
         "always-show-logo", Bool, "no", fixed;
         "aof-rewrite-incremental-fsync", Bool, "yes";
         "aof_rewrite_cpulist", Text, "", fixed, alias("aof-rewrite-cpulist");
+        "array-slice-size", PowerOfTwo("array-slice-size", 256, 65_536), "4096";
+        "array-sparse-kmax", Int(0, 256), "10";
+        "array-sparse-kmin", Int(0, 256), "5";
         "bgsave_cpulist", Text, "", fixed, alias("bgsave-cpulist");
         "bio_cpulist", Text, "", fixed, alias("bio-cpulist");
         "crash-log-enabled", Bool, "yes";
