@@ -136,7 +136,7 @@ impl Command {
 
 /// Secrets.
 impl Command {
-    pub(super) fn secrets(self, secrets: Secrets) -> Self {
+    pub fn secrets(self, secrets: Secrets) -> Self {
         Self { secrets, ..self }
     }
 

@@ -15,7 +15,7 @@ use socket2::Socket;
 
 use super::tls::{Progress, Stream};
 use crate::base::ids::ConnId;
-use crate::config::{OutputLimit, UserField};
+use crate::config::{Config, OutputLimit, UserField};
 use crate::resp::{ParseRules, Reply, Requests};
 
 /// The most that one turn reads of pipelined requests, so that a fast sender cannot starve the rest.
@@ -62,12 +62,26 @@ pub enum Owner {
 impl Owner {
     /// Whether its input is parsed and run as a client's. Any other owner takes the bytes as they are.
     pub(super) fn sends_requests(self) -> bool {
-        matches!(self, Self::Client | Self::Replica)
+        match self {
+            Self::Client | Self::Replica => true,
+            Self::Master => false,
+        }
     }
 
     /// Whether the I/O threads may read and write it.
     pub(super) fn may_leave_main_thread(self) -> bool {
-        self == Self::Client
+        match self {
+            Self::Client => true,
+            Self::Master | Self::Replica => false,
+        }
+    }
+
+    /// Whether a connection that is dialled for it is encrypted.
+    pub(super) fn dials_with_tls(self, config: &Config) -> bool {
+        match self {
+            Self::Client => config.tls_cluster,
+            Self::Master | Self::Replica => config.tls_replication,
+        }
     }
 
     /// As the log calls the other end.

@@ -167,7 +167,7 @@ impl Net {
         address: SocketAddr,
         config: &Config,
     ) -> io::Result<(ConnId, Peer)> {
-        let tls = config.tls_replication.then(|| self.tls.connect(host)).transpose()?;
+        let tls = owner.dials_with_tls(config).then(|| self.tls.connect(host)).transpose()?;
         let (socket, peer) = listener::connect(address, config)?;
         let id = self.add(socket, true)?;
         self.update(id, |conn| {

@@ -31,6 +31,9 @@ impl Node {
             if self.config.requirepass != old.requirepass {
                 self.acl.require_password(&self.config.requirepass);
             }
+            if (&self.config.dir, &self.config.dbfilename) != (&old.dir, &old.dbfilename) {
+                self.with_replicator(|replicator| replicator.record_divergence_anew());
+            }
             if let Some(tls) = tls {
                 self.net.replace_tls(tls);
             }

@@ -184,6 +184,7 @@ impl Node {
                 }
             }
         }
+        self.with_replicator(|replicator| replicator.forget_replaced_files());
         self.persistence.aof_mut().close(keyspace, &self.config);
         self.with_replicator(|replicator| replicator.leave_master());
         self.process.is_stopping = true;

@@ -2,7 +2,9 @@
 
 use std::fs;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use crate::config::Config;
 
@@ -45,6 +47,21 @@ impl Divergence {
     pub fn erase(config: &Config) {
         _ = fs::remove_file(path(config));
     }
+}
+
+/// The data in memory is right again, but a start would still load what had diverged.
+pub struct DivergedFiles {
+    pub divergence: Divergence,
+    /// The dump file that holds it, if one does.
+    pub dump: Option<FileVersion>,
+}
+
+/// A file's inode and time of change.
+pub type FileVersion = (u64, Option<SystemTime>);
+
+pub fn dump_version(config: &Config) -> Option<FileVersion> {
+    let file = fs::metadata(config.dir.join(&config.dbfilename)).ok()?;
+    Some((file.ino(), file.modified().ok()))
 }
 
 fn path(config: &Config) -> PathBuf {

@@ -34,6 +34,8 @@ pub struct FullSync {
     pub intake: Option<Intake>,
     /// Clients go on reading the old data while the new is loaded beside it.
     pub serves_old_data: bool,
+    /// Whether the snapshot has been stored as the dump file.
+    pub has_replaced_dump: bool,
 }
 
 impl Open {
@@ -58,6 +60,7 @@ impl FullSync {
             received_bytes: 0,
             intake: None,
             serves_old_data: false,
+            has_replaced_dump: false,
         }
     }
 }

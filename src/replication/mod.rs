@@ -49,6 +49,7 @@ pub struct Replication {
     database: usize,
     /// The first command of a master that has failed here since the last full sync.
     divergence: Option<Divergence>,
+    diverged_files: Option<divergence::DivergedFiles>,
     own_deadlines: OwnDeadlines,
     replicas: Vec<Replica>,
     announcements: HashMap<ConnId, Announcement>,

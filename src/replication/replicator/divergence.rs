@@ -8,6 +8,7 @@ use tracing::warn;
 
 use super::Replicator;
 use crate::net::Conn;
+use crate::replication::divergence::{DivergedFiles, dump_version};
 use crate::replication::{Divergence, Master, ReplicaPhase};
 
 /// After the first divergence that has cost the link.
@@ -82,8 +83,48 @@ impl Replicator<'_> {
     }
 
     pub(super) fn forget_divergence(&mut self) {
-        if self.replication.divergence.take().is_some() {
+        let (divergence, old_files) =
+            (self.replication.divergence.take(), self.replication.diverged_files.take());
+        if divergence.is_some() || old_files.is_some() {
             Divergence::erase(self.config);
+        }
+    }
+
+    /// After a full sync. A restart must still learn of it for as long as it would load the old data.
+    pub(super) fn end_divergence(&mut self, has_replaced_dump: bool) {
+        let old_files = self.replication.diverged_files.take();
+        if let Some(divergence) =
+            self.replication.divergence.take().or(old_files.map(|it| it.divergence))
+        {
+            let dump = dump_version(self.config).filter(|_| !has_replaced_dump);
+            self.replication.diverged_files = Some(DivergedFiles { divergence, dump });
+            self.forget_replaced_files();
+        }
+    }
+
+    /// Comes after the dump file or the AOF may have been replaced.
+    pub fn forget_replaced_files(&mut self) {
+        let (Some(old), None) = (&self.replication.diverged_files, &self.replication.divergence)
+        else {
+            return;
+        };
+        let aof = self.persistence.aof();
+        let are_replaced = match self.config.appendonly {
+            true => aof.is_enabled() && !aof.is_incomplete(),
+            false => old.dump.is_none() || old.dump != dump_version(self.config),
+        };
+        if are_replaced {
+            self.forget_divergence();
+        }
+    }
+
+    /// Comes after `dir` or `dbfilename` has changed. The old record stays with the old files.
+    pub fn record_divergence_anew(&mut self) {
+        let of_files = self.replication.diverged_files.as_ref().map(|files| &files.divergence);
+        let divergence =
+            self.replication.divergence.as_ref().filter(|it| it.is_heeded).or(of_files);
+        if let Some(Err(error)) = divergence.map(|it| it.record(self.config)) {
+            warn!("A restart will not know of the divergence: {error}");
         }
     }
 }

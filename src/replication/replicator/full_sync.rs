@@ -97,6 +97,8 @@ impl Replicator<'_> {
                 let mut intake = Intake::load_stored(file, self.config, self.clock)?;
                 let is_brief =
                     received_bytes < BRIEF_LOAD_BYTES && self.config.key_load_delay_us == 0;
+                let keeps_file = self.config.keeps_sync_files();
+                self.sync_mut().into_iter().for_each(|sync| sync.has_replaced_dump = keeps_file);
                 if is_brief && let Some(outcome) = intake.finish() {
                     return self.go_on_with(outcome?, keyspace);
                 }
@@ -112,13 +114,14 @@ impl Replicator<'_> {
     }
 
     fn adopt(&mut self, loaded: Loaded, history: History, keyspace: &mut Keyspace) {
+        let has_replaced_dump = self.sync_mut().is_some_and(|sync| sync.has_replaced_dump);
         self.abandon_sync();
         self.drop_data(keyspace);
         keyspace.take_data_of(loaded.keyspace);
-        self.forget_divergence();
         self.persistence.dumps_mut().set_last_load(loaded.tally);
         (self.replication.history, self.replication.database) = (history, loaded.database);
         self.restart_aof(keyspace);
+        self.end_divergence(has_replaced_dump);
         self.requests.push(Request::StartDueSnapshot);
         info!("MASTER <-> REPLICA sync: Finished with success");
         self.begin_stream();

@@ -176,6 +176,7 @@ impl Replicator<'_> {
 
     /// The chores that go by the clock.
     pub fn cron(&mut self, keyspace: &mut Keyspace) {
+        self.forget_replaced_files();
         let (now, replication) = (self.clock.last_reading(), &mut self.replication);
         if replication.is_replica() || !replication.replicas.is_empty() {
             replication.needed_at = now;

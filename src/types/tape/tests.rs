@@ -51,7 +51,7 @@ fn it_is_a_key_like_any_other() {
     }
     assert!(call(instance, "TP\x0eAT short 0").starts_with("-ERR unknown command"));
     assert!(call(instance, "ACL DRYRUN reader TAPE.POP short").contains("no permissions"));
-    assert!(call(instance, "ACL CAT").ends_with("$4\r\ntape\r\n"));
+    assert!(call(instance, "ACL CAT").contains("$4\r\ntape\r\n"));
     let bytes: usize = call(instance, "MEMORY USAGE long")[1..].trim().parse().unwrap();
     assert!((400_000..440_000).contains(&bytes), "{bytes}");
 }

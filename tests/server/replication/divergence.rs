@@ -71,7 +71,7 @@ fn it_counts_for_nothing_until_its_next_full_sync() {
     assert_eq!(syncs(&master), ["2", "0"]);
     assert_eq!(reader.info_field("replica_diverged"), "0");
     assert_eq!(reader.info_field("slave_priority"), "100");
-    assert!(!replica.dir().join("dump.rdb.diverged").exists());
+    wait_until("the AOF is new", || !replica.dir().join("dump.rdb.diverged").exists());
 }
 
 #[test]
@@ -150,6 +150,31 @@ fn a_restart_does_not_forget_it() {
         master.client().check("CONFIG SET repl-diskless-sync-delay 0", "+OK");
         wait_for(&mut replica.client(), "replica_diverged", "0");
         assert_eq!(syncs(&master), ["2", "0"]);
+    }
+}
+
+#[test]
+fn a_restart_knows_of_it_for_as_long_as_the_files_hold_the_old_data() {
+    for (flag, renewal) in
+        [("--repl-diskless-load swapdb", "SAVE"), ("--appendonly yes", "BGREWRITEAOF")]
+    {
+        let (master, replica) = (start(&[]), start(&[flag, "--enable-protected-configs yes"]));
+        let (mut client, marker) = (replica.client(), replica.dir().join("other.rdb.diverged"));
+        master.client().check("SET key 1", "+OK");
+        follow(&replica, &master);
+        diverge(&replica, &master);
+        client.check("CONFIG SET dbfilename other.rdb", "+OK");
+        wait_for(&mut client, "aof_rewrite_in_progress", "0");
+        client.check("SAVE", "+OK");
+        assert!(marker.exists());
+
+        client.check("CONFIG SET rdb-key-save-delay 2000000", "+OK");
+        client.check("CLIENT KILL TYPE master", ":1");
+        wait_for(&mut client, "replica_diverged", "0");
+        assert!(marker.exists(), "{flag}");
+        client.check("CONFIG SET rdb-key-save-delay 0", "+OK");
+        client.call(renewal);
+        wait_until("the files are replaced", || !marker.exists());
     }
 }
 
