@@ -93,6 +93,8 @@ fn no_command_runs_against_the_key_patterns() {
             docs.items()[1].field("arguments").map_or(&[], Frame::items),
             &mut words,
         );
+        // The arity can ask for more than the syntax does, where one optional part needs another.
+        words.resize(words.len().max(row.items()[1].int().unsigned_abs() as usize), "1".into());
         let places: Vec<_> = (0..words.len()).filter(|&index| words[index] == "key").collect();
         let specs = row.items()[8].items().iter();
         let has_keys = specs

@@ -61,7 +61,7 @@ fn an_error_names_its_script_and_line_and_is_counted_once() {
 fn a_script_neither_blocks_nor_moves_its_caller() {
     let mut client = Server::start().client();
     check(&mut client, "return redis.call('blpop', 'list', 0)", "$-1");
-    check_fails(&mut client, "redis.call('xread', 'block', 0, 'streams', 's', 0)", "with BLOCK");
+    check(&mut client, "return redis.call('xread', 'block', 0, 'streams', 's', 0)", "$-1");
     check_fails(&mut client, "redis.call('multi')", "not allowed from script");
     check(&mut client, "redis.call('select', 1) return redis.call('incr', 'k')", ":1");
     client.check("EXISTS k", ":0");
