@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import random
 import shlex
 import subprocess
 import time
@@ -51,6 +52,18 @@ def compose_command():
         return shlex.split(named)
     has_plugin = attempt("docker", "compose", "version").returncode == 0
     return ["docker", "compose"] if has_plugin else ["docker-compose"]
+
+
+def free_subnet():
+    """The first three numbers of a /24 that Docker accepts: a killed run leaves networks behind."""
+    name = f"spindle-test-{uuid.uuid4().hex[:12]}"
+    for number in random.sample(range(128 << 8, 256 << 8), 50):
+        subnet = f"10.{number >> 8}.{number & 255}"
+        trial = attempt("docker", "network", "create", "--subnet", f"{subnet}.0/24", name)
+        if trial.returncode == 0:
+            run("docker", "network", "rm", name)
+            return subnet
+    raise AssertionError(f"found no free subnet: {trial.stderr}")
 
 
 class Container:

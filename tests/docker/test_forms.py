@@ -39,7 +39,8 @@ def forms(tmp_path_factory):
     folder = shutil.copytree(HERE / "forms", tmp_path_factory.mktemp("forms") / "project")
     (folder / "sentry.conf").chmod(0o444)
     (folder / "netbox").mkdir(mode=0o700)
-    (folder / "mastodon" / "private").mkdir(mode=0o700, parents=True)
+    for name in ("appendonlydir", "private"):
+        (folder / "mastodon" / name).mkdir(mode=0o700, parents=True)
     with Project(folder / "compose.yaml") as project:
         containers = project.up()
         assert set(containers) == {*FORMS, *PROTECTED}
@@ -106,8 +107,9 @@ def test_only_the_form_with_the_flaw_is_warned(forms, name, warning):
     assert [other for other in forms if warning in forms[other].log()] == [name]
 
 
-def test_all_of_the_data_is_given_to_the_account(forms):
-    assert forms["mastodon"].shell("stat -c %U:%G /data/private") == "redis:redis"
+def test_a_bind_mount_is_given_to_the_account_but_for_a_strangers_files(forms):
+    owners = forms["mastodon"].shell("stat -c %U /data /data/appendonlydir /data/private").split()
+    assert [owner == "redis" for owner in owners] == [True, True, False]
 
 
 def test_snapshots_are_private(forms):

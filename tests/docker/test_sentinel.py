@@ -11,7 +11,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from contents import contents
-from engine import EXAMPLES, REDIS_IMAGE, Project, run, wait_until
+from engine import EXAMPLES, REDIS_IMAGE, Project, free_subnet, run, wait_until
 
 PASSWORD = "secret"
 NAME = "mymaster"
@@ -90,9 +90,9 @@ def cut_off(master):
     return lambda: run(*mend)
 
 
-@pytest.mark.parametrize(("fault", "subnet"), [(kill, "10.213.1"), (cut_off, "10.213.2")])
-def test_a_failover_keeps_the_confirmed_writes(fault, subnet):
-    variables = {"PASSWORD": PASSWORD, "SUBNET": subnet, "SENTINEL_IMAGE": REDIS_IMAGE}
+@pytest.mark.parametrize("fault", [kill, cut_off])
+def test_a_failover_keeps_the_confirmed_writes(fault):
+    variables = {"PASSWORD": PASSWORD, "SUBNET": free_subnet(), "SENTINEL_IMAGE": REDIS_IMAGE}
     with Project(EXAMPLES / "sentinel" / "compose.yaml", **variables) as project:
         group = Group(project.up())
         wait_until("the group has formed", group.is_whole)
