@@ -17,6 +17,8 @@ mod memory_count;
 pub mod number;
 pub mod prefetch;
 pub mod process;
+#[allow(dead_code, reason = "the cluster is about to use it")]
+pub mod slot;
 pub mod task;
 pub mod title;
 pub mod user_data;
