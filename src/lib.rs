@@ -48,5 +48,7 @@ mod value;
 // Building blocks.
 mod base;
 mod collections;
+#[cfg(test)]
+mod simulation;
 
 pub use server::main;
