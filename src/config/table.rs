@@ -35,6 +35,7 @@ const POSITIVE: Int<u32> = Int(1, INT_MAX);
 const SIGNED: Int<i32> = Int(i32::MIN, i32::MAX);
 const SECONDS: Int<u64> = Int(0, INT_MAX as u64);
 const COUNT: Int<usize> = Int(0, LONG_MAX);
+const LONG_COUNT: Int<u64> = Int(0, i64::MAX as u64);
 const COUNT_OR_MINUS_ONE: Int<i64> = Int(-1, i64::MAX);
 const BYTES: Memory = Memory(0, LONG_MAX);
 const PERMISSION: Enum<Permission> = Enum::NAMES;
@@ -100,6 +101,48 @@ directives! {
         /// 0 for no limit.
         tls_session_cache_size: u32 = "tls-session-cache-size", NATURAL, "20480";
         tls_session_cache_timeout_secs: u64 = "tls-session-cache-timeout", SECONDS, "300";
+
+        cluster_enabled: bool = "cluster-enabled", Bool, "no", fixed;
+        cluster_config_file: Option<PathBuf> = "cluster-config-file", OptionalPath, "nodes.conf", fixed;
+        cluster_save_behavior: SaveBehavior =
+            "cluster-config-save-behavior", Enum::<SaveBehavior>::NAMES, "sync";
+        /// 0 for the clients' port plus 10,000.
+        cluster_port: u16 = "cluster-port", PORT, "0", fixed;
+        cluster_databases: usize = "cluster-databases", Int(1, INT_MAX as usize), "1", fixed;
+        cluster_peers: Vec<PeerName> = "cluster-peers", PeerNames, "";
+        /// -1 if the peers are not to form a cluster.
+        cluster_initial_replicas: i32 = "cluster-initial-replicas", Int(-1, i32::MAX), "-1";
+        cluster_node_timeout_ms: u64 = "cluster-node-timeout", LONG_COUNT, "15000";
+        /// 0 for half of the timeout.
+        cluster_ping_interval_ms: u64 = "cluster-ping-interval", LONG_COUNT, "0", hidden;
+        cluster_gossip_percent: usize = "cluster-message-gossip-perc", Int(1, 100), "10", hidden;
+        cluster_blacklist_ttl_secs: u64 = "cluster-blacklist-ttl", LONG_COUNT, "60";
+        /// 0 for no limit.
+        cluster_link_sendbuf_limit_bytes: usize = "cluster-link-sendbuf-limit", Memory(0, usize::MAX), "0";
+        cluster_manual_failover_timeout_ms: u32 = "cluster-manual-failover-timeout", POSITIVE, "5000";
+        cluster_replica_no_failover: bool =
+            "cluster-replica-no-failover", Bool, "no", alias("cluster-slave-no-failover");
+        /// 0 lets a replica stand for election however old its data is.
+        cluster_replica_validity_factor: u32 =
+            "cluster-replica-validity-factor", NATURAL, "10", alias("cluster-slave-validity-factor");
+        cluster_allow_replica_migration: bool = "cluster-allow-replica-migration", Bool, "yes";
+        cluster_migration_barrier: u32 = "cluster-migration-barrier", NATURAL, "1";
+        cluster_require_full_coverage: bool = "cluster-require-full-coverage", Bool, "yes";
+        cluster_allow_reads_when_down: bool = "cluster-allow-reads-when-down", Bool, "no";
+        cluster_allow_pubsubshard_when_down: bool = "cluster-allow-pubsubshard-when-down", Bool, "yes";
+        cluster_slot_stats_enabled: Vec<u8> = "cluster-slot-stats-enabled", SLOT_STATS, "no";
+        cluster_endpoint_type: EndpointType =
+            "cluster-preferred-endpoint-type", Enum::<EndpointType>::NAMES, "ip";
+        cluster_announce_ip: String = "cluster-announce-ip", ANNOUNCED_IP, "";
+        cluster_announce_port: u16 = "cluster-announce-port", PORT, "0";
+        cluster_announce_tls_port: u16 = "cluster-announce-tls-port", PORT, "0";
+        cluster_announce_bus_port: u16 = "cluster-announce-bus-port", PORT, "0";
+        cluster_announce_hostname: String = "cluster-announce-hostname", HOSTNAME, "";
+        cluster_announce_nodename: String = "cluster-announce-human-nodename", NODENAME, "";
+        cluster_announce_client_ipv4: String = "cluster-announce-client-ipv4", IPV4, "";
+        cluster_announce_client_ipv6: String = "cluster-announce-client-ipv6", IPV6, "";
+        cluster_announce_client_port: u16 = "cluster-announce-client-port", PORT, "0";
+        cluster_announce_client_tls_port: u16 = "cluster-announce-client-tls-port", PORT, "0";
 
         io_threads: IoThreads = "io-threads", ThreadCount, "1";
         io_threads_do_reads: bool = "io-threads-do-reads", Bool, "yes";
@@ -346,43 +389,13 @@ directives! {
         "sentinel", WORDS, "", file_only, refused;
     }
 
-    NotBuilt { feature: "cluster mode" } => {
-        "cluster-allow-pubsubshard-when-down", Bool, "yes";
-        "cluster-allow-reads-when-down", Bool, "no";
-        "cluster-allow-replica-migration", Bool, "yes";
-        "cluster-announce-bus-port", PORT, "0";
-        "cluster-announce-client-ipv4", Text, "";
-        "cluster-announce-client-ipv6", Text, "";
-        "cluster-announce-client-port", PORT, "0";
-        "cluster-announce-client-tls-port", PORT, "0";
-        "cluster-announce-hostname", Text, "";
-        "cluster-announce-human-nodename", Text, "";
-        "cluster-announce-ip", Text, "";
-        "cluster-announce-port", PORT, "0";
-        "cluster-announce-tls-port", PORT, "0";
-        "cluster-blacklist-ttl", COUNT, "60";
+    NotBuilt { feature: "atomic slot migration" } => {
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
-        "cluster-config-file", Text, "nodes.conf", fixed;
-        "cluster-config-save-behavior", OneOf(&["sync", "best-effort"]), "sync";
-        "cluster-databases", POSITIVE, "1", fixed;
-        "cluster-enabled", Bool, "no", fixed, refused;
-        "cluster-link-sendbuf-limit", Memory(0, usize::MAX), "0";
-        "cluster-manual-failover-timeout", POSITIVE, "5000";
-        "cluster-message-gossip-perc", Int(1, 100), "10", hidden;
-        "cluster-migration-barrier", NATURAL, "1";
-        "cluster-node-timeout", COUNT, "15000";
-        "cluster-ping-interval", COUNT, "0", hidden;
-        "cluster-port", PORT, "0", fixed;
-        "cluster-preferred-endpoint-type", OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
-        "cluster-replica-no-failover", Bool, "no", alias("cluster-slave-no-failover");
-        "cluster-replica-validity-factor", NATURAL, "10", alias("cluster-slave-validity-factor");
-        "cluster-require-full-coverage", Bool, "yes";
         "cluster-slot-migration-handoff-max-lag-bytes", BYTES, "1048576";
         "cluster-slot-migration-log-max-len", COUNT, "1000";
         "cluster-slot-migration-max-archived-tasks", POSITIVE, "32", hidden;
         "cluster-slot-migration-sync-buffer-drain-timeout", COUNT, "60000", hidden;
         "cluster-slot-migration-write-pause-timeout", COUNT, "10000";
-        "cluster-slot-stats-enabled", SLOT_STATS, "no";
         "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0";
     }
 }

@@ -108,7 +108,7 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         ("save 60", "Invalid save parameters"),
         ("dir /dev/null", "Not a directory"),
         ("include /missing.conf", "No such file or directory"),
-        ("cluster-enabled yes", "ignoring 'cluster-enabled' would not be safe"),
+        ("gopher-enabled yes", "ignoring 'gopher-enabled' would not be safe"),
         ("slaveof host 70000", "Invalid master port"),
         ("loadmodule a.so", "ignoring 'loadmodule' would not be safe"),
     ] {

@@ -128,6 +128,46 @@ impl HostAndPort {
     }
 }
 
+/// A node of a cluster, as `cluster-peers` names it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PeerName {
+    pub host: String,
+    pub port: u16,
+    pub bus_port: u16,
+}
+
+/// How far the port of a cluster's bus lies above that of the clients, unless it is set.
+pub const BUS_PORT_OFFSET: u16 = 10_000;
+
+impl std::fmt::Display for PeerName {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}:{}", self.host, self.port)?;
+        match self.port.checked_add(BUS_PORT_OFFSET) == Some(self.bus_port) {
+            true => Ok(()),
+            false => write!(out, "@{}", self.bus_port),
+        }
+    }
+}
+
+keyword_enum! {
+    /// How a cluster's nodes are named to clients.
+    EndpointType {
+        #[default]
+        Ip = "ip",
+        Hostname = "hostname",
+        Unknown = "unknown-endpoint",
+    }
+}
+
+keyword_enum! {
+    /// Whether a cluster's node stops when it cannot write its file.
+    SaveBehavior {
+        #[default]
+        Sync = "sync",
+        BestEffort = "best-effort",
+    }
+}
+
 keyword_enum! {
     /// Which clients may do something dangerous.
     Permission {

@@ -2,6 +2,7 @@
 //!
 //! This file says what a syntax is, and the others hold the kinds. The causes are Redis's error texts.
 
+mod cluster;
 mod keywords;
 mod lists;
 mod numbers;
@@ -10,6 +11,7 @@ mod texts;
 use std::fmt::Display;
 use std::str::FromStr;
 
+pub use self::cluster::*;
 pub use self::keywords::*;
 pub use self::lists::*;
 pub use self::numbers::*;
