@@ -16,6 +16,10 @@ impl Exemption {
         Self { reason, bytes }
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn grow(&mut self, bytes: usize) {
         self.set(self.bytes + bytes);
     }

@@ -19,6 +19,8 @@ pub mod prefetch;
 pub mod process;
 #[allow(dead_code, reason = "the cluster is about to use it")]
 pub mod slot;
+#[allow(dead_code, reason = "the cluster is about to use it")]
+pub mod slot_set;
 pub mod task;
 pub mod title;
 pub mod user_data;

@@ -23,7 +23,6 @@ impl Slot {
     }
 
     /// The slot of a key or shard channel.
-    #[inline]
     pub fn of(key: &[u8]) -> Self {
         let (crc, has_brace) = crc16(key);
         let tag = if has_brace { hash_tag(key) } else { None };

@@ -3,6 +3,7 @@
 pub mod blob;
 pub mod deque;
 mod end;
+mod fenwick;
 pub mod intset;
 pub mod name_map;
 pub mod packed;

@@ -3,6 +3,7 @@
 use super::database;
 use super::prelude::*;
 use super::scan::{self, ScanOptions};
+use crate::base::slot::Slot;
 use crate::keyspace::Freeing;
 
 const SUMMED: &str = "request_policy:multi_shard response_policy:agg_sum";
@@ -195,7 +196,7 @@ fn scan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let cursor = scan::cursor(&mut args)?;
     let ScanOptions { pattern, count, type_name, .. } = ScanOptions::parse(args, Some("TYPE"))?;
     let is_named = |key: &[u8]| scan::matches(pattern, key);
-    let (next, keys) = ctx.db.scan(cursor, count, is_named, |view| {
+    let (next, keys) = ctx.db.scan((cursor, Slot::LAST), count, is_named, |view| {
         type_name.is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
     });
     scan::reply_with_cursor(ctx.reply, next);

@@ -12,8 +12,7 @@ use crate::replication::Stream;
 use crate::resp::{Error, ParseRules, Reply};
 
 /// A master's limits are its own.
-const RULES: ParseRules =
-    ParseRules { max_word_bytes: usize::MAX, resolve: commands::resolve_logged };
+const RULES: ParseRules = ParseRules::new(usize::MAX, commands::resolve_logged);
 
 pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
     let mut share = state.node.with_replicator(|replicator| replicator.share_for_master());
@@ -36,7 +35,7 @@ pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
 /// Returns whether it has stopped early, for the sake of clients whose keys are ready.
 fn run_stream(State { keyspace, node }: &mut State, prefetcher: &mut Prefetcher) -> bool {
     let Some((id, stream)) = node.replication.stream_mut() else { return false };
-    stream.parse(&RULES);
+    stream.parse(&ParseRules { finds_slots: keyspace.is_clustered(), ..RULES });
     if stream.requests.front().is_none() {
         if let Some(error) = stream.requests.error().map(Error::from) {
             tracing::warn!(

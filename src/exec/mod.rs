@@ -36,7 +36,8 @@ const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
 const JOBS_EVERY_NS: u64 = 1_000_000;
 
 pub fn parse_rules(config: &Config) -> ParseRules {
-    ParseRules { max_word_bytes: config.proto_max_bulk_len_bytes, resolve: commands::resolve }
+    let rules = ParseRules::new(config.proto_max_bulk_len_bytes, commands::resolve);
+    ParseRules { finds_slots: config.cluster_enabled, ..rules }
 }
 
 /// Runs the requests of the clients that have been read, in order, and of those that this sets going again.

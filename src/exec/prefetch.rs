@@ -13,6 +13,9 @@ use crate::resp::Requests;
 const BUCKETS_AHEAD: usize = 16;
 /// Records follow at half the distance, when the buckets that point to them have arrived.
 const RECORDS_AHEAD: usize = BUCKETS_AHEAD / 2;
+/// In a cluster, the table of a key's slot and then its segment must have arrived before that.
+const SEGMENTS_AHEAD: usize = BUCKETS_AHEAD + RECORDS_AHEAD;
+const TABLES_AHEAD: usize = SEGMENTS_AHEAD + RECORDS_AHEAD;
 /// For how many requests of one pipeline the members are asked for together.
 const MEMBERS_AT_ONCE: usize = 16;
 
@@ -23,6 +26,8 @@ pub struct Prefetcher {
     /// Where each client's keys start.
     starts: Vec<usize>,
     next_use: usize,
+    next_table: usize,
+    next_segment: usize,
     next_bucket: usize,
     next_record: usize,
     /// How many of this client's next requests for a member have been looked at.
@@ -56,6 +61,7 @@ impl Prefetcher {
         self.keys.clear();
         self.starts.clear();
         (self.next_use, self.next_bucket, self.next_record) = (0, 0, 0);
+        (self.next_table, self.next_segment) = (0, 0);
     }
 
     #[inline]
@@ -97,15 +103,31 @@ impl Prefetcher {
     #[inline]
     pub(super) fn advance(&mut self, keyspace: &Keyspace, keys: usize) {
         self.next_use += keys;
-        while self.next_bucket < self.keys.len().min(self.next_use + BUCKETS_AHEAD) {
-            let (database, hash) = self.keys[self.next_bucket];
-            keyspace.prefetch_bucket(database, hash);
-            self.next_bucket += 1;
+        let within = |ahead| &self.keys[..self.keys.len().min(self.next_use + ahead)];
+        if keyspace.is_clustered() {
+            ask(keyspace, within(TABLES_AHEAD), &mut self.next_table, Keyspace::prefetch_table);
+            ask(
+                keyspace,
+                within(SEGMENTS_AHEAD),
+                &mut self.next_segment,
+                Keyspace::prefetch_segment,
+            );
         }
-        while self.next_record < self.keys.len().min(self.next_use + RECORDS_AHEAD) {
-            let (database, hash) = self.keys[self.next_record];
-            keyspace.prefetch_record(database, hash);
-            self.next_record += 1;
-        }
+        ask(keyspace, within(BUCKETS_AHEAD), &mut self.next_bucket, Keyspace::prefetch_bucket);
+        ask(keyspace, within(RECORDS_AHEAD), &mut self.next_record, Keyspace::prefetch_record);
+    }
+}
+
+/// Takes one step of prefetching for the keys from `next` on.
+#[inline(always)]
+fn ask(
+    keyspace: &Keyspace,
+    keys: &[(usize, u64)],
+    next: &mut usize,
+    step: impl Fn(&Keyspace, usize, u64),
+) {
+    while let Some(&(database, hash)) = keys.get(*next) {
+        step(keyspace, database, hash);
+        *next += 1;
     }
 }

@@ -10,8 +10,7 @@ use crate::resp::{ParseRules, Reply};
 
 pub const REPLICATION: Target = Target { run, seeds };
 
-const RULES: ParseRules =
-    ParseRules { max_word_bytes: usize::MAX, resolve: commands::resolve_logged };
+const RULES: ParseRules = ParseRules::new(usize::MAX, commands::resolve_logged);
 const ID: ReplicationId = ReplicationId([b'a'; 40]);
 const MAX_INPUT_BYTES: usize = 64 * 1024;
 

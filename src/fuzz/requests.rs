@@ -8,7 +8,7 @@ use crate::resp::{Error, ParseRules, Request, Requests};
 
 pub const REQUESTS: Target = Target { run, seeds };
 
-const RULES: ParseRules = ParseRules { max_word_bytes: 1 << 29, resolve: commands::resolve };
+const RULES: ParseRules = ParseRules::new(1 << 29, commands::resolve);
 /// A longer line is refused only if it has not arrived whole, as in Redis.
 const MAX_INPUT_BYTES: usize = 64 * 1024;
 

@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::{KeyRecord, KeyView, Keyspace};
 use crate::base::alloc;
+use crate::base::slot::Slot;
 use crate::collections::record::Payload;
 use crate::value::Value;
 
@@ -30,7 +31,9 @@ impl Keyspace {
                     pass.cursor = 0;
                 }
                 let database = &mut self.databases[number];
-                pass.cursor = database.keys.scan(pass.cursor, |position| positions.push(position));
+                pass.cursor = database
+                    .keys
+                    .scan(pass.cursor, Slot::LAST, |position| positions.push(position));
                 moved += positions.len() as u64;
                 positions.drain(..).for_each(|position| database.keys.update(position, relocate));
                 pass.database += usize::from(pass.cursor == 0);

@@ -4,6 +4,7 @@ use std::mem;
 
 use super::{Database, Freeing, KeyView, Keyspace};
 use crate::base::hash::Key;
+use crate::base::slot::Slot;
 use crate::value::Digest;
 
 /// The figures of one database, as `INFO keyspace` shows them.
@@ -24,7 +25,7 @@ impl Keyspace {
 
     /// The number of keys, with those that have expired and are not yet removed.
     pub fn len(&self) -> usize {
-        self.table().len()
+        self.table().visible_len()
     }
 
     pub fn entries(&self) -> impl Iterator<Item = KeyView<'_>> {
@@ -32,10 +33,10 @@ impl Keyspace {
     }
 
     /// One step of `SCAN`: the next cursor, and the keys met that both tests accept. A key that `is_named` passes over
-    /// stays even if it has expired.
+    /// stays even if it has expired. In a cluster the cursor comes with the last slot that is to be scanned.
     pub fn scan(
         &mut self,
-        cursor: u64,
+        cursor: (u64, Slot),
         count: usize,
         is_named: impl Fn(&[u8]) -> bool,
         is_wanted: impl Fn(KeyView) -> bool,
@@ -79,6 +80,7 @@ impl Keyspace {
         let mut old = mem::take(&mut self.databases[self.selected]);
         let len = old.keys.len();
         self.changes += len as u64;
+        self.flush_count += 1;
         self.effects.record_replaced(self.selected);
         self.keep_flushed(&mut old);
         if freeing == Freeing::Lazily && len > 0 {
@@ -98,8 +100,12 @@ impl Keyspace {
         }
     }
 
+    /// It must come before a database's first key.
     #[cold]
     pub(super) fn note_used(&mut self, database: usize) {
+        if self.is_clustered {
+            self.databases[database].keys.divide(&self.hidden);
+        }
         if let Err(place) = self.used.binary_search(&database) {
             self.used.insert(place, database);
         }
@@ -119,7 +125,7 @@ impl Keyspace {
     pub fn census(&self) -> impl Iterator<Item = Census> {
         self.used_databases().map(|(database, Database { keys, timed_hashes, .. })| Census {
             database,
-            keys: keys.len(),
+            keys: keys.visible_len(),
             expiring_keys: keys.expiring_len(),
             mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
             timed_hashes: timed_hashes.len(),

@@ -63,7 +63,7 @@ impl Keyspace {
             let record = self.take(position);
             let may_be_slow = KeyView(record.view()).value().is_some();
             self.stats.evicted_keys += 1;
-            self.propagate_deletion(record, Change::Written, EVICTED, self.freeing.evicted);
+            self.propagate_deletion(record, Change::Written, Some(EVICTED), self.freeing.evicted);
             if (may_be_slow || self.stats.evicted_keys.is_multiple_of(16))
                 && Instant::now() >= until
             {
@@ -94,9 +94,11 @@ impl Keyspace {
             }
             while let Some(candidate) = self.eviction_pool.0.pop() {
                 self.selected = candidate.database;
-                let Some(position) = self.table().find(Key::new(&candidate.key)) else { continue };
+                let key = Key::new(&candidate.key);
+                let Some(position) = self.table().find(key) else { continue };
                 let view = KeyView(self.table().at(position));
-                let is_eligible = !is_volatile || view.deadline().is_some();
+                let is_eligible =
+                    (!is_volatile || view.deadline().is_some()) && !self.is_hidden(key);
                 if is_eligible && self.score(view, policy) >= candidate.score {
                     return Some(position);
                 }
@@ -119,7 +121,7 @@ impl Keyspace {
     fn sample(&mut self, is_volatile: bool) -> Option<Position> {
         let sizes = self.used.iter().map(|&number| match is_volatile {
             true => self.databases[number].keys.expiring_len(),
-            false => self.databases[number].keys.len(),
+            false => self.databases[number].keys.visible_len(),
         });
         let mut skipped = self.rng.usize(..=sizes.clone().sum::<usize>().checked_sub(1)?);
         let passed = sizes

@@ -77,20 +77,20 @@ impl Keyspace {
 
     fn propagate_expiry(&mut self, record: KeyRecord) {
         self.stats.expired_keys += 1;
-        self.propagate_deletion(record, Change::Expired, EXPIRED, self.freeing.expired);
+        self.propagate_deletion(record, Change::Expired, Some(EXPIRED), self.freeing.expired);
     }
 
-    /// Announces and frees a key that has expired or was evicted, and logs its deletion for the AOF and replicas.
+    /// Announces and frees a key that has expired, was evicted or has left with its slot, and logs its deletion for the AOF and replicas.
     pub(super) fn propagate_deletion(
         &mut self,
         record: KeyRecord,
         change: Change,
-        event: Event,
+        event: Option<Event>,
         freeing: Freeing,
     ) {
         let key = record.view().key();
         if self.effects.are_wanted {
-            self.effects.record(self.selected, Key::new(key), change, Some(event));
+            self.effects.record(self.selected, Key::new(key), change, event);
         }
         self.journal.log_for_all(self.selected, [freeing.command(), key]);
         self.dispose(record, freeing);

@@ -18,6 +18,8 @@ use crate::value::{Field, Hash, HashLimits, Kind, Value};
 const SAMPLE_LIMITS: HashLimits = HashLimits { listpack_entries: 16, listpack_value_bytes: 64 };
 /// Up to this length, a key is logged anew with each field that is deleted from it.
 const MAX_REPEATED_KEY_BYTES: usize = 256;
+/// A hash whose slot is hidden is looked at again after this long.
+const HIDDEN_HASH_POLL_MS: i64 = 1000;
 const FIELDS_EXPIRED: Event = Event::hash("hexpired");
 
 /// The part of a hash in which a command must find no expired field.
@@ -281,7 +283,9 @@ impl Keyspace {
         let mut has_time = true;
         for listing in due {
             let key = Key::new(listing.view().key());
-            if !has_time {
+            if self.is_hidden(key) {
+                self.index_hash(key, Some(UnixMs(now.0 + HIDDEN_HASH_POLL_MS)));
+            } else if !has_time {
                 self.index_hash(key, listing.view().deadline());
             } else if let Some(position) = self.locate(key) {
                 self.remove_fields(key, position, Reach::Step, |hash, removed| {

@@ -17,6 +17,8 @@ mod libraries;
 mod read;
 mod restore;
 mod sizes;
+#[allow(dead_code, reason = "the cluster is about to use it")]
+mod slots;
 mod snapshot;
 mod strings;
 mod usage;
@@ -45,8 +47,9 @@ use self::sizes::Sizes;
 use self::usage::UsagePolicy;
 use self::view::Meta;
 use crate::base::clock::{Clock, Reading, UnixMs};
+use crate::base::slot_set::SlotSet;
 use crate::collections::record::Record;
-use crate::collections::table::Table;
+use crate::collections::table::{SlottedTable, Table};
 use crate::config::{Config, EventClasses};
 use crate::value::{Hash, Value};
 
@@ -54,7 +57,7 @@ type KeyRecord = Record<Meta, Value>;
 
 #[derive(Default)]
 struct Database {
-    keys: Table<Meta, Value>,
+    keys: SlottedTable<Meta, Value>,
     /// The names of the hashes whose fields have deadlines, each with the earliest as its own.
     timed_hashes: Table,
     /// `None` until it has had a key, since there may be very many databases.
@@ -77,6 +80,10 @@ pub struct Keyspace {
     /// In order, the numbers of all databases that have keys, and of some that had. Only these are gone through.
     used: Vec<usize>,
     selected: usize,
+    /// Whether a database is divided into slots, which it is from its first key on.
+    is_clustered: bool,
+    hidden: SlotSet,
+    flush_count: u64,
     now: UnixMs,
     /// The same moment in monotonic time, by which the use of keys is noted.
     reading: Reading,
@@ -113,10 +120,15 @@ pub struct Keyspace {
 
 impl Keyspace {
     pub fn new(config: &Config) -> Self {
+        let count =
+            if config.cluster_enabled { config.cluster_databases } else { config.databases };
         Self {
-            databases: std::iter::repeat_with(Database::default).take(config.databases).collect(),
+            databases: std::iter::repeat_with(Database::default).take(count).collect(),
             used: Vec::new(),
             selected: 0,
+            is_clustered: config.cluster_enabled,
+            hidden: SlotSet::default(),
+            flush_count: 0,
             now: UnixMs::default(),
             reading: Reading::default(),
             max_expiry_cutoff: UnixMs::NEVER,
@@ -221,12 +233,12 @@ impl Keyspace {
     }
 
     #[inline]
-    fn table(&self) -> &Table<Meta, Value> {
+    fn table(&self) -> &SlottedTable<Meta, Value> {
         &self.databases[self.selected].keys
     }
 
     #[inline]
-    fn table_mut(&mut self) -> &mut Table<Meta, Value> {
+    fn table_mut(&mut self) -> &mut SlottedTable<Meta, Value> {
         &mut self.databases[self.selected].keys
     }
 }

@@ -90,6 +90,16 @@ impl Keyspace {
     }
 
     #[inline]
+    pub fn prefetch_table(&self, database: usize, hash: u64) {
+        self.databases[database].keys.prefetch_table(hash);
+    }
+
+    #[inline]
+    pub fn prefetch_segment(&self, database: usize, hash: u64) {
+        self.databases[database].keys.prefetch_segment(hash);
+    }
+
+    #[inline]
     pub fn prefetch_bucket(&self, database: usize, hash: u64) {
         self.databases[database].keys.prefetch_bucket(hash);
     }

@@ -5,8 +5,8 @@ use super::view::Meta;
 use super::{Event, Freeing, Keyspace};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
+use crate::base::slot::Slot;
 use crate::collections::record::{Payload, Record};
-use crate::collections::table::Table;
 use crate::value::Value;
 
 /// What was saved about a key beside its value.
@@ -57,11 +57,11 @@ impl Keyspace {
         true
     }
 
-    /// Gives an empty database room for the keys that are about to be loaded.
-    pub fn reserve(&mut self, database: usize, keys: usize) {
-        if keys > 0 && self.databases[database].keys.is_empty() && !self.has_snapshot() {
-            self.databases[database].keys = Table::with_capacity(keys);
+    /// Gives an empty database, or in a cluster an empty slot, room for the keys that are about to be loaded.
+    pub fn reserve(&mut self, database: usize, slot: Option<Slot>, keys: usize) {
+        if keys > 0 && !self.has_snapshot() {
             self.note_used(database);
+            self.databases[database].keys.reserve(slot, keys);
         }
     }
 
@@ -79,13 +79,14 @@ impl Keyspace {
             self.in_database(database, |keyspace| keyspace.flush(freeing));
         }
         self.libraries.clear();
+        self.hidden = Default::default();
         self.changes = changes;
     }
 
     /// Takes the keys and libraries that have been loaded elsewhere. Its own must have been unloaded.
     pub fn take_data_of(&mut self, other: Self) {
-        (self.databases, self.used, self.libraries) =
-            (other.databases, other.used, other.libraries);
+        (self.databases, self.used, self.hidden, self.libraries) =
+            (other.databases, other.used, other.hidden, other.libraries);
         (0..self.database_count()).for_each(|database| self.effects.record_replaced(database));
     }
 }

@@ -196,7 +196,9 @@ impl Keyspace {
     pub(super) fn audit(&self) {
         for database in self.databases.iter().filter(|_| self.audits_sizes) {
             let mut counted = Sizes::default();
-            database.keys.iter().for_each(|record| counted.change(KeyView(record), 1));
+            let hidden = self.hidden.iter().filter_map(|slot| database.keys.of_slot(slot));
+            let records = database.keys.iter().chain(hidden.flat_map(|table| table.iter()));
+            records.for_each(|record| counted.change(KeyView(record), 1));
             let kept = database.sizes.clone().unwrap_or_default();
             assert!(*kept == counted, "the counts of keys by size have gone wrong");
         }

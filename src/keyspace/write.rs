@@ -36,7 +36,7 @@ impl Keyspace {
         if let Some(deadline) = KeyView(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));
         }
-        let position = self.table_mut().insert(key.hash, record);
+        let position = self.table_mut().insert(key, record);
         self.count_in(position);
         position
     }

@@ -8,7 +8,7 @@ use crate::base::ids::ConnId;
 use crate::resp::ParseRules;
 
 /// A link's input is taken as it comes.
-const NO_RULES: ParseRules = ParseRules { max_word_bytes: 0, resolve: |_| None };
+const NO_RULES: ParseRules = ParseRules::new(0, |_| None);
 
 impl Net {
     /// Reads now, if the socket is known to have input.

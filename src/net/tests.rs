@@ -36,6 +36,6 @@ fn read_with_a_faulty_parser() {
     net.add(own.into(), true).unwrap();
     peer.write_all(b"PING\r\n").unwrap();
     net.poll(Duration::from_secs(30)).unwrap();
-    let rules = ParseRules { max_word_bytes: 100, resolve: |_| panic!("no such luck") };
+    let rules = ParseRules::new(100, |_| panic!("no such luck"));
     net.read(rules, &mut Vec::new());
 }

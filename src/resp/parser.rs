@@ -9,7 +9,7 @@ use super::LARGE_BYTES;
 use super::args::{Args, Indexes, Span};
 use super::error::ProtocolError;
 use super::requests::{Expecting, Parsed, Requests};
-use crate::base::hash::hash;
+use crate::base::hash::Key;
 use crate::base::ids::CommandId;
 use crate::base::number::parse_i64;
 use crate::base::words;
@@ -30,6 +30,14 @@ pub type Resolution = (CommandId, Indexes);
 pub struct ParseRules {
     pub max_word_bytes: usize,
     pub resolve: fn(Args) -> Option<Resolution>,
+    /// Whether the hashes of keys are to carry their slots.
+    pub finds_slots: bool,
+}
+
+impl ParseRules {
+    pub const fn new(max_word_bytes: usize, resolve: fn(Args) -> Option<Resolution>) -> Self {
+        Self { max_word_bytes, resolve, finds_slots: false }
+    }
 }
 
 /// `Ok(None)` means that more bytes are needed.
@@ -234,7 +242,8 @@ impl Requests {
         }
         let command = (rules.resolve)(Args { words: &self.words, spans }).map(|(command, keys)| {
             for index in keys {
-                let hash = hash(self.words.get(self.words.spans[first + index]));
+                let key = Key::new(self.words.get(self.words.spans[first + index]));
+                let hash = if rules.finds_slots { key.with_slot().hash } else { key.hash };
                 self.words.spans[first + index].hash = hash;
             }
             command

@@ -5,7 +5,7 @@ use super::requests::MAX_WORDS_AHEAD;
 use super::*;
 use crate::base::ids::CommandId;
 
-const RULES: ParseRules = ParseRules { max_word_bytes: 1 << 29, resolve: |_| None };
+const RULES: ParseRules = ParseRules::new(1 << 29, |_| None);
 
 fn random_word(rng: &mut Rng) -> Vec<u8> {
     let len = match rng.u8(..40) {
@@ -122,6 +122,7 @@ fn output_past_the_limit_takes_no_memory() {
 #[test]
 fn keys_are_looked_for_only_a_bounded_way_into_a_backlog() {
     let rules = ParseRules {
+        finds_slots: false,
         resolve: |_| Some((CommandId(0), Indexes { next: 1, end: 2, step: 1 })),
         ..RULES
     };

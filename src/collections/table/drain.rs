@@ -8,11 +8,10 @@ use crate::base::exempt::{Exemption, Reason};
 use crate::collections::record::{Record, RecordRef};
 
 pub struct Drain<M: Copy, O> {
-    segments: Vec<Segment<M, O>>,
+    /// Each with the lowest hash that the walk of its table had not dealt with.
+    segments: Vec<(Segment<M, O>, Option<u64>)>,
     /// What is left of the segment that is being taken apart.
     records: Vec<Drained<M, O>>,
-    /// The lowest hash that the walk had not dealt with.
-    cursor: Option<u64>,
     /// For the segments and the records, without what the records' objects own.
     exemption: Exemption,
 }
@@ -29,18 +28,25 @@ impl<M: Copy, O> Table<M, O> {
         let cursor = self.walk.take().and_then(|walk| walk.cursor);
         let exemption = Exemption::new(Reason::SnapshotCopy, self.memory_bytes());
         let segments = mem::take(&mut mem::take(self).segments);
-        Drain { segments, records: Vec::new(), cursor, exemption }
+        let segments = segments.into_iter().map(|segment| (segment, cursor)).collect();
+        Drain { segments, records: Vec::new(), exemption }
     }
 }
 
 impl<M: Copy, O> Drain<M, O> {
+    /// Takes over one that has not begun.
+    pub(super) fn append(&mut self, mut other: Self) {
+        self.segments.append(&mut other.segments);
+        self.exemption.grow(other.exemption.bytes());
+    }
+
     /// The segments that are still whole. The last is the next to be taken apart.
     pub fn segment_count(&self) -> usize {
         self.segments.len()
     }
 
     pub fn records_of(&self, segment: usize) -> impl Iterator<Item = RecordRef<'_, M, O>> {
-        self.segments[segment].records()
+        self.segments[segment].0.records()
     }
 }
 
@@ -49,10 +55,10 @@ impl<M: Copy, O> Iterator for Drain<M, O> {
 
     fn next(&mut self) -> Option<Self::Item> {
         while self.records.is_empty() {
-            let segment = self.segments.pop()?;
+            let (segment, cursor) = self.segments.pop()?;
             self.exemption.shrink(size_of_val(&*segment.buckets));
             segment.drain(|hash, record| {
-                let is_ahead = self.cursor.is_some_and(|cursor| hash >= cursor);
+                let is_ahead = cursor.is_some_and(|cursor| hash >= cursor);
                 let is_awaited = is_ahead && !record.view().is_marked();
                 self.records.push(Drained { record, is_awaited });
             });

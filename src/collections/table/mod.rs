@@ -9,6 +9,7 @@ mod drain;
 mod keeper;
 mod members;
 mod segment;
+mod slotted;
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -20,11 +21,13 @@ use self::bucket::{Bucket, CELLS, tag_of};
 pub use self::drain::{Drain, Drained};
 pub use self::members::MemberTable;
 use self::segment::{MAX_BUCKETS, Segment};
+pub use self::slotted::SlottedTable;
 use self::walk::Walk;
 use super::record::{Payload, Record, RecordMut, RecordRef};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
 use crate::base::prefetch::prefetch;
+use crate::base::slot::Slot;
 
 /// One sweep removes records that weigh this much together, or one that weighs more.
 const SWEEP_BYTES: usize = 1 << 20;
@@ -33,14 +36,21 @@ const SWEEP_BYTES: usize = 1 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Position {
     segment: u32,
-    bucket: u16,
-    cell: u16,
+    bucket: u8,
+    cell: u8,
+    /// It matters only in a [`SlottedTable`] that is divided.
+    slot: Slot,
 }
 
 impl Position {
     #[inline]
     fn new(segment: usize, (bucket, cell): (usize, usize)) -> Self {
-        Self { segment: segment as u32, bucket: bucket as u16, cell: cell as u16 }
+        Self { segment: segment as u32, bucket: bucket as u8, cell: cell as u8, slot: Slot::FIRST }
+    }
+
+    #[inline]
+    fn in_slot(self, slot: Slot) -> Self {
+        Self { slot, ..self }
     }
 }
 
@@ -234,6 +244,21 @@ impl<M: Copy, O> Table<M, O> {
         record
     }
 
+    /// Among very many small tables, a lookup would wait for the table itself, and then for its one segment.
+    #[inline]
+    fn prefetch_fields(&self) {
+        let start = std::ptr::from_ref(self).cast::<u8>();
+        for offset in [0, size_of::<Self>() / 2, size_of::<Self>() - 1] {
+            prefetch(start.wrapping_add(offset));
+        }
+    }
+
+    #[inline]
+    fn prefetch_first_segment(&self) {
+        prefetch(self.directory.as_ptr());
+        prefetch(self.segments.as_ptr());
+    }
+
     /// The first step of a lookup to come: asks for the bucket.
     #[inline]
     pub fn prefetch_bucket(&self, hash: u64) {
@@ -276,21 +301,16 @@ impl<M: Copy, O> Table<M, O> {
     /// Scans until about `count` records are visited, as the `COUNT` of a `SCAN` asks.
     pub fn scan_about<'a>(
         &'a self,
-        mut cursor: u64,
+        cursor: u64,
         count: usize,
         mut visit: impl FnMut(RecordRef<'a, M, O>),
     ) -> u64 {
-        let mut visited = 0;
-        for _ in 0..count.saturating_mul(10) {
-            cursor = self.scan(cursor, |position| {
-                visited += 1;
+        scan_about(cursor, count, |cursor, visited| {
+            self.scan(cursor, |position| {
+                *visited += 1;
                 visit(self.at(position));
-            });
-            if cursor == 0 || visited >= count {
-                break;
-            }
-        }
-        cursor
+            })
+        })
     }
 
     /// Picks a record, each with the same chance.
@@ -378,6 +398,18 @@ impl<M: Copy, O> Table<M, O> {
         self.shrink(index);
         Some(swept)
     }
+}
+
+/// Takes steps of a scan, each of which counts the records that it visits, until there are about `count`.
+fn scan_about(mut cursor: u64, count: usize, mut step: impl FnMut(u64, &mut usize) -> u64) -> u64 {
+    let mut visited = 0;
+    for _ in 0..count.saturating_mul(10) {
+        cursor = step(cursor, &mut visited);
+        if cursor == 0 || visited >= count {
+            break;
+        }
+    }
+    cursor
 }
 
 /// Every index below `len`, going round from `start`.

@@ -7,7 +7,7 @@ use crate::keyspace::{Database, KeyView};
 use crate::value::Value;
 
 /// More than one step frees, so that measuring stays ahead.
-const MEASURED_SEGMENTS_PER_STEP: usize = 4;
+const MEASURED_RECORDS_PER_STEP: usize = 6 * 1024;
 
 pub(super) struct Flushed {
     /// Its number when the snapshot began.
@@ -36,10 +36,15 @@ impl Flushed {
     }
 
     pub fn measure_step(&mut self) {
-        let end = self.unmeasured_segments.min(self.keys.segment_count());
-        self.unmeasured_segments = end.saturating_sub(MEASURED_SEGMENTS_PER_STEP);
-        let records = (self.unmeasured_segments..end).flat_map(|index| self.keys.records_of(index));
-        self.values.grow(records.map(|record| value_bytes(KeyView(record))).sum());
+        self.unmeasured_segments = self.unmeasured_segments.min(self.keys.segment_count());
+        let (mut measured, mut bytes) = (0, 0);
+        while !self.is_measured() && measured < MEASURED_RECORDS_PER_STEP {
+            self.unmeasured_segments -= 1;
+            for record in self.keys.records_of(self.unmeasured_segments) {
+                (measured, bytes) = (measured + 1, bytes + value_bytes(KeyView(record)));
+            }
+        }
+        self.values.grow(bytes);
     }
 }
 

@@ -23,6 +23,7 @@ use super::view::Meta;
 use super::{Database, KeyRecord, KeyView, Keyspace};
 use crate::base::alloc;
 use crate::base::exempt::Reason;
+use crate::base::slot_set::SlotSet;
 use crate::collections::record::{Payload, RecordMut};
 use crate::collections::table::Position;
 use crate::collections::walk::Walkable;
@@ -115,13 +116,13 @@ fn walkable_of(record: RecordMut<'_, Meta, Value>) -> Option<&mut dyn Walkable> 
 }
 
 impl Keyspace {
-    /// Fixes the moment. A snapshot that is still under way is given up first.
-    pub fn begin_snapshot(&mut self, sink: Box<dyn Sink>) {
+    /// Fixes the moment, for all keys or for those of `only` some slots. A snapshot that is still under way is given up first.
+    pub fn begin_snapshot(&mut self, sink: Box<dyn Sink>, only: Option<&SlotSet>) {
         self.abandon_snapshot();
         let unwalked: VecDeque<usize> = self.used_databases().map(|(number, _)| number).collect();
         for &number in &unwalked {
             self.databases[number].number_in_snapshot = number;
-            self.databases[number].keys.begin_walk();
+            self.databases[number].keys.begin_walk(only);
         }
         let start_bytes = bytes_with_copies();
         self.snapshot = Some(Snapshot {

@@ -288,13 +288,23 @@ fn write_something(keyspace: &mut Keyspace, rng: &mut Rng) {
 
 #[test]
 fn a_snapshot_is_one_moment_whatever_is_written_meanwhile() {
+    take_snapshots_under_writes(false);
+}
+
+#[test]
+fn so_it_is_with_a_table_for_each_slot() {
+    take_snapshots_under_writes(true);
+}
+
+fn take_snapshots_under_writes(is_clustered: bool) {
     let mut config = Config::default();
-    config.databases = DATABASES;
+    (config.databases, config.cluster_databases) = (DATABASES, DATABASES);
+    config.cluster_enabled = is_clustered;
     let (mut keyspace, mut rng) = (Keyspace::new(&config), Rng::with_seed(1));
     for round in 0..30 {
         (0..40).for_each(|_| write_something(&mut keyspace, &mut rng));
         let (expected, collector) = (contents_of(&keyspace), Collector::default());
-        keyspace.begin_snapshot(Box::new(collector.clone()));
+        keyspace.begin_snapshot(Box::new(collector.clone()), None);
         // In every other one, copies are handed out ahead of their turn.
         keyspace.snapshot.as_mut().unwrap().max_copy_bytes *= round % 2;
         // Every third is given up halfway, which the next must not notice.

@@ -30,7 +30,7 @@ fn a_refused_client_hears_why_and_has_no_request_taken() {
     client.start_tls(Stream::new(tls.connect("localhost").unwrap()));
     client.reply.bulks(["FLUSHALL"]);
 
-    let rules = ParseRules { max_word_bytes: 100, resolve: |_| None };
+    let rules = ParseRules::new(100, |_| None);
     for _ in 0..4 {
         for conn in [&mut client, &mut server] {
             conn.read(&mut [0; 4096], &rules);

@@ -111,10 +111,6 @@ impl<R: BufRead> Input<R> {
         self.length_from(first)
     }
 
-    pub fn skip_lengths(&mut self, count: usize) -> Result<(), Cause> {
-        (0..count).try_for_each(|_| self.length().map(drop))
-    }
-
     #[inline]
     fn length_from(&mut self, first: u8) -> Result<u64, Cause> {
         match first {

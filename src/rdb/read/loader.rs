@@ -18,6 +18,7 @@ use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::base::ids::ReplicationId;
 use crate::base::number::{parse_i64, parse_u64};
+use crate::base::slot::Slot;
 use crate::base::user_data::UserData;
 use crate::collections::record::Payload;
 use crate::config::{Config, delay_per_key};
@@ -203,15 +204,16 @@ impl<R: BufRead> Loader<R> {
                 }
                 number => return Err(Cause::NoSuchDatabase(number)),
             },
-            opcode::RESIZE_DB if self.checked_keys.is_some() => input.skip_lengths(2)?,
             opcode::RESIZE_DB => {
                 let (keys, _expiring) = (input.length()?, input.length()?);
-                let most_keys = (input.offset() + input.certain_bytes()) / MIN_KEY_BYTES;
-                let keys = keys.min(most_keys.saturating_sub(self.reserved_keys));
-                self.reserved_keys += keys;
-                keyspace.reserve(self.database, keys as usize);
+                self.reserve(keyspace, None, keys);
             }
-            opcode::SLOT_INFO => input.skip_lengths(3)?,
+            opcode::SLOT_INFO => {
+                let (slot, keys, _expiring) = (input.length()?, input.length()?, input.length()?);
+                Slot::new(slot)
+                    .into_iter()
+                    .for_each(|slot| self.reserve(keyspace, Some(slot), keys));
+            }
             opcode::AUX => self.read_aux(keyspace)?,
             opcode::MODULE_AUX => skip_auxiliary_data(input)?,
             opcode::FUNCTION => {
@@ -227,6 +229,17 @@ impl<R: BufRead> Loader<R> {
         Ok(false)
     }
 
+    /// A cluster node goes by the sizes of slots, and any other by those of databases.
+    fn reserve(&mut self, keyspace: &mut Keyspace, slot: Option<Slot>, keys: u64) {
+        if self.checked_keys.is_none() && slot.is_some() == keyspace.is_clustered() {
+            let input = &self.decoder.input;
+            let most_keys = (input.offset() + input.certain_bytes()) / MIN_KEY_BYTES;
+            let keys = keys.min(most_keys.saturating_sub(self.reserved_keys));
+            self.reserved_keys += keys;
+            keyspace.reserve(self.database, slot, keys as usize);
+        }
+    }
+
     #[inline]
     fn read_key(
         &mut self,
@@ -235,6 +248,7 @@ impl<R: BufRead> Loader<R> {
         config: &Config,
     ) -> Result<(), Cause> {
         let key = Key::new(self.decoder.input.string(&mut self.key)?);
+        let key = if keyspace.is_clustered() { key.with_slot() } else { key };
         keyspace.prefetch_bucket(self.database, key.hash);
         self.is_in_key = true;
         let (payload, saved) = (self.decoder.value(code, config)?, std::mem::take(&mut self.saved));

@@ -43,7 +43,7 @@ impl Saver {
         };
         let thread = WritingThread::spawn(options, form)?;
         let sink = KeySink::new(thread.queue.clone(), form, keyspace, options);
-        keyspace.begin_snapshot(Box::new(sink));
+        keyspace.begin_snapshot(Box::new(sink), None);
         Ok(Self { thread, is_walking: true, keys_total: keyspace.census().map(|db| db.keys).sum() })
     }
 

@@ -6,7 +6,7 @@ use super::*;
 use crate::replication::History;
 use crate::resp::{ParseRules, Requests};
 
-const RULES: ParseRules = ParseRules { max_word_bytes: usize::MAX, resolve: |_| None };
+const RULES: ParseRules = ParseRules::new(usize::MAX, |_| None);
 
 fn drain(reply: &mut Reply) -> Vec<u8> {
     let bytes = reply.slices().collect::<Vec<_>>().concat();

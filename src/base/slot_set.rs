@@ -1,0 +1,85 @@
+//! A set of hash slots.
+
+use std::fmt;
+
+use super::slot::Slot;
+
+const WORDS: usize = Slot::COUNT / 64;
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct SlotSet(Box<[u64; WORDS]>);
+
+impl Default for SlotSet {
+    fn default() -> Self {
+        Self(Box::new([0; WORDS]))
+    }
+}
+
+impl SlotSet {
+    #[inline]
+    pub fn contains(&self, slot: Slot) -> bool {
+        self.0[slot.index() / 64] & bit_of(slot) != 0
+    }
+
+    /// Returns whether it is new.
+    pub fn insert(&mut self, slot: Slot) -> bool {
+        let is_new = !self.contains(slot);
+        self.0[slot.index() / 64] |= bit_of(slot);
+        is_new
+    }
+
+    /// Returns whether it was there.
+    pub fn remove(&mut self, slot: Slot) -> bool {
+        let was_there = self.contains(slot);
+        self.0[slot.index() / 64] &= !bit_of(slot);
+        was_there
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|&word| word == 0)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Slot> + Clone {
+        self.0.iter().zip(0..).flat_map(|(&word, index): (_, u64)| {
+            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+            let bits = rests.take_while(|&rest| rest != 0).map(u64::trailing_zeros);
+            bits.map(move |bit| Slot::from_low_bits(index * 64 + u64::from(bit)))
+        })
+    }
+
+    /// The first and last slot of each run of neighbours.
+    pub fn ranges(&self) -> impl Iterator<Item = (Slot, Slot)> + Clone {
+        let mut slots = self.iter().peekable();
+        std::iter::from_fn(move || {
+            let first = slots.next()?;
+            let mut last = first;
+            while let Some(next) = slots.next_if(|next| next.number() == last.number() + 1) {
+                last = next;
+            }
+            Some((first, last))
+        })
+    }
+}
+
+fn bit_of(slot: Slot) -> u64 {
+    1 << (slot.index() % 64)
+}
+
+impl FromIterator<Slot> for SlotSet {
+    fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
+        let mut set = Self::default();
+        slots.into_iter().for_each(|slot| _ = set.insert(slot));
+        set
+    }
+}
+
+impl fmt::Display for SlotSet {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ranges = self.ranges().map(|(first, last)| format!("{first}-{last}"));
+        out.write_str(&ranges.collect::<Vec<_>>().join(" "))
+    }
+}
