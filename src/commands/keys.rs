@@ -187,16 +187,26 @@ fn is_free(ctx: &mut Ctx, database: usize, key: Key) -> bool {
 
 fn keys(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let pattern = args.bytes()?;
-    ctx.reply
-        .bulks(ctx.db.entries().map(|view| view.key()).filter(|key| scan::matches(pattern, key)));
+    let names = ctx.db.entries(only_slot(ctx, pattern)).map(|view| view.key());
+    ctx.reply.bulks(names.filter(|key| scan::matches(pattern, key)));
     Ok(Done)
+}
+
+/// In a cluster, a pattern with a hash tag spares the search of all other slots.
+fn only_slot(ctx: &Ctx, pattern: &[u8]) -> Option<Slot> {
+    ctx.db.is_clustered().then(|| Slot::of_pattern(pattern))?
 }
 
 fn scan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let cursor = scan::cursor(&mut args)?;
     let ScanOptions { pattern, count, type_name, .. } = ScanOptions::parse(args, Some("TYPE"))?;
     let is_named = |key: &[u8]| scan::matches(pattern, key);
-    let (next, keys) = ctx.db.scan((cursor, Slot::LAST), count, is_named, |view| {
+    let stretch = match only_slot(ctx, pattern) {
+        Some(slot) if slot == Slot::from_low_bits(cursor) => (cursor, slot),
+        Some(slot) => (slot.number().into(), slot),
+        None => (cursor, Slot::LAST),
+    };
+    let (next, keys) = ctx.db.scan(stretch, count, is_named, |view| {
         type_name.is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
     });
     scan::reply_with_cursor(ctx.reply, next);

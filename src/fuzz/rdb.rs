@@ -32,7 +32,7 @@ fn run(input: &[u8]) {
         }
         Err(_) => _ = instance.call(&[&b"RESTORE"[..], b"k", b"0", &input]),
     }
-    let entries = instance.state.keyspace.entries().take(KEYS_TRIED);
+    let entries = instance.state.keyspace.entries(None).take(KEYS_TRIED);
     let keys: Vec<_> = entries.map(|entry| (entry.key().to_vec(), entry.kind())).collect();
     if keys.is_empty() {
         return;
@@ -45,7 +45,7 @@ fn run(input: &[u8]) {
             instance.call(&words.collect::<Vec<_>>());
         }
     }
-    for entry in instance.state.keyspace.entries() {
+    for entry in instance.state.keyspace.entries(None) {
         let config = &instance.state.node.config;
         let dump = payload::dump(entry, config);
         payload::Reader::new(&dump, true).unwrap().value(config).unwrap();
@@ -83,7 +83,7 @@ fn seeds() -> Vec<Vec<u8>> {
     let mut instance = Instance::new(&scratch);
     instance.add_sample_data();
     let State { keyspace, node } = &instance.state;
-    let dumps = keyspace.entries().map(|entry| payload::dump(entry, &node.config));
+    let dumps = keyspace.entries(None).map(|entry| payload::dump(entry, &node.config));
     let mut seeds: Vec<_> =
         dumps.map(|dump| dump[..dump.len() - CHECKSUM.len()].to_vec()).collect();
     seeds.sort();

@@ -2,6 +2,8 @@
 
 use std::mem;
 
+use either::Either;
+
 use super::{Database, Freeing, KeyView, Keyspace};
 use crate::base::hash::Key;
 use crate::base::slot::Slot;
@@ -28,8 +30,13 @@ impl Keyspace {
         self.table().visible_len()
     }
 
-    pub fn entries(&self) -> impl Iterator<Item = KeyView<'_>> {
-        self.table().iter().filter(|record| !record.is_expired(self.expiry_cutoff())).map(KeyView)
+    /// The live keys: all of them, or those of one slot of a cluster.
+    pub fn entries(&self, slot: Option<Slot>) -> impl Iterator<Item = KeyView<'_>> {
+        let views = match slot {
+            Some(slot) => Either::Left(self.entries_in_slot(slot).1),
+            None => Either::Right(self.table().iter().map(KeyView)),
+        };
+        views.filter(|view| !view.0.is_expired(self.expiry_cutoff()))
     }
 
     /// One step of `SCAN`: the next cursor, and the keys met that both tests accept. A key that `is_named` passes over

@@ -273,7 +273,7 @@ fn damage_never_panics_and_whatever_loads_can_be_dumped_and_restored() {
             }
         }
         let Ok(keyspace) = load_with(&file, &config) else { continue };
-        for entry in keyspace.entries() {
+        for entry in keyspace.entries(None) {
             let dumped = payload::dump(entry, &config);
             payload::Reader::new(&dumped, true).unwrap().value(&config).unwrap();
             loaded += 1;
