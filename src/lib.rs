@@ -22,6 +22,7 @@ mod node;
 
 // The subsystems. Each may use those after it.
 mod replication;
+mod sentinel;
 
 mod persistence;
 mod upkeep;

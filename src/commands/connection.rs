@@ -130,12 +130,17 @@ fn hello(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn greet(Ctx { reply, session, node, .. }: &mut Ctx) {
     let role = if node.replication.is_replica() { "replica" } else { "master" };
     let (version, zone) = (&node.config.announced_version, &node.config.availability_zone);
-    reply.map(7 + usize::from(!zone.is_empty()));
+    let has_role = !node.config.is_sentinel;
+    reply.map(6 + usize::from(has_role) + usize::from(!zone.is_empty()));
     ["server", "redis", "version", version, "proto"].into_iter().for_each(|word| reply.bulk(word));
     reply.int(reply.protocol as u8);
     reply.bulk("id");
     reply.int(session.id);
-    ["mode", "standalone", "role", role, "modules"].into_iter().for_each(|word| reply.bulk(word));
+    ["mode", node.config.mode()].into_iter().for_each(|word| reply.bulk(word));
+    if has_role {
+        ["role", role].into_iter().for_each(|word| reply.bulk(word));
+    }
+    reply.bulk("modules");
     reply.array(0);
     if !zone.is_empty() {
         reply.bulk("availability_zone");

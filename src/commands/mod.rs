@@ -43,6 +43,7 @@ mod persistence;
 mod pubsub;
 mod replication;
 mod scripting;
+mod sentinel;
 mod server;
 mod set;
 mod sort;
@@ -55,6 +56,7 @@ mod wait;
 
 pub use self::command::{Command, Family};
 pub use self::context::{Ctx, Origin, Outcome};
+pub use self::sentinel::choose_those_of_sentinel;
 use self::table::original_name;
 pub use self::table::{all, find_for, find_logged, get, rename, resolve, resolve_logged};
 use crate::spec::Flags;
@@ -102,6 +104,7 @@ fn families() -> Vec<Family> {
         Family::new("server", None, debug::commands()),
     ];
     families.extend(crate::types::families());
+    sentinel::adapt_if_chosen(&mut families);
     families
 }
 

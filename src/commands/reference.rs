@@ -22,6 +22,7 @@ fn row(page: &mut String, Command { spec, .. }: &Command) {
 #[test]
 fn the_reference_is_current() {
     let mut commands = super::all().to_vec();
+    commands.extend(super::table::number(vec![super::sentinel::family()]));
     commands.retain(|command| command.subcommands.is_empty() || command.spec.accepts(1));
     commands.retain(|command| command.spec.group.name != "tape");
     commands.sort_by_key(|command| (command.spec.group.name, &command.spec.name));

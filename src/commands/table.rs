@@ -2,7 +2,7 @@
 
 use std::sync::{LazyLock, OnceLock};
 
-use super::Command;
+use super::{Command, Family};
 use crate::base::ids::CommandId;
 use crate::resp::{Args, Resolution};
 use crate::spec::KeyFlags;
@@ -14,9 +14,12 @@ const CELLS: usize = 1024;
 const WHOLE_BYTES: usize = 6;
 
 /// By id. Subcommands follow their parent.
-static ALL: LazyLock<Vec<&'static Command>> = LazyLock::new(|| {
+static ALL: LazyLock<Vec<&'static Command>> = LazyLock::new(|| number(super::families()));
+
+/// Gives each command its id and its group.
+pub(super) fn number(families: Vec<Family>) -> Vec<&'static Command> {
     let mut all = Vec::<&Command>::new();
-    for family in super::families() {
+    for family in families {
         for command in family.commands.leak() {
             (command.id, command.spec.group) = (CommandId(all.len() as u16), family.group);
             for (subcommand, id) in command.subcommands.iter_mut().zip(command.id.0 + 1..) {
@@ -31,7 +34,7 @@ static ALL: LazyLock<Vec<&'static Command>> = LazyLock::new(|| {
         }
     }
     all
-});
+}
 
 static NAMES: OnceLock<Names> = OnceLock::new();
 

@@ -189,6 +189,8 @@ macro_rules! directives {
             pub file: Option<PathBuf>,
             /// Whether the program was called by a name such as `valkey-server`.
             pub is_named_valkey: bool,
+            /// Whether it runs as a Sentinel, by `--sentinel` or a name such as `redis-sentinel`.
+            pub is_sentinel: bool,
             /// The values of the directives that have no field, by name.
             pub(super) texts: BTreeMap<&'static str, Vec<u8>>,
             /// Where the relative paths of the config file start from.
@@ -202,6 +204,7 @@ macro_rules! directives {
                     $($field: Default::default(),)*
                     file: None,
                     is_named_valkey: false,
+                    is_sentinel: false,
                     texts: BTreeMap::new(),
                     start_dir: PathBuf::new(),
                     reader_warnings: Vec::new(),

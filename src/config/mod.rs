@@ -7,6 +7,7 @@ mod encoding;
 mod include;
 mod reader;
 mod rewrite;
+mod sentinel;
 mod summary;
 mod syntax;
 mod table;
@@ -62,10 +63,16 @@ impl Config {
             0 => format!("unixsocket:{socket}"),
             port => format!("{}:{port}", self.bind.first().map_or("*", String::as_str)),
         };
-        let (mode, file) = (String::new(), path(&self.file).unwrap_or("-".into()));
+        let mode = if self.is_sentinel { "[sentinel]".into() } else { String::new() };
+        let file = path(&self.file).unwrap_or("-".into());
         let [port, tls_port] = [self.port, self.tls_port].map(|port| port.to_string());
         let values = [program.into(), address, mode, port, tls_port, socket, file];
         title::expand(&self.title_template, values).unwrap_or_default()
+    }
+
+    /// What `INFO` and `HELLO` call the server.
+    pub fn mode(&self) -> &'static str {
+        if self.is_sentinel { "sentinel" } else { "standalone" }
     }
 
     /// Whether writes depend on replicas that keep up.

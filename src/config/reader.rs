@@ -1,6 +1,6 @@
 //! Builds a [`Config`] from files, standard input and flags, and says where a mistake is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT, as_path};
 use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
-use super::{encoding, include};
+use super::{encoding, include, sentinel};
 use crate::base::file::describe;
 use crate::base::words;
 
@@ -83,12 +83,19 @@ pub struct Reader {
     last_lines: BTreeMap<&'static str, Line>,
     /// The files that are being read, outermost first.
     open_files: Vec<PathBuf>,
+    /// The indexes of the `sentinel` lines that stand in the config file proper.
+    own_sentinel_lines: BTreeSet<usize>,
 }
 
 impl Reader {
     pub(super) fn starting_in(dir: PathBuf) -> Self {
         let config = Config::starting_in(dir);
-        Self { config, last_lines: BTreeMap::new(), open_files: Vec::new() }
+        Self { config, ..Self::default() }
+    }
+
+    /// Gives it a Sentinel's defaults, so it must come before the first line.
+    pub fn expect_sentinel(&mut self) {
+        sentinel::set_defaults(&mut self.config);
     }
 
     /// Reads the config file proper, the one that `CONFIG REWRITE` writes to.
@@ -115,7 +122,14 @@ impl Reader {
             return self.include(&line, arguments);
         }
         let (directive, _) = Directive::find(name).ok_or_else(|| line.error(unknown(name)))?;
+        let sentinel_lines = self.config.sentinel_lines.len();
         self.apply(directive, arguments).map_err(|cause| line.error(cause + hint(arguments)))?;
+        if self.config.sentinel_lines.len() > sentinel_lines {
+            if !self.config.is_sentinel {
+                return Err(line.error("sentinel directive while not in sentinel mode"));
+            }
+            self.own_sentinel_lines.extend((self.open_files.len() == 1).then_some(sentinel_lines));
+        }
         if str::from_utf8(&line.text).is_err() {
             // A password in a legacy code page will not match what a client sends.
             let warning =
@@ -127,11 +141,14 @@ impl Reader {
     }
 
     /// Only now is a missing feature an error, since a flag may have turned it off again.
-    pub fn finish(self) -> Result<Config, LoadError> {
+    pub fn finish(mut self) -> Result<Config, LoadError> {
         for directive in DIRECTIVES {
             if let Some(line) = self.last_lines.get(directive.name) {
                 directive.check_supported(&self.config).map_err(|cause| line.error(cause))?;
             }
+        }
+        if self.config.is_sentinel {
+            sentinel::finish(&mut self.config, &self.own_sentinel_lines);
         }
         Ok(self.config)
     }

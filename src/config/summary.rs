@@ -28,6 +28,15 @@ impl Config {
 
         let mut lines: Vec<_> = working.into_iter().map(line_of).collect();
         lines.extend(users.chain(renames).map(|line| [&line, REDACTED].concat()));
+        lines.extend(self.sentinel_lines.iter().map(|words| {
+            let option = words[0].to_ascii_lowercase();
+            match option.ends_with(b"-pass") || option == b"rename-command" {
+                true => {
+                    [&format_words("sentinel", &words[..words.len() - 1], true), REDACTED].concat()
+                }
+                false => format_words("sentinel", words, true),
+            }
+        }));
         lines.extend((!idle.is_empty()).then(|| NO_EFFECT_HEADING.into()));
         lines.extend(idle.into_iter().map(line_of));
         lines

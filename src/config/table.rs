@@ -72,6 +72,7 @@ directives! {
             "acl-pubsub-default", Enum::<ChannelDefault>::NAMES, "resetchannels";
         /// Old and new names, in order.
         renames: Vec<[Vec<u8>; 2]> = "rename-command", Renames, "", file_only, secret;
+        sentinel_lines: Vec<Statement> = "sentinel", Statements, "", file_only, secret;
         /// 0 for never.
         busy_reply_threshold_ms: usize = "busy-reply-threshold", COUNT, "5000", alias("lua-time-limit");
         enable_debug_command: Permission = "enable-debug-command", PERMISSION, "no", fixed;
@@ -383,10 +384,6 @@ directives! {
     NotBuilt { feature: "modules" } => {
         "enable-module-command", PERMISSION, "no", fixed;
         "loadmodule", WORDS, "", file_only, refused;
-    }
-
-    NotBuilt { feature: "Sentinel" } => {
-        "sentinel", WORDS, "", file_only, refused;
     }
 
     NotBuilt { feature: "atomic slot migration" } => {

@@ -16,6 +16,7 @@ mod rdb;
 mod replication;
 mod requests;
 pub(crate) mod scratch;
+mod sentinel;
 #[cfg(test)]
 mod tests;
 
@@ -29,6 +30,7 @@ pub use self::lua::LUA;
 pub use self::rdb::RDB;
 pub use self::replication::REPLICATION;
 pub use self::requests::REQUESTS;
+pub use self::sentinel::SENTINEL;
 use crate::resp::Reply;
 
 /// It separates the parts of an input that stands for several files.

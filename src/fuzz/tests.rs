@@ -35,7 +35,7 @@ macro_rules! exercise {
 
 exercise!(
     acl: ACL, aof: AOF, commands: COMMANDS, config: CONFIG, glob: GLOB, hyperloglog: HYPERLOGLOG,
-    lua: LUA, rdb: RDB, replication: REPLICATION, requests: REQUESTS
+    lua: LUA, rdb: RDB, replication: REPLICATION, requests: REQUESTS, sentinel: SENTINEL
 );
 
 /// These are only judged, never run.

@@ -57,6 +57,8 @@ pub enum Owner {
     Master,
     /// Replication's too, once a client has asked to be a replica.
     Replica,
+    /// A Sentinel's link to a server, or to another Sentinel.
+    Sentinel,
 }
 
 impl Owner {
@@ -64,7 +66,7 @@ impl Owner {
     pub(super) fn sends_requests(self) -> bool {
         match self {
             Self::Client | Self::Replica => true,
-            Self::Master => false,
+            Self::Master | Self::Sentinel => false,
         }
     }
 
@@ -72,7 +74,7 @@ impl Owner {
     pub(super) fn may_leave_main_thread(self) -> bool {
         match self {
             Self::Client => true,
-            Self::Master | Self::Replica => false,
+            Self::Master | Self::Replica | Self::Sentinel => false,
         }
     }
 
@@ -80,7 +82,7 @@ impl Owner {
     pub(super) fn dials_with_tls(self, config: &Config) -> bool {
         match self {
             Self::Client => config.tls_cluster,
-            Self::Master | Self::Replica => config.tls_replication,
+            Self::Master | Self::Replica | Self::Sentinel => config.tls_replication,
         }
     }
 
@@ -90,6 +92,7 @@ impl Owner {
             Self::Client => "client",
             Self::Master => "MASTER",
             Self::Replica => "REPLICA",
+            Self::Sentinel => "instance",
         }
     }
 }

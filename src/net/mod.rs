@@ -160,7 +160,7 @@ impl Net {
     }
 
     /// Begins to connect. Output waits until that has worked, and input is not parsed.
-    fn dial(
+    pub fn dial(
         &mut self,
         owner: Owner,
         host: &str,

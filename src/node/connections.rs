@@ -17,6 +17,9 @@ impl Node {
         while let Some((id, owner)) = self.net.pop_closing() {
             match owner {
                 Owner::Client | Owner::Master | Owner::Replica => self.disconnect(id),
+                Owner::Sentinel => {
+                    self.sentinel.iter_mut().for_each(|it| it.note_closed(id, &mut self.net));
+                }
             }
         }
     }

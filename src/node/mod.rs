@@ -8,6 +8,7 @@ mod coordination;
 mod process;
 mod reconfigure;
 mod saving;
+mod sentinel;
 mod shutdown;
 
 use std::io;
@@ -27,6 +28,7 @@ use crate::net::{Net, WAKE};
 use crate::persistence::Persistence;
 use crate::rdb::Dumps;
 use crate::replication::Replication;
+use crate::sentinel::Sentinel;
 use crate::upkeep::Upkeep;
 
 pub struct State {
@@ -39,6 +41,7 @@ pub struct Node {
     pub clients: Clients,
     pub persistence: Persistence,
     pub replication: Replication,
+    pub sentinel: Option<Box<Sentinel>>,
     pub upkeep: Upkeep,
     pub observers: Observers,
     pub process: Process,
@@ -71,6 +74,7 @@ impl State {
             clients: Clients::default(),
             persistence: Persistence::new(Dumps::new(clock.now()), aof),
             replication: Replication::new(&config),
+            sentinel: None,
             upkeep: Upkeep::default(),
             observers: Observers::default(),
             net,

@@ -172,7 +172,8 @@ impl Node {
             return false;
         }
         // Half of the data must not replace the file that holds all of it.
-        if !self.persistence.is_loading() && how.saves.unwrap_or(!self.config.save.is_empty()) {
+        let has_data = !self.persistence.is_loading() && !self.config.is_sentinel;
+        if has_data && how.saves.unwrap_or(!self.config.save.is_empty()) {
             info!("Saving the final RDB snapshot before exiting.");
             match self.save(keyspace) {
                 Ok(()) => {}

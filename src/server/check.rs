@@ -6,8 +6,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::{NOT_LISTENING, enter_dir, load_access, warnings};
+use crate::base::clock::Clock;
 use crate::config::Config;
 use crate::net::Tls;
+use crate::node::Node;
 
 /// Prints what differs from the defaults, and the start's warnings on standard error.
 pub fn run(config: &Config) -> io::Result<()> {
@@ -15,6 +17,9 @@ pub fn run(config: &Config) -> io::Result<()> {
     check_log_file(config)?;
     let acl = load_access(config)?;
     Tls::load_at_start(config)?;
+    if config.is_sentinel {
+        Node::check_sentinel(config, &Clock::new())?;
+    }
     let has_tcp = !config.bind.is_empty() && (config.port != 0 || config.tls_port != 0);
     if !has_tcp && config.unixsocket.is_none() {
         return Err(io::Error::other(NOT_LISTENING));

@@ -15,8 +15,7 @@ use crate::base::words;
 use crate::config::{Config, LoadError, REDIS_VERSION, Reader, VALKEY_VERSION};
 
 const CHECK_CONFIG: &str = "check-config";
-pub const NO_SENTINEL: &str = "Spindle cannot run as a Sentinel. Keep Redis's own image or package for \
-    Sentinels: they work with Spindle as masters and replicas.";
+const SENTINEL: &[u8] = b"--sentinel";
 const COMMAND_LINE: &str = "the command line";
 const STANDARD_INPUT: &str = "standard input";
 
@@ -26,6 +25,7 @@ Examples:
   spindle-server redis.conf --port 7000
   spindle-server --io-threads auto --maxmemory 1gb --save \"\"
   spindle-server --check-config redis.conf
+  spindle-server sentinel.conf --sentinel
   echo 'loglevel verbose' | spindle-server -";
 
 pub enum Task {
@@ -42,7 +42,10 @@ pub fn load() -> Result<(Task, Config), LoadError> {
         error.exit()
     });
     let (task, arguments) = take_task(matches);
-    let arguments: Vec<_> = arguments.iter().map(Vec::as_slice).collect();
+    let mut arguments: Vec<_> = arguments.iter().map(Vec::as_slice).collect();
+    if program_name().ends_with("-sentinel") {
+        arguments.insert(0, SENTINEL);
+    }
     let mut config = load_from(&arguments, io::stdin())?;
     config.is_named_valkey = program_name().starts_with("valkey");
     Ok((task, config))
@@ -102,10 +105,14 @@ fn command() -> Command {
 }
 
 pub fn load_from(mut arguments: &[&[u8]], mut stdin: impl Read) -> Result<Config, LoadError> {
-    if arguments.iter().any(|argument| argument.eq_ignore_ascii_case(b"--sentinel")) {
-        return Err(LoadError::new(COMMAND_LINE, NO_SENTINEL));
-    }
     let mut reader = Reader::default();
+    if arguments.iter().any(|argument| argument.eq_ignore_ascii_case(SENTINEL)) {
+        reader.expect_sentinel();
+    }
+    // In front it names the mode, and the file follows. Elsewhere it may begin a `sentinel` line.
+    while let [SENTINEL, rest @ ..] = arguments {
+        arguments = rest;
+    }
     if let [file, rest @ ..] = arguments
         && !file.starts_with(b"-")
     {
@@ -131,8 +138,9 @@ fn flags_as_lines(arguments: &[&[u8]]) -> Vec<Vec<u8>> {
     for argument in arguments {
         match (argument.strip_prefix(b"--"), lines.last_mut()) {
             (Some(flag), _) if !lacks_value => {
-                // `--save` needs no value, and a flag may bring its own: `"--port 7000"`.
+                // `--save` and `--sentinel` need no value, and a flag may bring its own: `"--port 7000"`.
                 lacks_value = !flag.eq_ignore_ascii_case(b"save")
+                    && !argument.eq_ignore_ascii_case(SENTINEL)
                     && words::split(flag).is_ok_and(|words| words.len() == 1);
                 lines.push(flag.into());
             }
@@ -188,7 +196,6 @@ mod tests {
             ("--port --bla --hz 1", "'port \"--bla\"'\nargument couldn't be parsed"),
             ("--shutdown-on-sigint", "argument(s) must be one of the following"),
             ("--replicaof --host abc", "'replicaof \"--host\" \"abc\"'\nInvalid master port"),
-            ("sentinel.conf --sentinel", "cannot run as a Sentinel"),
             ("/missing/redis.conf", "can't open config file '/missing/redis.conf'"),
         ] {
             let error = load(command_line, "").unwrap_err().to_string();

@@ -63,6 +63,7 @@ impl EventLoop {
             if is_signalled {
                 self.handle_signals();
             }
+            self.state.node.set_sentinel_time();
             self.state.node.accept_clients();
             exec::time_out_waiters(&mut self.state, now);
             self.state.node.end_due_pauses(&mut self.state.keyspace, now);
@@ -94,6 +95,7 @@ impl EventLoop {
         node.clients.broadcast_invalidations(&mut node.net, &node.config);
         node.persist(keyspace);
         node.replicate(keyspace, |replicator, keyspace| replicator.step(keyspace));
+        node.step_sentinel();
         node.net.write();
         node.with_replicator(|replicator| replicator.send_what_is_owed());
         node.remove_closed();
@@ -111,7 +113,10 @@ impl EventLoop {
         }
         let deadlines = [node.clients.next_deadline(), self.scheduler.next_deadline(&self.state)];
         let next = deadlines.into_iter().flatten().fold(self.cron.next_run(), Instant::min);
-        let longest = self.state.node.with_replicator(|replicator| replicator.timeout());
+        let longest = match &node.sentinel {
+            Some(sentinel) => Some(sentinel.timeout(node.clock.last_reading())),
+            None => self.state.node.with_replicator(|replicator| replicator.timeout()),
+        };
         next.saturating_duration_since(now).min(longest.unwrap_or(Duration::MAX))
     }
 

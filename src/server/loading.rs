@@ -61,6 +61,9 @@ impl Load {
 }
 
 fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
+    if state.node.config.is_sentinel {
+        return Ok(None);
+    }
     if state.node.config.appendonly
         && let Some(replay) = Replay::open(&state.node.config)?
     {

@@ -103,6 +103,9 @@ fn serve(mut config: Config) -> io::Result<()> {
     fit_maxclients(&mut config)?;
     let mut state = State::new(config, acl, commands::all().len())?;
     listen(&mut state.node)?;
+    if state.node.config.is_sentinel {
+        state.node.become_sentinel()?;
+    }
     state.node.adjust_oom_score();
     let pid_file = write_pid_file(&state.node.config);
     let mut event_loop = EventLoop::new(state)?;
@@ -128,6 +131,9 @@ pub fn serve_in_test(config: Config, ready: impl FnOnce()) {
 
 /// Renames the commands, and loads the users.
 fn load_access(config: &Config) -> io::Result<Acl> {
+    if config.is_sentinel {
+        commands::choose_those_of_sentinel();
+    }
     commands::rename(&config.renames).map_err(io::Error::other)?;
     let catalog = Catalog(commands::all().iter().map(|command| &command.spec).collect());
     Acl::new(catalog, config).map_err(|cause| {

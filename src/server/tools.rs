@@ -20,8 +20,7 @@ use crate::rdb::{LoadError, Loader, Tally};
 /// It gets the arguments after the program's name.
 type Tool = fn(&[OsString]) -> ExitCode;
 
-const TOOLS: &[(&str, Tool)] =
-    &[("check-rdb", check_rdb), ("check-aof", check_aof), ("-sentinel", refuse_sentinel)];
+const TOOLS: &[(&str, Tool)] = &[("check-rdb", check_rdb), ("check-aof", check_aof)];
 
 const ABOUT_SETTINGS: &str = "The file is judged as by a server with the default settings. That server's \
     config file and flags may follow its name, such as --databases 32.";
@@ -33,11 +32,6 @@ pub fn run_if_called_as_one() -> Option<ExitCode> {
     let name = Path::new(&program).file_name()?.to_str()?;
     let (_, tool) = TOOLS.iter().find(|(ending, _)| name.ends_with(ending))?;
     Some(tool(&arguments.collect::<Vec<_>>()))
-}
-
-fn refuse_sentinel(_: &[OsString]) -> ExitCode {
-    eprintln!("{}", cli::NO_SENTINEL);
-    ExitCode::FAILURE
 }
 
 fn check_rdb(arguments: &[OsString]) -> ExitCode {

@@ -39,6 +39,7 @@ mod pubsub;
 mod released_files;
 mod replication;
 mod scripts;
+mod sentinel;
 mod sets;
 mod snapshots;
 mod soak;

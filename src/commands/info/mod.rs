@@ -5,6 +5,7 @@ mod key_sizes;
 mod persistence;
 mod process;
 mod replication;
+mod sentinel;
 mod timing;
 
 use std::fmt::{Display, Write};
@@ -52,6 +53,14 @@ const SECTIONS: &[Section] = &[
     ("Debug", Never, timing::debug),
 ];
 
+const SENTINEL_SECTIONS: &[Section] = &[
+    ("Server", ByDefault, process::server),
+    ("Clients", ByDefault, activity::clients),
+    ("Stats", ByDefault, activity::stats),
+    ("CPU", ByDefault, process::cpu),
+    ("Sentinel", ByDefault, sentinel::sentinel),
+];
+
 #[derive(Default)]
 struct Report(String);
 
@@ -95,7 +104,8 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
     let mut report = Report::default();
     ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     ctx.node.stats.note_memory(ctx.node.clock.now());
-    for &(title, shown, write) in SECTIONS {
+    let sections = if ctx.node.config.is_sentinel { SENTINEL_SECTIONS } else { SECTIONS };
+    for &(title, shown, write) in sections {
         let is_implied = match shown {
             ByDefault => wants_all || wants_default,
             WithAll => wants_all,

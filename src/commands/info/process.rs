@@ -20,13 +20,13 @@ pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
         report.field("server_name", "valkey");
         report.field("valkey_version", VALKEY_VERSION);
         report.field("valkey_release_stage", "ga");
-        report.field("server_mode", "standalone");
+        report.field("server_mode", node.config.mode());
     }
     report.field("spindle_version", env!("CARGO_PKG_VERSION"));
     report.field("redis_git_sha1", env!("GIT_SHA1"));
     report.field("redis_git_dirty", env!("GIT_DIRTY"));
     report.field("redis_build_id", env!("BUILD_ID"));
-    report.field("redis_mode", "standalone");
+    report.field("redis_mode", node.config.mode());
     report.field("os", os.join(" "));
     report.field("arch_bits", usize::BITS);
     report.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });

@@ -69,6 +69,23 @@ impl Syntax for UserLines {
     }
 }
 
+/// Each line is kept as its words. What they mean is not known here.
+pub struct Statements;
+
+impl Syntax for Statements {
+    type Value = Vec<Statement>;
+    const ARITY: Arity = Arity::Many;
+
+    fn parse(&self, words: &[&[u8]], value: &mut Self::Value) -> Result<(), Cause> {
+        value.extend((!words.is_empty()).then(|| words.iter().map(|word| word.to_vec()).collect()));
+        Ok(())
+    }
+
+    fn show(&self, value: &Self::Value) -> Vec<u8> {
+        value.concat().join(&b' ')
+    }
+}
+
 /// Each line gives a command a new name.
 pub struct Renames;
 

@@ -5,20 +5,28 @@ use tracing::Level;
 
 use crate::config::{Config, LogFormat, TimeFormat};
 
+const MASTER: (char, &str) = ('M', "primary");
+
 #[derive(Clone, Copy)]
 pub struct Style {
     format: LogFormat,
     time_format: TimeFormat,
-    is_replica: bool,
+    /// As a letter, and as a word.
+    role: (char, &'static str),
 }
 
 impl Style {
     pub const LEGACY: Self =
-        Self { format: LogFormat::Legacy, time_format: TimeFormat::Legacy, is_replica: false };
+        Self { format: LogFormat::Legacy, time_format: TimeFormat::Legacy, role: MASTER };
 
     pub fn of(config: &Config) -> Self {
         let (format, time_format) = (config.log_format, config.log_time_format);
-        Self { format, time_format, is_replica: config.replicaof.is_some() }
+        let role = match config.replicaof {
+            _ if config.is_sentinel => ('X', "sentinel"),
+            Some(_) => ('S', "replica"),
+            None => MASTER,
+        };
+        Self { format, time_format, role }
     }
 
     pub fn line(self, level: Level, message: &str, now: DateTime<FixedOffset>) -> String {
@@ -33,7 +41,7 @@ impl Style {
             TimeFormat::Iso8601 => now.to_rfc3339_opts(SecondsFormat::Millis, false),
             TimeFormat::Milliseconds => now.timestamp_millis().to_string(),
         };
-        let (letter, role) = if self.is_replica { ('S', "replica") } else { ('M', "primary") };
+        let (letter, role) = self.role;
         // The process id changes when the server becomes a daemon.
         let (pid, text) = (std::process::id(), without_controls(message));
         let quoted = || text.replace('\\', r"\\").replace('"', r#"\""#);
@@ -70,7 +78,7 @@ mod tests {
     fn a_message_stays_inside_its_quotes_in_each_format() {
         let now = DateTime::parse_from_rfc3339("2026-12-25T02:47:16.555+01:00").unwrap();
         let line = |format, time_format| {
-            let style = Style { format, time_format, is_replica: true };
+            let style = Style { format, time_format, role: ('S', "replica") };
             style.line(Level::WARN, "a \"b\"\n\\", now).replacen(
                 &std::process::id().to_string(),
                 "7",

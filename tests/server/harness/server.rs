@@ -54,7 +54,13 @@ impl Server {
     /// Returns as soon as the server listens, which is before it has loaded its data.
     #[track_caller]
     pub fn start_loading(args: &[&str]) -> Self {
-        let process = Process::start_until("Server initialized", Path::new(PROGRAM), args);
+        Self::start_program_until("Server initialized", PROGRAM, args)
+    }
+
+    /// Returns once the program's output has this text.
+    #[track_caller]
+    pub fn start_program_until(text: &str, program: &str, args: &[&str]) -> Self {
+        let process = Process::start_until(text, Path::new(program), args);
         Self { process: Arc::new(process.expect("the server should start")) }
     }
 

@@ -78,6 +78,7 @@ fn exposed_fields(tree: &Tree) -> Vec<String> {
     let node = vec!["node".to_owned()];
     let parts = block(&node, "pub struct Node {").into_iter().map(|(_, name)| name);
     let mut parts: Vec<_> = parts
+        .map(|name| name.trim_start_matches("Option<Box<").trim_end_matches('>'))
         .filter(|name| !PLAIN_VALUES.contains(name))
         .map(|name| (node.clone(), name))
         .collect();

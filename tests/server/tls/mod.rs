@@ -2,6 +2,7 @@
 
 mod openssl;
 mod pki;
+mod sentinel;
 mod users;
 
 use std::fs;
@@ -33,6 +34,10 @@ struct Site {
 
 impl Site {
     fn start(own: &Identity, trusted: &[&Identity]) -> Self {
+        Self::start_with(own, trusted, &[])
+    }
+
+    fn start_with(own: &Identity, trusted: &[&Identity], args: &[&str]) -> Self {
         let files = TempDir::new().unwrap();
         let trusted = trusted.iter().map(|ca| ca.chain_pem()).collect();
         for (name, text) in
@@ -40,16 +45,16 @@ impl Site {
         {
             fs::write(files.path().join(name), text).unwrap();
         }
-        Self::start_in(files)
+        Self::start_in(files, args)
     }
 
     /// With the files `cert`, `key` and `ca-cert`.
-    fn start_in(files: TempDir) -> Self {
+    fn start_in(files: TempDir, args: &[&str]) -> Self {
         loop {
             let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
             let flag = |name| format!("--tls-{name}-file {:?}", files.path().join(name));
             let flags = [flag("cert"), flag("key"), flag("ca-cert"), format!("--tls-port {port}")];
-            match Server::try_start(&flags.each_ref().map(String::as_str)) {
+            match Server::try_start(&[args, &flags.each_ref().map(String::as_str)].concat()) {
                 Ok(server) => return Self { admin: server.client(), server, port, files },
                 Err(failure) => assert!(failure.output.contains("already in use"), "{failure:?}"),
             }

@@ -33,7 +33,7 @@ fn the_usual_recipes_work_with_redis_cli() {
     run(dir, "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca-key -out ca-cert");
     run(dir, "openssl genrsa -traditional -out key 2048");
     certify(dir, "key", "cert");
-    let mut site = Site::start_in(files);
+    let mut site = Site::start_in(files, &[]);
     let cli = format!("redis-cli --tls -h 127.0.0.1 -p {} --cacert ca-cert", site.port);
     let use_files = |certificate, key| {
         let [certificate, key] =

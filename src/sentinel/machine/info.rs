@@ -1,0 +1,103 @@
+//! What a Sentinel reads in a server's `INFO`.
+
+use std::str::FromStr;
+
+use super::names::{Address, parse_address};
+
+const DEFAULT_PRIORITY: u64 = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Master,
+    Replica,
+}
+
+impl Role {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Master => "master",
+            Self::Replica => "slave",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Info {
+    pub run_id: String,
+    pub role: Role,
+    pub replicas: Vec<Address>,
+    pub master: Option<Address>,
+    pub is_link_up: bool,
+    /// Negative if it has never had a link.
+    pub link_down_ms: i64,
+    pub priority: u64,
+    pub offset: u64,
+    pub is_announced: bool,
+    /// Whether a `FAILOVER` command is at work; `None` if the server is too old to have one.
+    pub is_handing_over: Option<bool>,
+}
+
+impl Info {
+    /// What is assumed before the first reply.
+    pub fn assumed(role: Role) -> Self {
+        Self {
+            run_id: String::new(),
+            role,
+            replicas: Vec::new(),
+            master: None,
+            is_link_up: false,
+            link_down_ms: 0,
+            priority: DEFAULT_PRIORITY,
+            offset: 0,
+            is_announced: true,
+            is_handing_over: None,
+        }
+    }
+
+    /// Reads the next reply. A master does not show its priority, so that is remembered.
+    pub fn followed_by(&self, text: &[u8]) -> Self {
+        let mut info = Self { priority: self.priority, ..Self::assumed(self.role) };
+        let (mut host, mut port) = ("", "");
+        let lines = text.split(|&byte| byte == b'\n').filter_map(|line| str::from_utf8(line).ok());
+        for (name, value) in lines.filter_map(|line| line.trim_end().split_once(':')) {
+            match name {
+                "run_id" if is_id(value.as_bytes()) => info.run_id = value.into(),
+                "role" if value == "master" => info.role = Role::Master,
+                "role" if value == "slave" => info.role = Role::Replica,
+                "master_host" => host = value,
+                "master_port" => port = value,
+                "master_link_status" => info.is_link_up = value == "up",
+                "master_link_down_since_seconds" => {
+                    info.link_down_ms = number::<i64>(value).saturating_mul(1000);
+                }
+                "slave_priority" => info.priority = number(value),
+                "slave_repl_offset" => info.offset = number(value),
+                "replica_announced" => info.is_announced = value != "0",
+                "master_failover_state" => info.is_handing_over = Some(value != "no-failover"),
+                _ if name.strip_prefix("slave").is_some_and(|rest| rest.parse::<u32>().is_ok()) => {
+                    info.replicas.extend(parse_replica(value));
+                }
+                _ => {}
+            }
+        }
+        info.master = parse_address(host.as_bytes(), port.as_bytes());
+        info
+    }
+}
+
+/// Whether it has the form of a server's run id, or of a Sentinel's id.
+pub fn is_id(text: &[u8]) -> bool {
+    text.len() == 40 && text.iter().all(u8::is_ascii_alphanumeric)
+}
+
+fn number<T: FromStr + Default>(text: &str) -> T {
+    text.parse().unwrap_or_default()
+}
+
+/// From `ip=10.0.0.2,port=6379,state=online,...`.
+fn parse_replica(line: &str) -> Option<Address> {
+    let field = |name| line.split(',').find_map(|pair| pair.strip_prefix(name)).map(str::as_bytes);
+    // A connection that only fetches a snapshot, or some slots, is no replica to promote.
+    let is_replica = field("type=").is_none_or(|kind| kind != b"rdb-channel");
+    parse_address(field("ip=")?, field("port=")?).filter(|address| is_replica && address.port != 0)
+}
