@@ -1,5 +1,5 @@
 #!/bin/sh
-# Starts the server as the account `redis`, and any other command as it is.
+# Starts the server or a Sentinel as the account `redis`, and any other command as it is.
 set -eu
 
 warn() {
@@ -34,19 +34,28 @@ hand_over() {
     done
 }
 
+# A Sentinel replaces its config file, which takes the right to write to the folder. That may be /etc, so it is not
+# given away.
+is_sentinel_without_rights() {
+    case "$* " in *'-sentinel '*) ;; *) return 1 ;; esac
+    [ "${2-}" != --sentinel ] || shift
+    [ -f "${2-}" ] && ! { $AS_REDIS test -w "$2" && $AS_REDIS test -w "$(dirname "$2")"; }
+}
+
 # Debian's sh would stay PID 1 and ignore SIGTERM, so nothing would be saved. Like Alpine's sh, bash gives way
 # to a script's only command. Its options keep the meaning that the script has in Debian's sh.
-case "${1-} ${2-} ${3-}" in
-'sh -c redis-server'* | '/bin/sh -c redis-server'* | 'sh -c valkey-server'* | '/bin/sh -c valkey-server'*)
+shell=${1-}
+case "${shell#/bin/} ${2-} ${3-}" in
+'sh -c redis-server'* | 'sh -c valkey-server'* | 'sh -c redis-sentinel'* | 'sh -c valkey-sentinel'*)
     shift
     exec bash --posix +B -O xpg_echo "$@"
     ;;
 esac
 
-case ${1-} in
+program=${1-}
+case ${program#/usr/local/bin/} in
 '' | -* | *.conf) set -- redis-server "$@" ;;
-redis-server | valkey-server | spindle-server) ;;
-/usr/local/bin/redis-server | /usr/local/bin/valkey-server | /usr/local/bin/spindle-server) ;;
+redis-server | valkey-server | spindle-server | redis-sentinel | valkey-sentinel) ;;
 *) exec "$@" ;;
 esac
 
@@ -60,6 +69,10 @@ if [ "$(id -u)" = 0 ] && [ -z "${SKIP_DROP_PRIVS-}" ]; then
     if $AS_REDIS true 2>/dev/null; then
         runner=$AS_REDIS
         [ -n "${SKIP_FIX_PERMS-}" ] || hand_over "$@"
+        if is_sentinel_without_rights "$@"; then
+            warn "the Sentinel runs as root, because the account redis cannot write to its config and that folder."
+            runner=
+        fi
     else
         warn "the server runs as root, because the capability SETUID or SETGID is missing."
     fi

@@ -3,7 +3,6 @@
 import functools
 import json
 import os
-import random
 import shlex
 import subprocess
 import time
@@ -54,18 +53,6 @@ def compose_command():
     return ["docker", "compose"] if has_plugin else ["docker-compose"]
 
 
-def free_subnet():
-    """The first three numbers of a /24 that Docker accepts: a killed run leaves networks behind."""
-    name = f"spindle-test-{uuid.uuid4().hex[:12]}"
-    for number in random.sample(range(128 << 8, 256 << 8), 50):
-        subnet = f"10.{number >> 8}.{number & 255}"
-        trial = attempt("docker", "network", "create", "--subnet", f"{subnet}.0/24", name)
-        if trial.returncode == 0:
-            run("docker", "network", "rm", name)
-            return subnet
-    raise AssertionError(f"found no free subnet: {trial.stderr}")
-
-
 class Container:
     def __init__(self, details):
         self.id = details["Id"]
@@ -75,6 +62,11 @@ class Container:
 
     def state(self):
         return json.loads(run("docker", "inspect", "--format", "{{json .State}}", self.id))
+
+    def update_address(self):
+        """It may be another after a start, or a new connection to the network."""
+        template = "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}"
+        self.address = run("docker", "inspect", "--format", template, self.id)
 
     def log(self):
         outcome = attempt("docker", "logs", self.id)

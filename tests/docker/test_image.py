@@ -59,9 +59,8 @@ def test_the_servers_are_spindle_and_the_clients_are_real(family):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("redis-sentinel /etc/sentinel.conf", "Keep Redis's own image"),
-        ("valkey-sentinel /etc/sentinel.conf", "Keep Redis's own image"),
-        ("redis-server /etc/sentinel.conf --sentinel", "Keep Redis's own image"),
+        ("redis-sentinel", "Sentinel needs config file"),
+        ("valkey-sentinel /etc/sentinel.conf", "can't open config file"),
         ("--requirepass", "wrong number of arguments"),
         ("redis-server --requirepass --appendonly yes", "wrong number of arguments"),
         ("--loadmodule /opt/redis-stack/lib/rejson.so", "loadmodule"),
@@ -95,6 +94,32 @@ def owners_once_started(command, variable):
 )
 def test_the_account_gets_the_files_of_the_server_and_no_others(command, variable, owners):
     assert owners_once_started(command, variable) == owners.split()
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "owner"),
+    [
+        ("redis-sentinel {}", "/data/sentinel.conf", "999"),
+        ("valkey-sentinel {}", "/etc/sentinel.conf", "0"),
+        ("redis-server {} --sentinel", "/etc/sentinel.conf", "0"),
+    ],
+)
+def test_a_sentinel_drops_root_where_it_can_still_keep_its_state(command, file, owner):
+    script = f"""
+        echo 'sentinel monitor main 127.0.0.1 6379 1' >{file}
+        docker-entrypoint.sh {command.format(file)} >/dev/null &
+        until redis-cli -p 26379 ping 2>&1 | grep -q PONG; do kill -0 $!; sleep 0.1; done
+        stat -c %u /proc/$!/task /etc
+        grep -c '^sentinel myid' {file}
+    """
+    assert shell(script).split() == [owner, "0", "1"]
+
+
+def test_a_sentinel_whose_file_is_mounted_alone_says_what_to_do(tmp_path):
+    (file := tmp_path / "sentinel.conf").write_text("sentinel monitor main 127.0.0.1 6379 1\n")
+    mount = ("--volume", f"{file}:/etc/sentinel.conf")
+    outcome = attempt(*ONCE, *mount, SPINDLE_IMAGE, "redis-sentinel", "/etc/sentinel.conf")
+    assert outcome.returncode == 1 and "mount the folder" in outcome.stdout + outcome.stderr
 
 
 def test_the_extra_flags_are_for_the_server_alone():

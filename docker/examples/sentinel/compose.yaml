@@ -1,17 +1,21 @@
-# Three Spindles, watched by three of Redis's own Sentinels. docs/replication.md explains it.
+# Three servers and three Sentinels, all from one image. docs/sentinel.md explains it.
 #
 #   PASSWORD=letters-and-digits docker compose up
 #
-# The addresses are fixed, because Sentinel remembers them, and the name of a stopped container does not resolve.
+# They know each other by name, so a container may come back under another address.
 
-x-environment: &environment
-  PASSWORD: ${PASSWORD:?choose a password}
-  FIRST_MASTER: ${SUBNET:-10.213.0}.201
+x-common: &common
+  image: ${SPINDLE_IMAGE:-spindle}
+  environment:
+    PASSWORD: ${PASSWORD:?choose a password}
+    FIRST_MASTER: server-1
+  networks: [private]
+  # Docker answers for the containers that run. The name of a stopped one is not asked of any outside server.
+  dns: 127.0.0.1
 
 x-server: &server
-  image: ${SPINDLE_IMAGE:-spindle}
+  <<: *common
   command: sh /start/server.sh
-  environment: *environment
   healthcheck:
     test: redis-cli -a "$$PASSWORD" ping | grep PONG
     interval: 2s
@@ -19,44 +23,39 @@ x-server: &server
   stop_grace_period: 1m
 
 x-sentinel: &sentinel
-  image: ${SENTINEL_IMAGE:-redis:7}
-  user: redis
+  <<: *common
   command: sh /start/sentinel.sh
-  environment: *environment
 
 services:
   server-1:
     <<: *server
+    hostname: server-1
     volumes: ["./start:/start:ro", "server-1:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.201" } }
   server-2:
     <<: *server
+    hostname: server-2
     volumes: ["./start:/start:ro", "server-2:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.202" } }
   server-3:
     <<: *server
+    hostname: server-3
     volumes: ["./start:/start:ro", "server-3:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.203" } }
   sentinel-1:
     <<: *sentinel
+    hostname: sentinel-1
     volumes: ["./start:/start:ro", "sentinel-1:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.211" } }
   sentinel-2:
     <<: *sentinel
+    hostname: sentinel-2
     volumes: ["./start:/start:ro", "sentinel-2:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.212" } }
   sentinel-3:
     <<: *sentinel
+    hostname: sentinel-3
     volumes: ["./start:/start:ro", "sentinel-3:/data"]
-    networks: { private: { ipv4_address: "${SUBNET:-10.213.0}.213" } }
 
 networks:
   # Applications join this network, and ask the Sentinels on port 26379 for `mymaster`.
   private:
     internal: true
-    ipam:
-      config:
-        - subnet: ${SUBNET:-10.213.0}.0/24
 
 volumes:
   server-1:

@@ -7,11 +7,12 @@ if [ ! -f redis.conf ]; then
     cat >redis.conf <<TEXT
 requirepass "$PASSWORD"
 masterauth "$PASSWORD"
+replica-announce-ip $(hostname)
 appendonly yes
 # A master that is cut off stops taking writes, which would be lost.
 min-replicas-to-write 1
 min-replicas-max-lag 5
 TEXT
-    hostname -I | grep -qwF "$FIRST_MASTER" || echo "replicaof $FIRST_MASTER 6379" >>redis.conf
+    [ "$(hostname)" = "$FIRST_MASTER" ] || echo "replicaof $FIRST_MASTER 6379" >>redis.conf
 fi
 exec docker-entrypoint.sh redis.conf
