@@ -11,6 +11,7 @@
 mod burst;
 mod dataset;
 mod eviction;
+mod failover;
 mod floor;
 mod latency;
 mod limits;
@@ -69,6 +70,7 @@ fn main() {
     snapshots::compare(&options);
     mixed::compare(&options);
     eviction::compare(&options);
+    failover::compare(&options);
     if options.writes_docs {
         report::write().expect("the page and its chart");
     }
