@@ -24,9 +24,11 @@ HERE = Path(__file__).resolve().parent
 # Of the branch `unstable`, where the suite is that of 8.8.
 COMMIT = "f9b7fa0a9"
 CLIENTS = ("redis-cli", "redis-benchmark")
-SERVER_NAMES = ("redis-server", "redis-check-aof", "redis-check-rdb")
+SERVER_NAMES = ("redis-server", "redis-sentinel", "redis-check-aof", "redis-check-rdb")
 FORCED_THREADS = ("--config", "io-threads", "2", "--config", "io-threads-force", "yes")
 OWN_NETWORK = ("unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-")
+# These suites start many servers, and have a harness of their own, which can skip no test.
+MANY_NODES = ("cluster/", "sentinel/")
 STALL_SECS = 300
 UNIT_SECS = 1200
 
@@ -65,10 +67,17 @@ def lay_out(tree: Path, suite: bytes, server: Path) -> None:
         (tree / "src" / name).symlink_to(shutil.which(name) or name)
 
 
+def harness(unit: Unit) -> list[str]:
+    if unit.name.startswith(MANY_NODES):
+        folder, _, name = unit.name.partition("/")
+        return [f"tests/{folder}/run.tcl", "--single", f"{name}.tcl"]
+    words = ["tests/test_helper.tcl", "--single", unit.name]
+    words += ["--durable", "--no-latency", "--clients", "1", "--timeout", str(STALL_SECS)]
+    return words + [word for name in entries("skip.txt") for word in ("--skiptest", name)]
+
+
 def play(unit: Unit, suite: bytes, options: argparse.Namespace) -> Outcome:
-    command = [*OWN_NETWORK, "tclsh", "tests/test_helper.tcl", "--single", unit.name]
-    command += ["--durable", "--no-latency", "--clients", "1", "--timeout", str(STALL_SECS)]
-    command += [word for name in entries("skip.txt") for word in ("--skiptest", name)]
+    command = [*OWN_NETWORK, "tclsh", *harness(unit)]
     command += FORCED_THREADS if options.threads else ()
     log = options.logs / f"{unit.name.replace('/', '-')}.log"
     with tempfile.TemporaryDirectory() as tree, log.open("w") as output:
@@ -92,10 +101,14 @@ def play(unit: Unit, suite: bytes, options: argparse.Namespace) -> Outcome:
 
 
 def score(unit: Unit, log: str) -> Outcome:
-    failures = re.findall(r"^\[(?:err|exception|TIMEOUT)\]: (.*)", log, re.MULTILINE)
-    if "The End" not in log:
+    if unit.name.startswith(MANY_NODES):
+        success, failure, end = r"(?:^|: )OK$", r"^(.*FAILED.*)", r"No errors|test\(s\) failed"
+    else:
+        success, failure, end = r"^\[ok\]: ", r"^\[(?:err|exception|TIMEOUT)\]: (.*)", "The End"
+    failures = re.findall(failure, log, re.MULTILINE)
+    if not re.search(end, log):
         failures.append("the unit was cut short")
-    passed = len(re.findall(r"^\[ok\]: ", log, re.MULTILINE))
+    passed = len(re.findall(success, log, re.MULTILINE))
     return Outcome(unit, max(0, min(passed, unit.tests - len(failures))), failures)
 
 
