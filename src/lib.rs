@@ -21,6 +21,8 @@ mod types;
 mod node;
 
 // The subsystems. Each may use those after it.
+#[allow(dead_code, reason = "routing is about to use it")]
+mod cluster;
 mod replication;
 mod sentinel;
 

@@ -16,6 +16,18 @@ impl Default for SlotSet {
 }
 
 impl SlotSet {
+    /// Of the bitmap, as the cluster bus carries it.
+    pub const BYTES: usize = Slot::COUNT / 8;
+
+    pub fn from_bytes(bytes: &[u8; Self::BYTES]) -> Self {
+        let (words, _) = bytes.as_chunks();
+        Self(Box::new(std::array::from_fn(|at| u64::from_le_bytes(words[at]))))
+    }
+
+    pub fn append_to(&self, bytes: &mut Vec<u8>) {
+        self.0.iter().for_each(|word| bytes.extend_from_slice(&word.to_le_bytes()));
+    }
+
     #[inline]
     pub fn contains(&self, slot: Slot) -> bool {
         self.0[slot.index() / 64] & bit_of(slot) != 0
@@ -40,7 +52,7 @@ impl SlotSet {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.iter().all(|&word| word == 0)
+        *self.0 == [0; WORDS]
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Slot> + Clone {
@@ -74,6 +86,12 @@ impl FromIterator<Slot> for SlotSet {
         let mut set = Self::default();
         slots.into_iter().for_each(|slot| _ = set.insert(slot));
         set
+    }
+}
+
+impl fmt::Debug for SlotSet {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "[{self}]")
     }
 }
 

@@ -148,7 +148,7 @@ impl Command {
     }
 }
 
-fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
+pub(super) fn help(ctx: &mut Ctx, _: Args) -> CommandResult {
     let parent = ctx.request.get(0).and_then(super::table::find).ok_or(errors::SYNTAX)?;
     let specs = parent.subcommands.iter().map(|command| &command.spec);
     let entries = specs

@@ -105,6 +105,7 @@ fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.node.stats = Stats::new(super::all().len());
     ctx.node.net.reset_stats();
     ctx.node.replication.reset_stats();
+    ctx.node.cluster.iter_mut().for_each(|cluster| cluster.bus_mut().reset_stats());
     ctx.node.persistence.reset_stats();
     ctx.db.stats = Default::default();
     ctx.db.lazy_free.reset_stats();

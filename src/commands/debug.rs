@@ -25,12 +25,27 @@ pub fn commands() -> Vec<Command> {
 const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
     ("AOF-FLUSH-SLEEP microseconds", "Delays each write to the AOF.", aof_flush_sleep),
     ("CHANGE-REPL-ID", "Begins a replication stream that no replica can continue.", change_repl_id),
+    (
+        "CLUSTERLINK KILL TO|FROM|ALL node-id",
+        "Closes links of the cluster's bus.",
+        super::cluster::debug::kill_links,
+    ),
     ("CONFIG-REWRITE-FORCE-ALL", "As CONFIG REWRITE, but writes every directive.", |ctx, _| {
         super::config::rewrite(ctx, Config::rewrite_all)
     }),
     ("DIGEST", "Fingerprints all data.", digest),
     ("DIGEST-VALUE [key...]", "Fingerprints the value of each key.", digest_value),
+    (
+        "DROP-CLUSTER-PACKET-FILTER type",
+        "Ignores the bus's packets of this type; -1 undoes it.",
+        super::cluster::debug::drop_packets,
+    ),
     ("ERROR text", "Answers with this error.", |_, mut args| Err(Error::join(&[args.bytes()?]))),
+    (
+        "INTERNAL_SECRET",
+        "Fingerprints the secret that a cluster's nodes share.",
+        super::cluster::debug::fingerprint_secret,
+    ),
     (
         "KEYSIZES-HIST-ASSERT 0|1",
         "Decides whether INFO keysizes is checked against all keys, at each search for expired ones.",

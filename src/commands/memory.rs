@@ -134,7 +134,10 @@ fn stats(ctx: &mut Ctx, _: Args) -> CommandResult {
         ("replication.backlog", memory.backlog),
         ("clients.slaves", memory.replicas),
         ("clients.normal", memory.clients),
-        ("cluster.links", 0),
+        (
+            "cluster.links",
+            ctx.node.cluster.as_ref().map_or(0, |it| it.buffered_bytes(&ctx.node.net)),
+        ),
         ("aof.buffer", memory.aof),
         ("lua.caches", memory.scripts),
         ("functions.caches", memory.functions),

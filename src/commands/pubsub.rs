@@ -119,14 +119,11 @@ fn confirm(ctx: &mut Ctx, topic: Topic, name: Option<&[u8]>) {
 }
 
 fn publish(ctx: &mut Ctx, mut args: Args, topic: Topic) -> CommandResult {
-    ctx.reply.int(ctx.node.clients.publish(
-        topic,
-        args.bytes()?,
-        args.bytes()?,
-        &mut ctx.node.net,
-        &ctx.node.config,
-    ));
-    if ctx.db.journal.is_kept() {
+    let (channel, message, node) = (args.bytes()?, args.bytes()?, &mut *ctx.node);
+    ctx.reply.int(node.clients.publish(topic, channel, message, &mut node.net, &node.config));
+    if let Some(cluster) = &mut node.cluster {
+        cluster.machine_mut().publish(topic == ShardChannel, channel, message);
+    } else if ctx.db.journal.is_kept() {
         ctx.db.journal.replicas.add(ctx.session.database, &ctx.request.iter().collect::<Vec<_>>());
     }
     Ok(Done)

@@ -54,6 +54,9 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn replicaof(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    if ctx.node.cluster.is_some() {
+        return Err(Error::new("ERR REPLICAOF not allowed in cluster mode."));
+    }
     if ctx.node.replication.failover().is_some() {
         return Err(Error::new("ERR REPLICAOF not allowed while failing over."));
     }
@@ -109,6 +112,11 @@ fn role(Ctx { db, node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
 
 fn failover(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let refuse = |cause: &str| Err(format!("ERR {cause}").into());
+    if ctx.node.cluster.is_some() {
+        return refuse(
+            "FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.",
+        );
+    }
     if args.len() == 1 && args.take_token("ABORT") {
         if ctx.node.replication.failover().is_none() {
             return refuse("No failover in progress.");

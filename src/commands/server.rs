@@ -42,8 +42,8 @@ fn shutdown(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             b"NOSAVE" if how.saves != Some(true) => how.saves = Some(false),
             b"FORCE" => how.is_forced = true,
             b"NOW" => how.is_now = true,
-            // It only keeps the master of a cluster's slots from stopping.
-            b"SAFE" => {}
+            b"SAFE" => how.is_safe = true,
+            b"FAILOVER" if ctx.node.cluster.is_some() => how.fails_over = true,
             b"FAILOVER" => {
                 return Err(Error::new("ERR SHUTDOWN FAILOVER is only supported in cluster mode."));
             }

@@ -63,7 +63,10 @@ impl Config {
             0 => format!("unixsocket:{socket}"),
             port => format!("{}:{port}", self.bind.first().map_or("*", String::as_str)),
         };
-        let mode = if self.is_sentinel { "[sentinel]".into() } else { String::new() };
+        let mode = match self.mode() {
+            "standalone" => String::new(),
+            mode => format!("[{mode}]"),
+        };
         let file = path(&self.file).unwrap_or("-".into());
         let [port, tls_port] = [self.port, self.tls_port].map(|port| port.to_string());
         let values = [program.into(), address, mode, port, tls_port, socket, file];
@@ -72,7 +75,11 @@ impl Config {
 
     /// What `INFO` and `HELLO` call the server.
     pub fn mode(&self) -> &'static str {
-        if self.is_sentinel { "sentinel" } else { "standalone" }
+        match (self.is_sentinel, self.cluster_enabled) {
+            (true, _) => "sentinel",
+            (_, true) => "cluster",
+            _ => "standalone",
+        }
     }
 
     /// Whether writes depend on replicas that keep up.

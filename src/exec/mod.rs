@@ -119,6 +119,14 @@ pub fn evict(state: &mut State) -> Room {
     outside_commands(state, |state| room::make_room(&mut state.keyspace, &mut state.node))
 }
 
+/// Reads and writes the bus, and does what the cluster has decided, which may delete keys.
+#[inline]
+pub fn step_cluster(state: &mut State) {
+    if state.node.step_cluster(&mut state.keyspace) {
+        outside_commands(state, |State { keyspace, node }| node.obey_cluster(keyspace));
+    }
+}
+
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
     effects::prepare(&mut state.keyspace, &state.node);
     let result = work(state);

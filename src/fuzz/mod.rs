@@ -4,6 +4,7 @@
 
 mod acl;
 mod aof;
+mod bus;
 mod commands;
 mod config;
 mod generator;
@@ -22,6 +23,7 @@ mod tests;
 
 pub use self::acl::ACL;
 pub use self::aof::AOF;
+pub use self::bus::BUS;
 pub use self::commands::COMMANDS;
 pub use self::config::CONFIG;
 pub use self::glob::GLOB;

@@ -34,8 +34,9 @@ macro_rules! exercise {
 }
 
 exercise!(
-    acl: ACL, aof: AOF, commands: COMMANDS, config: CONFIG, glob: GLOB, hyperloglog: HYPERLOGLOG,
-    lua: LUA, rdb: RDB, replication: REPLICATION, requests: REQUESTS, sentinel: SENTINEL
+    acl: ACL, aof: AOF, bus: BUS, commands: COMMANDS, config: CONFIG, glob: GLOB,
+    hyperloglog: HYPERLOGLOG, lua: LUA, rdb: RDB, replication: REPLICATION, requests: REQUESTS,
+    sentinel: SENTINEL
 );
 
 /// These are only judged, never run.

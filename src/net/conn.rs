@@ -59,6 +59,8 @@ pub enum Owner {
     Replica,
     /// A Sentinel's link to a server, or to another Sentinel.
     Sentinel,
+    /// The cluster's, as a link to another node.
+    Bus,
 }
 
 impl Owner {
@@ -66,7 +68,7 @@ impl Owner {
     pub(super) fn sends_requests(self) -> bool {
         match self {
             Self::Client | Self::Replica => true,
-            Self::Master | Self::Sentinel => false,
+            Self::Master | Self::Sentinel | Self::Bus => false,
         }
     }
 
@@ -74,14 +76,14 @@ impl Owner {
     pub(super) fn may_leave_main_thread(self) -> bool {
         match self {
             Self::Client => true,
-            Self::Master | Self::Replica | Self::Sentinel => false,
+            Self::Master | Self::Replica | Self::Sentinel | Self::Bus => false,
         }
     }
 
     /// Whether a connection that is dialled for it is encrypted.
     pub(super) fn dials_with_tls(self, config: &Config) -> bool {
         match self {
-            Self::Client => config.tls_cluster,
+            Self::Client | Self::Bus => config.tls_cluster,
             Self::Master | Self::Replica | Self::Sentinel => config.tls_replication,
         }
     }
@@ -93,6 +95,7 @@ impl Owner {
             Self::Master => "MASTER",
             Self::Replica => "REPLICA",
             Self::Sentinel => "instance",
+            Self::Bus => "node",
         }
     }
 }

@@ -41,6 +41,11 @@ impl Dialer {
         Self { address, state, attempts: 0, rests_until, backoff: Backoff::default() }
     }
 
+    /// As if so many attempts had been made, which chooses among the addresses of a name.
+    pub fn at_attempt(self, attempts: usize) -> Self {
+        Self { attempts, ..self }
+    }
+
     pub fn address(&self) -> &HostAndPort {
         &self.address
     }
@@ -72,7 +77,9 @@ impl Dialer {
             |error: io::Error| format!("Unable to connect to {name} {host}:{port}: {error}");
         let addresses = match &mut self.state {
             State::Waiting(time) if *time <= now => {
-                tracing::info!("Connecting to {name} {host}:{port}");
+                if owner != Owner::Bus {
+                    tracing::info!("Connecting to {name} {host}:{port}");
+                }
                 let Ok(ip) = host.parse::<IpAddr>() else {
                     let address = self.address.clone();
                     self.state = State::Resolving(

@@ -9,11 +9,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use mio::unix::SourceFd;
-use mio::{Interest, Registry};
+use mio::{Interest, Registry, Token};
 use rustix::io::Errno;
 use socket2::{SockAddr, Socket, TcpKeepalive, Type};
 
-use super::LISTENER;
 use crate::base::process;
 use crate::config::Config;
 
@@ -56,6 +55,7 @@ pub enum Transport {
 
 pub struct Listeners {
     registry: Registry,
+    token: Token,
     tcp: Vec<(Socket, Transport)>,
     /// With its absolute path.
     unix: Option<(Socket, PathBuf)>,
@@ -66,8 +66,8 @@ pub struct Listeners {
 }
 
 impl Listeners {
-    pub(super) fn new(registry: Registry) -> Self {
-        Self { registry, tcp: Vec::new(), unix: None, are_ready: false, are_failing: false }
+    pub(super) fn new(registry: Registry, token: Token) -> Self {
+        Self { registry, token, tcp: Vec::new(), unix: None, are_ready: false, are_failing: false }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -79,6 +79,12 @@ impl Listeners {
         self.tcp.clear();
         self.bind_port(config.port, Transport::Plain, config)?;
         self.bind_port(config.tls_port, Transport::Tls, config)
+    }
+
+    /// Listens on this port alone.
+    pub(super) fn bind_only(&mut self, port: u16, config: &Config) -> io::Result<()> {
+        self.tcp.clear();
+        self.bind_port(port, Transport::Plain, config)
     }
 
     fn bind_port(&mut self, port: u16, transport: Transport, config: &Config) -> io::Result<()> {
@@ -124,7 +130,11 @@ impl Listeners {
             fs::set_permissions(path, Permissions::from_mode(config.unixsocketperm))?;
         }
         socket.listen(config.tcp_backlog as i32)?;
-        self.registry.register(&mut SourceFd(&socket.as_raw_fd()), LISTENER, Interest::READABLE)?;
+        self.registry.register(
+            &mut SourceFd(&socket.as_raw_fd()),
+            self.token,
+            Interest::READABLE,
+        )?;
         Ok(socket)
     }
 

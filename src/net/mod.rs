@@ -3,6 +3,7 @@
 //! It moves bytes and parses them. It knows neither commands nor the keyspace.
 
 mod backoff;
+mod bus;
 mod conn;
 mod dialer;
 mod governor;
@@ -48,6 +49,7 @@ use crate::resp::{ParseRules, Requests};
 /// For whoever wants to end the wait in [`Net::poll`]. A connection's token is its id.
 pub const WAKE: Token = Token(usize::MAX);
 const LISTENER: Token = Token(usize::MAX - 1);
+const BUS_LISTENER: Token = Token(usize::MAX - 2);
 
 /// The most events that one turn of the loop takes on.
 const MAX_EVENTS: usize = 2048;
@@ -64,6 +66,7 @@ pub struct Stats {
 pub struct Net {
     /// They close first, so that a client that sees the server stop cannot connect again.
     listeners: Listeners,
+    bus_listeners: Listeners,
     poll: Poll,
     events: Events,
     /// By id. A place is also empty while its connection is with a thread or runs commands.
@@ -71,6 +74,7 @@ pub struct Net {
     free_ids: Vec<ConnId>,
     pending_reads: Vec<ConnId>,
     pending_writes: Vec<ConnId>,
+    bus_reads: Vec<ConnId>,
     closing: Vec<ConnId>,
     /// The connections that were away during a turn, which has lost their events and places in the lists.
     overlooked: Vec<ConnId>,
@@ -89,13 +93,15 @@ impl Net {
     pub fn new(config: &Config) -> io::Result<Self> {
         let poll = Poll::new()?;
         Ok(Self {
-            listeners: Listeners::new(poll.registry().try_clone()?),
+            listeners: Listeners::new(poll.registry().try_clone()?, LISTENER),
+            bus_listeners: Listeners::new(poll.registry().try_clone()?, BUS_LISTENER),
             poll,
             events: Events::with_capacity(MAX_EVENTS),
             conns: Vec::new(),
             free_ids: Vec::new(),
             pending_reads: Vec::new(),
             pending_writes: Vec::new(),
+            bus_reads: Vec::new(),
             closing: Vec::new(),
             overlooked: Vec::new(),
             is_woken: false,
@@ -138,6 +144,7 @@ impl Net {
         }
         self.targets.close_idle(now);
         self.listeners.retry_if_failing();
+        self.bus_listeners.retry_if_failing();
         self.pool.sample_load();
     }
 
@@ -265,7 +272,11 @@ impl Net {
     pub fn read(&mut self, rules: ParseRules, read: &mut Vec<ConnId>) {
         for id in self.pending_reads.drain(..) {
             if let Some(conn) = self.conns[id.0].take_if(|conn| conn.input == Flow::Listed) {
-                read.extend(conn.owner.sends_requests().then_some(id));
+                if conn.owner.sends_requests() {
+                    read.push(id);
+                } else if conn.owner == Owner::Bus {
+                    self.bus_reads.push(id);
+                }
                 self.batch.push(conn);
             }
         }
@@ -326,6 +337,7 @@ impl Net {
         !self.pending_reads.is_empty()
             || !self.pending_writes.is_empty()
             || self.listeners.are_ready()
+            || self.bus_listeners.are_ready()
             || self.is_woken
             || !self.overlooked.is_empty()
     }
@@ -362,6 +374,7 @@ impl Net {
             match event.token() {
                 WAKE => is_woken = true,
                 LISTENER => self.listeners.retry(),
+                BUS_LISTENER => self.bus_listeners.retry(),
                 Token(id) => {
                     let Some(conn) = &mut self.conns[id] else { continue };
                     let (is_readable, is_writable) = conn.note_event(event);

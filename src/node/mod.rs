@@ -3,6 +3,7 @@
 //! Each subsystem keeps its state private, in a folder of its own. The keyspace lies beside the node, so that a
 //! handler can borrow both.
 
+mod cluster;
 mod connections;
 mod coordination;
 mod process;
@@ -19,6 +20,7 @@ use crate::acl::Acl;
 use crate::aof::Aof;
 use crate::base::clock::Clock;
 use crate::clients::Clients;
+use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
 use crate::lua::Scripts;
@@ -42,6 +44,7 @@ pub struct Node {
     pub persistence: Persistence,
     pub replication: Replication,
     pub sentinel: Option<Box<Sentinel>>,
+    pub cluster: Option<Box<Cluster>>,
     pub upkeep: Upkeep,
     pub observers: Observers,
     pub process: Process,
@@ -75,6 +78,7 @@ impl State {
             persistence: Persistence::new(Dumps::new(clock.now()), aof),
             replication: Replication::new(&config),
             sentinel: None,
+            cluster: None,
             upkeep: Upkeep::default(),
             observers: Observers::default(),
             net,

@@ -5,6 +5,7 @@ use std::{env, io};
 use super::Node;
 use crate::base::process;
 use crate::base::title;
+use crate::cluster;
 use crate::config::{Config, SetError};
 use crate::monitoring::logging;
 use crate::net::Tls;
@@ -38,6 +39,7 @@ impl Node {
                 self.net.replace_tls(tls);
             }
         }
+        self.cluster.iter_mut().for_each(|cluster| cluster.configure(&self.config));
         // While there was no limit, nobody was counted.
         self.clients.count_all(&self.net);
         self.choose_what_to_observe();
@@ -66,6 +68,14 @@ impl Node {
                     _ => SetError::not_applied("bind", "Failed to bind to specified addresses."),
                 }
             })?;
+        }
+        if let Some(cluster) = &self.cluster {
+            cluster::check_peers(new)
+                .map_err(|cause| SetError::not_applied("cluster-initial-replicas", cause))?;
+            if new.bind != old.bind {
+                let outcome = cluster.listen_again(&mut self.net, new);
+                outcome.map_err(|error| SetError::not_applied("bind", error))?;
+            }
         }
         if new.dir != old.dir {
             env::set_current_dir(&new.dir).map_err(|error| SetError::not_applied("dir", error))?;

@@ -7,6 +7,7 @@ use tracing::{info, warn};
 
 use super::Node;
 use crate::clients::pause::{Kind, Pause, Purpose};
+use crate::cluster::Machine;
 use crate::keyspace::Keyspace;
 use crate::replication::Replica;
 use crate::resp::Error;
@@ -19,6 +20,10 @@ pub struct Shutdown {
     pub is_forced: bool,
     /// Do not wait for replicas.
     pub is_now: bool,
+    /// Do not stop a master that has slots.
+    pub is_safe: bool,
+    /// Tell the cluster, so that a replica takes over at once.
+    pub fails_over: bool,
 }
 
 /// A shutdown that waits for replicas, while writes are paused.
@@ -52,6 +57,8 @@ impl Shutdown {
             saves: (has("save") || has("nosave")).then(|| has("save")),
             is_forced: has("force"),
             is_now: has("now"),
+            is_safe: has("safe"),
+            fails_over: has("failover"),
         }
     }
 }
@@ -62,6 +69,11 @@ impl Node {
     pub fn shut_down(&mut self, keyspace: &mut Keyspace, how: Shutdown) -> Stopping {
         self.process.is_interrupted.store(false, Relaxed);
         self.process.is_terminated.store(false, Relaxed);
+        if how.is_safe && !how.is_forced && self.topology().is_some_and(|it| it.myself().is_voter())
+        {
+            warn!("This node is a master with slots, so a safe shutdown is refused.");
+            return Stopping::Refused;
+        }
         if self.scripts.busy().is_some() {
             self.stop_within_script(keyspace);
             return Stopping::Now;
@@ -157,6 +169,9 @@ impl Node {
             );
         }
         if self.stop(keyspace, how) {
+            if how.fails_over {
+                self.steer(keyspace, Machine::resign);
+            }
             self.process.pending_shutdown = None;
             return Stopping::Now;
         }

@@ -45,6 +45,8 @@ pub struct Replication {
     history: History,
     /// There is one exactly while this server is a replica.
     master: Option<Master>,
+    /// While a cluster cannot tell who is at the master's address.
+    must_not_dial: bool,
     /// On a replica, the database that the stream has selected.
     database: usize,
     /// The first command of a master that has failed here since the last full sync.
@@ -106,6 +108,11 @@ pub struct Stats {
 impl Replication {
     pub fn new(config: &Config) -> Self {
         Self { master: config.replicaof.clone().map(Master::new), ..Self::default() }
+    }
+
+    /// A link to the master that stands is left as it is.
+    pub fn allow_dialing(&mut self, is_allowed: bool) {
+        self.must_not_dial = !is_allowed;
     }
 
     accessors! {

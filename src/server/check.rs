@@ -7,6 +7,7 @@ use std::path::Path;
 
 use super::{NOT_LISTENING, enter_dir, load_access, warnings};
 use crate::base::clock::Clock;
+use crate::cluster;
 use crate::config::Config;
 use crate::net::Tls;
 use crate::node::Node;
@@ -23,6 +24,9 @@ pub fn run(config: &Config) -> io::Result<()> {
     let has_tcp = !config.bind.is_empty() && (config.port != 0 || config.tls_port != 0);
     if !has_tcp && config.unixsocket.is_none() {
         return Err(io::Error::other(NOT_LISTENING));
+    }
+    if config.cluster_enabled {
+        cluster::check(config).map_err(io::Error::other)?;
     }
     for line in config.summary() {
         io::stdout().write_all(&[&line[..], b"\n"].concat())?;

@@ -85,6 +85,8 @@ impl EventLoop {
     fn before_sleep(&mut self) {
         let node = &mut self.state.node;
         node.net.read(exec::parse_rules(&node.config), &mut self.batch);
+        // A master that has stalled hears that it was replaced before it takes another write.
+        exec::step_cluster(&mut self.state);
         let run_jobs = &mut |state: &mut State| self.scheduler.run(state);
         exec::run_batch(&mut self.state, &mut self.batch, &mut self.prefetcher, run_jobs);
         if self.state.node.replication.is_replica() && !self.state.node.process.is_stopping() {
@@ -92,6 +94,8 @@ impl EventLoop {
         }
         let State { keyspace, node } = &mut self.state;
         node.shut_down_if_ready(keyspace);
+        exec::step_cluster(&mut self.state);
+        let State { keyspace, node } = &mut self.state;
         node.clients.broadcast_invalidations(&mut node.net, &node.config);
         node.persist(keyspace);
         node.replicate(keyspace, |replicator, keyspace| replicator.step(keyspace));
@@ -113,11 +117,12 @@ impl EventLoop {
         }
         let deadlines = [node.clients.next_deadline(), self.scheduler.next_deadline(&self.state)];
         let next = deadlines.into_iter().flatten().fold(self.cron.next_run(), Instant::min);
-        let longest = match &node.sentinel {
-            Some(sentinel) => Some(sentinel.timeout(node.clock.last_reading())),
-            None => self.state.node.with_replicator(|replicator| replicator.timeout()),
-        };
-        next.saturating_duration_since(now).min(longest.unwrap_or(Duration::MAX))
+        let others = [
+            node.cluster.as_ref().map(|cluster| cluster.timeout(node.clock.last_reading())),
+            node.sentinel.as_ref().map(|sentinel| sentinel.timeout(node.clock.last_reading())),
+            self.state.node.with_replicator(|replicator| replicator.timeout()),
+        ];
+        others.into_iter().flatten().fold(next.saturating_duration_since(now), Duration::min)
     }
 
     /// SIGHUP and SIGXFSZ are caught only so that they do not end the server.

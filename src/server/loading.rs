@@ -75,6 +75,10 @@ fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
 /// An AOF that is wanted and missing is written first, so that no write is accepted without one.
 fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
     node.persistence.end_loading();
+    if node.cluster.is_some() {
+        let slots = keyspace.slots_with_keys().collect();
+        node.steer(keyspace, |machine| machine.account_for_keys(&slots));
+    }
     node.scripts.functions_mut().follow(&keyspace.libraries);
     if node.config.appendonly && !node.persistence.aof().is_enabled() {
         node.persistence.aof_mut().create(keyspace, &node.config).map_err(cannot_append)?;

@@ -106,6 +106,7 @@ fn serve(mut config: Config) -> io::Result<()> {
     if state.node.config.is_sentinel {
         state.node.become_sentinel()?;
     }
+    state.node.start_cluster(&mut state.keyspace)?;
     state.node.adjust_oom_score();
     let pid_file = write_pid_file(&state.node.config);
     let mut event_loop = EventLoop::new(state)?;

@@ -78,7 +78,7 @@ fn no_secret_is_shown() {
 fn what_would_stop_the_start_fails_the_check() {
     for (config, cause) in [
         ("hz 10\nmaxmemroy 1gb", "line 2:\n>>> 'maxmemroy 1gb'"),
-        ("cluster-enabled yes", "does not support cluster mode"),
+        ("cluster-enabled yes\nport 60000", "Set cluster-port"),
         ("dir missing", "No such file or directory"),
         ("logfile missing/log", "its directory does not exist"),
         ("logfile /", "it is a directory"),

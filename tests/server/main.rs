@@ -12,6 +12,7 @@ mod check_config;
 mod check_files;
 mod client_control;
 mod clocks;
+mod cluster;
 mod collection_events;
 mod connections;
 mod costly_commands;

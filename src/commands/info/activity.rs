@@ -23,7 +23,10 @@ pub fn clients(report: &mut Report, ctx: &Ctx) {
         "connected_clients",
         node.clients.sessions().len().saturating_sub(node.replication.replicas().len()),
     );
-    report.zeros(&["cluster_connections"]);
+    report.field(
+        "cluster_connections",
+        node.cluster.as_ref().map_or(0, |it| it.bus().connection_count()),
+    );
     report.field("maxclients", node.config.maxclients);
     report.field("client_recent_max_input_buffer", largest(|client| client.input.size_bytes()));
     report.field("client_recent_max_output_buffer", largest(|client| client.output.backlog().1));

@@ -47,7 +47,9 @@ const SECTIONS: &[Section] = &[
     ("Commandstats", WithAll, activity::commands),
     ("Errorstats", ByDefault, activity::errors),
     ("Latencystats", WithAll, timing::percentiles),
-    ("Cluster", ByDefault, |report, _| report.field("cluster_enabled", 0)),
+    ("Cluster", ByDefault, |report, ctx| {
+        report.field("cluster_enabled", u8::from(ctx.node.cluster.is_some()))
+    }),
     ("Keyspace", ByDefault, activity::keyspace),
     ("Keysizes", ByDefault, key_sizes::key_sizes),
     ("Debug", Never, timing::debug),

@@ -105,7 +105,11 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_aof_buffer", memory.aof);
     report.field("mem_allocator", "jemalloc");
     report.field("mem_replicas_repl_buffer", memory.replicas);
-    report.zeros(&["mem_cluster_links", "mem_cluster_slot_import", "mem_cluster_slot_export"]);
+    report.field(
+        "mem_cluster_links",
+        ctx.node.cluster.as_ref().map_or(0, |it| it.buffered_bytes(&ctx.node.net)),
+    );
+    report.zeros(&["mem_cluster_slot_import", "mem_cluster_slot_export"]);
     for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
         report.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
     }

@@ -36,7 +36,10 @@ fn is_host(text: &str, marks: &str) -> bool {
 /// Many deployments put a host name here, which Redis passes on as it is.
 pub const ANNOUNCED_IP: Announced = Announced(|text| {
     require(text.len() < 46, "cluster-announce-ip is too long")?;
-    require(is_host(text, "-._:"), "cluster-announce-ip contains invalid character")
+    require(
+        is_host(text, "-._:"),
+        "Hostnames may only contain alphanumeric characters, hyphens or dots",
+    )
 });
 
 pub const HOSTNAME: Announced = Announced(|text| {
@@ -48,6 +51,7 @@ pub const HOSTNAME: Announced = Announced(|text| {
 });
 
 pub const NODENAME: Announced = Announced(|text| {
+    require(text.len() < 256, "Node names must be less than 256 characters")?;
     let is_valid = text.chars().all(|it| it.is_ascii_graphic() && !",=\"'\\".contains(it));
     require(is_valid, "Announced human node name contained invalid character")
 });

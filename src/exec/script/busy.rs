@@ -142,6 +142,8 @@ fn turn(keyspace: &mut Keyspace, node: &mut Node, mut batch: Vec<ConnId>) {
         {
         }
     }
+    // The other nodes must not take this one for dead. What they decide is obeyed after the script.
+    node.step_cluster(keyspace);
     node.net.write();
     node.remove_closed();
 }

@@ -36,6 +36,8 @@ type Cause = String;
 pub struct Tls {
     /// While there is a `tls-port`.
     server: Option<Arc<ServerConfig>>,
+    /// For the bus under `tls-cluster`. It always asks for a certificate.
+    bus: Option<Arc<ServerConfig>>,
     /// Under `tls-replication` or `tls-cluster`.
     client: Option<Arc<ClientConfig>>,
     /// The server's, the client's, and of the CAs the one that expires first.
@@ -65,6 +67,11 @@ impl Tls {
         let trust =
             needs_trust.then(|| Trust::load(config, &provider).map(Arc::new)).transpose()?;
         let server = is_server.then(|| for_server(config, &provider, trust.clone()));
+        let bus = (config.cluster_enabled && config.tls_cluster).then(|| {
+            let mut strict = config.clone();
+            strict.tls_auth_clients = ClientAuth::Yes;
+            for_server(&strict, &provider, Some(Arc::new(Trust::load(&strict, &provider)?)))
+        });
         let client = trust.filter(|_| is_client).map(|trust| for_client(config, &provider, trust));
         let first_in = |path: &Option<PathBuf>| {
             Certificate::parse(files::certificates(path.as_ref()?).ok()?.first()?).ok()
@@ -73,7 +80,12 @@ impl Tls {
             trust::authorities(config).into_iter().flatten().min_by_key(Certificate::expires_at);
         let certificates =
             [first_in(&config.tls_cert_file), first_in(&config.tls_client_cert_file), authority];
-        Ok(Self { server: server.transpose()?, client: client.transpose()?, certificates })
+        Ok(Self {
+            server: server.transpose()?,
+            bus: bus.transpose()?,
+            client: client.transpose()?,
+            certificates,
+        })
     }
 
     /// With the words by which `INFO` knows them.
@@ -82,8 +94,12 @@ impl Tls {
     }
 
     pub fn accept(&self) -> io::Result<Stream> {
-        let config = self.server.clone().ok_or(io::Error::other("TLS is off"))?;
-        ServerConnection::new(config).map(Stream::new).map_err(io::Error::other)
+        accept(&self.server)
+    }
+
+    /// For a connection to a cluster's bus.
+    pub fn accept_node(&self) -> io::Result<Stream> {
+        accept(&self.bus)
     }
 
     /// The host is only announced to the server. Its certificate must come from our CA, whatever name it has.
@@ -93,6 +109,11 @@ impl Tls {
         let name = ServerName::try_from(host.to_owned()).unwrap_or_else(|_| unnamed());
         ClientConnection::new(config, name).map_err(io::Error::other)
     }
+}
+
+fn accept(config: &Option<Arc<ServerConfig>>) -> io::Result<Stream> {
+    let config = config.clone().ok_or(io::Error::other("TLS is off"))?;
+    ServerConnection::new(config).map(Stream::new).map_err(io::Error::other)
 }
 
 fn for_server(

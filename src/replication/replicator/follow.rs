@@ -45,6 +45,7 @@ impl Replicator<'_> {
         let master = self.replication.master.as_ref()?;
         match &master.open {
             _ if master.intake().is_some() => Some(THREAD_POLL),
+            None if self.replication.must_not_dial => None,
             None => master.dialer.timeout(self.clock.last_reading()),
             Some(open) => {
                 let is_ready = !self.holds_master() && open.link.stream.requests.front().is_none();
@@ -159,9 +160,10 @@ impl Replicator<'_> {
 /// Connecting.
 impl Replicator<'_> {
     fn connect_if_due(&mut self) -> Result<(), String> {
-        let (is_loading, now) = (self.persistence.is_loading(), self.clock.last_reading());
+        let must_wait = self.persistence.is_loading() || self.replication.must_not_dial;
+        let now = self.clock.last_reading();
         let master =
-            self.replication.master.as_mut().filter(|master| !is_loading && master.sync.is_none());
+            self.replication.master.as_mut().filter(|master| !must_wait && master.sync.is_none());
         let Some(master) = master else { return Ok(()) };
         let Some((conn, peer)) = master.dialer.poll(Owner::Master, self.net, self.config, now)?
         else {

@@ -30,8 +30,8 @@ fn commands_are_described_as_in_redis_and_valkey() {
         Gaps {
             missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM",
             own: "",
-            different: "clusterscan cluster|flushslot cluster|getslotmigrations cluster|migrateslots migrate psubscribe \
-                restore-asking ssubscribe subscribe trimslots",
+            different: "clusterscan cluster|flushslot cluster|getslotmigrations cluster|migrateslots \
+                cluster|replicate migrate psubscribe restore-asking ssubscribe subscribe trimslots",
         },
     );
 }
@@ -59,8 +59,8 @@ fn directives_have_the_defaults_of_redis_and_valkey() {
         directives,
         Gaps {
             missing: "",
-            own: "announce-redis-version io-threads-do-reads io-threads-force rdb-dialect rdb-version \
-                replica-ignore-divergence",
+            own: "announce-redis-version cluster-initial-replicas cluster-peers io-threads-do-reads \
+                io-threads-force rdb-dialect rdb-version replica-ignore-divergence",
             different: "active-defrag-ignore-bytes activedefrag dir port",
         },
     );

@@ -1,7 +1,7 @@
 //! TLS: who gets in, what gets through, and the directives.
 
 mod openssl;
-mod pki;
+pub mod pki;
 mod sentinel;
 mod users;
 

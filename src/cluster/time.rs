@@ -1,0 +1,28 @@
+//! The two clocks, as the state machine is told of them. The bus and `CLUSTER NODES` carry Unix times.
+
+use std::time::Duration;
+
+use crate::base::clock::{Clock, Reading, UnixMs};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Time {
+    pub now: Reading,
+    pub wall: UnixMs,
+}
+
+impl Time {
+    pub fn of(clock: &Clock) -> Self {
+        Self { now: clock.last_reading(), wall: clock.now() }
+    }
+
+    /// 0 for never.
+    pub fn unix_ms(self, past: Option<Reading>) -> i64 {
+        past.map_or(0, |past| self.wall.0 - (self.now - past).as_millis() as i64)
+    }
+
+    /// `None` for a time that is yet to come, as it is on a node whose clock is ahead.
+    pub fn reading_at(self, unix_ms: i64) -> Option<Reading> {
+        let age = Duration::from_millis(u64::try_from(self.wall.0 - unix_ms).ok()?);
+        Some(Reading::default() + (self.now - Reading::default()).checked_sub(age)?)
+    }
+}

@@ -1,0 +1,37 @@
+//! The subcommands of `DEBUG` that reach into the bus.
+
+use sha1::{Digest, Sha1};
+
+use super::NO_CLUSTER;
+use crate::cluster::Direction;
+use crate::commands::prelude::*;
+
+pub fn drop_packets(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let number = args.int()?.try_into().ok();
+    ctx.node.cluster.as_mut().ok_or(NO_CLUSTER)?.bus_mut().drop_packets_of_type(number);
+    ctx.ok()
+}
+
+pub fn kill_links(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let machine = ctx.node.cluster.as_mut().ok_or(NO_CLUSTER)?.machine_mut();
+    args.choice(&[("KILL", ())]).map_err(|_| errors::bad_subcommand(ctx.request))?;
+    let (to, from) = (Direction::Outbound, Direction::Inbound);
+    let (directions, id) =
+        (args.choice(&[("TO", [to; 2]), ("FROM", [from; 2]), ("ALL", [to, from])]), args.bytes()?);
+    let directions = directions.or(Err(Error::new("ERR Unknown direction")))?;
+    let member =
+        machine.topology().find(id).ok_or_else(|| errors::about("ERR Unknown node ", id, ""))?;
+    let links = machine.links().iter().filter(|(_, link)| {
+        directions.contains(&link.direction)
+            && machine.member_at(link).is_some_and(|it| it.id == member.id)
+    });
+    links.map(|(&id, _)| id).collect::<Vec<_>>().into_iter().for_each(|id| machine.close(id));
+    ctx.ok()
+}
+
+/// Enough to compare two nodes' secrets, and too little to learn one.
+pub fn fingerprint_secret(ctx: &mut Ctx, _: Args) -> CommandResult {
+    let digest = Sha1::digest(ctx.node.cluster.as_ref().ok_or(NO_CLUSTER)?.machine().secret());
+    ctx.reply.int(u16::from_be_bytes([digest[0], digest[1]]));
+    Ok(Done)
+}

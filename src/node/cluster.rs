@@ -1,0 +1,139 @@
+//! Tells the cluster how the data stands, and carries out what it decides.
+
+use tracing::warn;
+
+use super::{Node, Shutdown};
+use crate::clients::Session;
+use crate::clients::pause::{Kind, Pause, Purpose};
+use crate::clients::pubsub::Topic;
+use crate::cluster::{Action, Cluster, Data, Machine, Time, Topology, Viewer};
+use crate::keyspace::{Freeing, Keyspace};
+use crate::net::Peer;
+
+impl Node {
+    /// Comes before the data is loaded, which a replica does differently.
+    pub fn start_cluster(&mut self, keyspace: &mut Keyspace) -> std::io::Result<()> {
+        if self.config.cluster_enabled {
+            self.cluster =
+                Some(Cluster::start(&self.config, &mut self.net, Time::of(&self.clock))?.into());
+            self.obey_cluster(keyspace);
+        }
+        Ok(())
+    }
+
+    /// `None` unless this is a node of a cluster.
+    #[inline]
+    pub fn topology(&self) -> Option<&Topology> {
+        self.cluster.as_ref().map(|cluster| cluster.topology())
+    }
+
+    /// How this client is to be told of the nodes.
+    pub fn viewer(&self, session: &Session) -> Viewer {
+        let endpoint_type = self.config.cluster_endpoint_type;
+        match session.peer {
+            Peer::Tcp { remote, local } => {
+                let is_tls = local.port() == self.config.tls_port;
+                Viewer { endpoint_type, is_tls, ip: Some(remote.ip().to_canonical()) }
+            }
+            Peer::Unix(_) => Viewer { endpoint_type, is_tls: self.config.tls_cluster, ip: None },
+        }
+    }
+
+    /// Lets a command change the cluster, and does what follows for this server. `None` without a cluster.
+    ///
+    /// The change is saved and announced at the end of the turn, before the command's reply leaves.
+    pub fn steer<R>(
+        &mut self,
+        keyspace: &mut Keyspace,
+        work: impl FnOnce(&mut Machine) -> R,
+    ) -> Option<R> {
+        let (time, data) = (Time::of(&self.clock), self.describe_data(keyspace));
+        let machine = self.cluster.as_mut()?.machine_mut();
+        machine.observe(time, data);
+        let result = work(machine);
+        machine.settle();
+        self.obey_cluster(keyspace);
+        Some(result)
+    }
+
+    /// Reads and writes the bus. Returns whether there is something to [obey](Self::obey_cluster).
+    #[inline]
+    pub fn step_cluster(&mut self, keyspace: &mut Keyspace) -> bool {
+        let Some(cluster) = &self.cluster else { return false };
+        cluster.has_work(&self.net, self.clock.last_reading()) && self.exchange_packets(keyspace)
+    }
+
+    fn exchange_packets(&mut self, keyspace: &mut Keyspace) -> bool {
+        self.clock.read();
+        let (time, data) = (Time::of(&self.clock), self.describe_data(keyspace));
+        let Some(cluster) = &mut self.cluster else { return false };
+        if let Err(error) = cluster.step(&mut self.net, &self.config, time, data) {
+            warn!("Fatal: {error}");
+            self.shut_down(
+                keyspace,
+                Shutdown { is_forced: true, is_now: true, ..Shutdown::default() },
+            );
+            std::process::exit(1);
+        }
+        cluster.machine().has_actions()
+    }
+
+    fn describe_data(&self, keyspace: &Keyspace) -> Data {
+        let master = self.replication.master().as_ref();
+        let is_loading = self.persistence.is_loading();
+        let is_syncing = master.is_some_and(|master| master.intake().is_some());
+        Data {
+            offset: if is_loading || is_syncing {
+                0
+            } else {
+                self.replication.stream_offset(keyspace)
+            },
+            master_heard_at: master
+                .filter(|it| it.is_up())
+                .and_then(|it| it.open())
+                .map(|it| it.heard_at),
+            is_loading,
+            is_busy: self.scripts.busy().is_some(),
+            has_diverged: self.replication.has_diverged(&self.config),
+            has_keys: !keyspace.is_empty_everywhere(),
+        }
+    }
+
+    pub fn obey_cluster(&mut self, keyspace: &mut Keyspace) {
+        let actions = self.cluster.as_mut().map(|cluster| cluster.machine_mut().take_actions());
+        actions.into_iter().flatten().for_each(|action| self.carry_out(action, keyspace));
+    }
+
+    fn carry_out(&mut self, action: Action, keyspace: &mut Keyspace) {
+        match action {
+            Action::Follow(master) => {
+                self.replicate(keyspace, |replicator, keyspace| {
+                    replicator.follow(keyspace, master)
+                });
+                // The master stands in `nodes.conf`. A config file that named it would stop the next start.
+                self.config.replicaof = None;
+            }
+            Action::AllowSync(is_allowed) => self.replication.allow_dialing(is_allowed),
+            Action::Promote => {
+                self.replicate(keyspace, |replicator, keyspace| replicator.promote(keyspace))
+            }
+            Action::DeleteKeys(slots) => {
+                slots.iter().for_each(|slot| _ = keyspace.delete_slot(slot))
+            }
+            Action::DeleteAllKeys => {
+                for database in 0..keyspace.database_count() {
+                    keyspace.in_database(database, |db| db.flush(Freeing::Lazily));
+                }
+                keyspace.propagate(&[b"FLUSHALL"]);
+            }
+            Action::PauseWrites => {
+                self.pause(keyspace, Purpose::Failover, Pause { kind: Kind::Write, until: None });
+            }
+            Action::ResumeWrites => self.unpause(keyspace, Purpose::Failover),
+            Action::Deliver { is_sharded, channel, message } => {
+                let topic = if is_sharded { Topic::ShardChannel } else { Topic::Channel };
+                self.clients.publish(topic, &channel, &message, &mut self.net, &self.config);
+            }
+        }
+    }
+}
