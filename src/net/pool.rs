@@ -7,6 +7,7 @@ use std::time::Duration;
 use std::{hint, io};
 
 use crossbeam_utils::Backoff;
+use parking_lot::Mutex;
 
 use super::conn::{Conn, READ_BYTES};
 use super::governor::Governor;
@@ -24,6 +25,8 @@ const SPIN: Duration = Duration::from_micros(50);
 const MAX_AUTO_THREADS: usize = 8;
 /// A thread counts as active for this long after its last share.
 const ACTIVE_FOR: Duration = Duration::from_secs(1);
+/// The most connections that a thread takes from a share at once.
+const MAX_PORTION: usize = 16;
 
 /// Connections are boxed so that handing one over moves a pointer.
 pub type Batch = Vec<Box<Conn>>;
@@ -36,7 +39,8 @@ pub enum Task {
 
 struct Job {
     task: Task,
-    conns: Batch,
+    /// The connections that the worker has taken from its share.
+    taken: Batch,
 }
 
 /// What one thread has done.
@@ -60,6 +64,8 @@ impl ThreadStats {
 
 struct Shared {
     mailbox: Mailbox<Job>,
+    /// The connections that have been dealt to the worker, and that no thread has taken yet.
+    share: Mutex<Batch>,
     busy_ns: AtomicU64,
     spinning_ns: AtomicU64,
 }
@@ -183,36 +189,34 @@ impl Pool {
         let shares = helpers + usize::from(!self.is_forced);
         for (dealt, worker) in self.workers[..helpers].iter().enumerate() {
             let shares_left = shares - dealt;
-            worker.shared.mailbox.post(batch.len() / shares_left, |job| {
+            let Shared { mailbox, share, .. } = &*worker.shared;
+            mailbox.post(batch.len() / shares_left, |job| {
                 let mut turns = (1..=shares_left).cycle();
                 job.task = task;
-                job.conns.extend(batch.extract_if(.., |_| turns.next() == Some(shares_left)));
+                share.lock().extend(batch.extract_if(.., |_| turns.next() == Some(shares_left)));
             });
         }
     }
 
-    /// Takes over the shares that no worker has started, waits for the others, and collects them all.
+    /// Takes over what the workers have not come to, waits for the rest, and collects it.
     fn gather(&mut self, task: Task, batch: &mut Batch, helpers: usize, now: Reading) {
-        let (start, mut taken_over) = (self.clock.read(), 0u128);
-        for (index, worker) in
-            self.workers[..helpers].iter().enumerate().filter(|_| !self.is_forced)
-        {
-            let mailbox = &worker.shared.mailbox;
-            let is_mine = mailbox.try_run(|job| perform(task, &mut job.conns, &mut self.scratch));
-            taken_over |= u128::from(is_mine) << index;
+        let (start, own_count) = (self.clock.read(), batch.len());
+        for worker in self.workers[..helpers].iter().filter(|_| !self.is_forced) {
+            work_off(&worker.shared.share, task, batch, &mut self.scratch);
+            // A worker that has not woken by now is not waited for.
+            worker.shared.mailbox.try_run(|_| {});
         }
+        self.main.count(task, batch.len() - own_count);
         let waiting_since = self.clock.read();
         self.main.busy += waiting_since - start;
-        for (index, worker) in self.workers[..helpers].iter_mut().enumerate() {
+        for worker in &mut self.workers[..helpers] {
             let backoff = Backoff::new();
             while !worker.shared.mailbox.is_done() {
                 backoff.snooze();
             }
             let before = batch.len();
-            worker.shared.mailbox.collect(|job| batch.append(&mut job.conns));
-            if taken_over >> index & 1 == 1 {
-                self.main.count(task, batch.len() - before);
-            } else {
+            worker.shared.mailbox.collect(|job| batch.append(&mut job.taken));
+            if batch.len() > before {
                 worker.stats.count(task, batch.len() - before);
                 self.threaded.count(task, batch.len() - before);
                 worker.last_share_at = Some(now);
@@ -306,10 +310,25 @@ fn perform(task: Task, conns: &mut [Box<Conn>], scratch: &mut [u8]) {
     }
 }
 
+/// Moves a share to `taken` and does the task for it, in portions, so that two threads on one share end together.
+fn work_off(share: &Mutex<Batch>, task: Task, taken: &mut Batch, scratch: &mut [u8]) {
+    loop {
+        let (mut left, start) = (share.lock(), taken.len());
+        if left.is_empty() {
+            return;
+        }
+        let kept = left.len() - left.len().div_ceil(4).min(MAX_PORTION);
+        taken.extend(left.drain(kept..));
+        drop(left);
+        perform(task, &mut taken[start..], scratch);
+    }
+}
+
 impl Worker {
     fn spawn(number: usize, now: Reading) -> io::Result<Self> {
         let shared = Arc::new(Shared {
-            mailbox: Mailbox::new(Job { task: Task::Write, conns: Batch::new() }),
+            mailbox: Mailbox::new(Job { task: Task::Write, taken: Batch::new() }),
+            share: Mutex::default(),
             busy_ns: AtomicU64::new(0),
             spinning_ns: AtomicU64::new(0),
         });
@@ -335,7 +354,7 @@ impl Drop for Worker {
 }
 
 /// A worker's life: spin, park if nothing comes, do the job if it is still there.
-fn work(Shared { mailbox, busy_ns, spinning_ns }: &Shared) {
+fn work(Shared { mailbox, share, busy_ns, spinning_ns }: &Shared) {
     let (mut scratch, mut clock) = (vec![0; READ_BYTES], Clock::new());
     while !mailbox.is_closed() {
         let start = clock.read();
@@ -349,7 +368,7 @@ fn work(Shared { mailbox, busy_ns, spinning_ns }: &Shared) {
         }
         mailbox.try_run(|job| {
             let start = clock.read();
-            perform(job.task, &mut job.conns, &mut scratch);
+            work_off(share, job.task, &mut job.taken, &mut scratch);
             busy_ns.fetch_add(clock.read().ns_since(start), Relaxed);
         });
     }
