@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_uint, c_void};
 use std::ptr;
 
@@ -41,12 +42,14 @@ pub fn size_class(bytes: usize) -> usize {
 /// Returns to the system the pages that have lain unused for some seconds.
 pub fn release_stale_pages() {
     control(c"arena.4096.decay");
+    LAST_PAGES.set(None);
 }
 
 /// Returns to the system every page that is unused.
 pub fn release_unused_pages() {
     control(c"thread.tcache.flush");
     control(c"arena.4096.purge");
+    LAST_PAGES.set(None);
 }
 
 /// Runs `work` so that a block that it frees goes back to its page, rather than to the next who asks.
@@ -54,6 +57,7 @@ pub fn without_thread_cache(work: impl FnOnce()) {
     set(c"thread.tcache.enabled", false);
     work();
     set(c"thread.tcache.enabled", true);
+    LAST_PAGES.set(None);
 }
 
 /// One of jemalloc's heaps. Each thread takes from its own, and a freed block goes back to where it came from.
@@ -76,8 +80,38 @@ pub fn wasted_bytes() -> usize {
     active_and_dirty_bytes().0.saturating_sub(used_bytes())
 }
 
-/// The bytes in jemalloc's pages: those that hold allocations, and those that it has not yet given back.
-pub fn active_and_dirty_bytes() -> (usize, usize) {
+/// The memory that the process holds, beyond the bytes that it has asked for.
+#[derive(Clone, Copy)]
+pub struct Pages {
+    /// On jemalloc's pages that hold allocations.
+    pub active_bytes: usize,
+    /// On those that it has not yet given back.
+    pub dirty_bytes: usize,
+    pub resident_bytes: usize,
+    used_bytes: usize,
+}
+
+thread_local! {
+    static LAST_PAGES: Cell<Option<Pages>> = const { Cell::new(None) };
+}
+
+impl Pages {
+    /// Measuring costs as much as a hundred requests. So the last figures hold until pages are released, as they are
+    /// `hz` times a second, or until the memory in use has changed by a megabyte.
+    pub fn current() -> Self {
+        let used_bytes = used_bytes();
+        let last = LAST_PAGES.get().filter(|last| last.used_bytes.abs_diff(used_bytes) < 1 << 20);
+        let pages = last.unwrap_or_else(|| {
+            let (active_bytes, dirty_bytes) = active_and_dirty_bytes();
+            let resident_bytes = super::process::resident_bytes().unwrap_or(0);
+            Self { active_bytes, dirty_bytes, resident_bytes, used_bytes }
+        });
+        LAST_PAGES.set(Some(pages));
+        pages
+    }
+}
+
+fn active_and_dirty_bytes() -> (usize, usize) {
     // This refreshes the figures.
     set(c"epoch", 1u64);
     let figure = get::<usize>;
@@ -142,6 +176,9 @@ fn set<T: Copy>(name: &CStr, mut value: T) {
 
 struct Counting;
 
+/// Blocks up to this size lie side by side in slabs, where none can grow.
+const MAX_SLAB_BYTES: usize = 14 * 1024;
+
 #[inline]
 fn taken_bytes(layout: Layout) -> isize {
     size_class(layout.size()).cast_signed()
@@ -186,11 +223,25 @@ unsafe impl GlobalAlloc for Counting {
         // SAFETY: the caller promises that the new size makes a valid layout.
         let new = unsafe { Layout::from_size_align_unchecked(new_size, layout.align()) };
         let (old, new) = (layout.pad_to_align(), new.pad_to_align());
-        // SAFETY: as in `dealloc`.
-        counted(
-            unsafe { Heap.realloc(block, old, new.size()) },
-            taken_bytes(new) - taken_bytes(old),
-        )
+        let change_bytes = taken_bytes(new) - taken_bytes(old);
+        // jemalloc knows a block only by its class.
+        if change_bytes == 0 && cfg!(not(any(fuzzing, sanitized))) {
+            return block;
+        }
+        if old.size().max(new.size()) > MAX_SLAB_BYTES {
+            // SAFETY: as in `dealloc`.
+            return counted(unsafe { Heap.realloc(block, old, new.size()) }, change_bytes);
+        }
+        // It has to move, and `realloc` is a slower way to that than these two.
+        // SAFETY: as in `alloc` and `dealloc`. The two blocks are distinct, and each holds what is copied.
+        unsafe {
+            let moved = Heap.alloc(new);
+            if !moved.is_null() {
+                moved.copy_from_nonoverlapping(block, old.size().min(new.size()));
+                Heap.dealloc(block, old);
+            }
+            counted(moved, change_bytes)
+        }
     }
 }
 

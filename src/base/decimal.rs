@@ -15,7 +15,7 @@ impl Decimal {
         let mut buffer = itoa::Buffer::new();
         let text = buffer.format(value).as_bytes();
         let mut digits = [0; 20];
-        digits[..text.len()].copy_from_slice(text);
+        super::short::copy(&mut digits[..text.len()], text);
         Self { digits, len: text.len() as u8 }
     }
 }

@@ -1,14 +1,15 @@
 //! The arithmetic of `INCRBYFLOAT` and `HINCRBYFLOAT`: x87 80-bit floats, done in software so that
 //! every machine gives the digits that Redis gives on x86-64.
 
-use rustc_apfloat::Float;
-use rustc_apfloat::ieee::X87DoubleExtended;
+use rustc_apfloat::ieee::{Double, X87DoubleExtended};
+use rustc_apfloat::{Float, FloatConvert};
 
 use super::number::FloatLiteral;
 
 /// Redis refuses longer text. The limit also bounds the cost of parsing.
 const MAX_TEXT_BYTES: usize = 5 * 1024 - 1;
 const DECIMAL_PLACES: usize = 17;
+const EXPONENT_BIAS: u32 = 16383;
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct LongDouble(pub X87DoubleExtended);
@@ -27,8 +28,31 @@ impl LongDouble {
             return None;
         }
         let literal = FloatLiteral::scan(text)?;
+        literal.as_fraction().and_then(Self::from_fraction).or_else(|| Self::from_any(&literal))
+    }
+
+    fn from_any(literal: &FloatLiteral) -> Option<Self> {
         let value: X87DoubleExtended = literal.round()?;
         literal.is_in_range(value.is_infinite(), value.is_zero()).then_some(Self(value))
+    }
+
+    /// The nearest to `digits / 10^places`, where one division finds it. That is far quicker than the general way.
+    fn from_fraction((is_negative, digits, places): (bool, u128, u32)) -> Option<Self> {
+        // The twos of the divisor go to the exponent. With its fives below 2^63, the quotient has over 64 bits.
+        let divisor = u128::from(5i64.checked_pow(places)?.unsigned_abs());
+        let shift = digits.leading_zeros();
+        let dividend = digits.checked_shl(shift)?;
+        let quotient = dividend / divisor;
+        let dropped_bits = 64 - quotient.leading_zeros();
+        let (kept, dropped) = (quotient >> dropped_bits, quotient & ((1 << dropped_bits) - 1));
+        let breaks_tie_upwards = kept % 2 == 1 || quotient * divisor != dividend;
+        let rounds_up = dropped + u128::from(breaks_tie_upwards) > 1 << (dropped_bits - 1);
+        let significand = u64::try_from(kept + u128::from(rounds_up)).ok()?;
+        let exponent =
+            (EXPONENT_BIAS + 63 + dropped_bits - shift - places) | u32::from(is_negative) << 15;
+        Some(Self(X87DoubleExtended::from_bits(
+            u128::from(exponent) << 64 | u128::from(significand),
+        )))
     }
 
     pub fn is_infinite(self) -> bool {
@@ -63,10 +87,15 @@ impl LongDouble {
 
     /// The magnitude as `significand * 2^exponent`.
     fn to_binary_parts(self) -> (u64, i32) {
-        const EXPONENT_BIAS: i32 = 16383;
         let bits = self.0.to_bits();
         let biased_exponent = (bits >> 64) as i32 & 0x7fff;
-        (bits as u64, biased_exponent.max(1) - EXPONENT_BIAS - 63)
+        (bits as u64, biased_exponent.max(1) - EXPONENT_BIAS.cast_signed() - 63)
+    }
+}
+
+impl From<f64> for LongDouble {
+    fn from(number: f64) -> Self {
+        Self(Double::from_bits(number.to_bits().into()).convert(&mut false).value)
     }
 }
 
@@ -95,12 +124,19 @@ fn multiplied_text(significand: u64, mut shift: u32) -> String {
 fn divided_text(significand: u64, shift: u32) -> String {
     const SCALE: u128 = 10u128.pow(DECIMAL_PLACES as u32);
     // The product has at most 121 bits, so every longer shift rounds to zero as this one does.
-    let divisor = 1u128 << shift.min(126);
-    let scaled = u128::from(significand) * SCALE;
-    let (quotient, remainder) = (scaled / divisor, scaled % divisor);
-    let rounded = quotient + u128::from(2 * remainder + quotient % 2 > divisor);
-    let padded = format!("{}.{:0DECIMAL_PLACES$}", rounded / SCALE, rounded % SCALE);
-    padded.trim_end_matches('0').trim_end_matches('.').to_owned()
+    let (scaled, shift) = (u128::from(significand) * SCALE, shift.min(126));
+    let (quotient, remainder) = (scaled >> shift, scaled & ((1 << shift) - 1));
+    let rounded = quotient + u128::from(2 * remainder + quotient % 2 > 1 << shift);
+    let (whole, mut digits) = (rounded / SCALE, itoa::Buffer::new());
+    let mut text = String::with_capacity(40);
+    text.push_str(digits.format(whole as u64));
+    // A leading 1 stands in for the point, so that the zeros after it are printed.
+    let fraction =
+        digits.format((rounded - whole * SCALE + SCALE) as u64)[1..].trim_end_matches('0');
+    if !fraction.is_empty() {
+        text.extend([".", fraction]);
+    }
+    text
 }
 
 #[cfg(test)]
@@ -127,6 +163,32 @@ mod tests {
         ] {
             assert_eq!(sum(left, right).as_deref(), Some(expected));
         }
+    }
+
+    #[test]
+    fn the_quick_way_to_read_a_number_agrees_with_the_general_one() {
+        let (mut rng, mut quick) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..20_000 {
+            // Odd numbers of 65 bits, and their halves, lie between two neighbours.
+            let (places, near_tie) = (rng.u32(..30), rng.u128(1 << 64..1 << 65));
+            let digits = match rng.bool() {
+                true => near_tie.wrapping_mul(5u128.pow(places)).wrapping_add(rng.u128(..2)),
+                false => rng.u128(..) >> rng.u32(..128),
+            };
+            let text = format!("{}{digits}e-{places}", if rng.bool() { "-" } else { "" });
+            let literal = FloatLiteral::scan(text.as_bytes()).unwrap();
+            if let Some(LongDouble(value)) =
+                literal.as_fraction().and_then(LongDouble::from_fraction)
+            {
+                assert_eq!(
+                    value.to_bits(),
+                    LongDouble::from_any(&literal).unwrap().0.to_bits(),
+                    "{text}"
+                );
+                quick += 1;
+            }
+        }
+        assert!(quick > 15_000);
     }
 
     #[test]

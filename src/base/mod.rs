@@ -18,10 +18,12 @@ pub mod number;
 pub mod prefetch;
 pub mod process;
 #[allow(dead_code, reason = "the cluster is about to use it")]
+pub mod short;
 pub mod slot;
 #[allow(dead_code, reason = "the cluster is about to use it")]
 pub mod slot_set;
 pub mod task;
 pub mod title;
 pub mod user_data;
+pub mod vector;
 pub mod words;

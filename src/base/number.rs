@@ -5,6 +5,7 @@ use std::fmt;
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::Double;
 
+use super::short;
 use super::words::until_nul;
 
 /// Reads an integer in its one canonical spelling: no `+`, spaces, leading zeros or `-0`.
@@ -130,6 +131,17 @@ impl<'a> FloatLiteral<'a> {
         Some(if self.is_negative { -magnitude } else { magnitude })
     }
 
+    /// A decimal number of the usual size as its sign, its digits without the point, and their places after it.
+    pub(super) fn as_fraction(&self) -> Option<(bool, u128, u32)> {
+        let places =
+            u32::try_from((self.fraction.len() as i64).checked_sub(self.exponent)?).ok()?;
+        let is_usual =
+            self.form == FloatForm::Decimal && self.whole.len() + self.fraction.len() <= 38;
+        let append = |digits: u128, &digit: &u8| digits * 10 + u128::from(digit - b'0');
+        let digits = || self.whole.iter().chain(self.fraction).fold(0, append);
+        is_usual.then(|| (self.is_negative, digits(), places))
+    }
+
     fn digits(&self) -> impl Iterator<Item = char> {
         self.whole.iter().chain(self.fraction).map(|&digit| char::from(digit))
     }
@@ -201,8 +213,7 @@ impl FloatText {
         } else if magnitude <= Self::MAX_EXACT_INTEGER && magnitude as i64 as f64 == magnitude {
             text.push(itoa::Buffer::new().format(magnitude as i64).as_bytes());
         } else {
-            let (digits, scale) = Self::shortest_digits(magnitude);
-            text.push_scaled(digits.as_bytes(), scale);
+            text.push_shortest(magnitude);
         }
         text
     }
@@ -211,11 +222,22 @@ impl FloatText {
         &self.bytes[..usize::from(self.len)]
     }
 
-    /// Splits a positive value into `digits * 10^scale`, with no zero at either end of the digits.
-    fn shortest_digits(value: f64) -> (Self, i64) {
+    fn push_shortest(&mut self, magnitude: f64) {
         let mut buffer = zmij::Buffer::new();
-        let literal = FloatLiteral::scan(buffer.format_finite(value).as_bytes())
-            .expect("zmij prints a decimal number");
+        let printed = buffer.format_finite(magnitude).as_bytes();
+        // Redis lays out the usual fractions as they have been printed.
+        let has_few_places = || printed.iter().rev().take(7).any(|&byte| byte == b'.');
+        if (1e-3..1e4).contains(&magnitude) || (1e4..1e15).contains(&magnitude) && has_few_places()
+        {
+            return self.push(printed);
+        }
+        let (digits, scale) = Self::split(printed);
+        self.push_scaled(digits.as_bytes(), scale);
+    }
+
+    /// Splits a positive number into `digits * 10^scale`, with no zero at either end of the digits.
+    fn split(printed: &[u8]) -> (Self, i64) {
+        let literal = FloatLiteral::scan(printed).expect("zmij prints a decimal number");
         let mut digits = Self::default();
         for digit in literal.digits().skip_while(|&digit| digit == '0') {
             digits.push(&[digit as u8]);
@@ -261,7 +283,7 @@ impl FloatText {
     }
 
     fn push(&mut self, bytes: &[u8]) {
-        self.bytes[usize::from(self.len)..][..bytes.len()].copy_from_slice(bytes);
+        short::copy(&mut self.bytes[usize::from(self.len)..][..bytes.len()], bytes);
         self.len += bytes.len() as u8;
     }
 }

@@ -18,3 +18,10 @@ pub fn prefetch<T>(address: *const T) {
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }
+
+/// Starts loading the first lines of a buffer, and its last.
+#[inline]
+pub fn prefetch_ends(bytes: &[u8]) {
+    bytes.chunks(64).take(4).for_each(|line| prefetch(line.as_ptr()));
+    prefetch(bytes.as_ptr_range().end.wrapping_sub(1));
+}

@@ -6,6 +6,7 @@ use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -15,10 +16,14 @@ pub fn resident_bytes() -> Option<usize> {
     Some(pages.split(' ').nth(1)?.parse::<usize>().ok()? * rustix::param::page_size())
 }
 
+/// As it was when first asked for.
 pub fn system_memory_bytes() -> Option<usize> {
-    let report = fs::read_to_string("/proc/meminfo").ok()?;
-    let kib = report.strip_prefix("MemTotal:")?.split_whitespace().next()?;
-    Some(kib.parse::<usize>().ok()? * 1024)
+    static BYTES: LazyLock<Option<usize>> = LazyLock::new(|| {
+        let report = fs::read_to_string("/proc/meminfo").ok()?;
+        let kib = report.strip_prefix("MemTotal:")?.split_whitespace().next()?;
+        Some(kib.parse::<usize>().ok()? * 1024)
+    });
+    *BYTES
 }
 
 /// The machine's memory, or the lowest limit of the process's cgroups if that is less.

@@ -4,9 +4,26 @@
 //! allocates nothing.
 
 use super::packed::{int_width, read_int, write_int};
+use crate::base::prefetch::prefetch_ends;
 
 #[derive(Clone, Default)]
 pub struct IntSet(Box<[u8]>);
+
+/// Compiles `$work` once for each width, with `$values` as a slice of arrays.
+macro_rules! with_values {
+    ($set:expr, |$values:ident| $work:expr) => {
+        with_values!($set, $values, $work, 1 2 3 4 5 6 7 8)
+    };
+    ($set:expr, $values:ident, $work:expr, $($width:literal)*) => {
+        match $set.parts() {
+            $((bytes, $width) => {
+                let $values = bytes.as_chunks::<$width>().0;
+                $work
+            })*
+            _ => unreachable!("an integer takes 1 to 8 bytes"),
+        }
+    };
+}
 
 impl IntSet {
     #[inline]
@@ -24,6 +41,11 @@ impl IntSet {
         self.0.is_empty()
     }
 
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_ends(&self.0);
+    }
+
     pub fn size_bytes(&self) -> usize {
         self.0.len()
     }
@@ -35,7 +57,7 @@ impl IntSet {
         read_int(&values[index * width..][..width])
     }
 
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = i64> {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = i64> + ExactSizeIterator {
         let (values, width) = self.parts();
         values.chunks_exact(width).map(read_int)
     }
@@ -46,16 +68,20 @@ impl IntSet {
 
     /// The index of `value`, or else the index at which it belongs.
     fn search(&self, value: i64) -> Result<usize, usize> {
-        let (mut low, mut high) = (0, self.len());
-        while low < high {
-            let middle = low.midpoint(high);
-            match self.at(middle) {
-                found if found == value => return Ok(middle),
-                found if found < value => low = middle + 1,
-                _ => high = middle,
-            }
-        }
-        Err(low)
+        with_values!(self, |values| values.binary_search_by_key(&value, |bytes| read_int(bytes)))
+    }
+
+    pub fn to_vec(&self) -> Vec<i64> {
+        with_values!(self, |values| values.iter().map(|bytes| read_int(bytes)).collect())
+    }
+
+    /// The values rise.
+    pub fn from_sorted(values: &[i64]) -> Self {
+        let Some((&least, &greatest)) = values.first().zip(values.last()) else {
+            return Self::default();
+        };
+        let width = int_width(least).max(int_width(greatest));
+        Self(encode(values.iter().copied(), width).into())
     }
 
     /// Returns whether the value is new.
@@ -77,11 +103,7 @@ impl IntSet {
         if !self.is_empty() && self.parts().1 == width {
             return std::mem::take(&mut self.0).into_vec();
         }
-        let mut bytes = vec![width as u8; self.len() * width + 1];
-        for (value, place) in self.iter().zip(bytes.chunks_exact_mut(width)) {
-            write_int(value, place);
-        }
-        bytes
+        encode(self.iter(), width)
     }
 
     /// Returns whether the value was there.
@@ -95,6 +117,12 @@ impl IntSet {
         }
         true
     }
+}
+
+fn encode(values: impl ExactSizeIterator<Item = i64>, width: usize) -> Vec<u8> {
+    let mut bytes = vec![width as u8; values.len() * width + 1];
+    values.zip(bytes.chunks_exact_mut(width)).for_each(|(value, place)| write_int(value, place));
+    bytes
 }
 
 #[cfg(test)]
@@ -118,6 +146,7 @@ mod tests {
                 assert_eq!(set.contains(!value), model.contains(&!value));
                 assert_eq!(set.len(), model.len());
                 assert!(set.iter().eq(model.iter().copied()));
+                assert!(IntSet::from_sorted(&set.to_vec()).iter().eq(set.iter()));
             }
             assert!(model.into_iter().all(|value| set.remove(value)));
             assert_eq!(set.size_bytes(), 0);

@@ -16,6 +16,8 @@ use std::ptr::NonNull;
 
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
+use crate::base::prefetch::prefetch;
+use crate::base::short;
 
 /// The alignment of every record, which leaves the low bits of its address to the table.
 pub const ALIGN: usize = 8;
@@ -142,19 +144,13 @@ impl<M, O> Shape<M, O> {
                 start.add(self.deadline_offset()).cast().write_unaligned(deadline);
             }
             match payload {
-                Payload::Inline(bytes) => copy_to(start.add(self.value_offset()), bytes),
+                Payload::Inline(bytes) => {
+                    short::copy_to(start.add(self.value_offset()).as_ptr(), bytes)
+                }
                 Payload::Object(object) => start.add(self.object_offset()).cast().write(object),
             }
         }
     }
-}
-
-/// # Safety
-/// `target` is writable for `bytes.len()` and does not overlap `bytes`.
-#[inline]
-unsafe fn copy_to(target: NonNull<u8>, bytes: &[u8]) {
-    // SAFETY: the caller's promise.
-    unsafe { target.as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
 }
 
 impl Record {
@@ -174,7 +170,7 @@ impl<M: Copy, O> Record<M, O> {
             let start = NonNull::new(alloc::alloc(layout))
                 .unwrap_or_else(|| alloc::handle_alloc_error(layout));
             start.add(META_OFFSET).cast().write_unaligned(meta);
-            copy_to(start.add(shape.key_offset()), key);
+            short::copy_to(start.add(shape.key_offset()).as_ptr(), key);
             shape.write(start, payload, deadline);
             Self::from_raw(start)
         }
@@ -371,6 +367,13 @@ impl<'a, M: Copy, O> RecordRef<'a, M, O> {
         size_class(self.shape().size_bytes())
     }
 
+    /// Starts loading two lines, as a short record often straddles one.
+    #[inline]
+    pub fn prefetch(self) {
+        prefetch(self.start.as_ptr());
+        prefetch(self.start.as_ptr().wrapping_add(55));
+    }
+
     /// Where the record lies. That changes only when the record is resized.
     #[inline]
     pub fn address(self) -> NonNull<u8> {
@@ -431,7 +434,7 @@ impl<'a, M: Copy, O> RecordMut<'a, M, O> {
         let is_in_time = self.view().deadline() == deadline;
         match self.reborrow().into_payload() {
             Payload::Inline(own) if is_in_time && own.len() == bytes.len() => {
-                own.copy_from_slice(bytes)
+                short::copy(own, bytes)
             }
             _ => return false,
         }

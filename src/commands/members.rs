@@ -175,7 +175,7 @@ fn reply_with_member<T: Members>(
     if with_value && reply.is_resp3() {
         reply.array(2);
     }
-    reply.bulk(&*name.text());
+    reply.item(name);
     if with_value {
         T::reply_with_value(reply, value);
     }

@@ -2,7 +2,7 @@
 
 use super::client::ClientView;
 use super::prelude::*;
-use crate::base::{alloc, process};
+use crate::base::alloc;
 use crate::clients::Role;
 
 const DEFAULT_SAMPLES: usize = 5;
@@ -74,20 +74,17 @@ impl Footprint {
         let (within, beyond) = ctx.node.replication.memory_bytes(&ctx.node.net, &ctx.node.config);
         let replicas = if ctx.node.replication.replicas().is_empty() { 0 } else { beyond };
         let backlog = within + beyond - replicas;
-        let (aof, (active, dirty)) = (
-            ctx.db.journal.aof.memory_bytes() + ctx.node.persistence.aof().memory_bytes(),
-            alloc::active_and_dirty_bytes(),
-        );
+        let aof = ctx.db.journal.aof.memory_bytes() + ctx.node.persistence.aof().memory_bytes();
         let buffers = clients + backlog + replicas + aof;
         let overhead = startup + scripts + functions + buffers + ctx.db.overhead_bytes();
-        let (peak, resident) =
-            (ctx.node.stats.peak_memory_bytes.max(used), process::resident_bytes().unwrap_or(0));
+        let pages = alloc::Pages::current();
+        let active = pages.active_bytes.max(used);
         Self {
             used,
-            peak,
-            resident,
+            peak: ctx.node.stats.peak_memory_bytes.max(used),
+            resident: pages.resident_bytes,
             active,
-            kept: active + dirty,
+            kept: active + pages.dirty_bytes,
             startup,
             clients,
             backlog,

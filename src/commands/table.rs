@@ -10,8 +10,8 @@ use crate::spec::KeyFlags;
 /// Several times the number of commands, so that a probe rarely takes a second step.
 const CELLS: usize = 1024;
 
-/// A name of up to this many bytes has only letters, digits and dots, so its outline is enough to know it by.
-const WHOLE_BYTES: usize = 6;
+/// The outline of a name of up to this many bytes has all of it.
+const WHOLE_BYTES: usize = 16;
 
 /// By id. Subcommands follow their parent.
 static ALL: LazyLock<Vec<&'static Command>> = LazyLock::new(|| number(super::families()));
@@ -40,7 +40,7 @@ static NAMES: OnceLock<Names> = OnceLock::new();
 
 struct Names {
     /// The commands that go by their own names.
-    cells: Box<[Option<(Outline, &'static Command)>; CELLS]>,
+    cells: Box<[Option<Named>; CELLS]>,
     /// The others, with their new names. One that is disabled has none.
     renamed: Vec<(Option<Vec<u8>>, &'static Command)>,
 }
@@ -50,9 +50,9 @@ impl Names {
         let mut cells = Box::new([None; CELLS]);
         for &command in all().iter().filter(|command| command.name_words == 1) {
             if renamed.iter().all(|(_, other)| other.id != command.id) {
-                let outline = Outline::of(command.spec.name.as_bytes());
-                let free = outline.probe().find(|&cell| cells[cell].is_none());
-                cells[free.expect("a probe has no end")] = Some((outline, command));
+                let named = Named::new(command);
+                let free = named.outline.probe().find(|&cell| cells[cell].is_none());
+                cells[free.expect("a probe has no end")] = Some(named);
             }
         }
         Self { cells, renamed }
@@ -101,34 +101,62 @@ pub fn is_disabled(command: &Command) -> bool {
     Names::get().renamed.iter().any(|(name, other)| name.is_none() && other.spec.name == own)
 }
 
-/// A name's length, and its first and last bytes in upper case: all of a short name.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A name's length, and its first and last bytes: all of any but a very long one.
+#[derive(Clone, Copy)]
 struct Outline {
-    ends: u64,
+    ends: [u64; 2],
     len: usize,
 }
 
 impl Outline {
+    /// The bit by which the cases of a letter differ, in each byte.
+    const CASE_BITS: u64 = u64::from_le_bytes([0x20; 8]);
+
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
-        const ONES: u64 = u64::from_le_bytes([1; 8]);
-        let word = |bytes: &[u8; 4]| u64::from(u32::from_le_bytes(*bytes));
-        let ends = match name.first_chunk().zip(name.last_chunk()) {
-            Some((first, last)) => word(first) << 32 | word(last),
-            None => [0, 1, 2]
-                .map(|at| name.get(at).copied().unwrap_or(0))
-                .into_iter()
-                .fold(0, |ends, byte| ends << 8 | u64::from(byte)),
+        let ends = if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
+            [ends.0, ends.1].map(|&bytes| u64::from_le_bytes(bytes))
+        } else if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
+            [ends.0, ends.1].map(|&bytes| u32::from_le_bytes(bytes).into())
+        } else if let [first, ..] = *name {
+            [u64::from(first) << 8 | u64::from(name[name.len() / 2]), name[name.len() - 1].into()]
+        } else {
+            [0; 2]
         };
-        // Clears bit 5 where bit 6 is set. Of the bytes that short names have, that changes only letters.
-        Self { ends: ends & !((ends >> 1) & (0x20 * ONES)), len: name.len() }
+        Self { ends, len: name.len() }
     }
 
     /// The cells in which the name may lie. Only our own names are stored, so the hash needs no key.
     #[inline(always)]
     fn probe(self) -> impl Iterator<Item = usize> {
-        let home = self.ends.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - CELLS.ilog2());
+        let [first, last] = self.ends.map(|word| word | Self::CASE_BITS);
+        let home = (first ^ last.rotate_left(29)).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+            >> (64 - CELLS.ilog2());
         (home as usize..).map(|cell| cell % CELLS)
+    }
+}
+
+/// A command under its own name, which is in lower case.
+#[derive(Clone, Copy)]
+struct Named {
+    outline: Outline,
+    /// The bits of the outline that differ in upper case.
+    case_bits: [u64; 2],
+    command: &'static Command,
+}
+
+impl Named {
+    fn new(command: &'static Command) -> Self {
+        let name = &command.spec.name;
+        let [outline, upper] =
+            [name, &name.to_ascii_uppercase()].map(|it| Outline::of(it.as_bytes()));
+        Self { outline, case_bits: [0, 1].map(|end| outline.ends[end] ^ upper.ends[end]), command }
+    }
+
+    #[inline(always)]
+    fn has(&self, Outline { ends, len }: Outline) -> bool {
+        let is_same = |end: usize| ends[end] | self.case_bits[end] == self.outline.ends[end];
+        is_same(0) && is_same(1) && len == self.outline.len
     }
 }
 
@@ -146,8 +174,8 @@ pub fn get(id: CommandId) -> &'static Command {
 pub fn find(name: &[u8]) -> Option<&'static Command> {
     let (names, wanted) = (Names::get(), Outline::of(name));
     for cell in wanted.probe() {
-        let Some((outline, command)) = names.cells[cell] else { break };
-        if outline == wanted
+        let Some(named @ Named { command, .. }) = &names.cells[cell] else { break };
+        if named.has(wanted)
             && (name.len() <= WHOLE_BYTES
                 || name.eq_ignore_ascii_case(command.spec.name.as_bytes()))
         {
@@ -210,8 +238,14 @@ mod tests {
             let words = command.spec.name.to_uppercase();
             let request: crate::resp::Request = words.split('|').collect();
             assert_eq!(find_for(request.args()).map(|found| found.id), Some(command.id), "{words}");
-            let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'.';
-            assert!(words.bytes().all(is_plain) || words.len() > WHOLE_BYTES, "{words}");
+            let name = words.split('|').next().unwrap().as_bytes();
+            for (at, bit) in (0..name.len()).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
+                let mut other = name.to_vec();
+                other[at] ^= 1 << bit;
+                let found = find(&other).map(|found| found.spec.name.as_bytes());
+                assert!(found.is_none_or(|found| found.eq_ignore_ascii_case(&other)), "{words}");
+                assert!(found.is_some() || !other.eq_ignore_ascii_case(name), "{words}");
+            }
             assert!(std::ptr::eq(get(command.id), command));
             assert!(
                 command.spec.summary.ends_with('.') && !command.spec.since.is_empty(),

@@ -9,13 +9,9 @@ use crate::keyspace::Keyspace;
 use crate::node::Node;
 use crate::resp::Requests;
 
-/// How many keys ahead the buckets are asked for.
-const BUCKETS_AHEAD: usize = 16;
-/// Records follow at half the distance, when the buckets that point to them have arrived.
-const RECORDS_AHEAD: usize = BUCKETS_AHEAD / 2;
-/// In a cluster, the table of a key's slot and then its segment must have arrived before that.
-const SEGMENTS_AHEAD: usize = BUCKETS_AHEAD + RECORDS_AHEAD;
-const TABLES_AHEAD: usize = SEGMENTS_AHEAD + RECORDS_AHEAD;
+/// How many keys are asked for together. Most of the wait for a line is the walk of the page tables, and walks
+/// overlap only if they begin within a few hundred instructions of each other, which is less than one command.
+const KEYS_AT_ONCE: usize = 32;
 /// For how many requests of one pipeline the members are asked for together.
 const MEMBERS_AT_ONCE: usize = 16;
 
@@ -26,10 +22,8 @@ pub struct Prefetcher {
     /// Where each client's keys start.
     starts: Vec<usize>,
     next_use: usize,
-    next_table: usize,
-    next_segment: usize,
-    next_bucket: usize,
-    next_record: usize,
+    /// The keys before this have been asked for.
+    next_to_ask: usize,
     /// How many of this client's next requests for a member have been looked at.
     members_asked: usize,
 }
@@ -60,8 +54,7 @@ impl Prefetcher {
     fn clear(&mut self) {
         self.keys.clear();
         self.starts.clear();
-        (self.next_use, self.next_bucket, self.next_record) = (0, 0, 0);
-        (self.next_table, self.next_segment) = (0, 0);
+        (self.next_use, self.next_to_ask) = (0, 0);
     }
 
     #[inline]
@@ -103,31 +96,16 @@ impl Prefetcher {
     #[inline]
     pub(super) fn advance(&mut self, keyspace: &Keyspace, keys: usize) {
         self.next_use += keys;
-        let within = |ahead| &self.keys[..self.keys.len().min(self.next_use + ahead)];
-        if keyspace.is_clustered() {
-            ask(keyspace, within(TABLES_AHEAD), &mut self.next_table, Keyspace::prefetch_table);
-            ask(
-                keyspace,
-                within(SEGMENTS_AHEAD),
-                &mut self.next_segment,
-                Keyspace::prefetch_segment,
-            );
+        if self.next_use > self.next_to_ask {
+            self.ask(keyspace);
         }
-        ask(keyspace, within(BUCKETS_AHEAD), &mut self.next_bucket, Keyspace::prefetch_bucket);
-        ask(keyspace, within(RECORDS_AHEAD), &mut self.next_record, Keyspace::prefetch_record);
     }
-}
 
-/// Takes one step of prefetching for the keys from `next` on.
-#[inline(always)]
-fn ask(
-    keyspace: &Keyspace,
-    keys: &[(usize, u64)],
-    next: &mut usize,
-    step: impl Fn(&Keyspace, usize, u64),
-) {
-    while let Some(&(database, hash)) = keys.get(*next) {
-        step(keyspace, database, hash);
-        *next += 1;
+    #[inline(never)]
+    fn ask(&mut self, keyspace: &Keyspace) {
+        let end = self.keys.len().min(self.next_use + KEYS_AT_ONCE - 1);
+        let keys = self.keys.get(self.next_to_ask..end).unwrap_or_default();
+        keys.chunks(KEYS_AT_ONCE).for_each(|keys| keyspace.prefetch(keys));
+        self.next_to_ask = end;
     }
 }

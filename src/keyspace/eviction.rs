@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use smallvec::SmallVec;
+
 use super::{Change, Event, KeyView, Keyspace, Used};
 use crate::base::hash::Key;
 use crate::base::{alloc, exempt};
@@ -86,11 +88,17 @@ impl Keyspace {
             _ => {}
         }
         loop {
+            // All records are asked for before any is read, so that the waits for memory overlap.
+            let mut samples = SmallVec::<[_; 16]>::new();
             for _ in 0..config.maxmemory_samples.min(MAX_SAMPLES) {
                 let position = self.sample(is_volatile)?;
-                let view = KeyView(self.databases[self.selected].keys.at(position));
+                self.table().at(position).prefetch();
+                samples.push((self.selected, position));
+            }
+            for (database, position) in samples {
+                let view = KeyView(self.databases[database].keys.at(position));
                 let score = self.score(view, policy);
-                self.eviction_pool.offer(score, self.selected, view.key());
+                self.eviction_pool.offer(score, database, view.key());
             }
             while let Some(candidate) = self.eviction_pool.0.pop() {
                 self.selected = candidate.database;

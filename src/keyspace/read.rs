@@ -4,7 +4,7 @@ use super::{Change, Event, KeyView, Keyspace, WrongType};
 use crate::base::hash::Key;
 use crate::collections::table::{MemberTable, Position};
 use crate::config::EventClasses;
-use crate::value::{Str, Typed};
+use crate::value::{Str, Typed, Value};
 
 const KEY_MISS: Event = Event { class: EventClasses::KEY_MISS, name: "keymiss" };
 
@@ -89,24 +89,24 @@ impl Keyspace {
         self.table().get(key).map(KeyView)
     }
 
-    #[inline]
-    pub fn prefetch_table(&self, database: usize, hash: u64) {
-        self.databases[database].keys.prefetch_table(hash);
-    }
-
-    #[inline]
-    pub fn prefetch_segment(&self, database: usize, hash: u64) {
-        self.databases[database].keys.prefetch_segment(hash);
-    }
-
+    /// For a key that is about to be added.
     #[inline]
     pub fn prefetch_bucket(&self, database: usize, hash: u64) {
         self.databases[database].keys.prefetch_bucket(hash);
     }
 
-    #[inline]
-    pub fn prefetch_record(&self, database: usize, hash: u64) {
-        self.databases[database].keys.prefetch_record(hash);
+    /// Asks for the keys that have these databases and hashes. Each step reads what the one before has asked for.
+    pub fn prefetch(&self, keys: &[(usize, u64)]) {
+        let keys = || keys.iter().map(|&(database, hash)| (&self.databases[database].keys, hash));
+        if self.is_clustered {
+            keys().for_each(|(table, hash)| table.prefetch_table(hash));
+            keys().for_each(|(table, hash)| table.prefetch_segment(hash));
+        }
+        keys().for_each(|(table, hash)| table.prefetch_bucket(hash));
+        keys().for_each(|(table, hash)| table.prefetch_record(hash));
+        // Short strings lie in their records, so a load that begins with one is spared this step.
+        let values = keys().filter_map(|(table, hash)| table.likely_record(hash));
+        values.map_while(|record| KeyView(record).value()).for_each(Value::prefetch);
     }
 
     /// The table of a large collection, to prefetch from. The key may have expired.
@@ -115,13 +115,8 @@ impl Keyspace {
         KeyView(self.databases[database].keys.get(key)?).value()?.member_table()
     }
 
-    /// Where a live key lies. Only the lookups of commands, which are hot, have the search inlined.
+    /// Where a live key lies.
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
-        self.locate_inline(key)
-    }
-
-    #[inline(always)]
-    fn locate_inline(&mut self, key: Key) -> Option<Position> {
         let position = self.table().find(key)?;
         if self.table().at(position).is_expired(self.expiry_cutoff()) {
             self.expire(position);
@@ -132,9 +127,14 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn locate_for_use(&mut self, key: Key) -> Option<Position> {
-        let position = self.locate_inline(key)?;
+        let (cutoff, table) = (self.expiry_cutoff(), &mut self.databases[self.selected].keys);
+        let position = table.find(key)?;
+        let mut record = table.at_mut(position);
+        if record.view().is_expired(cutoff) {
+            self.expire(position);
+            return None;
+        }
         if self.notes_usage {
-            let mut record = self.databases[self.selected].keys.at_mut(position);
             let mut meta = record.view().meta();
             meta.usage = self.usage.after_use(meta.usage, self.reading, &mut self.rng);
             record.set_meta(meta);

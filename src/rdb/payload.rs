@@ -3,7 +3,7 @@
 use super::audience::{Audience, first_version_with};
 use super::format::{new_checksum, opcode};
 use super::read::{Cause, Decoder, Input, Version, ensure};
-use super::write::{Compressing, Output, Writer, encode};
+use super::write::{Compressing, Output, encode};
 use crate::base::lzf::Compressor;
 use crate::collections::record::Payload;
 use crate::config::Config;
@@ -37,16 +37,15 @@ pub fn dump_libraries(libraries: &Libraries, config: &Config) -> Vec<u8> {
     })
 }
 
-fn frame(
-    version: u8,
-    config: &Config,
-    body: impl FnOnce(&mut Compressing<Writer<Vec<u8>>>),
-) -> Vec<u8> {
+fn frame(version: u8, config: &Config, body: impl FnOnce(&mut Compressing<Vec<u8>>)) -> Vec<u8> {
     let (mut out, mut compressor) =
-        (Writer::new(Vec::new()), config.rdb_compression.then(Compressor::new));
+        (Vec::with_capacity(1024), config.rdb_compression.then(Compressor::new));
     body(&mut Compressing { out: &mut out, compressor: compressor.as_mut() });
     out.raw(&u16::from(version).to_le_bytes());
-    out.finish(true).expect("writing to memory does not fail")
+    let mut checksum = new_checksum();
+    checksum.update(&out);
+    out.raw(&checksum.finalize().to_le_bytes());
+    out
 }
 
 /// The version in a payload's frame; `None` if it is none that Spindle writes.

@@ -4,6 +4,7 @@ use bytes::Bytes;
 
 use super::LARGE_BYTES;
 use crate::base::hash::Key;
+use crate::base::short;
 
 /// Where one word lies: at an offset of the text, or, if it is large, at an index of the large words.
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +54,7 @@ impl Words {
             return self.push_large(Bytes::copy_from_slice(word));
         }
         self.push_span(self.text.len(), word.len());
-        self.text.extend_from_slice(word);
+        short::append(&mut self.text, word);
     }
 
     pub fn size_bytes(&self) -> usize {

@@ -7,6 +7,8 @@ use bytes::{Buf, Bytes};
 
 use super::Error;
 use crate::base::number::FloatText;
+use crate::base::short;
+use crate::collections::packed::Item;
 
 /// Output is kept in chunks of about this size, so that none of it is ever moved far.
 const CHUNK_BYTES: usize = 64 * 1024;
@@ -96,11 +98,16 @@ impl Reply {
 
     #[inline]
     pub fn bulk(&mut self, bytes: impl AsRef<[u8]>) {
-        let bytes = bytes.as_ref();
-        self.reserve(MAX_HEADER_BYTES + bytes.len() + 2);
-        self.push_length(b'$', bytes.len());
-        self.tail.extend_from_slice(bytes);
-        self.tail.extend_from_slice(b"\r\n");
+        self.push_bulk(bytes.as_ref());
+    }
+
+    /// A member of a collection, as a bulk string.
+    #[inline]
+    pub fn item(&mut self, item: Item) {
+        match item {
+            Item::Bytes(bytes) => self.push_bulk(bytes),
+            Item::Int(value) => self.push_digits(value),
+        }
     }
 
     #[inline]
@@ -240,39 +247,42 @@ impl Reply {
     }
 
     #[inline]
-    fn header(&mut self, sign: u8, value: impl itoa::Integer) {
-        self.reserve(MAX_HEADER_BYTES);
-        self.push_header(sign, value);
+    fn push_bulk(&mut self, bytes: &[u8]) {
+        if !short_header(b'$', bytes.len())
+            .is_some_and(|(head, len)| short::try_append_line(&mut self.tail, head, len, bytes))
+        {
+            self.push_any_bulk(bytes);
+        }
+    }
+
+    #[inline(never)]
+    fn push_any_bulk(&mut self, bytes: &[u8]) {
+        self.reserve(MAX_HEADER_BYTES + bytes.len() + 2);
+        self.header(b'$', bytes.len());
+        self.tail.extend_from_slice(bytes);
+        self.tail.extend_from_slice(b"\r\n");
+    }
+
+    #[inline(never)]
+    fn push_digits(&mut self, value: i64) {
+        self.push_bulk(itoa::Buffer::new().format(value).as_bytes());
     }
 
     #[inline]
     fn length(&mut self, sign: u8, len: usize) {
-        self.reserve(MAX_HEADER_BYTES);
-        self.push_length(sign, len);
-    }
-
-    #[inline]
-    fn push_length(&mut self, sign: u8, len: usize) {
-        let digit = |value: usize| b'0' + value as u8;
         match len {
-            0..10 => self.tail.extend_from_slice(&[sign, digit(len), b'\r', b'\n']),
-            10..100 => {
-                self.tail.extend_from_slice(&[
-                    sign,
-                    digit(len / 10),
-                    digit(len % 10),
-                    b'\r',
-                    b'\n',
-                ]);
-            }
-            _ => self.push_header(sign, len),
+            0..10 => self.raw(&[sign, b'0' + len as u8, b'\r', b'\n']),
+            _ => self.header(sign, len),
         }
     }
 
-    fn push_header(&mut self, sign: u8, value: impl itoa::Integer) {
-        self.tail.push(sign);
-        self.tail.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
-        self.tail.extend_from_slice(b"\r\n");
+    fn header(&mut self, sign: u8, value: impl itoa::Integer) {
+        let mut buffer = itoa::Buffer::new();
+        let digits = buffer.format(value).as_bytes();
+        self.reserve(MAX_HEADER_BYTES);
+        if !short::try_append_line(&mut self.tail, sign.into(), 1, digits) {
+            self.tail.extend([&[sign], digits, b"\r\n"].into_iter().flatten());
+        }
     }
 
     #[inline]
@@ -324,6 +334,19 @@ impl Reply {
             self.push_chunk(chunk);
         }
         after
+    }
+}
+
+/// The line that announces a length below 100, as the low bytes of a word, and their number.
+#[inline(always)]
+fn short_header(sign: u8, len: usize) -> Option<(u64, usize)> {
+    let template = |text: &[u8; 8]| u64::from_le_bytes(*text) | u64::from(sign);
+    match len as u64 {
+        ones @ 0..10 => Some((template(b"\x000\r\n    ") + (ones << 8), 4)),
+        len @ 10..100 => {
+            Some((template(b"\x0000\r\n   ") + ((len / 10) << 8) + ((len % 10) << 16), 5))
+        }
+        _ => None,
     }
 }
 

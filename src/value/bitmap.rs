@@ -2,6 +2,11 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use crate::base::vector;
+
+/// Sources are combined in blocks of this size, so that the result stays in the first cache between passes.
+const BLOCK_BYTES: usize = 4096;
+
 #[inline]
 pub fn get(bytes: &[u8], bit: usize) -> bool {
     bytes.get(bit / 8).is_some_and(|byte| byte & mask_of(bit) != 0)
@@ -20,29 +25,26 @@ fn mask_of(bit: usize) -> u8 {
     0x80 >> (bit % 8)
 }
 
-/// The bits before the first whole word of a range, those words, and the bits after them.
-fn split(bytes: &[u8], bits: Range<usize>) -> (Range<usize>, &[[u8; 8]], Range<usize>) {
+/// The bits before the first whole byte of a range, those bytes, and the bits after them.
+fn split(bytes: &[u8], bits: Range<usize>) -> (Range<usize>, &[u8], Range<usize>) {
     let start = bits.start.next_multiple_of(8).min(bits.end);
-    let words = bytes[start / 8..bits.end / 8].as_chunks().0;
-    (bits.start..start, words, start + 64 * words.len()..bits.end)
+    let whole = &bytes[start / 8..bits.end / 8];
+    (bits.start..start, whole, start + 8 * whole.len()..bits.end)
 }
 
 /// The number of ones among `bits`, which lie within the string.
 pub fn count_ones(bytes: &[u8], bits: Range<usize>) -> usize {
-    let (head, words, tail) = split(bytes, bits);
-    let in_words: usize =
-        words.iter().map(|&word| u64::from_ne_bytes(word).count_ones() as usize).sum();
-    in_words + head.chain(tail).filter(|&bit| get(bytes, bit)).count()
+    let (head, whole, tail) = split(bytes, bits);
+    vector::bytes::count_ones(whole) + head.chain(tail).filter(|&bit| get(bytes, bit)).count()
 }
 
 /// The first of `bits`, which lie within the string, that has this value.
 pub fn position(bytes: &[u8], bits: Range<usize>, value: bool) -> Option<usize> {
-    let (head, words, tail) = split(bytes, bits);
-    let without_it = [if value { 0 } else { u8::MAX }; 8];
+    let (head, whole, tail) = split(bytes, bits);
     let find = |mut bits: Range<usize>| bits.find(|&bit| get(bytes, bit) == value);
     find(head.clone()).or_else(|| {
-        let skipped = words.iter().take_while(|&&word| word == without_it).count();
-        find(head.end + 64 * skipped..tail.end)
+        let skipped = vector::bytes::run_length(whole, if value { 0 } else { u8::MAX });
+        find(head.end + 8 * skipped..tail.end)
     })
 }
 
@@ -67,43 +69,73 @@ impl Operator {
     /// The result is as long as the longest source.
     pub fn apply(self, first: &[u8], others: &[&[u8]]) -> Vec<u8> {
         let len = others.iter().map(|other| other.len()).fold(first.len(), usize::max);
-        let mut result = vec![0; len];
-        let all = || others.iter().copied().chain([first]);
-        if matches!(self, Self::Diff | Self::Diff1 | Self::AndOr | Self::Or) {
-            others.iter().for_each(|other| combine(&mut result, other, |own, other| own | other));
+        let mut result = Vec::with_capacity(len);
+        let mut seen = vec![0; if self == Self::One { len.min(BLOCK_BYTES) } else { 0 }];
+        vector::run(
+            #[inline(always)]
+            || {
+                for start in (0..len).step_by(BLOCK_BYTES) {
+                    let block = start..len.min(start + BLOCK_BYTES);
+                    result.resize(block.end, 0);
+                    let others = others.iter().map(|other| part_of(other, &block));
+                    self.fill(&mut result[start..], part_of(first, &block), others, &mut seen);
+                }
+            },
+        );
+        result
+    }
+
+    /// `result` starts as zeros. `seen` is room for as many bytes, if the operator needs it.
+    #[inline(always)]
+    fn fill<'a>(
+        self,
+        result: &mut [u8],
+        first: &'a [u8],
+        others: impl Iterator<Item = &'a [u8]>,
+        seen: &mut [u8],
+    ) {
+        seen.fill(0);
+        if matches!(self, Self::And | Self::Or | Self::Xor | Self::One) {
+            result[..first.len()].copy_from_slice(first);
         }
-        match self {
-            Self::Or => combine(&mut result, first, |rest, first| rest | first),
-            Self::Diff1 => combine(&mut result, first, |rest, first| rest & !first),
-            Self::Diff => mask(&mut result, first, |rest, first| !rest & first),
-            Self::AndOr => mask(&mut result, first, |rest, first| rest & first),
-            Self::Not => combine(&mut result, first, |_, first| !first),
-            Self::Xor => all().for_each(|next| combine(&mut result, next, |own, next| own ^ next)),
-            Self::And => {
-                result[..first.len()].copy_from_slice(first);
-                others.iter().for_each(|other| mask(&mut result, other, |own, other| own & other));
-            }
-            Self::One => {
-                let mut seen = vec![0; len];
-                for source in all() {
-                    for ((once, seen), &next) in result.iter_mut().zip(&mut seen).zip(source) {
-                        (*once, *seen) = (*once & !next | next & !*seen, *seen | next);
+        for other in others {
+            match self {
+                Self::And => mask(result, other, |own, other| own & other),
+                Self::Xor => combine(result, other, |own, other| own ^ other),
+                // `seen` has the bits that have come twice.
+                Self::One => {
+                    for ((once, twice), &next) in result.iter_mut().zip(&mut *seen).zip(other) {
+                        *twice |= *once & next;
+                        *once = (*once | next) & !*twice;
                     }
                 }
+                _ => combine(result, other, |own, other| own | other),
             }
         }
-        result
+        match self {
+            Self::Diff1 => combine(result, first, |rest, first| rest & !first),
+            Self::Diff => mask(result, first, |rest, first| !rest & first),
+            Self::AndOr => mask(result, first, |rest, first| rest & first),
+            Self::Not => combine(result, first, |_, first| !first),
+            Self::And | Self::Or | Self::Xor | Self::One => {}
+        }
     }
 }
 
+/// As much of `block` as the source has.
+#[inline(always)]
+fn part_of<'a>(source: &'a [u8], block: &Range<usize>) -> &'a [u8] {
+    &source[block.start.min(source.len())..block.end.min(source.len())]
+}
+
 /// Beyond the end of `source`, the result stays as it is.
-#[inline]
+#[inline(always)]
 fn combine(result: &mut [u8], source: &[u8], operation: impl Fn(u8, u8) -> u8) {
     result.iter_mut().zip(source).for_each(|(own, &other)| *own = operation(*own, other));
 }
 
 /// Beyond the end of `source`, the result is zero.
-#[inline]
+#[inline(always)]
 fn mask(result: &mut [u8], source: &[u8], operation: impl Fn(u8, u8) -> u8) {
     combine(result, source, operation);
     result[source.len()..].fill(0);
@@ -205,9 +237,16 @@ mod tests {
 
     #[test]
     fn operators_match_their_truth_tables() {
+        vector::at_each_level(check_operators);
+    }
+
+    fn check_operators() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for _ in 0..100 {
-            let sources: Vec<_> = (0..rng.usize(1..5)).map(|_| random_bytes(&mut rng)).collect();
+        for round in 0..100 {
+            // Some sources span several blocks.
+            let repeats = if round % 40 == 0 { 300 } else { 1 };
+            let sources: Vec<_> =
+                (0..rng.usize(1..5)).map(|_| random_bytes(&mut rng).repeat(repeats)).collect();
             let others: Vec<&[u8]> = sources[1..].iter().map(|source| &source[..]).collect();
             let check = |operator: Operator, truth: fn(bool, usize, usize) -> bool| {
                 let result = operator.apply(&sources[0], &others);

@@ -7,6 +7,7 @@ use either::Either;
 
 use super::Part;
 use crate::base::alloc::size_class;
+use crate::base::prefetch::prefetch;
 use crate::collections::End;
 use crate::collections::deque::{Deque, NodeLimit, Stretch};
 use crate::collections::packed::{Item, Packed};
@@ -59,6 +60,14 @@ impl List {
         match &self.0 {
             Form::Packed(packed) => packed.len(),
             Form::Nodes(deque) => deque.len(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(packed) => packed.prefetch(),
+            Form::Nodes(deque) => prefetch(&raw const **deque),
         }
     }
 
@@ -121,10 +130,15 @@ impl List {
         mut is_last: impl FnMut(usize) -> bool,
     ) -> Option<usize> {
         let (wanted, searched) = (Item::new(element), end.span(most, self.len()));
-        let mut indices = end.walk(searched.clone());
-        end.walk(self.stretches(searched)).find_map(|stretch| {
-            let mut numbered = end.walk(stretch.iter()).zip(&mut indices);
-            numbered.find_map(|(item, index)| (item == wanted && is_last(index)).then_some(index))
+        let mut passed = 0;
+        end.walk(self.stretches(searched.clone())).find_map(|stretch| {
+            let items = stretch.iter();
+            let indices = end.place(passed..passed + items.len(), searched.clone());
+            passed += items.len();
+            // Most nodes do not have it, and the search tells that far sooner than a walk.
+            let rest = items.starting_at(items.locate(wanted, 1)?);
+            let mut numbered = end.walk((indices.end - rest.len()..indices.end).zip(rest));
+            numbered.find_map(|(index, item)| (item == wanted && is_last(index)).then_some(index))
         })
     }
 
@@ -132,6 +146,31 @@ impl List {
     pub fn copy(&self, end: End, range: Range<usize>) -> Packed {
         let stretches: Vec<_> = self.stretches(range).collect();
         end.walk(stretches.iter().flat_map(Stretch::iter)).collect()
+    }
+}
+
+/// Gathers a list from front to back. Pushing to a list itself would move a packed one each time.
+pub struct ListBuilder {
+    deque: Deque,
+    limits: ListLimits,
+}
+
+impl ListBuilder {
+    pub fn new(limits: ListLimits) -> Self {
+        Self { deque: Deque::default(), limits }
+    }
+
+    /// The item is in its compact form.
+    #[inline]
+    pub fn push(&mut self, item: Item) {
+        self.deque.push(End::Back, item, self.limits.0);
+    }
+
+    pub fn finish(self) -> List {
+        match self.deque.only_node().filter(|items| items.size_bytes() < self.limits.0.bytes) {
+            Some(items) => List(Form::Packed(Packed::copy_of(items))),
+            None => List(Form::Nodes(Box::new(self.deque))),
+        }
     }
 }
 
@@ -226,7 +265,7 @@ impl List {
             && items.len() <= limit.items / 2
             && items.size_bytes() <= limit.bytes / 2
         {
-            self.0 = Form::Packed(items.collect());
+            self.0 = Form::Packed(Packed::copy_of(items));
         }
     }
 }

@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 pub use self::digest::Digest;
 pub use self::hash::{Field, Hash, HashLimits};
-pub use self::list::{List, ListLimits};
+pub use self::list::{List, ListBuilder, ListLimits};
 pub use self::part::{ConsumerHead, GroupHead, Part, PartOrder, Summary};
 use self::registered::{Registered, TypeId};
 pub use self::set::{Set, SetLimits};
@@ -26,6 +26,7 @@ use self::stream::Extras;
 pub use self::stream::Stream;
 pub use self::string::Str;
 use crate::base::clock::UnixMs;
+use crate::base::prefetch::prefetch;
 use crate::collections::blob::Blob;
 use crate::collections::table::MemberTable;
 use crate::collections::walk::Walkable;
@@ -241,6 +242,19 @@ impl Value {
                 earliest_deadline: self.field_deadline(),
                 stream_extras: Stream::of(self).map_or(Extras::None, Stream::extras),
             },
+        }
+    }
+
+    /// Asks for the memory that a command on it will read first.
+    #[inline]
+    pub fn prefetch(&self) {
+        match self {
+            Self::String(blob) => prefetch(&raw const **blob),
+            Self::List(list) => list.prefetch(),
+            Self::Set(set) => set.prefetch(),
+            Self::SortedSet(set) => set.prefetch(),
+            Self::Hash(hash) => hash.prefetch(),
+            Self::Stream(_) | Self::Registered(_) => {}
         }
     }
 

@@ -3,7 +3,8 @@
 use either::Either;
 
 use crate::base::alloc::size_class;
-use crate::base::hash::Key;
+use crate::base::hash::{Key, hash};
+use crate::base::prefetch::prefetch;
 use crate::collections::intset::IntSet;
 use crate::collections::packed::{Item, Packed};
 use crate::collections::record::{Record, RecordRef};
@@ -69,6 +70,20 @@ impl Set {
         if let Form::Table(table) = &mut self.0 { Some(&mut **table) } else { None }
     }
 
+    /// The members in order, if they are stored as integers.
+    pub fn ints(&self) -> Option<&IntSet> {
+        if let Form::Ints(ints) = &self.0 { Some(ints) } else { None }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        match &self.0 {
+            Form::Ints(ints) => ints.prefetch(),
+            Form::Packed(packed) => packed.prefetch(),
+            Form::Table(table) => prefetch(&raw const **table),
+        }
+    }
+
     pub fn encoding(&self) -> &'static str {
         match self.0 {
             Form::Ints(_) => "intset",
@@ -126,6 +141,36 @@ impl Set {
 
 /// Changing.
 impl Set {
+    /// A set of these integers, which rise.
+    pub fn of_ints(values: &[i64], limits: SetLimits) -> Self {
+        match values.len() <= limits.intset_entries {
+            true => Self(Form::Ints(IntSet::from_sorted(values))),
+            false => Self(table_of(values.iter().copied().map(Item::Int), values.len())),
+        }
+    }
+
+    /// A set of these members, of which no two are the same.
+    pub fn of_distinct<'a>(
+        members: impl ExactSizeIterator<Item = Item<'a>> + Clone,
+        limits: SetLimits,
+    ) -> Self {
+        let as_int =
+            |member: Item| if let Item::Int(value) = member.compact() { Some(value) } else { None };
+        if let Some(mut values) = members.clone().map(as_int).collect::<Option<Vec<_>>>() {
+            values.sort_unstable();
+            return Self::of_ints(&values, limits);
+        }
+        let (len, lens) = (members.len(), members.clone().map(Item::text_len));
+        let is_small = len <= limits.listpack_entries
+            && lens.clone().all(|len| len <= limits.listpack_value_bytes)
+            && Packed::default().has_room_for(lens.sum());
+        Self(if is_small {
+            Form::Packed(members.map(Item::compact).collect())
+        } else {
+            table_of(members, len)
+        })
+    }
+
     /// Chooses the form for `count` members that are about to be added, of which `first` is one.
     #[inline]
     pub fn prepare(&mut self, first: Item, count: usize, limits: SetLimits) {
@@ -218,10 +263,17 @@ impl Set {
 
     #[cold]
     fn convert_to_table(&mut self) {
-        let mut table = Table::with_capacity(self.len());
-        self.iter().for_each(|member| _ = insert_into(&mut table, member));
-        self.0 = Form::Table(Box::new(table));
+        self.0 = table_of(self.iter(), self.len());
     }
+}
+
+/// No two of the `len` members are the same.
+fn table_of<'a>(members: impl Iterator<Item = Item<'a>>, len: usize) -> Form {
+    let mut table = Table::with_capacity(len);
+    members
+        .map(Item::text)
+        .for_each(|text| _ = table.insert(hash(&text), Record::pair(&text, &[])));
+    Form::Table(Box::new(table))
 }
 
 #[inline]
@@ -269,6 +321,8 @@ mod tests {
                 }
                 assert_eq!(set.len(), model.len());
                 assert_eq!(BTreeSet::from_iter(texts(set.iter())), model);
+                let rebuilt = Set::of_distinct(model.iter().map(|text| Item::Bytes(text)), limits);
+                assert!(rebuilt.len() == set.len() && set.iter().all(|it| rebuilt.contains(it)));
                 conversions.insert((encoding, set.encoding()));
             }
         }

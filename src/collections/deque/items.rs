@@ -109,7 +109,7 @@ impl Items {
             && self.tags.grows_cheaply(end, 1, limit.bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, end: End, item: Item, max_capacity: usize) {
         self.tags.grow(end, 1, max_capacity)[0] = item.tag();
         item.write_body(self.bodies.grow(end, item.body_len(), max_capacity));

@@ -229,7 +229,7 @@ impl Deque {
     }
 }
 
-/// Changes in the middle. They take nodes off one end and put them back, which renumbers them.
+/// Changes in the middle.
 impl Deque {
     /// Puts `item` in place of `range`, which is one item or the empty range before or after one.
     pub fn splice(&mut self, range: Range<usize>, item: Item, limit: NodeLimit) {
@@ -240,30 +240,68 @@ impl Deque {
         let range = range.start - start..range.end - start;
         let node = &mut self.spine[index].node;
         node.expand();
-        let fits = node.items().fits(range.clone(), item, limit);
-        if fits && range.len() == 1 {
-            node.make_mut().items_mut().splice(range, item);
+        if node.items().fits(range.clone(), item, limit) {
+            node.make_mut().items_mut().splice(range.clone(), item);
+            self.renumber(index, 1 - range.len());
             return self.apply_depth(End::Front, index..index + 1, limit);
         }
-        let (end, outer) = match self.spine.len() - 1 - index {
-            after if after < index => (End::Back, after),
-            _ => (End::Front, index),
-        };
-        let mut detached: Vec<_> = (0..outer).filter_map(|_| self.detach(end)).collect();
-        let mut node = self.detach(end).expect("the section at the index is left");
-        if fits {
-            node.make_mut().items_mut().splice(range, item);
-            detached.push(node);
-        } else {
-            let items = node.items();
-            let part = |range| Items::copy_of(items.iter().slice(range));
-            let parts = [part(0..range.start), Items::of(item), part(range.end..node.len())];
-            detached.extend(end.walk(parts.into_iter()).map(Shared::from));
-        }
-        self.reattach(end, detached, limit);
+        let items = node.items();
+        let part = |range| Items::copy_of(items.iter().slice(range));
+        let parts = [part(0..range.start), Items::of(item), part(range.end..node.len())];
+        drop(items);
+        self.renumber(index, 1 - range.len());
+        self.replace(index, parts, limit);
     }
 
-    /// Removes the `most` items that equal `item` and are nearest to `end`.
+    /// Makes room in the numbering for `added` items of the section at `index`, on the side that has fewer sections.
+    fn renumber(&mut self, index: usize, added: usize) {
+        self.len += added;
+        let (sections, step) = match index < self.spine.len() / 2 {
+            _ if added == 0 => return,
+            true => (0..index + 1, -(added as i64)),
+            false => (index + 1..self.spine.len(), added as i64),
+        };
+        self.spine.range_mut(sections).for_each(|section| section.first += step);
+    }
+
+    /// Puts `parts` in place of the node at `index`, and merges neighbours that fit together.
+    fn replace(&mut self, index: usize, parts: [Items; 3], limit: NodeLimit) {
+        let (mut first, mut end) = (self.spine[index].first, index);
+        self.spine.remove(index);
+        for part in parts.into_iter().filter(|part| part.len() > 0) {
+            let len = part.len() as i64;
+            self.spine.insert(end, Section { first, node: part.into() });
+            first += len;
+            end += usize::from(!self.merge_into_previous(end, limit));
+        }
+        self.merge_into_previous(end, limit);
+        self.apply_depth(End::Front, index.saturating_sub(1)..end + 1, limit);
+        // Up to two nodes have come or gone, which has moved as many across each border.
+        let border = limit.compress_depth.saturating_sub(2)..limit.compress_depth + 2;
+        [End::Front, End::Back]
+            .into_iter()
+            .for_each(|end| self.apply_depth(end, border.clone(), limit));
+    }
+
+    /// Returns whether there is a section at `index`, and it did fit.
+    fn merge_into_previous(&mut self, index: usize, limit: NodeLimit) -> bool {
+        let pair = index
+            .checked_sub(1)
+            .and_then(|before| self.spine.get(before))
+            .zip(self.spine.get(index));
+        let Some((left, right)) =
+            pair.filter(|(left, right)| limit.joins(left.node.extent(), right.node.extent()))
+        else {
+            return false;
+        };
+        self.spine[index - 1].node =
+            Items::concat(left.node.items().iter(), right.node.items().iter()).into();
+        self.spine.remove(index);
+        true
+    }
+
+    /// Removes the `most` items that equal `item` and are nearest to `end`. The nodes that it searches are taken off
+    /// that end and put back, which renumbers them.
     pub fn remove_equal(&mut self, end: End, item: Item, most: usize, limit: NodeLimit) {
         let (mut detached, mut removed) = (Vec::new(), 0);
         while removed < most

@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use crate::base::short;
 use crate::collections::End;
+
+const ZEROS: [u8; 32] = [0; _];
 
 #[derive(Clone, Default)]
 pub struct Run {
@@ -63,7 +66,10 @@ impl Run {
                 self.start
             }
             End::Back => {
-                self.buffer.resize(self.buffer.len() + extra, 0);
+                match ZEROS.get(..extra) {
+                    Some(zeros) => short::append(&mut self.buffer, zeros),
+                    None => self.buffer.resize(self.buffer.len() + extra, 0),
+                }
                 self.buffer.len() - extra
             }
         };
@@ -96,8 +102,15 @@ impl Run {
     /// Replaces `range` by `len` bytes and lends them to be filled.
     pub fn splice(&mut self, range: Range<usize>, len: usize) -> &mut [u8] {
         if range.len() != len {
-            let (before, after) = (&self.bytes()[..range.start], &self.bytes()[range.end..]);
-            *self = Self::concat(&[before, &vec![0; len], after]);
+            let (after, old_len) = (self.start + range.end, self.buffer.len());
+            let new_len = old_len - range.len() + len;
+            self.buffer.reserve_exact(new_len.saturating_sub(old_len));
+            self.buffer.resize(new_len.max(old_len), 0);
+            self.buffer.copy_within(after..old_len, after - range.len() + len);
+            self.buffer.truncate(new_len);
+            if self.is_loose() {
+                *self = Self::concat(&[self.bytes()]);
+            }
         }
         &mut self.buffer[self.start + range.start..][..len]
     }

@@ -11,12 +11,15 @@ use std::ops::Deref;
 
 use crate::base::decimal::Decimal;
 use crate::base::number::parse_i64;
+use crate::base::short;
 
 const MAX_SHORT_LEN: u8 = 223;
 const FIRST_INT_TAG: u8 = 224;
 const FIRST_TINY_TAG: u8 = 232;
 const LONG_TAG: u8 = 255;
 const FRAME_BYTES: usize = size_of::<u32>();
+/// How many tags are skipped at once.
+pub(super) const TAG_BLOCK: usize = 16;
 
 /// The length of the body for each tag but [`LONG_TAG`].
 const BODY_LEN: [u8; 256] = {
@@ -142,7 +145,7 @@ impl<'a> Item<'a> {
     pub(in crate::collections) fn write_body(self, body: &mut [u8]) {
         match self {
             Self::Int(value) => write_int(value, body),
-            Self::Bytes(bytes) if bytes.len() == body.len() => body.copy_from_slice(bytes),
+            Self::Bytes(bytes) if bytes.len() == body.len() => short::copy(body, bytes),
             Self::Bytes(bytes) => {
                 let len = u32::try_from(bytes.len()).expect("strings are capped below 4 GiB");
                 let (framed, last) = body.split_at_mut(FRAME_BYTES + bytes.len());
@@ -153,13 +156,28 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// What the body of this item holds, but for the frame of a long one.
+    #[inline]
+    pub(super) fn content<'b>(self, buffer: &'b mut [u8; 8]) -> &'b [u8]
+    where
+        'a: 'b,
+    {
+        match self {
+            Self::Bytes(bytes) => bytes,
+            Self::Int(value) => {
+                *buffer = value.to_be_bytes();
+                &buffer[8 - self.body_len()..]
+            }
+        }
+    }
+
     #[inline]
     pub(super) fn read(tag: u8, body: &'a [u8]) -> Self {
         match tag {
             ..FIRST_INT_TAG => Self::Bytes(body),
             FIRST_INT_TAG..FIRST_TINY_TAG => Self::Int(read_int(body)),
             FIRST_TINY_TAG..LONG_TAG => Self::Int((tag - FIRST_TINY_TAG).into()),
-            LONG_TAG => Self::Bytes(&body[FRAME_BYTES..body.len() - FRAME_BYTES]),
+            LONG_TAG => Self::Bytes(content_of(tag, body)),
         }
     }
 }
@@ -176,6 +194,24 @@ pub(super) fn body_len<'a>(
     u32::from_le_bytes(*frame().expect("a long body is framed")) as usize + 2 * FRAME_BYTES
 }
 
+/// A body without its frame, if it has one.
+#[inline]
+pub(super) fn content_of(tag: u8, body: &[u8]) -> &[u8] {
+    if tag == LONG_TAG { &body[FRAME_BYTES..body.len() - FRAME_BYTES] } else { body }
+}
+
+/// The length of the bodies that have these tags, unless a long one is among them. It is done with vectors.
+#[inline]
+pub(super) fn short_bodies_len(tags: &[u8; TAG_BLOCK]) -> Option<usize> {
+    let len_of = |tag: u8| match tag {
+        ..FIRST_INT_TAG => tag,
+        FIRST_INT_TAG..FIRST_TINY_TAG => tag - MAX_SHORT_LEN,
+        FIRST_TINY_TAG.. => 0,
+    };
+    let has_long = tags.iter().fold(false, |found, &tag| found | (tag == LONG_TAG));
+    (!has_long).then(|| tags.iter().map(|&tag| u32::from(len_of(tag))).sum::<u32>() as usize)
+}
+
 /// The fewest bytes that hold `value` with its sign.
 #[inline]
 pub fn int_width(value: i64) -> usize {
@@ -185,10 +221,22 @@ pub fn int_width(value: i64) -> usize {
 
 #[inline]
 pub fn write_int(value: i64, bytes: &mut [u8]) {
-    bytes.copy_from_slice(&value.to_be_bytes()[8 - bytes.len()..]);
+    short::copy(bytes, &value.to_be_bytes()[8 - bytes.len()..]);
 }
 
 #[inline]
 pub fn read_int(bytes: &[u8]) -> i64 {
-    bytes[1..].iter().fold((bytes[0] as i8).into(), |value, &byte| value << 8 | i64::from(byte))
+    match *bytes {
+        [a] => (a as i8).into(),
+        [a, b] => i16::from_be_bytes([a, b]).into(),
+        [a, b, c] => (i32::from_be_bytes([a, b, c, 0]) >> 8).into(),
+        // The two ends overlap, and agree where they do.
+        _ => {
+            let (Some(high), Some(low)) = (bytes.first_chunk(), bytes.last_chunk()) else {
+                return 0;
+            };
+            i64::from(i32::from_be_bytes(*high)) << (8 * (bytes.len() - 4))
+                | i64::from(u32::from_be_bytes(*low))
+        }
+    }
 }

@@ -2,7 +2,13 @@
 
 use std::ops::Range;
 
-use super::item::{Item, body_len};
+use memchr::memmem;
+
+use super::item::{Item, TAG_BLOCK, body_len, content_of, short_bodies_len};
+use crate::base::short;
+
+/// From so many items on, a search for the bytes with vectors pays for setting it up.
+const MANY_ITEMS: usize = if cfg!(test) { 24 } else { 96 };
 
 /// The place before an item, or after the last. It stays valid while nothing before it changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,12 +36,6 @@ impl<'a> Iter<'a> {
     #[inline]
     pub(in crate::collections) fn new(tags: &'a [u8], bodies: &'a [u8]) -> Self {
         Self { tags, bodies, front: Cursor::default() }
-    }
-
-    /// Goes on from a cursor of the same sequence. The iterator must be new.
-    #[inline]
-    pub(in crate::collections) fn starting_at(self, front: Cursor) -> Self {
-        Self { tags: &self.tags[front.index..], bodies: &self.bodies[front.offset..], front }
     }
 
     /// The encoded size of the items that are left.
@@ -69,14 +69,34 @@ impl<'a> Iter<'a> {
     #[inline]
     pub fn cursor_after(&self, count: usize) -> Cursor {
         let (before, after) = self.tags.split_at(count);
-        let offset = if before.len() <= after.len() {
-            let skip = |at: usize, &tag| at + body_len(tag, || self.bodies[at..].first_chunk());
-            before.iter().fold(0, skip)
-        } else {
-            let skip = |at: usize, &tag| at - body_len(tag, || self.bodies[..at].last_chunk());
-            after.iter().rfold(self.bodies.len(), skip)
+        let offset = match before.len() <= after.len() {
+            _ if after.is_empty() => self.bodies.len(),
+            true if before.len() < TAG_BLOCK => skip_forwards(before, self.bodies, 0),
+            false if after.len() < TAG_BLOCK => {
+                skip_backwards(after, self.bodies, self.bodies.len())
+            }
+            _ => self.offset_by_blocks(before, after),
         };
         Cursor { index: self.front.index + count, offset: self.front.offset + offset }
+    }
+
+    #[inline(never)]
+    fn offset_by_blocks(&self, before: &[u8], after: &[u8]) -> usize {
+        let bodies = self.bodies;
+        if before.len() <= after.len() {
+            let (blocks, rest) = before.as_chunks();
+            let skip = |at, block| {
+                short_bodies_len(block)
+                    .map_or_else(|| skip_forwards(block, bodies, at), |len| at + len)
+            };
+            return skip_forwards(rest, bodies, blocks.iter().fold(0, skip));
+        }
+        let (rest, blocks) = after.as_rchunks();
+        let skip = |at, block| {
+            short_bodies_len(block)
+                .map_or_else(|| skip_backwards(block, bodies, at), |len| at - len)
+        };
+        skip_backwards(rest, bodies, blocks.iter().rfold(bodies.len(), skip))
     }
 
     /// Only the items in `range`, counted from the next one.
@@ -89,27 +109,29 @@ impl<'a> Iter<'a> {
 
     #[inline]
     fn advance(&mut self, count: usize) {
-        let front = self.cursor_after(count);
-        let bodies = &self.bodies[front.offset - self.front.offset..];
-        *self = Self { tags: &self.tags[count..], bodies, front };
+        *self = self.starting_at(self.cursor_after(count));
     }
 
     #[inline]
     fn truncate(&mut self, len: usize) {
-        self.bodies = &self.bodies[..self.cursor_after(len).offset - self.front.offset];
-        self.tags = &self.tags[..len];
+        *self = self.until(self.cursor_after(len));
     }
 
     /// Looks for `item` among the next item and every `stride`th after it.
     #[inline]
     pub fn locate(&self, item: Item, stride: usize) -> Option<Cursor> {
-        let wanted_tag = item.tag();
-        let mut offset = 0;
-        for (index, &tag) in self.tags.iter().enumerate() {
+        let mut buffer = [0; 8];
+        let (wanted_tag, content) = (item.tag(), item.content(&mut buffer));
+        let Cursor { index: first, mut offset } = match self.len() >= MANY_ITEMS {
+            true => self.skip_to_near(content)?,
+            false => Cursor::default(),
+        };
+        for index in first..self.tags.len() {
+            let tag = self.tags[index];
             let end = offset + body_len(tag, || self.bodies[offset..].first_chunk());
             if tag == wanted_tag
                 && index.is_multiple_of(stride)
-                && is_same(Item::read(tag, &self.bodies[offset..end]), item)
+                && short::equal(content_of(tag, &self.bodies[offset..end]), content)
             {
                 let Cursor { index: skipped, offset: skipped_bytes } = self.front;
                 return Some(Cursor { index: skipped + index, offset: skipped_bytes + offset });
@@ -119,6 +141,49 @@ impl<'a> Iter<'a> {
         None
     }
 
+    /// A place, counted from the next item, before which no body holds `content`. `None` if none does at all.
+    #[inline(never)]
+    fn skip_to_near(&self, content: &[u8]) -> Option<Cursor> {
+        let (found_at, mut at) = (memmem::find(self.bodies, content)?, Cursor::default());
+        for block in self.tags.as_chunks().0 {
+            match short_bodies_len(block).map(|len| at.offset + len) {
+                Some(offset) if offset < found_at => {
+                    at = Cursor { index: at.index + TAG_BLOCK, offset }
+                }
+                _ => break,
+            }
+        }
+        Some(at)
+    }
+
+    /// The items from a place among them on.
+    #[inline]
+    pub fn starting_at(&self, at: Cursor) -> Self {
+        let (index, offset) = (at.index - self.front.index, at.offset - self.front.offset);
+        Self { tags: &self.tags[index..], bodies: &self.bodies[offset..], front: at }
+    }
+
+    /// The items before a place among them.
+    #[inline]
+    pub(super) fn until(&self, at: Cursor) -> Self {
+        let (index, offset) = (at.index - self.front.index, at.offset - self.front.offset);
+        Self { tags: &self.tags[..index], bodies: &self.bodies[..offset], front: self.front }
+    }
+
+    /// The place before the first pair for which `is_before` does not hold, where it holds for none after that.
+    #[inline]
+    pub fn partition_pairs(mut self, is_before: impl Fn(Item, Item) -> bool) -> Cursor {
+        loop {
+            let middle = self.cursor_after(self.len() / 4 * 2);
+            let mut upper = self.starting_at(middle);
+            match upper.next().zip(upper.next()) {
+                None => return middle,
+                Some((first, second)) if is_before(first, second) => self = upper,
+                Some(_) => self = self.until(middle),
+            }
+        }
+    }
+
     /// Takes the items two at a time, as a field and its value are stored.
     #[inline]
     pub fn pairs(self) -> Pairs<'a> {
@@ -126,19 +191,22 @@ impl<'a> Iter<'a> {
     }
 }
 
-/// Names of one length mostly differ at the end, and a look at that byte saves a call to `memcmp`.
+/// Where the bodies of these tags end, if they start at `at`.
 #[inline]
-fn is_same(left: Item, right: Item) -> bool {
-    match (left, right) {
-        (Item::Bytes(left), Item::Bytes(right)) => left.last() == right.last() && left == right,
-        _ => left == right,
-    }
+fn skip_forwards(tags: &[u8], bodies: &[u8], at: usize) -> usize {
+    tags.iter().fold(at, |at, &tag| at + body_len(tag, || bodies[at..].first_chunk()))
+}
+
+/// Where they start, if they end at `at`.
+#[inline]
+fn skip_backwards(tags: &[u8], bodies: &[u8], at: usize) -> usize {
+    tags.iter().rfold(at, |at, &tag| at - body_len(tag, || bodies[..at].last_chunk()))
 }
 
 impl<'a> Iterator for Iter<'a> {
     type Item = Item<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Item<'a>> {
         let &tag = self.tags.split_off_first()?;
         let body;
@@ -160,7 +228,7 @@ impl<'a> Iterator for Iter<'a> {
 }
 
 impl<'a> DoubleEndedIterator for Iter<'a> {
-    #[inline]
+    #[inline(always)]
     fn next_back(&mut self) -> Option<Item<'a>> {
         let &tag = self.tags.split_off_last()?;
         let start = self.bodies.len() - body_len(tag, || self.bodies.last_chunk());

@@ -15,9 +15,12 @@ pub(crate) mod tests;
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 pub use self::item::{Item, Text, int_width, read_int, write_int};
 pub use self::iter::{Cursor, Iter};
 use super::End;
+use crate::base::prefetch::prefetch_ends;
 
 const LONG_COUNT: u8 = u8::MAX;
 const MAX_BYTES: usize = 1 << 30;
@@ -37,6 +40,11 @@ impl Packed {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_ends(&self.0);
     }
 
     pub fn size_bytes(&self) -> usize {
@@ -83,6 +91,10 @@ impl Packed {
         let (until, end) = (rest.cursor_after(removed), rest.back_cursor());
         let len = end.index - removed + items.len();
         let bodies_end = at.offset + items.iter().map(|item| item.body_len()).sum::<usize>();
+        if removed == items.len() && bodies_end == until.offset {
+            let (bodies, tags) = self.0.split_at_mut(end.offset + at.index);
+            return write_items(items, tags, &mut bodies[at.offset..]);
+        }
         let tags_start = bodies_end + (end.offset - until.offset);
         let new_tags = tags_start + at.index..tags_start + at.index + items.len();
         let size = tags_start + len + count_bytes(len);
@@ -109,19 +121,37 @@ impl Packed {
         *self = Self::finish(bytes, len);
     }
 
+    pub fn copy_of(items: Iter) -> Self {
+        let ((tags, bodies), len) = (items.parts(), items.len());
+        let mut bytes = Vec::with_capacity(items.size_bytes() + count_bytes(len));
+        [bodies, tags].into_iter().for_each(|part| bytes.extend_from_slice(part));
+        Self::finish(bytes, len)
+    }
+
     /// A copy of `items` without the `most` that equal `item` and are nearest to `end`, if any does.
     pub fn without(items: Iter, end: End, item: Item, most: usize) -> Option<Self> {
-        items.locate(item, 1)?;
-        let spared = match end {
-            End::Front => 0,
-            End::Back => items.clone().filter(|&other| other == item).count().saturating_sub(most),
-        };
-        let (mut met, removed) = (0, spared..spared.saturating_add(most));
-        let is_kept = |&other: &Item| {
-            met += usize::from(other == item);
-            other != item || !removed.contains(&(met - 1))
-        };
-        Some(items.filter(is_kept).collect())
+        let (mut found, mut rest) = (SmallVec::<[Cursor; 4]>::new(), items.clone());
+        while (found.len() < most || end == End::Back)
+            && let Some(at) = rest.locate(item, 1)
+        {
+            found.push(at);
+            rest = rest.starting_at(at);
+            rest.next();
+        }
+        let removed = Some(&found[end.span(most, found.len())]).filter(|it| !it.is_empty())?;
+        let (mut kept, mut rest) = (SmallVec::<[Iter; 4]>::new(), items.clone());
+        for &at in removed {
+            kept.push(rest.until(at));
+            rest = rest.starting_at(at);
+            rest.next();
+        }
+        kept.push(rest);
+        let len = items.len() - removed.len();
+        let size = items.size_bytes() - removed.len() * (1 + item.body_len()) + count_bytes(len);
+        let mut bytes = Vec::with_capacity(size);
+        kept.iter().for_each(|run| bytes.extend_from_slice(run.parts().1));
+        kept.iter().for_each(|run| bytes.extend_from_slice(run.parts().0));
+        Some(Self::finish(bytes, len))
     }
 
     /// Appends the count to bodies and tags.
@@ -140,7 +170,7 @@ impl Packed {
 
 impl<'a> FromIterator<Item<'a>> for Packed {
     fn from_iter<I: IntoIterator<Item = Item<'a>>>(items: I) -> Self {
-        let (mut tags, mut bodies) = (Vec::new(), Vec::new());
+        let (mut tags, mut bodies) = (SmallVec::<[u8; 256]>::new(), Vec::with_capacity(256));
         for item in items {
             let start = bodies.len();
             bodies.resize(start + item.body_len(), 0);

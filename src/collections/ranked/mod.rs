@@ -55,6 +55,22 @@ impl ScoredRecord {
 }
 
 impl Ranked {
+    /// The members are in order, and no two are the same.
+    pub fn from_sorted(sorted: impl ExactSizeIterator<Item = (impl AsRef<[u8]>, f64)>) -> Self {
+        let (mut members, mut last) = (Table::with_capacity(sorted.len()), None);
+        let entries = sorted.map(|(member, score)| {
+            let key = Key::new(member.as_ref());
+            // An entry that cannot be found again would outlive its record, so both promises are checked.
+            assert!(!score.is_nan() && members.find(key).is_none());
+            let record = Record::new(key.bytes, Payload::Inline(&[]), None, score);
+            let position = members.insert(key.hash, record);
+            let entry = ScoredRecord::of(members.at(position));
+            assert!(last.replace(entry).is_none_or(|last| last.is_up_to(&entry)));
+            entry
+        });
+        Self { order: Tree::from_sorted(entries), members }
+    }
+
     pub fn len(&self) -> usize {
         self.members.len()
     }
@@ -111,6 +127,7 @@ impl Ranked {
         assert!(!score.is_nan(), "NaN has no place in the order");
         let position = match found.zip(old) {
             Some((position, old)) => {
+                self.order.prefetch([old, ScoredRecord { score, ..old }], ScoredRecord::is_up_to);
                 self.order.remove_last(|other| other.is_up_to(&old));
                 self.members.at_mut(position).set_meta(score);
                 position
@@ -143,10 +160,6 @@ impl Ranked {
 
 impl Clone for Ranked {
     fn clone(&self) -> Self {
-        let mut clone = Self { members: Table::with_capacity(self.len()), order: Tree::default() };
-        for (member, score) in self.range(0..self.len()) {
-            clone.upsert(member, |_| Some(score));
-        }
-        clone
+        Self::from_sorted(self.range(0..self.len()).collect::<Vec<_>>().into_iter())
     }
 }

@@ -11,6 +11,8 @@ use crate::base::prefetch::prefetch;
 const LEAF_CAPACITY: usize = if cfg!(test) { 8 } else { 64 };
 const BRANCH_CAPACITY: usize = if cfg!(test) { 8 } else { 32 };
 const CACHE_LINE_BYTES: usize = 64;
+/// From about this many items on, the lowest branches are no longer in the processor's nearer caches.
+const UNCACHED_LEN: usize = if cfg!(test) { 100 } else { 200_000 };
 
 pub struct Tree<T> {
     root: Node<T>,
@@ -65,11 +67,16 @@ impl<T, F: FnMut(&T) -> bool> Path<T> for Past<F> {
 
     #[inline]
     fn place(&mut self, leaf: &[T]) -> usize {
-        // A leaf is rarely cached. Its lines then arrive together, not one for each step of the search.
-        leaf.chunks(CACHE_LINE_BYTES.div_ceil(size_of::<T>()))
-            .for_each(|line| prefetch(line.as_ptr()));
+        prefetch_all(leaf);
         leaf.partition_point(&mut self.0)
     }
+}
+
+/// The lines of a node that is not cached then arrive together, not one for each step of a search.
+#[inline]
+fn prefetch_all<E>(entries: &[E]) {
+    let entries_per_line = (CACHE_LINE_BYTES / size_of::<E>()).max(1);
+    entries.iter().step_by(entries_per_line).for_each(|entry| prefetch(std::ptr::from_ref(entry)));
 }
 
 impl<T> Default for Tree<T> {
@@ -79,6 +86,16 @@ impl<T> Default for Tree<T> {
 }
 
 impl<T: Copy> Tree<T> {
+    /// Builds the tree from its leaves up.
+    pub fn from_sorted(items: impl ExactSizeIterator<Item = T>) -> Self {
+        let len = items.len();
+        let mut nodes = fill_nodes(items, LEAF_CAPACITY, Node::Leaf);
+        while nodes.len() > 1 {
+            nodes = fill_nodes(nodes.into_iter().map(Child::new), BRANCH_CAPACITY, Node::Branch);
+        }
+        nodes.pop().map_or_else(Self::default, |root| Self { root, len })
+    }
+
     /// An estimate of the memory in use, for leaves of the usual fill.
     pub fn memory_bytes(&self) -> usize {
         let leaves = self.len.div_ceil(LEAF_CAPACITY * 4 / 5);
@@ -95,6 +112,26 @@ impl<T: Copy> Tree<T> {
                     let index = path.child(children);
                     rank += children[..index].iter().map(|child| child.len).sum::<usize>();
                     node = &children[index].node;
+                }
+            }
+        }
+    }
+
+    /// Asks for the nodes on the way to each target. The ways are walked side by side, so their waits for memory overlap.
+    #[inline]
+    pub fn prefetch<const N: usize>(&self, targets: [T; N], is_up_to: impl Fn(&T, &T) -> bool) {
+        if self.len < UNCACHED_LEN {
+            return;
+        }
+        let mut ways = targets.map(|target| (target, &self.root));
+        for depth in 1.. {
+            for (target, node) in &mut ways {
+                let Node::Branch(children) = node else { return };
+                *node = &children[Past(|item: &T| is_up_to(item, target)).child(children)].node;
+                match node {
+                    Node::Leaf(items) => prefetch_all(items),
+                    Node::Branch(children) if depth > 1 => prefetch_all(children),
+                    Node::Branch(_) => {}
                 }
             }
         }
@@ -221,6 +258,21 @@ impl<T: Copy> Child<T> {
     }
 }
 
+/// Shares entries out evenly among as few nodes as leave each an eighth of its room.
+fn fill_nodes<E, T>(
+    mut entries: impl ExactSizeIterator<Item = E>,
+    capacity: usize,
+    make_node: fn(Vec<E>) -> Node<T>,
+) -> Vec<Node<T>> {
+    let count = entries.len().div_ceil(capacity - capacity / 8);
+    let fill = |nodes_left: usize| {
+        let (share, mut own) = (entries.len().div_ceil(nodes_left), Vec::with_capacity(capacity));
+        own.extend(entries.by_ref().take(share));
+        make_node(own)
+    };
+    (1..=count).rev().map(fill).collect()
+}
+
 /// The index of the first of two neighbours: the child at `index` and the narrower one beside it,
 /// and the width of both together.
 fn pair_with<T: Copy>(children: &[Child<T>], index: usize) -> (usize, usize) {
@@ -322,6 +374,15 @@ mod tests {
             assert_eq!((child.first, check(&child.node)), (child.node.first(), (depth, child.len)));
         }
         (depth + 1, children.iter().map(|child| child.len).sum())
+    }
+
+    #[test]
+    fn a_tree_that_is_built_at_once_has_the_usual_shape() {
+        for len in 0..500 {
+            let tree = Tree::from_sorted(0..len);
+            assert_eq!((check(&tree.root).1, tree.len), (len.into(), len.into()));
+            assert!(tree.runs(0..len.into()).flatten().copied().eq(0..len));
+        }
     }
 
     #[test]

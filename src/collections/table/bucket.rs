@@ -4,7 +4,6 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::base::prefetch::prefetch;
 use crate::collections::record::{self, Record, RecordMut, RecordRef};
 
 pub const CELLS: usize = 9;
@@ -79,7 +78,19 @@ impl<M: Copy, O> Bucket<M, O> {
     #[cfg(not(target_arch = "x86_64"))]
     #[inline]
     pub fn tagged(&self, tag: u8) -> Cells {
-        Cells((0..CELLS).fold(0, |cells, cell| cells | (u32::from(self.tags[cell] == tag) << cell)))
+        self.tagged_by_arithmetic(tag)
+    }
+
+    /// Compares eight tags as one word, which is as quick as NEON, since that cannot gather a bit of each lane.
+    #[cfg(any(test, not(target_arch = "x86_64")))]
+    #[inline]
+    fn tagged_by_arithmetic(&self, tag: u8) -> Cells {
+        const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+        let [leading @ .., last] = self.tags;
+        let differences = u64::from_le_bytes(leading) ^ u64::from_le_bytes([tag; 8]);
+        let top_bits_of_equal = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS);
+        let gathered = (top_bits_of_equal >> 7).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        Cells(gathered as u32 | u32::from(last == tag) << 8)
     }
 
     #[inline]
@@ -160,14 +171,18 @@ impl<M: Copy, O> Bucket<M, O> {
         Occupant { record: unsafe { Record::from_raw(address) }, tag, expires }
     }
 
-    /// Starts loading the records in `cells`; two lines each, as a short record often straddles one.
+    #[inline]
+    pub fn copy_of(&self, cell: usize) -> Occupant<M, O>
+    where
+        O: Clone,
+    {
+        let record = self.get(cell).to_record();
+        Occupant { record, tag: self.tags[cell], expires: self.expires(cell) }
+    }
+
     #[inline]
     pub fn prefetch_records(&self, cells: impl Iterator<Item = usize>) {
-        for cell in cells {
-            let start = self.address(cell).as_ptr();
-            prefetch(start);
-            prefetch(start.wrapping_add(55));
-        }
+        cells.for_each(|cell| self.get(cell).prefetch());
     }
 }
 
@@ -176,6 +191,26 @@ impl<M: Copy, O> Drop for Bucket<M, O> {
         self.prefetch_records(self.occupied());
         for cell in self.occupied() {
             self.take(cell);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_ways_to_compare_tags_agree_with_a_walk() {
+        let (mut rng, mut bucket) = (fastrand::Rng::with_seed(1), Bucket::<(), ()>::new());
+        for _ in 0..2000 {
+            let mut tag = || [0, 1, 0x7f, 0x80, 0x81, 0xff][rng.usize(..6)];
+            let (tags, wanted) = (std::array::from_fn(|_| tag()), tag());
+            bucket.tags = tags;
+            let found = [bucket.tagged(wanted), bucket.tagged_by_arithmetic(wanted)];
+            bucket.tags = [EMPTY_TAG; CELLS];
+            assert!(
+                found.iter().all(|cells| cells.eq((0..CELLS).filter(|&at| tags[at] == wanted)))
+            );
         }
     }
 }

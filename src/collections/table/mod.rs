@@ -25,7 +25,7 @@ pub use self::slotted::SlottedTable;
 use self::walk::Walk;
 use super::record::{Payload, Record, RecordMut, RecordRef};
 use crate::base::clock::UnixMs;
-use crate::base::hash::{Key, hash};
+use crate::base::hash::Key;
 use crate::base::prefetch::prefetch;
 use crate::base::slot::Slot;
 
@@ -80,7 +80,7 @@ pub struct Table<M: Copy = (), O = Infallible> {
 }
 
 /// Sums over a table's records.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Totals {
     record_bytes: usize,
     deadlines: usize,
@@ -122,11 +122,12 @@ impl<M: Copy, O> Default for Table<M, O> {
 
 impl<M: Copy, O: Clone> Clone for Table<M, O> {
     fn clone(&self) -> Self {
-        let mut table = Self::with_capacity(self.len);
-        for record in self.iter() {
-            table.insert(hash(record.key()), record.to_record());
+        Self {
+            directory: self.directory.clone(),
+            segments: self.segments.clone(),
+            walk: None,
+            ..*self
         }
-        table
     }
 }
 
@@ -270,12 +271,15 @@ impl<M: Copy, O> Table<M, O> {
     /// The second step, once the bucket has had time to arrive: asks for the record.
     #[inline]
     pub fn prefetch_record(&self, hash: u64) {
-        let Some(segment) = self.segment(hash) else { return };
-        for (_, bucket) in segment.probe(segment.home(hash)) {
-            if let Some(cell) = bucket.tagged(tag_of(hash)).next() {
-                return bucket.prefetch_records(std::iter::once(cell));
-            }
-        }
+        self.likely_record(hash).inspect(|record| record.prefetch());
+    }
+
+    /// The first record that may have this hash. Finding it does not touch it.
+    #[inline]
+    pub fn likely_record(&self, hash: u64) -> Option<RecordRef<'_, M, O>> {
+        let segment = self.segment(hash)?;
+        let mut buckets = segment.probe(segment.home(hash));
+        buckets.find_map(|(_, bucket)| Some(bucket.get(bucket.tagged(tag_of(hash)).next()?)))
     }
 }
 

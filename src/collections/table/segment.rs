@@ -9,6 +9,7 @@ use std::ops::ControlFlow;
 use super::bucket::{Bucket, CELLS, FAR, Occupant, tag_of};
 use crate::base::clock::UnixMs;
 use crate::base::hash::{Key, hash};
+use crate::base::short;
 use crate::collections::record::{Record, RecordMut, RecordRef};
 
 /// The size at which a segment splits rather than doubles: 16 KiB, for up to 2048 records.
@@ -31,6 +32,21 @@ pub struct Segment<M: Copy, O> {
     pub has_stale_marks: bool,
     len: u16,
     expiring_len: u16,
+}
+
+impl<M: Copy, O: Clone> Clone for Segment<M, O> {
+    /// Every copy gets the place of its original, so nothing is hashed. It has no mark.
+    fn clone(&self) -> Self {
+        let buckets = self.buckets.iter().enumerate().map(|(index, bucket)| {
+            self.prefetch_after(index);
+            let mut copy = Bucket::new();
+            for cell in bucket.occupied() {
+                copy.put(cell, bucket.copy_of(cell), bucket.noted_distance(cell));
+            }
+            copy
+        });
+        Self { buckets: buckets.collect(), has_stale_marks: false, ..*self }
+    }
 }
 
 impl<M: Copy, O> Segment<M, O> {
@@ -97,7 +113,7 @@ impl<M: Copy, O> Segment<M, O> {
     pub fn find(&self, key: Key) -> Option<(usize, usize)> {
         for (index, bucket) in self.probe(self.home(key.hash)) {
             for cell in bucket.tagged(tag_of(key.hash)) {
-                if bucket.get(cell).key() == key.bytes {
+                if short::equal(bucket.get(cell).key(), key.bytes) {
                     return Some((index, cell));
                 }
             }

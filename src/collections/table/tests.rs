@@ -1,6 +1,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::*;
+use crate::base::hash::hash;
 use crate::collections::record::Payload;
 
 type Model = HashMap<Vec<u8>, (Vec<u8>, Option<UnixMs>)>;

@@ -7,6 +7,7 @@ use self::query::Dialect;
 use self::search::search;
 use super::prelude::*;
 use super::sorted_set::{AddOptions, add_scored};
+use crate::base::long_double::LongDouble;
 use crate::spec::FoundKeys;
 use crate::value::SortedSet;
 use crate::value::geo::Point;
@@ -160,9 +161,7 @@ fn reply_with_distance(reply: &mut Reply, distance: f64) {
 fn reply_with_point(reply: &mut Reply, point: Point) {
     reply.array(2);
     for degrees in [point.longitude, point.latitude] {
-        reply.double_text(
-            format!("{degrees:.17}").trim_end_matches('0').trim_end_matches('.').as_bytes(),
-        );
+        reply.double_text(&LongDouble::from(degrees).to_text());
     }
 }
 

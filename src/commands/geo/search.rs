@@ -71,7 +71,7 @@ fn reply_with_match(reply: &mut Reply, found: &Match, query: &Query) {
     if query.details() > 0 {
         reply.array(1 + query.details());
     }
-    reply.bulk(&*found.member.text());
+    reply.item(found.member);
     if query.with_distance {
         reply_with_distance(reply, found.distance_m / query.unit_m);
     }

@@ -19,5 +19,8 @@ pub fn commands() -> Vec<Command> {
 
 #[inline]
 fn reply_with_value(reply: &mut Reply, field: Option<Field>) {
-    reply.bulk_or_null(field.map(|field| field.value.text()).as_deref());
+    match field {
+        Some(field) => reply.item(field.value),
+        None => reply.null(),
+    }
 }

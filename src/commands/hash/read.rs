@@ -120,13 +120,13 @@ fn reply_with_all(
 }
 
 fn list(ctx: &mut Ctx, args: Args, part: impl Fn(Field) -> Item) -> CommandResult {
-    reply_with_all(ctx, args, Reply::array, |reply, field| reply.bulk(&*part(field).text()))
+    reply_with_all(ctx, args, Reply::array, |reply, field| reply.item(part(field)))
 }
 
 fn hgetall(ctx: &mut Ctx, args: Args) -> CommandResult {
     reply_with_all(ctx, args, Reply::map, |reply, field| {
-        reply.bulk(&*field.name.text());
-        reply.bulk(&*field.value.text());
+        reply.item(field.name);
+        reply.item(field.value);
     })
 }
 
@@ -157,7 +157,7 @@ impl Members for Hash {
     }
 
     fn reply_with_value(reply: &mut Reply, field: Field) {
-        reply.bulk(&*field.value.text());
+        reply.item(field.value);
     }
 
     fn is_expired(field: Field, now: UnixMs) -> bool {

@@ -8,7 +8,7 @@ mod replication;
 mod sentinel;
 mod timing;
 
-use std::fmt::{Display, Write};
+use std::fmt::{self, Display, Write};
 
 use self::Shown::*;
 use super::prelude::*;
@@ -63,13 +63,28 @@ const SENTINEL_SECTIONS: &[Section] = &[
     ("Sentinel", ByDefault, sentinel::sentinel),
 ];
 
-#[derive(Default)]
 struct Report(String);
+
+/// A number that is not negative, with two places. `{:.2}` takes five times as long.
+struct Hundredths(f64);
+
+impl Display for Hundredths {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let hundredths = (self.0 * 100.0).round() as u64;
+        write!(out, "{}.{:02}", hundredths / 100, hundredths % 100)
+    }
+}
 
 impl Report {
     /// A line break in a value, such as a path, would forge a field.
     fn field(&mut self, name: impl Display, value: impl Display) {
-        _ = write!(self.0, "{name}:{}\r\n", value.to_string().replace(['\r', '\n'], " "));
+        let start = self.0.len();
+        _ = write!(self.0, "{name}:{value}");
+        if memchr::memchr2(b'\r', b'\n', &self.0.as_bytes()[start..]).is_some() {
+            let line = self.0.split_off(start).replace(['\r', '\n'], " ");
+            self.0.push_str(&line);
+        }
+        self.0.push_str("\r\n");
     }
 
     /// Counts of things that Spindle never has or does, for the dashboards that ask.
@@ -80,22 +95,21 @@ impl Report {
     /// How far one size lies above another, as a ratio and in bytes.
     fn excess(&mut self, name: &str, bytes: usize, base_bytes: usize) {
         let ratio = bytes as f64 / base_bytes.max(1) as f64;
-        self.field(format_args!("{name}_ratio"), format_args!("{ratio:.2}"));
+        self.field(format_args!("{name}_ratio"), Hundredths(ratio));
         self.field(format_args!("{name}_bytes"), bytes as i64 - base_bytes as i64);
     }
 
     /// A size, and the same in the largest unit that fits.
     fn size(&mut self, name: &str, bytes: usize) {
         self.field(name, bytes);
-        let human = match bytes.checked_ilog2().unwrap_or(0) as usize / 10 {
-            0 => format!("{bytes}B"),
-            unit => format!(
-                "{:.2}{}",
-                bytes as f64 / (1u64 << (10 * unit)) as f64,
-                &"BKMGTPE"[unit..=unit]
-            ),
-        };
-        self.field(format_args!("{name}_human"), human);
+        let name = format_args!("{name}_human");
+        match bytes.checked_ilog2().unwrap_or(0) as usize / 10 {
+            0 => self.field(name, format_args!("{bytes}B")),
+            unit => {
+                let count = Hundredths(bytes as f64 / (1u64 << (10 * unit)) as f64);
+                self.field(name, format_args!("{count}{}", &"BKMGTPE"[unit..=unit]));
+            }
+        }
     }
 }
 
@@ -103,7 +117,7 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
     let is_named = |name: &str| args.iter().any(|word| word.eq_ignore_ascii_case(name.as_bytes()));
     let (wants_all, wants_default) =
         (is_named("all") || is_named("everything"), args.is_empty() || is_named("default"));
-    let mut report = Report::default();
+    let mut report = Report(String::with_capacity(8192));
     ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     ctx.node.stats.note_memory(ctx.node.clock.now());
     let sections = if ctx.node.config.is_sentinel { SENTINEL_SECTIONS } else { SECTIONS };

@@ -91,7 +91,7 @@ impl Pop for List {
 
     #[inline]
     fn pop_to(&mut self, reply: &mut Reply, end: End, count: usize, _: bool, node: &Node) {
-        self.pop(end, count, limits(node), |element| reply.bulk(element.text()));
+        self.pop(end, count, limits(node), |element| reply.item(element));
     }
 }
 

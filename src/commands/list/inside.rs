@@ -61,7 +61,7 @@ fn lindex(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if let Some(list) = ctx.db.read::<List>(args.key()?)?
         && let Some(index) = indices::resolve(args.int()?, list.len())
     {
-        list.for_each_in(index..index + 1, |element| ctx.reply.bulk(element.text()));
+        list.for_each_in(index..index + 1, |element| ctx.reply.item(element));
     } else {
         ctx.reply.null();
     }
@@ -76,7 +76,7 @@ fn lrange(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     };
     let range = range.within(list.len());
     ctx.reply.array(range.len());
-    list.for_each_in(range, |element| ctx.reply.bulk(element.text()));
+    list.for_each_in(range, |element| ctx.reply.item(element));
     Ok(Done)
 }
 

@@ -49,9 +49,11 @@ impl Command {
     #[inline(never)]
     fn script_flags(&self, request: Args, db: &Keyspace, scripts: &mut Scripts) -> Flags {
         let (subject, mut flags) = (request.get(1).unwrap_or_default(), self.spec.flags);
-        let declared = match self.spec.name.trim_end_matches("_ro") {
-            "eval" => lua::declared_flags(subject).unwrap_or_default(),
-            "evalsha" => scripts.cache().find(subject).and_then(|script| script.flags),
+        let declared = match &*self.spec.name {
+            "eval" | "eval_ro" => lua::declared_flags(subject).unwrap_or_default(),
+            "evalsha" | "evalsha_ro" => {
+                scripts.cache().find(subject).and_then(|script| script.flags)
+            }
             _ => scripts
                 .functions_mut()
                 .follow(&db.libraries)

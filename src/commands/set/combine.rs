@@ -1,5 +1,6 @@
 //! Unions, intersections and differences of sets.
 
+use crate::collections::packed::Item;
 use crate::commands::algebra::Operation::{self, Difference, Intersection, Union};
 use crate::commands::algebra::{self, Aggregate, Input, Source};
 use crate::commands::command::Handler;
@@ -66,18 +67,28 @@ fn inputs<'a>(db: &'a mut Keyspace, keys: Args) -> Result<Vec<Input<'a>>, Error>
 }
 
 fn read(ctx: &mut Ctx, keys: Args, operation: Operation) -> CommandResult {
-    let members = operation.apply(inputs(ctx.db, keys)?, Aggregate::default());
+    let inputs = inputs(ctx.db, keys)?;
+    if let Some(values) = operation.apply_to_ints(&inputs) {
+        ctx.reply.set(values.len());
+        values.into_iter().for_each(|value| ctx.reply.item(Item::Int(value)));
+        return Ok(Done);
+    }
+    let members = operation.apply(inputs, Aggregate::default());
     ctx.reply.set(members.len());
-    members.into_iter().for_each(|(member, _)| ctx.reply.bulk(member.text()));
+    members.into_iter().for_each(|(member, _)| ctx.reply.item(member));
     Ok(Done)
 }
 
 fn store(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
-    let (destination, limits, mut set) =
-        (args.key()?, SetLimits::of(&ctx.node.config), Set::default());
-    for (member, _) in operation.apply(inputs(ctx.db, args)?, Aggregate::default()) {
-        set.insert(member, limits);
-    }
+    let (destination, limits) = (args.key()?, SetLimits::of(&ctx.node.config));
+    let inputs = inputs(ctx.db, args)?;
+    let set = match operation.apply_to_ints(&inputs) {
+        Some(values) => Set::of_ints(&values, limits),
+        None => {
+            let members = operation.apply(inputs, Aggregate::default());
+            Set::of_distinct(members.iter().map(|&(member, _)| member), limits)
+        }
+    };
     let event = match operation {
         Union => "sunionstore",
         Intersection => "sinterstore",

@@ -222,5 +222,5 @@ fn smembers(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn reply_with_all(reply: &mut Reply, set: &Set) {
     reply.set(set.len());
-    set.iter().for_each(|member| reply.bulk(member.text()));
+    set.iter().for_each(|member| reply.item(member));
 }

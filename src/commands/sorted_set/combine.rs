@@ -1,7 +1,5 @@
 //! Unions, intersections and differences of sorted sets, for which plain sets may stand in.
 
-use std::cmp::Ordering;
-
 use super::{reply_with_members, store_and_log_members};
 use crate::commands::algebra::Operation::{self, Difference, Intersection, Union};
 use crate::commands::algebra::{self, Aggregate, Input, Source};
@@ -79,7 +77,7 @@ fn inputs<'a>(
     entries.map(|view| Ok(Input::new(view.map_or(Ok(Source::Missing), source)?))).collect()
 }
 
-/// Reads the options and gives the result in order. `with_scores` is there if it is allowed.
+/// Reads the options and gives the result. `with_scores` is there if it is allowed.
 fn combine<'a>(
     operation: Operation,
     mut inputs: Vec<Input<'a>>,
@@ -108,17 +106,13 @@ fn combine<'a>(
             _ => return Err(errors::SYNTAX),
         }
     }
-    let mut members = operation.apply(inputs, aggregate);
-    members.sort_unstable_by(|(left, left_score), (right, right_score)| {
-        let by_score = left_score.partial_cmp(right_score).unwrap_or(Ordering::Equal);
-        by_score.then_with(|| left.text().cmp(&right.text()))
-    });
-    Ok(members)
+    Ok(operation.apply(inputs, aggregate))
 }
 
 fn read(ctx: &mut Ctx, mut args: Args, operation: Operation) -> CommandResult {
     let (inputs, mut with_scores) = (inputs(ctx.db, ctx.request, &mut args)?, false);
-    let members = combine(operation, inputs, args, Some(&mut with_scores))?;
+    let mut members = combine(operation, inputs, args, Some(&mut with_scores))?;
+    SortedSet::sort(&mut members);
     reply_with_members(ctx.reply, members.len(), members.into_iter(), with_scores);
     Ok(Done)
 }

@@ -49,7 +49,7 @@ fn reply_with_members<'a>(
         members.for_each(|member| reply_with_pair(reply, member, nests));
     } else {
         reply.array(len);
-        members.for_each(|(member, _)| reply.bulk(member.text()));
+        members.for_each(|(member, _)| reply.item(member));
     }
 }
 
@@ -63,6 +63,6 @@ fn reply_with_pair(reply: &mut Reply, (member, score): Scored, nests: bool) {
     if nests {
         reply.array(2);
     }
-    reply.bulk(member.text());
+    reply.item(member);
     reply.double(score);
 }

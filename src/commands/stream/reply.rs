@@ -27,8 +27,8 @@ fn id_and_fields(reply: &mut Reply, entry: Entry) {
     id(reply, entry.id);
     reply.array(2 * entry.fields().len());
     for (name, value) in entry.fields() {
-        reply.bulk(&*name.text());
-        reply.bulk(&*value.text());
+        reply.item(name);
+        reply.item(value);
     }
 }
 

@@ -82,24 +82,55 @@ fn lcs(ctx: &mut Ctx, args: Args) -> CommandResult {
     Ok(Done)
 }
 
+/// For each prefix of one string, a row of bits with one for each byte of another. A bit is 0 where taking that byte
+/// in makes the longest common subsequence longer. Rows follow from each other by addition, as Hyyrö describes in
+/// "Bit-parallel LCS-length computation revisited".
+struct Rows {
+    words: Vec<u64>,
+    width: usize,
+}
+
+impl Rows {
+    fn new(first: &[u8], second: &[u8]) -> Self {
+        let width = second.len().div_ceil(64);
+        // Where `second` has each byte of `first`. Other bytes share the first mask, which is never read.
+        let (mut mask_of, mut count) = ([0u16; 256], 1);
+        for &byte in first {
+            if mask_of[usize::from(byte)] == 0 {
+                (mask_of[usize::from(byte)], count) = (count, count + 1);
+            }
+        }
+        let start_of = |byte: u8| usize::from(mask_of[usize::from(byte)]) * width;
+        let mut masks = vec![0u64; usize::from(count) * width];
+        for (column, &byte) in second.iter().enumerate() {
+            masks[start_of(byte) + column / 64] |= 1 << (column % 64);
+        }
+        let mut words = vec![u64::MAX; (first.len() + 1) * width];
+        for (row, &byte) in first.iter().enumerate() {
+            let ((above, own), mut carry) = (words[row * width..].split_at_mut(width), false);
+            for ((own, &above), mask) in own.iter_mut().zip(&*above).zip(&masks[start_of(byte)..]) {
+                let sum;
+                (sum, carry) = above.carrying_add(above & mask, carry);
+                *own = sum | above & !mask;
+            }
+        }
+        Self { words, width }
+    }
+
+    /// Whether the prefixes of these lengths have less in common without the last byte of the second.
+    fn needs_column(&self, row: usize, column: usize) -> bool {
+        self.words[row * self.width + (column - 1) / 64] >> ((column - 1) % 64) & 1 == 0
+    }
+}
+
 /// The runs of a longest common subsequence, the last first.
 fn common_runs(first: &[u8], second: &[u8]) -> Vec<Run> {
-    let width = second.len() + 1;
-    let mut lengths = vec![0u32; (first.len() + 1) * width];
-    for (row, a) in first.iter().enumerate() {
-        let (above, own) = lengths[row * width..].split_at_mut(width);
-        for (column, b) in second.iter().enumerate() {
-            own[column + 1] =
-                if a == b { above[column] + 1 } else { above[column + 1].max(own[column]) };
-        }
-    }
+    let rows = Rows::new(first, second);
     let (mut row, mut column, mut runs) = (first.len(), second.len(), Vec::new());
     while row > 0 && column > 0 {
         let backwards = first[..row].iter().rev().zip(second[..column].iter().rev());
         match backwards.take_while(|(a, b)| a == b).count() {
-            0 if lengths[(row - 1) * width + column] > lengths[row * width + column - 1] => {
-                row -= 1
-            }
+            0 if rows.needs_column(row, column) => row -= 1,
             0 => column -= 1,
             len => {
                 (row, column) = (row - len, column - len);

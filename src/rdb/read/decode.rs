@@ -10,7 +10,6 @@ use super::registered;
 use super::stream::{self, Kept};
 use super::version::Version;
 use crate::base::clock::UnixMs;
-use crate::collections::End;
 use crate::collections::blob::Blob;
 use crate::collections::packed::Item;
 use crate::collections::record::Payload;
@@ -19,7 +18,7 @@ use crate::rdb::format::code;
 use crate::resp::LARGE_BYTES;
 use crate::value::registered::ModuleId;
 use crate::value::{
-    Hash, HashLimits, List, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
+    Hash, HashLimits, ListBuilder, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
 };
 
 pub const DUPLICATE: &str = "a member or field occurs twice";
@@ -77,7 +76,10 @@ impl<R: BufRead> Decoder<R> {
                 self.list(code, config)
             }
             code::SET => self.set(config),
-            code::SET_INTSET => packed_set(&self.items(Pack::Intset)?, config),
+            code::SET_INTSET => {
+                Ok(Set::of_distinct(self.items(Pack::Intset)?.into_iter(), SetLimits::of(config))
+                    .into())
+            }
             code::SET_LISTPACK => packed_set(&self.items(Pack::Listpack)?, config),
             code::SORTED_SET | code::SORTED_SET_TEXT => self.sorted_set(code, config),
             code::SORTED_SET_ZIPLIST => packed_sorted_set(&self.items(Pack::Ziplist)?, config),
@@ -121,15 +123,15 @@ impl<R: BufRead> Decoder<R> {
     }
 
     fn list(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
-        let mut list = List::default();
         let limits = ListLimits::new(config.list_max_listpack_size, usize::MAX)
             .compressing(config.list_compress_depth);
-        self.elements(code, |element| list.push(End::Back, element, limits))?;
-        Ok(list.into())
+        let mut list = ListBuilder::new(limits);
+        self.elements(code, |element| list.push(element))?;
+        Ok(list.finish().into())
     }
 
     /// Shows `push` the elements of a list.
-    pub(super) fn elements(&mut self, code: u8, mut push: impl FnMut(&[u8])) -> Result<(), Cause> {
+    pub(super) fn elements(&mut self, code: u8, mut push: impl FnMut(Item)) -> Result<(), Cause> {
         let nodes = if code == code::LIST_ZIPLIST { 1 } else { self.input.length()? };
         for _ in 0..nodes {
             let pack = match code {
@@ -142,10 +144,13 @@ impl<R: BufRead> Decoder<R> {
                 _ => Some(Pack::Ziplist),
             };
             match pack {
-                Some(pack) => self.items(pack)?.iter().for_each(|item| push(&item.text())),
+                Some(pack) => self.items(pack)?.iter().for_each(|item| push(item.compact())),
                 None => {
-                    let element = self.input.string(&mut self.text)?;
-                    ensure(code == code::LIST || !element.is_empty(), "a list's node is empty")?;
+                    let element = self.input.item(&mut self.text)?;
+                    ensure(
+                        code == code::LIST || element != Item::Bytes(&[]),
+                        "a list's node is empty",
+                    )?;
                     push(element);
                 }
             }
@@ -154,11 +159,27 @@ impl<R: BufRead> Decoder<R> {
     }
 
     fn set(&mut self, config: &Config) -> Result<Value, Cause> {
-        let (mut set, len) = (Set::default(), self.input.length()? as usize);
+        let (len, limits) = (self.input.length()? as usize, SetLimits::of(config));
+        // Integers in order, as a small set of them is saved, are gathered and packed at once.
+        let (mut set, mut rising) = (Set::default(), Vec::new());
         for _ in 0..len {
-            add_member(&mut set, Item::Bytes(self.input.string(&mut self.name)?), len, config)?;
+            match self.input.item(&mut self.name)? {
+                Item::Int(value)
+                    if len <= limits.intset_entries
+                        && set.is_empty()
+                        && rising.last().is_none_or(|&last| last < value) =>
+                {
+                    rising.push(value)
+                }
+                member => {
+                    if !rising.is_empty() {
+                        set = Set::of_ints(&mem::take(&mut rising), limits);
+                    }
+                    add_member(&mut set, member, len, config)?;
+                }
+            }
         }
-        Ok(set.into())
+        Ok(if rising.is_empty() { set } else { Set::of_ints(&rising, limits) }.into())
     }
 
     fn sorted_set(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {

@@ -5,6 +5,7 @@ use std::io::BufRead;
 use super::error::{Cause, ensure};
 use crate::base::decimal::Decimal;
 use crate::base::lzf;
+use crate::collections::packed::Item;
 use crate::rdb::format::{new_checksum, prefix};
 
 pub const UNKNOWN_SIZE: u64 = u64::MAX;
@@ -148,6 +149,29 @@ impl<R: BufRead> Input<R> {
     pub fn string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
         let first = self.byte()?;
         self.string_from(first, buffer)
+    }
+
+    /// Reads a string as the member of a collection. The usual ones are neither printed nor copied to `buffer`.
+    #[inline]
+    pub fn item<'a>(&'a mut self, buffer: &'a mut Vec<u8>) -> Result<Item<'a>, Cause> {
+        let (at, remaining) = (self.unsettled_bytes, self.remaining_bytes());
+        let (number, size) = match self.source.fill_buf()?[at..] {
+            [prefix::INT_8, a, ..] => (Some(i32::from(a as i8)), 2),
+            [prefix::INT_16, a, b, ..] => (Some(i16::from_le_bytes([a, b]).into()), 3),
+            [prefix::INT_32, a, b, c, d, ..] => (Some(i32::from_le_bytes([a, b, c, d])), 5),
+            [len @ ..prefix::LEN_14, ref rest @ ..] if rest.len() >= len.into() => {
+                (None, 1 + usize::from(len))
+            }
+            _ => (None, usize::MAX),
+        };
+        if size == usize::MAX || size as u64 > remaining {
+            return self.string(buffer).map(Item::new);
+        }
+        self.unsettled_bytes += size;
+        Ok(match number {
+            Some(number) => Item::Int(number.into()),
+            None => Item::new(&self.source.fill_buf()?[at + 1..at + size]),
+        })
     }
 
     #[inline]

@@ -18,5 +18,5 @@ mod tests;
 mod thread;
 
 pub use self::options::SaveOptions;
-pub(super) use self::output::{Compressing, Output, Writer};
+pub(super) use self::output::{Compressing, Output};
 pub use self::saver::{Pace, Saver};

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use crate::base::lzf::Compressor;
 use crate::base::number::parse_i64;
+use crate::base::short;
 use crate::collections::packed::Item;
 use crate::rdb::format::{new_checksum, prefix};
 
@@ -51,12 +52,19 @@ pub trait Output {
         }
         let number = (bytes.len() <= INT_BYTES).then(|| parse_i64(bytes)).flatten();
         match number.and_then(|number| i32::try_from(number).ok()) {
-            Some(number @ -0x80..0x80) => self.prefixed(prefix::INT_8, &number.to_le_bytes()[..1]),
-            Some(number @ -0x8000..0x8000) => {
-                self.prefixed(prefix::INT_16, &number.to_le_bytes()[..2])
-            }
-            Some(number) => self.prefixed(prefix::INT_32, &number.to_le_bytes()),
+            Some(number) => self.number(number),
             None => self.plain_string(bytes),
+        }
+    }
+
+    /// A string that is the digits of this number.
+    #[inline]
+    fn number(&mut self, number: i32) {
+        let [a, b, c, d] = number.to_le_bytes();
+        match number {
+            -0x80..0x80 => self.raw(&[prefix::INT_8, a]),
+            -0x8000..0x8000 => self.raw(&[prefix::INT_16, a, b]),
+            _ => self.raw(&[prefix::INT_32, a, b, c, d]),
         }
     }
 
@@ -68,7 +76,20 @@ pub trait Output {
 
     #[inline]
     fn item(&mut self, item: Item) {
-        self.string(&item.text());
+        match item {
+            Item::Bytes(bytes) => self.string(bytes),
+            Item::Int(number) => match i32::try_from(number) {
+                Ok(number) => self.number(number),
+                Err(_) => self.plain_string(&item.text()),
+            },
+        }
+    }
+}
+
+impl Output for Vec<u8> {
+    #[inline]
+    fn raw(&mut self, bytes: &[u8]) {
+        short::append(self, bytes);
     }
 }
 

@@ -21,10 +21,12 @@ impl Indexes {
         let (&[base, ..], &[.., last]) = (indexes, indexes) else { return Self::default() };
         let is_consecutive = last - base == indexes.len() as u64 - 1;
         let width = if is_consecutive { 0 } else { bytes_for(last - base) };
-        let mut offsets = Vec::with_capacity(indexes.len() * width);
-        for index in indexes {
-            offsets.extend_from_slice(&(index - base).to_le_bytes()[..width]);
-        }
+        let offset = |index: &u64| (index - base).to_le_bytes();
+        let offsets: Vec<u8> = match width {
+            0 => Vec::new(),
+            1 => indexes.iter().map(|index| offset(index)[0]).collect(),
+            _ => indexes.iter().flat_map(|index| offset(index).into_iter().take(width)).collect(),
+        };
         Self { base, len: indexes.len() as u32, width: width as u8, offsets: offsets.into() }
     }
 
@@ -40,6 +42,7 @@ impl Indexes {
         size_class(self.offsets.len())
     }
 
+    #[inline]
     pub fn at(&self, position: usize) -> u64 {
         let offset = match usize::from(self.width) {
             0 => position as u64,
@@ -112,8 +115,9 @@ impl Indexes {
         } else if positions.start == 0 {
             self.base += positions.end as u64;
         } else if positions.end < self.len() {
-            let kept = (0..positions.start).chain(positions.end..self.len());
-            *self = Self::of(&kept.map(|position| self.at(position)).collect::<Vec<_>>());
+            let mut kept = Vec::from_iter(self.base..self.base + u64::from(self.len));
+            kept.drain(positions);
+            *self = Self::of(&kept);
             return;
         }
         self.len -= positions.len() as u32;

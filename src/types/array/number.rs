@@ -1,9 +1,10 @@
 //! The numbers of `AROP`: x87 80-bit floats, which give the digits that Redis gives on x86-64.
 
+use std::cmp::Ordering;
 use std::ops::Add;
 
-use rustc_apfloat::ieee::{Double, X87DoubleExtended};
-use rustc_apfloat::{Float, FloatConvert};
+use rustc_apfloat::Float;
+use rustc_apfloat::ieee::X87DoubleExtended;
 
 use super::float;
 use crate::base::long_double::LongDouble;
@@ -11,32 +12,48 @@ use crate::collections::packed::Item;
 
 const SIGNIFICANT_DIGITS: usize = 17;
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub struct Number(X87DoubleExtended);
+#[derive(Clone, Copy)]
+pub enum Number {
+    /// The format holds every such one exactly, so it need not be converted until it meets a fraction.
+    Whole(i64),
+    Float(X87DoubleExtended),
+}
 
 impl Number {
+    #[inline]
     pub fn of(value: Item) -> Option<Self> {
-        Some(Self(match value {
-            Item::Int(number) => X87DoubleExtended::from_i128(number.into()).value,
-            Item::Bytes(text) => match float::from_text(text) {
-                Some(number) => {
-                    Double::from_bits(number.to_bits().into()).convert(&mut false).value
-                }
-                None => LongDouble::parse(text)?.0,
-            },
-        }))
+        match value {
+            Item::Int(number) => Some(Self::Whole(number)),
+            Item::Bytes(text) => {
+                let number = float::from_text(text).map(LongDouble::from);
+                Some(Self::Float(number.or_else(|| LongDouble::parse(text))?.0))
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn to_float(self) -> X87DoubleExtended {
+        match self {
+            Self::Whole(number) => X87DoubleExtended::from_i128(number.into()).value,
+            Self::Float(number) => number,
+        }
     }
 
     /// Without its fraction; `None` if it is out of range, be it only by that fraction.
     pub fn to_integer(self) -> Option<i64> {
-        let range = Self::of(Item::Int(i64::MIN))?..=Self::of(Item::Int(i64::MAX))?;
-        range.contains(&self).then(|| self.0.to_i128(i64::BITS as usize).value as i64)
+        let range = Self::Whole(i64::MIN)..=Self::Whole(i64::MAX);
+        range.contains(&self).then(|| self.to_float().to_i128(i64::BITS as usize).value as i64)
     }
 
     /// As C's `%.17Lg` prints it.
     pub fn to_text(self) -> String {
-        let sign = if self.0.is_negative() { "-" } else { "" };
-        match self.0 {
+        if let Self::Whole(number) = self
+            && number.unsigned_abs() < 10u64.pow(SIGNIFICANT_DIGITS as u32)
+        {
+            return number.to_string();
+        }
+        let sign = if self.to_float().is_negative() { "-" } else { "" };
+        match self.to_float() {
             number if number.is_nan() => "nan".into(),
             number if number.is_infinite() => format!("{sign}inf"),
             number if number.is_zero() => format!("{sign}0"),
@@ -51,8 +68,30 @@ impl Number {
 impl Add for Number {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
-        Self((self.0 + other.0).value)
+        if let (Self::Whole(left), Self::Whole(right)) = (self, other)
+            && let Some(sum) = left.checked_add(right)
+        {
+            return Self::Whole(sum);
+        }
+        Self::Float((self.to_float() + other.to_float()).value)
+    }
+}
+
+impl PartialEq for Number {
+    fn eq(&self, other: &Self) -> bool {
+        self.partial_cmp(other) == Some(Ordering::Equal)
+    }
+}
+
+impl PartialOrd for Number {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Whole(left), Self::Whole(right)) => left.partial_cmp(right),
+            _ => self.to_float().partial_cmp(&other.to_float()),
+        }
     }
 }
 

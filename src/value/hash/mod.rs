@@ -13,6 +13,7 @@ use self::large::Large;
 use self::small::Small;
 use crate::base::alloc::size_class;
 use crate::base::clock::UnixMs;
+use crate::base::prefetch::prefetch;
 use crate::collections::packed::Item;
 use crate::collections::table::{MemberTable, Swept};
 use crate::config::Config;
@@ -81,6 +82,14 @@ impl Hash {
 
     pub(super) fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
         if let Form::Large(large) = &mut self.0 { Some(large.member_table_mut()) } else { None }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        match &self.0 {
+            Form::Small(small) => small.prefetch(),
+            Form::Large(large) => prefetch(&raw const **large),
+        }
     }
 
     pub fn encoding(&self) -> &'static str {

@@ -26,6 +26,11 @@ impl Small {
         self.0.len() / 2
     }
 
+    #[inline]
+    pub fn prefetch(&self) {
+        self.0.prefetch();
+    }
+
     pub fn size_bytes(&self) -> usize {
         self.0.size_bytes()
     }

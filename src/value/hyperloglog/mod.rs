@@ -20,7 +20,9 @@ use std::ops::Range;
 
 use self::estimate::Histogram;
 pub use self::self_test::self_test;
+use self::sparse::Bookmark;
 pub use self::sparse::Run;
+use crate::base::vector::{bytes, six_bits};
 
 const INDEX_BITS: u32 = 14;
 const REGISTERS: usize = 1 << INDEX_BITS;
@@ -93,12 +95,12 @@ impl<B: AsRef<[u8]>> HyperLogLog<B> {
 
     /// Estimates the number of distinct elements from the registers.
     pub fn count(&self) -> Result<u64, Corrupt> {
-        let mut histogram = Histogram::default();
         if self.is_dense() {
-            dense::ranks(self.body()).for_each(|rank| histogram.add(rank, 1));
-        } else {
-            sparse::visit(self.body(), |indexes, rank| histogram.add(rank, indexes.len()))?;
+            let mut union = Union::default();
+            return union.include(self).map(|()| union.count());
         }
+        let mut histogram = Histogram::default();
+        sparse::visit(self.body(), |indexes, rank| histogram.add(rank, indexes.len()))?;
         Ok(histogram.estimate())
     }
 
@@ -145,8 +147,17 @@ impl HyperLogLog {
 
     /// Returns whether a register changed. A sparse string turns dense rather than outgrow the limit.
     pub fn add(&mut self, seen: Observation, sparse_max_bytes: usize) -> Result<bool, Corrupt> {
+        self.add_from(&mut { Bookmark::START }, seen, sparse_max_bytes)
+    }
+
+    fn add_from(
+        &mut self,
+        from: &mut Bookmark,
+        seen: Observation,
+        sparse_max_bytes: usize,
+    ) -> Result<bool, Corrupt> {
         if !self.is_dense() {
-            match sparse::raise(&mut self.0, seen, sparse_max_bytes)? {
+            match sparse::raise(&mut self.0, from, seen, sparse_max_bytes)? {
                 sparse::Outcome::Unchanged => return Ok(false),
                 sparse::Outcome::Raised => {
                     self.mark_stale();
@@ -163,8 +174,15 @@ impl HyperLogLog {
         if union.has_dense_part {
             self.make_dense()?;
         }
+        let mut from = Bookmark::START;
         for seen in union.observations() {
-            self.add(seen, sparse_max_bytes)?;
+            if self.is_dense() {
+                let mut ranks = union.ranks;
+                six_bits::raise(&mut ranks, self.body());
+                six_bits::pack(&ranks, &mut self.0[HEADER_BYTES..]);
+                break;
+            }
+            self.add_from(&mut from, seen, sparse_max_bytes)?;
         }
         self.mark_stale();
         Ok(())
@@ -174,16 +192,16 @@ impl HyperLogLog {
         if self.is_dense() {
             return Ok(());
         }
-        let mut registers = vec![0; dense::BYTES];
+        let mut dense = vec![0; HEADER_BYTES + dense::BYTES];
+        let (header, registers) = dense.split_at_mut(HEADER_BYTES);
+        header.copy_from_slice(&self.0[..HEADER_BYTES]);
+        header[ENCODING_AT] = DENSE;
         sparse::visit(self.body(), |indexes, rank| {
             if rank > 0 {
-                indexes.for_each(|index| {
-                    _ = dense::raise(&mut registers, Observation { index, rank })
-                });
+                indexes.for_each(|index| _ = dense::raise(registers, Observation { index, rank }));
             }
         })?;
-        self.0.splice(HEADER_BYTES.., registers);
-        self.0[ENCODING_AT] = DENSE;
+        self.0 = dense;
         Ok(())
     }
 }
@@ -204,7 +222,7 @@ impl Union {
     pub fn include(&mut self, part: &HyperLogLog<impl AsRef<[u8]>>) -> Result<(), Corrupt> {
         if part.is_dense() {
             self.has_dense_part = true;
-            dense::raise_all(&mut self.ranks, part.body());
+            six_bits::raise(&mut self.ranks, part.body());
             return Ok(());
         }
         sparse::visit(part.body(), |indexes, rank| {
@@ -220,12 +238,17 @@ impl Union {
 
     pub fn count(&self) -> u64 {
         let mut histogram = Histogram::default();
-        self.ranks.iter().for_each(|&rank| histogram.add(rank, 1));
+        bytes::tally(&self.ranks, |rank, registers| histogram.add(rank, registers));
         histogram.estimate()
     }
 
     fn observations(&self) -> impl Iterator<Item = Observation> {
-        let all = self.ranks.iter().enumerate().map(|(index, &rank)| Observation { index, rank });
-        all.filter(|seen| seen.rank > 0)
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            let index = next + bytes::run_length(&self.ranks[next..], 0);
+            let rank = *self.ranks.get(index)?;
+            next = index + 1;
+            Some(Observation { index, rank })
+        })
     }
 }

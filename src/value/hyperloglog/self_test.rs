@@ -1,6 +1,7 @@
 //! The checks behind `PFSELFTEST`.
 
 use super::{Corrupt, HyperLogLog, Observation, REGISTERS, dense};
+use crate::base::vector::six_bits;
 
 const ELEMENTS: u64 = 1_000_000;
 
@@ -17,7 +18,9 @@ fn check_dense_registers(rng: &mut fastrand::Rng) -> Result<(), &'static str> {
         dense::raise(&mut body, Observation { index, rank });
         expected[index] = rank.max(expected[index]);
     }
-    if dense::ranks(&body).eq(expected) { Ok(()) } else { Err("a register lost its value") }
+    let mut ranks = vec![0; REGISTERS];
+    six_bits::raise(&mut ranks, &body);
+    if ranks == expected { Ok(()) } else { Err("a register lost its value") }
 }
 
 fn check_estimates(seed: u64, sparse_max_bytes: usize) -> Result<(), &'static str> {

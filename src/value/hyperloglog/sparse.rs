@@ -92,16 +92,33 @@ pub enum Outcome {
     DoesNotFit,
 }
 
-/// Raises one register of `string`, which includes the header.
+/// The start of a run in a string that includes the header, and the run's first register.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Bookmark {
+    at: usize,
+    index: usize,
+}
+
+impl Bookmark {
+    pub const START: Self = Self { at: HEADER_BYTES, index: 0 };
+}
+
+/// Raises one register of `string`. The search for it begins at `from`, which is then left shortly before it.
 pub fn raise(
     string: &mut Vec<u8>,
+    from: &mut Bookmark,
     seen: Observation,
     max_bytes: usize,
 ) -> Result<Outcome, Corrupt> {
     if seen.rank > MAX_RANK {
         return Ok(Outcome::DoesNotFit);
     }
-    let (mut previous_at, mut at, mut before) = (HEADER_BYTES, HEADER_BYTES, seen.index);
+    // The run before the one that changes is needed too.
+    let first_len = string.get(from.at..).and_then(Run::read).map_or(0, |run| run.len);
+    if seen.index < from.index + first_len {
+        *from = Bookmark::START;
+    }
+    let (mut previous_at, mut at, mut before) = (from.at, from.at, seen.index - from.index);
     let run = loop {
         while let Some(&word) = string.get(at..).and_then(<[u8]>::first_chunk)
             && let (count @ 1.., len) = leading_short_runs(word)
@@ -115,12 +132,14 @@ pub fn raise(
         }
         (previous_at, at, before) = (at, at + run.size_bytes, before - run.len);
     };
+    let previous_len = Run::read(&string[previous_at..at]).map_or(0, |run| run.len);
+    *from = Bookmark { at: previous_at, index: seen.index - before - previous_len };
     if run.rank >= seen.rank {
         return Ok(Outcome::Unchanged);
     }
     let pieces = [(run.rank, before), (seen.rank, 1), (run.rank, run.len - before - 1)];
-    let bytes: SmallVec<[u8; 5]> =
-        pieces.into_iter().flat_map(|(rank, len)| encode(rank, len)).collect();
+    let mut bytes = SmallVec::<[u8; 5]>::new();
+    pieces.into_iter().for_each(|(rank, len)| encode(rank, len).for_each(|byte| bytes.push(byte)));
     if bytes.len() > run.size_bytes && string.len() + bytes.len() - run.size_bytes > max_bytes {
         return Ok(Outcome::DoesNotFit);
     }

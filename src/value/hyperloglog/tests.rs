@@ -23,6 +23,10 @@ fn both_encodings_match_an_array_of_registers() {
         }
         let union = union_of(&sketch).unwrap();
         assert_eq!((union.ranks, Ok(union.count())), (model, sketch.count()));
+        let (mut merged, mut added) = (HyperLogLog::default(), HyperLogLog::default());
+        merged.absorb(&Union { has_dense_part: false, ..union }, max_bytes).unwrap();
+        union.observations().for_each(|seen| _ = added.add(seen, max_bytes));
+        assert_eq!(merged.as_bytes(), added.as_bytes());
         dense_endings += usize::from(sketch.is_dense());
     }
     assert!((5..35).contains(&dense_endings));

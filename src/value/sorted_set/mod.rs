@@ -6,12 +6,14 @@ mod score;
 #[cfg(test)]
 mod tests;
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use either::Either;
 
 use crate::base::alloc::size_class;
 use crate::base::hash::Key;
+use crate::base::prefetch::prefetch;
 use crate::collections::packed::{Cursor, Item, Packed};
 use crate::collections::ranked::Ranked;
 use crate::collections::record::RecordRef;
@@ -72,6 +74,14 @@ impl SortedSet {
         if let Form::Ranked(ranked) = &mut self.0 { Some(ranked.member_table_mut()) } else { None }
     }
 
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        match &self.0 {
+            Form::Packed(packed) => packed.prefetch(),
+            Form::Ranked(ranked) => prefetch(&raw const **ranked),
+        }
+    }
+
     pub fn encoding(&self) -> &'static str {
         match self.0 {
             Form::Packed(_) => "listpack",
@@ -106,7 +116,10 @@ impl SortedSet {
     /// The number of leading members whose score satisfies `is_before`.
     pub fn partition_by_score(&self, is_before: impl Fn(f64) -> bool) -> usize {
         match &self.0 {
-            Form::Packed(_) => self.iter().take_while(|&(_, score)| is_before(score)).count(),
+            Form::Packed(packed) => {
+                packed.iter().partition_pairs(|_, score| is_before(score::decode(score))).index()
+                    / 2
+            }
             Form::Ranked(ranked) => ranked.partition_by_score(is_before),
         }
     }
@@ -158,15 +171,35 @@ impl SortedSet {
 
 /// Changing.
 impl SortedSet {
-    /// A set of these members. It is quickest if they come in order.
+    /// A set of these members, of which no two are the same. It is quickest if they come in order.
     pub fn collect<'a>(
         members: impl IntoIterator<Item = Scored<'a>>,
         limits: SortedSetLimits,
     ) -> Self {
-        let (mut set, members) = (Self::default(), members.into_iter());
-        set.prepare(members.size_hint().0, limits);
-        members.for_each(|(member, score)| set.insert(&member.text(), score, limits));
-        set
+        let mut members = Vec::from_iter(members);
+        Self::sort(&mut members);
+        let lens = members.iter().map(|(member, _)| member.text_len());
+        let is_small = members.len() <= limits.listpack_entries
+            && lens.clone().all(|len| len <= limits.listpack_value_bytes)
+            && Packed::default().has_room_for(lens.sum());
+        if !is_small {
+            let texts = members.into_iter().map(|(member, score)| (member.text(), score));
+            return Self(Form::Ranked(Box::new(Ranked::from_sorted(texts))));
+        }
+        let mut buffers = vec![[0; 8]; members.len()];
+        let pairs = members.iter().zip(&mut buffers);
+        let items = pairs.flat_map(|(&(member, score), buffer)| {
+            [member.compact(), score::encode(score + 0.0, buffer)]
+        });
+        Self(Form::Packed(items.collect()))
+    }
+
+    /// Puts members in the order that a set has. It makes use of runs that are in order already.
+    pub fn sort(members: &mut [Scored]) {
+        members.sort_by(|(left, left_score), (right, right_score)| {
+            let by_score = left_score.partial_cmp(right_score).unwrap_or(Ordering::Equal);
+            by_score.then_with(|| left.text().cmp(&right.text()))
+        });
     }
 
     /// Chooses the form for `count` members that are about to be added.
@@ -259,13 +292,15 @@ fn find(packed: &Packed, member: Item) -> Option<(Cursor, f64)> {
 
 /// Puts a member where its score belongs, and takes it from its `old` place.
 fn place(packed: &mut Packed, old: Option<Cursor>, member: &[u8], score: f64) {
-    let is_before = |(other, other_score): &(Item, Item)| {
-        let other_score = score::decode(*other_score);
+    let is_before = |other: Item, other_score: Item| {
+        let other_score = score::decode(other_score);
         other_score < score || other_score == score && *other.text() < *member
     };
-    // Scores tend to rise, as timestamps do, so the search starts at the back.
-    let after = packed.iter().pairs().rev().take_while(|pair| !is_before(pair)).count();
-    let mut index = packed.len() - 2 * after;
+    // Scores tend to rise, as timestamps do, so the back is tried first.
+    let mut index = match packed.iter().pairs().next_back() {
+        Some((last, score)) if is_before(last, score) => packed.len(),
+        _ => packed.iter().partition_pairs(is_before).index(),
+    };
     let mut buffer = [0; 8];
     let pair = [Item::new(member), score::encode(score, &mut buffer)];
     if let Some(old) = old {

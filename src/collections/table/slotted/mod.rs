@@ -198,6 +198,11 @@ impl<M: Copy, O> SlottedTable<M, O> {
     pub fn prefetch_record(&self, hash: u64) {
         self.table_of(slot_in(hash)).prefetch_record(hash);
     }
+
+    #[inline]
+    pub fn likely_record(&self, hash: u64) -> Option<RecordRef<'_, M, O>> {
+        self.table_of(slot_in(hash)).likely_record(hash)
+    }
 }
 
 /// Listing and sampling, of what is not hidden.

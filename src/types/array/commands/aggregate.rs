@@ -17,8 +17,12 @@ pub fn commands() -> Vec<Command> {
 
 /// Those on numbers pass over the values that are none.
 enum Operation<'a> {
-    OnNumbers(fn(Number, Number) -> Number),
-    OnIntegers(fn(i64, i64) -> i64),
+    Sum,
+    Min,
+    Max,
+    And,
+    Or,
+    Xor,
     CountEqual(Item<'a>),
     CountAll,
 }
@@ -26,12 +30,12 @@ enum Operation<'a> {
 impl<'a> Operation<'a> {
     fn parse(mut args: Args<'a>) -> Result<Self, Error> {
         let operation = match &*args.keyword().ok_or(errors::SYNTAX)? {
-            b"SUM" => Self::OnNumbers(Number::add),
-            b"MIN" => Self::OnNumbers(|least, next| if next < least { next } else { least }),
-            b"MAX" => Self::OnNumbers(|most, next| if next > most { next } else { most }),
-            b"AND" => Self::OnIntegers(i64::bitand),
-            b"OR" => Self::OnIntegers(i64::bitor),
-            b"XOR" => Self::OnIntegers(i64::bitxor),
+            b"SUM" => Self::Sum,
+            b"MIN" => Self::Min,
+            b"MAX" => Self::Max,
+            b"AND" => Self::And,
+            b"OR" => Self::Or,
+            b"XOR" => Self::Xor,
             b"USED" => Self::CountAll,
             b"MATCH" if args.len() == 1 => Self::CountEqual(Item::new(args.bytes()?)),
             b"MATCH" => return Err(Error::new("ERR MATCH requires a value argument")),
@@ -44,22 +48,45 @@ impl<'a> Operation<'a> {
 fn arop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, stretch) = (args.key()?, Stretch::parse(&mut args)?);
     let operation = Operation::parse(args)?;
-    let values = stretch.elements(ctx.db.read(key)?).map(|(_, value)| value);
+    let (values, reply) =
+        (stretch.elements(ctx.db.read(key)?).map(|(_, value)| value), &mut *ctx.reply);
     match operation {
-        Operation::OnNumbers(combine) => {
-            let result = values.filter_map(Number::of).reduce(combine);
-            ctx.reply.bulk_or_null(result.map(Number::to_text));
+        Operation::Sum => reduce_numbers(reply, values, Number::add),
+        Operation::Min => {
+            reduce_numbers(reply, values, |least, next| if next < least { next } else { least })
         }
-        Operation::OnIntegers(combine) => match values.filter_map(integer_of).reduce(combine) {
-            Some(result) => ctx.reply.int(result),
-            None => ctx.reply.null(),
-        },
-        Operation::CountEqual(wanted) => ctx.reply.int(values.filter(|&it| it == wanted).count()),
-        Operation::CountAll => ctx.reply.int(values.count()),
+        Operation::Max => {
+            reduce_numbers(reply, values, |most, next| if next > most { next } else { most })
+        }
+        Operation::And => reduce_integers(reply, values, i64::bitand),
+        Operation::Or => reduce_integers(reply, values, i64::bitor),
+        Operation::Xor => reduce_integers(reply, values, i64::bitxor),
+        Operation::CountEqual(wanted) => reply.int(values.filter(|&it| it == wanted).count()),
+        Operation::CountAll => reply.int(values.count()),
     }
     Ok(Done)
 }
 
+fn reduce_numbers<'a>(
+    reply: &mut Reply,
+    values: impl Iterator<Item = Item<'a>>,
+    combine: impl Fn(Number, Number) -> Number,
+) {
+    reply.bulk_or_null(values.filter_map(Number::of).reduce(combine).map(Number::to_text));
+}
+
+fn reduce_integers<'a>(
+    reply: &mut Reply,
+    values: impl Iterator<Item = Item<'a>>,
+    combine: impl Fn(i64, i64) -> i64,
+) {
+    match values.filter_map(integer_of).reduce(combine) {
+        Some(result) => reply.int(result),
+        None => reply.null(),
+    }
+}
+
+#[inline]
 fn integer_of(value: Item) -> Option<i64> {
     match value {
         Item::Int(number) => Some(number),

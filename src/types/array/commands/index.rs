@@ -87,7 +87,7 @@ pub fn reply_elements<'a>(
         if with_values {
             out.array(2);
             reply(out, index);
-            out.bulk(value.text());
+            out.item(value);
         } else {
             reply(out, index);
         }
