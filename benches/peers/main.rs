@@ -24,6 +24,7 @@ mod server;
 mod setting;
 mod snapshots;
 mod speed;
+mod sweep;
 mod table;
 mod tenfold;
 mod threads;
@@ -54,6 +55,7 @@ fn main() {
     setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit })
         .expect("a higher limit on open files");
     speed::compare(&options);
+    sweep::compare(&options);
     speed::compare_with_floor(&options);
     latency::compare(&options);
     memory::compare(&options);

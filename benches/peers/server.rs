@@ -76,6 +76,20 @@ impl Server {
         Ok(clock.now()?.into())
     }
 
+    /// The ticks of the system's clock that it has spent in user space, and in the kernel.
+    pub fn cpu_ticks(&self) -> io::Result<[u64; 2]> {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.pid()))?;
+        let mut ticks = fields_of(&stat).skip(11).map_while(|field| field.parse().ok());
+        Ok(ticks.next().zip(ticks.next()).ok_or(io::ErrorKind::InvalidData)?.into())
+    }
+
+    /// Whether any of its threads has work.
+    pub fn is_running(&self) -> io::Result<bool> {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid()))?.flatten();
+        let mut stats = threads.flat_map(|thread| fs::read_to_string(thread.path().join("stat")));
+        Ok(stats.any(|stat| fields_of(&stat).next() == Some("R")))
+    }
+
     /// With that of its children, which may end at any moment.
     pub fn pss_bytes(&self) -> io::Result<u64> {
         let of = |pid: &str| {
@@ -105,6 +119,11 @@ impl Server {
     pub fn resume(&self) {
         self.process.signal(Signal::CONT);
     }
+}
+
+/// Those after the name in a `stat` file of `/proc`.
+fn fields_of(stat: &str) -> impl Iterator<Item = &str> {
+    stat.rsplit(')').next().unwrap_or_default().split_whitespace()
 }
 
 pub fn call(connection: &mut Connection, command: &[&str]) -> Result<Frame, Refusal> {

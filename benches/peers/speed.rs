@@ -117,14 +117,18 @@ pub fn compare_with_floor(options: &Options) {
         "Speed beside a server that only answers +OK, in thousands of requests per CPU-second";
     let mut table =
         Table::new(title, Better::Higher, vec!["Spindle".into(), "Floor".into()], "over the floor");
-    for (name, depth) in [("floor/get-1-deep", 1), ("floor/get-16-deep", 16)] {
+    for (name, depth, command) in [
+        ("floor/get-1-deep", 1, GET),
+        ("floor/get-16-deep", 16, GET),
+        ("floor/set-16-deep", 16, PUT),
+    ] {
         if options.selects(name) {
             let rigs =
                 [(&options.contenders[0], KEYS), (&floor::contender(), Data::Exactly(0, STRINGS))]
                     .map(|(contender, data)| {
                         Rig::new(
                             contender,
-                            &Workload(name, depth, GET, data),
+                            &Workload(name, depth, command, data),
                             Setting::Plain,
                             options.keys,
                             options.value_bytes,

@@ -32,6 +32,10 @@ pub fn median(figures: &[f64]) -> f64 {
     sorted[(sorted.len() - 1) / 2].midpoint(sorted[sorted.len() / 2])
 }
 
+pub fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}
+
 #[derive(Clone, Copy)]
 pub enum Better {
     Higher,
@@ -96,7 +100,7 @@ impl Table {
     /// Of the ratios so far, if there are `count` of them.
     pub fn print_geometric_mean(&self, measure: &str, count: usize) {
         if self.medians.len() == count {
-            let mean = self.medians.iter().product::<f64>().powf(1.0 / count as f64);
+            let mean = geometric_mean(&self.medians);
             report::note_row(format!(
                 "| {measure} |{} **{mean:.2}** |",
                 " |".repeat(self.columns.len())

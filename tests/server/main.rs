@@ -52,6 +52,7 @@ mod stream_releases;
 mod streams;
 mod strings;
 mod supervision;
+mod sweep;
 mod threads;
 mod tls;
 mod tools;
