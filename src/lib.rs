@@ -21,7 +21,6 @@ mod types;
 mod node;
 
 // The subsystems. Each may use those after it.
-#[allow(dead_code, reason = "routing is about to use it")]
 mod cluster;
 mod replication;
 mod sentinel;
@@ -35,6 +34,7 @@ mod clients;
 mod acl;
 mod aof;
 mod lua;
+mod migration;
 mod monitoring;
 mod rdb;
 

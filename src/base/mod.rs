@@ -17,10 +17,8 @@ mod memory_count;
 pub mod number;
 pub mod prefetch;
 pub mod process;
-#[allow(dead_code, reason = "the cluster is about to use it")]
 pub mod short;
 pub mod slot;
-#[allow(dead_code, reason = "the cluster is about to use it")]
 pub mod slot_set;
 pub mod task;
 pub mod title;

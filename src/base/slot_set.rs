@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::number::parse_u64;
 use super::slot::Slot;
 
 const WORDS: usize = Slot::COUNT / 64;
@@ -26,6 +27,23 @@ impl SlotSet {
 
     pub fn append_to(&self, bytes: &mut Vec<u8>) {
         self.0.iter().for_each(|word| bytes.extend_from_slice(&word.to_le_bytes()));
+    }
+
+    /// Reads what `Display` has written: ranges such as `0-5`, with spaces between them.
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let mut set = Self::default();
+        for range in text.split(|&byte| byte == b' ').filter(|range| !range.is_empty()) {
+            let (first, last) = range.split_at(range.iter().position(|&byte| byte == b'-')?);
+            let [first, last] = [first, &last[1..]].map(|end| Slot::new(parse_u64(end)?));
+            // A slot that is named twice ends it, which bounds the work.
+            (first? <= last? && first?.through(last?).all(|slot| set.insert(slot))).then_some(())?;
+        }
+        Some(set)
+    }
+
+    pub fn without(mut self, other: &Self) -> Self {
+        self.0.iter_mut().zip(other.0.iter()).for_each(|(own, other)| *own &= !other);
+        self
     }
 
     #[inline]
@@ -99,5 +117,22 @@ impl fmt::Display for SlotSet {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ranges = self.ranges().map(|(first, last)| format!("{first}-{last}"));
         out.write_str(&ranges.collect::<Vec<_>>().join(" "))
+    }
+}
+
+#[cfg(test)]
+mod text_tests {
+    use super::*;
+
+    #[test]
+    fn any_set_is_read_back_from_its_text_and_nothing_else_is_read() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for len in [0, 1, 100, 30_000] {
+            let set: SlotSet = (0..len).map(|_| Slot::from_low_bits(rng.u64(..))).collect();
+            assert_eq!(SlotSet::parse(set.to_string().as_bytes()), Some(set));
+        }
+        for text in ["1", "-1", "1-", "2-1", "0-16384", "0-5 5-6", "a-b", "1-2-3"] {
+            assert_eq!(SlotSet::parse(text.as_bytes()), None, "{text}");
+        }
     }
 }

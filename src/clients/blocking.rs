@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use crate::base::hash::Key;
 use crate::base::ids::{CommandId, ConnId};
+use crate::base::slot::Slot;
 use crate::keyspace::KeyMap;
 use crate::resp::Request;
 use crate::value::Kind;
@@ -23,6 +24,8 @@ pub struct Wait {
     pub request: Request,
     /// The time of the call that began the wait. It counts once the command has run to its end or timed out.
     pub spent_ns: u64,
+    /// The hash slot for which that time counts too, if any.
+    pub charged_slot: Option<Slot>,
 }
 
 pub struct Waiter {
@@ -74,6 +77,10 @@ impl Blocking {
     #[inline]
     pub fn waiter(&self, client: ConnId) -> Option<&Waiter> {
         self.waiters.get(&client)
+    }
+
+    pub fn waiters(&self) -> impl Iterator<Item = (ConnId, &Waiter)> {
+        self.waiters.iter().map(|(&client, waiter)| (client, waiter))
     }
 
     pub fn block(&mut self, client: ConnId, command: CommandId, database: usize, wait: Wait) {

@@ -6,6 +6,8 @@ use std::rc::Rc;
 use super::pubsub::Topic;
 use super::{Clients, Session, client_bytes};
 use crate::base::ids::ConnId;
+use crate::base::slot::Slot;
+use crate::base::slot_set::SlotSet;
 use crate::config::{Config, Share};
 use crate::net::Net;
 use crate::resp::{Reply, Request};
@@ -90,6 +92,26 @@ impl Clients {
         });
         self.pubsub = pubsub;
         count
+    }
+
+    /// Ends the subscriptions to the shard channels of these slots, and tells their clients. None may be running.
+    pub fn end_shard_subscriptions(&mut self, slots: &SlotSet, net: &mut Net, config: &Config) {
+        let topic = Topic::ShardChannel;
+        let channels = self.pubsub.of(topic).iter().take_while(|_| !slots.is_empty());
+        let ended = channels.filter(|(name, _)| slots.contains(Slot::of(name)));
+        let ended: Vec<_> = ended.map(|(name, clients)| (name.to_vec(), clients.clone())).collect();
+        for (name, clients) in ended {
+            for id in clients {
+                let Some(session) = self.sessions.get_mut(id) else { continue };
+                self.pubsub.unsubscribe(id, &mut session.subscriptions, topic, &name);
+                self.write_to(id, net, config, |reply, session| {
+                    reply.push(3);
+                    reply.bulk("sunsubscribe");
+                    reply.bulk(&name);
+                    reply.int(session.subscriptions.count_beside(topic));
+                });
+            }
+        }
     }
 
     /// Returns `false` if the client is running a command.

@@ -13,10 +13,12 @@ pub enum Purpose {
     Client,
     Failover,
     Shutdown,
+    /// Slots are changing hands.
+    Migration,
 }
 
 impl Purpose {
-    const ALL: [Self; 3] = [Self::Client, Self::Failover, Self::Shutdown];
+    const ALL: [Self; 4] = [Self::Client, Self::Failover, Self::Shutdown, Self::Migration];
 }
 
 /// The commands that wait. The stricter kind is the greater.

@@ -9,6 +9,7 @@ use super::tracking::Prefixes;
 use crate::acl::Account;
 use crate::base::clock::Reading;
 use crate::base::ids::{CommandId, ConnId, Milestone};
+use crate::base::slot::Slot;
 use crate::config::{Config, OutputLimit, Permission};
 use crate::monitoring::stats::Pipelines;
 use crate::net::{Peer, Traffic};
@@ -93,6 +94,12 @@ pub struct Session {
     pub reads_from_replica: bool,
     /// On after `CLIENT IMPORT-SOURCE`. In `import-mode`, nothing has expired for it.
     pub is_import_source: bool,
+    /// It is another node of the cluster, which sends the keys of migrating slots.
+    pub feeds_migration: bool,
+    /// On after `ASKING`, until that is used up.
+    pub is_asking: bool,
+    /// In a cluster, that of the keys of its last request.
+    pub slot: Option<Slot>,
     /// On after `MONITOR`.
     pub is_monitor: bool,
     /// The connection closes after the running command's reply.
@@ -132,6 +139,9 @@ impl Session {
             follows_redirects: false,
             reads_from_replica: false,
             is_import_source: false,
+            feeds_migration: false,
+            is_asking: false,
+            slot: None,
             is_monitor: false,
             is_leaving: false,
             commands_run: 0,
@@ -160,7 +170,7 @@ impl Session {
 
     /// Whether its commands run during a pause.
     pub fn is_exempt_from_pauses(&self) -> bool {
-        self.is_monitor || self.role != Role::Client
+        self.is_monitor || self.feeds_migration || self.role != Role::Client
     }
 
     pub fn has(&self, permission: Permission) -> bool {

@@ -35,7 +35,7 @@ impl Clients {
         let is_flush = self.flushing.remove(&id).is_some();
         let outcome = if is_flush { Ok(None) } else { outcome.map(Some) };
         stats.note_call(waiter.command, outcome.as_ref().err().copied());
-        stats.of(waiter.command).duration_ns += waiter.wait.spent_ns;
+        stats.note_wait(waiter.command, waiter.wait.charged_slot, waiter.wait.spent_ns);
         if self.sessions.get_mut(id).is_some_and(|session| !session.reply_mode.mutes_reply()) {
             net.update(id, |conn| match outcome {
                 Ok(None) => conn.reply.ok(),

@@ -179,6 +179,11 @@ impl Member {
         self.handshake.is_none()
     }
 
+    /// As far as its heartbeats have shown.
+    pub fn is_spindle(&self) -> bool {
+        self.contact.dialect == Dialect::Spindle
+    }
+
     pub fn is_failed(&self) -> bool {
         matches!(self.health, Health::Failed(_))
     }

@@ -14,6 +14,7 @@ mod time;
 mod topology;
 
 use std::io;
+use std::rc::Rc;
 use std::time::Duration;
 
 use tracing::{info, warn};
@@ -31,6 +32,7 @@ pub use self::topology::Topology;
 use crate::base::accessors::accessors;
 use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
+use crate::base::slot_set::SlotSet;
 use crate::config::{Config, SaveBehavior};
 use crate::net::Net;
 
@@ -44,6 +46,8 @@ pub struct Cluster {
     port: u16,
     /// After a save has failed, the next is not tried before this.
     next_save_at: Reading,
+    /// The layout that the clients have last been fitted to, and the slots that this shard had in it.
+    followed: (Option<(u64, usize)>, Rc<SlotSet>),
 }
 
 impl Cluster {
@@ -76,8 +80,14 @@ impl Cluster {
                 "Failed listening on port {port} (cluster), aborting: {error}"
             ))
         })?;
-        let mut cluster =
-            Self { machine, bus: Bus::default(), store, port, next_save_at: time.now };
+        let mut cluster = Self {
+            machine,
+            bus: Bus::default(),
+            store,
+            port,
+            next_save_at: time.now,
+            followed: Default::default(),
+        };
         cluster.save(time)?;
         Ok(cluster)
     }
@@ -99,6 +109,26 @@ impl Cluster {
 
     pub fn configure(&mut self, config: &Config) {
         self.machine.configure(Settings::new(config, self.port));
+    }
+
+    /// Whether the slots that are served here may have changed since [`take_lost_slots`](Self::take_lost_slots).
+    #[inline]
+    pub fn has_new_layout(&self) -> bool {
+        self.followed.0 != Some(self.layout())
+    }
+
+    /// Those that this shard has had at the last call and has no longer. `None` if the layout is the same.
+    pub fn take_lost_slots(&mut self) -> Option<SlotSet> {
+        self.has_new_layout().then(|| {
+            let now = (Some(self.layout()), self.topology().shard_slots());
+            let (_, before) = std::mem::replace(&mut self.followed, now);
+            Rc::unwrap_or_clone(before).without(&self.followed.1)
+        })
+    }
+
+    #[inline]
+    fn layout(&self) -> (u64, usize) {
+        (self.topology().layout_version(), self.topology().transfers.len())
     }
 
     /// Whether a turn has anything to do here.

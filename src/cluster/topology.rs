@@ -96,6 +96,23 @@ impl Topology {
         self.owner_place(slot) == Some(MYSELF)
     }
 
+    /// Whether all commands about the slot run here: it is this node's, not on the move, and the cluster is up.
+    #[inline]
+    pub fn is_settled_here(&self, slot: Slot) -> bool {
+        self.is_ok && self.is_mine(slot) && !self.transfers.contains_key(&slot)
+    }
+
+    /// The member that has all of these slots, if one has.
+    pub fn sole_owner(&self, slots: &SlotSet) -> Option<&Member> {
+        let owner = self.owner(slots.iter().next()?)?;
+        slots.iter().all(|slot| self.owner_place(slot) == Some(owner.place)).then_some(owner)
+    }
+
+    /// Whether any slot is being moved key by key.
+    pub fn has_transfers(&self) -> bool {
+        !self.transfers.is_empty()
+    }
+
     /// Whether the slot is this node's or its master's.
     #[inline]
     pub fn is_my_shards(&self, slot: Slot) -> bool {

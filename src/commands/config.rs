@@ -1,7 +1,7 @@
 //! `CONFIG`: the settings of the running server.
 
 use super::prelude::*;
-use crate::config::{Config, RewriteError, SetError};
+use crate::config::{Config, RewriteError, SetError, SlotStats};
 use crate::monitoring::stats::Stats;
 use crate::rdb::Audience;
 
@@ -82,6 +82,12 @@ fn check_against_data(new: &Config, ctx: &Ctx) -> Result<(), SetError> {
         return Err(SetError::not_applied("key-memory-histograms", cause));
     }
     let old = &ctx.node.config;
+    if new.cluster_enabled
+        && (new.cluster_slot_stats - old.cluster_slot_stats).contains(SlotStats::MEM)
+    {
+        let cause = "memory tracking cannot be enabled at runtime";
+        return Err(SetError::not_applied("cluster-slot-stats-enabled", cause));
+    }
     let is_changed = (new.rdb_version, new.rdb_dialect) != (old.rdb_version, old.rdb_dialect);
     match Audience::of_files(new).version_for(ctx.db.newest_feature()) {
         Err(unfit) if is_changed && unfit.is_guarded() => {

@@ -71,7 +71,7 @@ fn echo(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn select(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    ctx.session.database = database::index(ctx, &mut args)?;
+    ctx.session.database = database::index_unless_clustered(ctx, &mut args, "SELECT")?;
     ctx.ok()
 }
 

@@ -96,6 +96,7 @@ impl Ctx<'_> {
             needs_keys: false,
             retry_at: None,
             spent_ns: 0,
+            charged_slot: self.session.slot.filter(|_| self.node.config.charges_slots()),
             until: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
             request: self.request.into(),
         }

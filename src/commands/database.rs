@@ -37,6 +37,19 @@ pub fn index(ctx: &Ctx, args: &mut Args) -> Result<usize, Error> {
     existing(ctx, number(args)?)
 }
 
+/// Likewise for a command that Redis refuses in a cluster, and that Valkey runs there if it has several databases.
+pub fn index_unless_clustered(ctx: &Ctx, args: &mut Args, command: &str) -> Result<usize, Error> {
+    match number(args)? {
+        0 if command == "SELECT" => Ok(0),
+        _ if ctx.db.is_clustered() && ctx.db.database_count() == 1 => Err(not_in_cluster(command)),
+        number => existing(ctx, number),
+    }
+}
+
+fn not_in_cluster(command: &str) -> Error {
+    format!("ERR {command} is not allowed in cluster mode").into()
+}
+
 fn number(args: &mut Args) -> Result<i64, Error> {
     args.int_within(i32::MIN.into()..=i32::MAX.into())
 }
@@ -88,6 +101,9 @@ fn flush(ctx: &mut Ctx, mut args: Args, databases: Range<usize>) -> CommandResul
 }
 
 fn swapdb(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    if ctx.db.is_clustered() {
+        return Err(not_in_cluster("SWAPDB"));
+    }
     let first = number(&mut args).or(Err(Error::new("ERR invalid first DB index")))?;
     let second = number(&mut args).or(Err(Error::new("ERR invalid second DB index")))?;
     ctx.db.swap(existing(ctx, first)?, existing(ctx, second)?);

@@ -24,6 +24,11 @@ pub fn commands() -> Vec<Command> {
 /// Usage, summary and handler. The usage starts with the name, and brackets mark what is optional.
 const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
     ("AOF-FLUSH-SLEEP microseconds", "Delays each write to the AOF.", aof_flush_sleep),
+    (
+        "ASM-TRIM-METHOD DEFAULT|ACTIVE|NONE [microseconds]",
+        "Keeps the keys of lost slots, or rests so long after deleting each; a negative time holds them back.",
+        super::cluster::debug::set_trim_pace,
+    ),
     ("CHANGE-REPL-ID", "Begins a replication stream that no replica can continue.", change_repl_id),
     (
         "CLUSTERLINK KILL TO|FROM|ALL node-id",

@@ -44,6 +44,9 @@ fn start(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                 plan.sample_ratio =
                     number(&mut args, 1..=i32::MAX.into(), "ERR SAMPLE ratio must be positive")?
             }
+            (b"SLOTS", 1..) if ctx.db.is_clustered() => {
+                return Err(Error::new("ERR SLOTS is not supported. Use CLUSTER SLOT-STATS."));
+            }
             (b"SLOTS", 1..) => {
                 return Err(Error::new("ERR SLOTS parameter cannot be used in non-cluster mode"));
             }

@@ -169,7 +169,7 @@ fn copy_destinations(request: Args) -> Vec<usize> {
 }
 
 fn move_to(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, target) = (args.key()?, database::index(ctx, &mut args)?);
+    let (key, target) = (args.key()?, database::index_unless_clustered(ctx, &mut args, "MOVE")?);
     if target == ctx.session.database {
         return Err(SAME_KEY);
     }
@@ -199,16 +199,13 @@ fn only_slot(ctx: &Ctx, pattern: &[u8]) -> Option<Slot> {
 
 fn scan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let cursor = scan::cursor(&mut args)?;
-    let ScanOptions { pattern, count, type_name, .. } = ScanOptions::parse(args, Some("TYPE"))?;
-    let is_named = |key: &[u8]| scan::matches(pattern, key);
-    let stretch = match only_slot(ctx, pattern) {
+    let options = ScanOptions::parse(args, Some("TYPE"))?;
+    let stretch = match only_slot(ctx, options.pattern) {
         Some(slot) if slot == Slot::from_low_bits(cursor) => (cursor, slot),
         Some(slot) => (slot.number().into(), slot),
         None => (cursor, Slot::LAST),
     };
-    let (next, keys) = ctx.db.scan(stretch, count, is_named, |view| {
-        type_name.is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
-    });
+    let (next, keys) = options.scan_keys(ctx.db, stretch);
     scan::reply_with_cursor(ctx.reply, next);
     ctx.reply.bulks(keys);
     Ok(Done)

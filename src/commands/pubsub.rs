@@ -33,7 +33,7 @@ pub fn commands() -> Vec<Command> {
             .flags(subscribing)
             .doc("2.0.0", "[pattern...]", "Leaves these patterns, or all."),
         Command::new("sunsubscribe", -1, |ctx, args| unsubscribe(ctx, args, ShardChannel))
-            .flags(subscribing)
+            .flags(subscribing | UNROUTED)
             .keys(shard_channels)
             .doc("7.0.0", "[shardchannel...]", "Leaves these shard channels, or all."),
         Command::new("publish", 3, |ctx, args| publish(ctx, args, Channel)).flags(publishing).doc(
@@ -120,7 +120,7 @@ fn confirm(ctx: &mut Ctx, topic: Topic, name: Option<&[u8]>) {
 
 fn publish(ctx: &mut Ctx, mut args: Args, topic: Topic) -> CommandResult {
     let (channel, message, node) = (args.bytes()?, args.bytes()?, &mut *ctx.node);
-    ctx.reply.int(node.clients.publish(topic, channel, message, &mut node.net, &node.config));
+    ctx.reply.int(node.publish(topic, channel, message));
     if let Some(cluster) = &mut node.cluster {
         cluster.machine_mut().publish(topic == ShardChannel, channel, message);
     } else if ctx.db.journal.is_kept() {

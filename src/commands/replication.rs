@@ -259,7 +259,8 @@ fn replconf(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                     return Ok(Done);
                 }
                 // Spindle has named a version too, in case its master is Valkey. But it reads every format.
-                replication.announcement_of(ctx.session.conn).valkey = None;
+                let announced = replication.announcement_of(ctx.session.conn);
+                (announced.valkey, announced.is_spindle) = (None, true);
             }
             b"GETACK" => {
                 replication.owe_acknowledgement();

@@ -2,6 +2,8 @@
 
 use super::prelude::*;
 use crate::base::glob;
+use crate::base::slot::Slot;
+use crate::keyspace::Keyspace;
 
 const DEFAULT_COUNT: usize = 10;
 
@@ -51,5 +53,18 @@ impl<'a> ScanOptions<'a> {
             }
         }
         Ok(options)
+    }
+
+    /// One step through the keys, from a cursor to the end of a slot at most.
+    pub fn scan_keys<'k>(
+        &self,
+        db: &'k mut Keyspace,
+        stretch: (u64, Slot),
+    ) -> (u64, Vec<&'k [u8]>) {
+        let is_named = |key: &[u8]| matches(self.pattern, key);
+        db.scan(stretch, self.count, is_named, |view| {
+            self.type_name
+                .is_none_or(|name| name.eq_ignore_ascii_case(view.kind().name().as_bytes()))
+        })
     }
 }

@@ -8,6 +8,7 @@ use super::indices::Limit;
 use super::list;
 use super::prelude::*;
 use crate::base::number::parse_f64_loosely;
+use crate::base::slot::Slot;
 use crate::collections::End;
 use crate::collections::packed::{Item, Packed};
 use crate::keyspace::{Keyspace, Reach, WrongType};
@@ -122,13 +123,18 @@ struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    fn parse(ctx: &Ctx, mut args: Args<'a>, may_store: bool) -> Result<Self, Error> {
+    fn parse(ctx: &Ctx, source: Key, mut args: Args<'a>, may_store: bool) -> Result<Self, Error> {
         let may_read_any_key = LazyCell::new(|| ctx.may_read_any_key());
-        let check_access = |option| match *may_read_any_key {
-            true => Ok(()),
-            false => Err(format!(
-                "ERR {option} option of SORT denied due to insufficient ACL permissions."
-            )),
+        let check_access = |option, pattern: &[u8]| {
+            let is_local = || pattern == b"#" || Slot::of_pattern(pattern) == Some(source.slot());
+            let cause = match *may_read_any_key {
+                _ if ctx.db.is_clustered() && !is_local() => {
+                    "in Cluster mode when keys formed by the pattern may be in different slots"
+                }
+                true => return Ok(()),
+                false => "due to insufficient ACL permissions",
+            };
+            Err(format!("ERR {option} option of SORT denied {cause}."))
         };
         let mut options = Self {
             by: Some(Pattern::Element),
@@ -145,15 +151,17 @@ impl<'a> Options<'a> {
                 b"ALPHA" => options.as_text = true,
                 b"LIMIT" => options.limit = Limit::parse(&mut args)?,
                 b"GET" => {
-                    options.gets.push(Pattern::parse(args.bytes()?));
-                    check_access("GET")?;
+                    let text = args.bytes()?;
+                    options.gets.push(Pattern::parse(text));
+                    check_access("GET", text)?;
                 }
                 b"STORE" if may_store => options.destination = Some(args.key()?),
                 b"BY" => {
-                    let pattern = Pattern::parse(args.bytes()?);
+                    let text = args.bytes()?;
+                    let pattern = Pattern::parse(text);
                     let reads_keys = matches!(pattern, Pattern::Key { .. });
                     if reads_keys {
-                        check_access("BY")?;
+                        check_access("BY", text)?;
                     }
                     options.by = options.by.and(reads_keys.then_some(pattern));
                 }
@@ -169,7 +177,8 @@ impl<'a> Options<'a> {
 }
 
 fn sort(ctx: &mut Ctx, mut args: Args, may_store: bool) -> CommandResult {
-    let (key, mut options) = (args.key()?, Options::parse(ctx, args, may_store)?);
+    let key = args.key()?;
+    let mut options = Options::parse(ctx, key, args, may_store)?;
     let is_nested = !ctx.stands_alone();
     let source = ctx.db.lookup(key).map(|entry| entry.value().ok_or(WrongType)).transpose()?;
     // A set's own order differs from server to server. It must not reach stored data, which it

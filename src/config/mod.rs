@@ -82,6 +82,12 @@ impl Config {
         }
     }
 
+    /// Whether the time and traffic of each command are counted for its hash slot.
+    #[inline]
+    pub fn charges_slots(&self) -> bool {
+        self.cluster_enabled && self.cluster_slot_stats.intersects(SlotStats::CPU | SlotStats::NET)
+    }
+
     /// Whether writes depend on replicas that keep up.
     pub fn needs_replicas(&self) -> bool {
         self.min_replicas_to_write > 0 && self.min_replicas_max_lag_secs > 0

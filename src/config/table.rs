@@ -131,7 +131,15 @@ directives! {
         cluster_require_full_coverage: bool = "cluster-require-full-coverage", Bool, "yes";
         cluster_allow_reads_when_down: bool = "cluster-allow-reads-when-down", Bool, "no";
         cluster_allow_pubsubshard_when_down: bool = "cluster-allow-pubsubshard-when-down", Bool, "yes";
-        cluster_slot_stats_enabled: Vec<u8> = "cluster-slot-stats-enabled", SLOT_STATS, "no";
+        cluster_slot_stats: SlotStats = "cluster-slot-stats-enabled", SlotStatNames, "no";
+        migration_max_lag_bytes: usize = "cluster-slot-migration-handoff-max-lag-bytes", BYTES, "1048576";
+        migration_pause_timeout_ms: u64 = "cluster-slot-migration-write-pause-timeout", LONG_COUNT, "10000";
+        migration_drain_timeout_ms: u64 =
+            "cluster-slot-migration-sync-buffer-drain-timeout", LONG_COUNT, "60000", hidden;
+        /// How many tasks that have ended are listed by Valkey's command, and how many by Redis's.
+        migration_log_len: usize = "cluster-slot-migration-log-max-len", COUNT, "1000";
+        migration_archived_tasks: usize =
+            "cluster-slot-migration-max-archived-tasks", Int(1, INT_MAX as usize), "32", hidden;
         cluster_endpoint_type: EndpointType =
             "cluster-preferred-endpoint-type", Enum::<EndpointType>::NAMES, "ip";
         cluster_announce_ip: String = "cluster-announce-ip", ANNOUNCED_IP, "";
@@ -386,13 +394,11 @@ directives! {
         "loadmodule", WORDS, "", file_only, refused;
     }
 
-    NotBuilt { feature: "atomic slot migration" } => {
+    NotBuilt { feature: "counting the commands that a cluster would refuse" } => {
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
-        "cluster-slot-migration-handoff-max-lag-bytes", BYTES, "1048576";
-        "cluster-slot-migration-log-max-len", COUNT, "1000";
-        "cluster-slot-migration-max-archived-tasks", POSITIVE, "32", hidden;
-        "cluster-slot-migration-sync-buffer-drain-timeout", COUNT, "60000", hidden;
-        "cluster-slot-migration-write-pause-timeout", COUNT, "10000";
+    }
+
+    NotBuilt { feature: "Valkey's way to time a handoff of slots" } => {
         "slot-migration-max-failover-repl-bytes", MEMORY_OR_MINUS_ONE, "0";
     }
 }

@@ -415,3 +415,13 @@ pub fn delay_per_key(value_us: i32) -> Duration {
     let factor = value_us.unsigned_abs();
     if value_us < 0 { microsecond / factor } else { microsecond * factor }
 }
+
+bitflags::bitflags! {
+    /// What is counted for each hash slot, beside its keys.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct SlotStats: u8 {
+        const CPU = 1;
+        const NET = 1 << 1;
+        const MEM = 1 << 2;
+    }
+}

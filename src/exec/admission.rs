@@ -1,7 +1,7 @@
 //! Whether a command may run. Every way into a command asks [`admit`], which checks in Redis's order.
 
-use super::roles;
 use super::room::make_room_for_client;
+use super::{roles, routing};
 use crate::clients::Session;
 use crate::clients::pause;
 use crate::commands::{Command, Ctx, Origin, errors};
@@ -50,6 +50,7 @@ pub struct ScriptLimits {
     /// From then on, neither a limit nor a kill may stop it halfway. A replayed script starts so.
     pub has_written: bool,
     pub allows_oom: bool,
+    pub may_cross_slots: bool,
 }
 
 /// Decides about `command` with the request in `ctx`.
@@ -63,7 +64,13 @@ pub fn admit(ctx: &mut Ctx, command: &Command, way: Way) -> Result<(), Error> {
     ctx.authorize(command)?;
     match way {
         Way::Request => check_server(ctx, command),
-        Way::Script(limits) => check_script_write(ctx, command.spec.flags, limits),
+        Way::Script(limits) => {
+            check_script_write(ctx, command.spec.flags, limits)?;
+            match ctx.db.is_clustered() {
+                true => routing::admit_from_script(ctx, command, limits.may_cross_slots),
+                false => Ok(()),
+            }
+        }
         Way::Deferred | Way::Log => Ok(()),
     }
 }
@@ -142,6 +149,9 @@ fn check_caller(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
 #[inline(always)]
 fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
     let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts);
+    if ctx.db.is_clustered() {
+        routing::admit(ctx, command, flags)?;
+    }
     if ctx.node.config.maxmemory_bytes > 0
         && !ctx.node.persistence.is_loading()
         && ctx.node.scripts.busy().is_none()
@@ -203,6 +213,9 @@ fn check_script_write(ctx: &Ctx, flags: Flags, limits: ScriptLimits) -> Result<(
 pub fn admit_script(ctx: &Ctx, script: &Script, is_read_only_command: bool) -> Result<(), Error> {
     if ctx.is_replayed() {
         return Ok(());
+    }
+    if ctx.db.is_clustered() && script.declares(ScriptFlags::NO_CLUSTER) {
+        return Err(Error::new("ERR Can not run script on cluster, 'no-cluster' flag is set."));
     }
     if roles::is_stale(ctx) && !script.declares(ScriptFlags::ALLOW_STALE) {
         return Err(roles::MASTER_DOWN);

@@ -1,7 +1,7 @@
 //! Takes one request from its checks to its reply.
 
 use super::admission::{self, Way};
-use super::{effects, observe, replay, roles, script};
+use super::{effects, observe, replay, roles, routing, script};
 use crate::base::clock::Reading;
 use crate::base::ids::CommandId;
 use crate::clients::blocking::Wait;
@@ -55,6 +55,9 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
                 }
             }
         },
+    }
+    if ctx.session.is_asking {
+        routing::use_up_asking(ctx.session, command);
     }
     if ctx.session.role != Role::Client {
         roles::keep_reply_off_link(ctx, command, start);
@@ -188,8 +191,10 @@ fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
         ctx.node.stats.of(command.id).rejected_calls += 1;
         if command.spec.flags.contains(Flags::RUNS_QUEUE) {
             ctx.end_transaction();
-            let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
-            error = Error::join(&[b"EXECABORT Transaction discarded because of: ", cause]);
+            if !routing::is_redirect(&error) {
+                let cause = error.text().strip_prefix(b"ERR ").unwrap_or(error.text());
+                error = Error::join(&[b"EXECABORT Transaction discarded because of: ", cause]);
+            }
         }
     }
     roles::report(ctx, command, &error);

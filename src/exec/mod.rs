@@ -3,12 +3,14 @@
 mod admission;
 mod call;
 mod effects;
+mod feed;
 mod master;
 mod observe;
 mod prefetch;
 mod replay;
 mod roles;
 mod room;
+mod routing;
 mod script;
 mod waiters;
 
@@ -122,9 +124,21 @@ pub fn evict(state: &mut State) -> Room {
 /// Reads and writes the bus, and does what the cluster has decided, which may delete keys.
 #[inline]
 pub fn step_cluster(state: &mut State) {
-    if state.node.step_cluster(&mut state.keyspace) {
-        outside_commands(state, |State { keyspace, node }| node.obey_cluster(keyspace));
+    let has_actions = state.node.step_cluster(&mut state.keyspace);
+    if has_actions || state.node.cluster.as_ref().is_some_and(|it| it.has_new_layout()) {
+        outside_commands(state, |State { keyspace, node }| {
+            node.obey_cluster(keyspace);
+            routing::follow_layout(node);
+        });
     }
+}
+
+/// Takes a step of the migrations of slots, and of deleting what they leave behind.
+pub fn migrate(state: &mut State, until: Instant) {
+    outside_commands(state, |State { keyspace, node }| {
+        routing::follow_layout(node);
+        node.migrate(keyspace, |migrations, cx| migrations.step(cx, until));
+    });
 }
 
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
@@ -204,7 +218,8 @@ fn run_client(
             request,
             origin: Origin::Client,
         };
-        let processed = match ctx.session.is_import_source {
+        let processed = match ctx.session.is_import_source | ctx.session.feeds_migration {
+            true if ctx.session.feeds_migration => feed::process(&mut ctx, command),
             true => call::process_import(&mut ctx, command),
             false => call::process(&mut ctx, command),
         };

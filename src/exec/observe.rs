@@ -13,6 +13,7 @@ use crate::monitoring::hot_keys::Cost;
 use crate::monitoring::latency::Event;
 use crate::monitoring::monitors;
 use crate::net::Peer;
+use crate::node::Node;
 use crate::spec::Flags;
 
 #[cold]
@@ -38,11 +39,35 @@ pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: us
             });
         }
     }
+    if ctx.node.config.charges_slots() {
+        charge_slot(ctx, command, duration_ns, reply_bytes);
+    }
     let event = if flags.contains(Flags::FAST) { Event::FastCommand } else { Event::Command };
     ctx.node.note_latency(event, duration_ns);
     if ctx.node.clients.tracking().is_used() {
         track_reads(ctx, command);
         end_opting(ctx, Some(command));
+    }
+}
+
+/// A client's time and reply count for its whole request, and its input for each command that it has sent. A master's
+/// transaction may span slots, so there each command counts by itself.
+fn charge_slot(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: usize) {
+    const MULTI_BYTES: usize = "*1\r\n$5\r\nMULTI\r\n".len();
+    let is_replayed = ctx.is_replayed();
+    let slot = if is_replayed { command.spec.slot_of(ctx.request) } else { ctx.session.slot };
+    let Some(slot) = slot.filter(|_| ctx.origin != Origin::Script) else { return };
+    let (is_whole, Node { stats, replication, .. }) = (ctx.stands_alone(), &mut *ctx.node);
+    if is_whole || is_replayed {
+        stats.charge_slot(command.id, slot, duration_ns);
+    }
+    let cost = stats.slots.of_mut(slot);
+    let opening_bytes =
+        if command.spec.flags.contains(Flags::RUNS_QUEUE) { MULTI_BYTES } else { 0 };
+    cost.input_bytes += (opening_bytes + ctx.request.wire_bytes()) as u64;
+    if is_whole {
+        let replicated_bytes = ctx.db.journal.replicas.take_command_bytes();
+        cost.output_bytes += (reply_bytes + replicated_bytes * replication.replicas().len()) as u64;
     }
 }
 

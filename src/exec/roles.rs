@@ -55,8 +55,9 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
 }
 
 /// Whether a replica sends the client to its master, as Valkey does with one that has asked for that.
-fn is_redirected(Ctx { session, .. }: &Ctx, flags: Flags) -> bool {
+fn is_redirected(Ctx { session, db, .. }: &Ctx, flags: Flags) -> bool {
     session.follows_redirects
+        && !db.is_clustered()
         && (flags.contains(Flags::WRITE)
             || flags.contains(Flags::READONLY) && !session.reads_from_replica)
 }

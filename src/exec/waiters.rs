@@ -41,7 +41,7 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
     }
     let Some(waiter) = node.clients.blocking().waiter(id) else { return };
     let (command, request) = (commands::get(waiter.command), waiter.wait.request.clone());
-    let spent_ns = waiter.wait.spent_ns;
+    let (spent_ns, slot) = (waiter.wait.spent_ns, waiter.wait.charged_slot);
     let Some(mut client) = node.check_out(id) else { return };
     let Client { conn, session } = &mut client;
     let Conn { requests: input, reply, .. } = &mut **conn;
@@ -59,8 +59,8 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
     let mut next_wait = None;
     if call::is_still_allowed(&mut ctx, command) {
         next_wait = call::call(&mut ctx, command);
-        ctx.node.stats.of(command.id).duration_ns +=
-            next_wait.as_ref().map_or(spent_ns, |wait| wait.spent_ns);
+        let spent_ns = next_wait.as_ref().map_or(spent_ns, |wait| wait.spent_ns);
+        ctx.node.stats.note_wait(command.id, slot, spent_ns);
     }
     if let Some(wait) = next_wait {
         node.clients.blocking_mut().set_retry(id, wait.retry_at);

@@ -25,7 +25,7 @@ impl Keyspace {
         self.databases.len()
     }
 
-    /// The number of keys, with those that have expired and are not yet removed.
+    /// The number of keys, with those that have expired and are not yet removed, but without hidden slots.
     pub fn len(&self) -> usize {
         self.table().visible_len()
     }
@@ -132,8 +132,8 @@ impl Keyspace {
     pub fn census(&self) -> impl Iterator<Item = Census> {
         self.used_databases().map(|(database, Database { keys, timed_hashes, .. })| Census {
             database,
-            keys: keys.visible_len(),
-            expiring_keys: keys.expiring_len(),
+            keys: keys.len(),
+            expiring_keys: keys.deadline_count(),
             mean_ttl_ms: keys.mean_deadline().map_or(0, |mean| mean.ms_since(self.now)),
             timed_hashes: timed_hashes.len(),
             table_bytes: keys.overhead_bytes(),

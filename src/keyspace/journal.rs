@@ -1,10 +1,12 @@
-//! The writes so far, as commands that replay to the same data: one log for the AOF, and one for replicas.
+//! The writes so far, as commands that replay to the same data: one log for the AOF, one for replicas, and one
+//! while slots migrate.
 
 use std::mem;
 
 use bitflags::bitflags;
 use smallvec::SmallVec;
 
+use super::Tap;
 use crate::base::clock::UnixMs;
 use crate::base::decimal::Decimal;
 use crate::resp::{Args, Mark, Reply};
@@ -22,6 +24,9 @@ bitflags! {
 pub struct Journal {
     pub aof: Log,
     pub replicas: Log,
+    tap: Option<Box<Tap>>,
+    /// Whether there is one. Beside the flags of the logs, it is the quicker to test.
+    is_tapped: bool,
     /// The running command has named its own form.
     is_replaced: bool,
     /// Set while other clients' commands run in the middle of a script, whose unit they must not end.
@@ -39,6 +44,8 @@ pub struct Log {
     database: Option<usize>,
     /// Where the commands that must replay as one begin, and how many there are.
     unit: Option<(Mark, usize)>,
+    /// Of the commands since this was last taken, without `SELECT`, `MULTI` and `EXEC`.
+    command_bytes: usize,
 }
 
 impl Log {
@@ -63,6 +70,11 @@ impl Log {
 
     pub fn memory_bytes(&self) -> usize {
         self.commands.size_bytes()
+    }
+
+    #[inline]
+    pub fn take_command_bytes(&mut self) -> usize {
+        mem::take(&mut self.command_bytes)
     }
 
     pub fn database(&self) -> Option<usize> {
@@ -103,20 +115,35 @@ impl Log {
         if self.database.replace(database) != Some(database) {
             self.commands.bulks([b"SELECT", &Decimal::new(database)[..]]);
         }
+        let start = self.commands.mark();
         self.commands.array(words.len());
         words.iter().for_each(|word| self.commands.bulk(word));
+        self.command_bytes += self.commands.bytes_since(start);
     }
 }
 
 impl Journal {
     pub fn memory_bytes(&self) -> usize {
-        self.aof.memory_bytes() + self.replicas.memory_bytes()
+        let tap_bytes = self.tap().map_or(0, |tap| tap.unread.size_bytes());
+        self.aof.memory_bytes() + self.replicas.memory_bytes() + tap_bytes
+    }
+
+    pub fn tap(&self) -> Option<&Tap> {
+        self.tap.as_deref()
+    }
+
+    pub fn tap_mut(&mut self) -> Option<&mut Tap> {
+        self.tap.as_deref_mut()
+    }
+
+    pub fn set_tap(&mut self, tap: Option<Tap>) {
+        (self.is_tapped, self.tap) = (tap.is_some(), tap.map(Box::new));
     }
 
     /// While this is false, a handler need not work out the form that it is logged in.
     #[inline]
     pub fn is_kept(&self) -> bool {
-        self.aof.is_kept | self.replicas.is_kept
+        self.aof.is_kept | self.replicas.is_kept | self.is_tapped
     }
 
     #[inline]
@@ -158,6 +185,10 @@ impl Journal {
         self.log(database, words);
     }
 
+    pub(super) fn log_nothing_instead(&mut self) {
+        self.is_replaced = true;
+    }
+
     pub(super) fn log_deadline_instead(
         &mut self,
         database: usize,
@@ -194,5 +225,8 @@ impl Journal {
         let words: SmallVec<[_; 8]> = words.into_iter().collect();
         self.aof.add(database, &words);
         self.replicas.add(database, &words);
+        if let Some(tap) = &mut self.tap {
+            tap.add(database, &words);
+        }
     }
 }

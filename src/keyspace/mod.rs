@@ -17,10 +17,10 @@ mod libraries;
 mod read;
 mod restore;
 mod sizes;
-#[allow(dead_code, reason = "the cluster is about to use it")]
 mod slots;
 mod snapshot;
 mod strings;
+mod tap;
 mod usage;
 mod view;
 mod write;
@@ -37,8 +37,10 @@ pub use self::lazy_free::{Freeing, LazyFree};
 pub use self::libraries::Libraries;
 pub use self::restore::Saved;
 pub use self::sizes::Histogram;
+pub use self::slots::SlotCensus;
 pub use self::snapshot::{Appetite, Progress, Sink, ValueSink};
 pub use self::strings::Ttl;
+pub use self::tap::{SlotFinder, Tap};
 pub use self::usage::{UsageReader, Used};
 pub use self::view::{KeyView, WrongType};
 pub use self::writer::Writer;
@@ -224,6 +226,11 @@ impl Keyspace {
     #[inline]
     pub fn propagate(&mut self, words: &[&[u8]]) {
         self.propagate_all(words.iter().copied());
+    }
+
+    /// Keeps the running command out of the logs, which have been told of its changes one by one.
+    pub fn propagate_nothing(&mut self) {
+        self.journal.log_nothing_instead();
     }
 
     /// As [`propagate`](Self::propagate), for words that lie in no slice. They are not read unless the journal is kept.

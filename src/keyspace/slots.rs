@@ -56,12 +56,14 @@ impl Keyspace {
     }
 
     /// The slots in which a database has keys.
-    pub fn slot_census(&self, database: usize) -> impl Iterator<Item = SlotCensus> {
-        self.databases[database].keys.used_slots().map(|(slot, table)| SlotCensus {
+    pub fn slot_census(&self, database: usize) -> Vec<SlotCensus> {
+        let keys = &self.databases[database].keys;
+        let census = keys.used_slots().map(|(slot, table)| SlotCensus {
             slot,
             keys: table.len(),
             expiring_keys: table.expiring_len(),
-        })
+        });
+        census.collect()
     }
 
     pub fn hidden_slots(&self) -> &SlotSet {
@@ -90,14 +92,12 @@ impl Keyspace {
         }
     }
 
-    /// Deletes the keys of a slot, and logs each deletion. Returns their number.
-    pub fn delete_slot(&mut self, slot: Slot) -> usize {
-        let len = self.keys_in_slot(slot);
-        self.trim_slot(slot, None, None);
-        len
+    /// Logs a command that is about no key.
+    pub fn announce(&mut self, words: &[&[u8]]) {
+        self.journal.log_for_all(0, words.iter().copied());
     }
 
-    /// As [`delete_slot`](Self::delete_slot), until the time is up. Returns whether the slot is empty.
+    /// Deletes the keys of a slot until the time is up, and logs each deletion. Returns whether the slot is empty.
     pub fn trim_slot(&mut self, slot: Slot, event: Option<Event>, until: Option<Instant>) -> bool {
         self.used.clone().into_iter().all(|database| {
             self.in_database(database, |keyspace| {

@@ -6,6 +6,7 @@ pub mod latency;
 pub mod logging;
 pub mod monitors;
 mod observers;
+pub mod slot_costs;
 pub mod stats;
 pub mod supervision;
 

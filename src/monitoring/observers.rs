@@ -54,7 +54,8 @@ impl Observers {
     /// It must follow each change to the settings, to the survey, or to whether `clients_observe` every command.
     pub fn choose_thresholds(&mut self, config: &Config, clients_observe: bool) {
         let slow_from_ns = Excess::Slow.threshold(config).saturating_mul(1000);
-        self.threshold_ns = match clients_observe || self.running_survey().is_some() {
+        let sees_all = clients_observe || config.charges_slots() || self.running_survey().is_some();
+        self.threshold_ns = match sees_all {
             true => 0,
             false => slow_from_ns.min(spike_from_ns(config)),
         };

@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::latency::Histogram;
+use super::slot_costs::SlotCosts;
 use crate::base::alloc;
 use crate::base::clock::UnixMs;
 use crate::base::ids::CommandId;
+use crate::base::slot::Slot;
 use crate::resp::Error;
 
 /// Scripts can invent error codes, so only this many are told apart.
@@ -122,6 +124,7 @@ pub struct Stats {
     /// Of the passes that have ended, from their start to their end.
     pub defragmentation_time: Duration,
     pub copy_peaks: CopyPeaks,
+    pub slots: SlotCosts,
     pub command_rate: Rate,
     pub input_rate: Rate,
     pub output_rate: Rate,
@@ -185,6 +188,20 @@ impl Stats {
         if self.errors.len() < MAX_ERROR_CODES || self.errors.contains_key(&code) {
             *self.errors.entry(code).or_default() += 1;
         }
+    }
+
+    /// Adds the time that a command has taken before it had to wait.
+    pub fn note_wait(&mut self, command: CommandId, slot: Option<Slot>, spent_ns: u64) {
+        self.of(command).duration_ns += spent_ns;
+        slot.into_iter().for_each(|slot| self.charge_slot(command, slot, spent_ns));
+    }
+
+    /// For time that the command's total has just grown by. The slot gets the whole microseconds that this total
+    /// has gained, so the sums agree, although most calls take less than one.
+    pub fn charge_slot(&mut self, command: CommandId, slot: Slot, duration_ns: u64) {
+        let total_ns = self.of(command).duration_ns;
+        self.slots.of_mut(slot).cpu_us +=
+            total_ns / 1000 - total_ns.saturating_sub(duration_ns) / 1000;
     }
 
     pub fn note_slow(&mut self, command: CommandId, duration_ns: u64) {

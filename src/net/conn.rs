@@ -61,6 +61,8 @@ pub enum Owner {
     Sentinel,
     /// The cluster's, as a link to another node.
     Bus,
+    /// A migration's, to the port for clients of another node.
+    Migration,
 }
 
 impl Owner {
@@ -68,7 +70,7 @@ impl Owner {
     pub(super) fn sends_requests(self) -> bool {
         match self {
             Self::Client | Self::Replica => true,
-            Self::Master | Self::Sentinel | Self::Bus => false,
+            Self::Master | Self::Sentinel | Self::Bus | Self::Migration => false,
         }
     }
 
@@ -76,14 +78,14 @@ impl Owner {
     pub(super) fn may_leave_main_thread(self) -> bool {
         match self {
             Self::Client => true,
-            Self::Master | Self::Replica | Self::Sentinel | Self::Bus => false,
+            Self::Master | Self::Replica | Self::Sentinel | Self::Bus | Self::Migration => false,
         }
     }
 
     /// Whether a connection that is dialled for it is encrypted.
     pub(super) fn dials_with_tls(self, config: &Config) -> bool {
         match self {
-            Self::Client | Self::Bus => config.tls_cluster,
+            Self::Client | Self::Bus | Self::Migration => config.tls_cluster,
             Self::Master | Self::Replica | Self::Sentinel => config.tls_replication,
         }
     }
@@ -95,7 +97,7 @@ impl Owner {
             Self::Master => "MASTER",
             Self::Replica => "REPLICA",
             Self::Sentinel => "instance",
-            Self::Bus => "node",
+            Self::Bus | Self::Migration => "node",
         }
     }
 }

@@ -49,6 +49,8 @@ pub struct Target {
     stream: BufReader<Either<TcpStream, StreamOwned<ClientConnection, TcpStream>>>,
     /// The one that it is known to have selected.
     pub database: Option<i64>,
+    /// Its reply to `HELLO`, if it has been asked.
+    pub greeting: Option<Vec<u8>>,
 }
 
 impl Target {
@@ -60,7 +62,7 @@ impl Target {
             Some(tls) => Either::Right(StreamOwned::new(tls.connect(&address.0).ok()?, stream)),
             None => Either::Left(stream),
         };
-        Some(Self { stream: BufReader::new(stream), database: None })
+        Some(Self { stream: BufReader::new(stream), database: None, greeting: None })
     }
 
     /// The timeout is for each wait of this call and of the reads after it.
@@ -73,11 +75,16 @@ impl Target {
         stream.flush()
     }
 
+    /// Reads a short reply of any kind, as it is.
+    pub fn read_reply(&mut self) -> io::Result<Vec<u8>> {
+        let (mut reply, mut stream) = (Vec::new(), self.stream.by_ref().take(MAX_LINE_BYTES));
+        while Frame::parse(&reply) == Ok(None) && stream.read_until(b'\n', &mut reply)? > 0 {}
+        Ok(reply)
+    }
+
     /// Reads a status, or the text of an error. Any other reply is a failure.
     pub fn read_status(&mut self) -> io::Result<Result<(), Vec<u8>>> {
-        let mut line = Vec::new();
-        self.stream.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)?;
-        match Frame::parse(&line) {
+        match Frame::parse(&self.read_reply()?) {
             Ok(Some((Frame::Status(_), _))) => Ok(Ok(())),
             Ok(Some((Frame::Error(text), _))) => Ok(Err(text.to_vec())),
             _ => Err(ErrorKind::InvalidData.into()),

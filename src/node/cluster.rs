@@ -3,12 +3,14 @@
 use tracing::warn;
 
 use super::{Node, Shutdown};
+use crate::base::slot::Slot;
 use crate::clients::Session;
 use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::clients::pubsub::Topic;
 use crate::cluster::{Action, Cluster, Data, Machine, Time, Topology, Viewer};
 use crate::keyspace::{Freeing, Keyspace};
 use crate::net::Peer;
+use crate::resp::wire_bytes;
 
 impl Node {
     /// Comes before the data is loaded, which a replica does differently.
@@ -104,6 +106,16 @@ impl Node {
         actions.into_iter().flatten().for_each(|action| self.carry_out(action, keyspace));
     }
 
+    /// Sends a message to this server's own subscribers, and returns their number.
+    pub fn publish(&mut self, topic: Topic, channel: &[u8], message: &[u8]) -> usize {
+        let count = self.clients.publish(topic, channel, message, &mut self.net, &self.config);
+        if topic == Topic::ShardChannel && self.config.charges_slots() {
+            let bytes = wire_bytes([&b"smessage"[..], channel, message].into_iter());
+            self.stats.slots.of_mut(Slot::of(channel)).output_bytes += (count * bytes) as u64;
+        }
+        count
+    }
+
     fn carry_out(&mut self, action: Action, keyspace: &mut Keyspace) {
         match action {
             Action::Follow(master) => {
@@ -118,7 +130,7 @@ impl Node {
                 self.replicate(keyspace, |replicator, keyspace| replicator.promote(keyspace))
             }
             Action::DeleteKeys(slots) => {
-                slots.iter().for_each(|slot| _ = keyspace.delete_slot(slot))
+                _ = self.migrate(keyspace, |it, cx| it.discard(cx, &slots))
             }
             Action::DeleteAllKeys => {
                 for database in 0..keyspace.database_count() {
@@ -132,7 +144,7 @@ impl Node {
             Action::ResumeWrites => self.unpause(keyspace, Purpose::Failover),
             Action::Deliver { is_sharded, channel, message } => {
                 let topic = if is_sharded { Topic::ShardChannel } else { Topic::Channel };
-                self.clients.publish(topic, &channel, &message, &mut self.net, &self.config);
+                self.publish(topic, &channel, &message);
             }
         }
     }

@@ -20,6 +20,7 @@ impl Node {
                 Owner::Sentinel => {
                     self.sentinel.iter_mut().for_each(|it| it.note_closed(id, &mut self.net));
                 }
+                Owner::Migration => self.migrations.note_closed(id, &mut self.net),
                 Owner::Bus => {
                     self.cluster.iter_mut().for_each(|it| it.disconnect(id, &mut self.net))
                 }

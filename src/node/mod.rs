@@ -6,6 +6,7 @@
 mod cluster;
 mod connections;
 mod coordination;
+mod migration;
 mod process;
 mod reconfigure;
 mod saving;
@@ -24,6 +25,7 @@ use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::keyspace::Keyspace;
 use crate::lua::Scripts;
+use crate::migration::Migrations;
 use crate::monitoring::Observers;
 use crate::monitoring::stats::Stats;
 use crate::net::{Net, WAKE};
@@ -45,6 +47,7 @@ pub struct Node {
     pub replication: Replication,
     pub sentinel: Option<Box<Sentinel>>,
     pub cluster: Option<Box<Cluster>>,
+    pub migrations: Migrations,
     pub upkeep: Upkeep,
     pub observers: Observers,
     pub process: Process,
@@ -79,6 +82,7 @@ impl State {
             replication: Replication::new(&config),
             sentinel: None,
             cluster: None,
+            migrations: Migrations::default(),
             upkeep: Upkeep::default(),
             observers: Observers::default(),
             net,

@@ -168,6 +168,7 @@ impl Node {
                 total - self.lagging_replicas(offset).count()
             );
         }
+        self.migrate(keyspace, |it, cx| it.cancel(cx, "server shutdown", |_| true));
         if self.stop(keyspace, how) {
             if how.fails_over {
                 self.steer(keyspace, Machine::resign);

@@ -29,11 +29,21 @@ impl Persistence {
     pub fn last_write_of(&self, session: &Session, stream_offset: u64) -> Milestone {
         let Milestone { turn, offset } = session.last_write;
         if self.writers.contains(&session.conn) {
-            Milestone { turn: self.turn, offset: stream_offset }
+            self.milestone(stream_offset)
         } else {
             // A full sync may have begun a shorter stream since.
             Milestone { turn, offset: offset.min(stream_offset) }
         }
+    }
+
+    /// One that all writes so far come before. The replication stream is `stream_offset` long.
+    pub fn milestone(&self, stream_offset: u64) -> Milestone {
+        Milestone { turn: self.turn, offset: stream_offset }
+    }
+
+    /// Whether the AOF, if there is one, has the writes before this milestone.
+    pub fn has_logged(&self, writes: Milestone) -> bool {
+        !self.aof.is_logging() || self.aof.has_logged(writes.turn)
     }
 
     /// Whether [`end_turn`](Self::end_turn) has more to do than to count.
@@ -52,7 +62,7 @@ impl Persistence {
         net: &mut Net,
         config: &Config,
     ) {
-        let now = Milestone { turn: self.turn, offset: stream_offset };
+        let now = self.milestone(stream_offset);
         self.turn += 1;
         for &id in &self.writers {
             if let Some(session) = sessions.get_mut(id) {

@@ -53,6 +53,20 @@ impl Audience {
         Self { version: config.rdb_version, newer, valkey }
     }
 
+    /// A server that has told its name and the first two numbers of its version.
+    pub fn of_server(is_valkey: bool, release: (u32, u32)) -> Self {
+        let (version, newer) = match release {
+            (FIRST_VALKEY_WITH_OWN_VERSION.., _) if is_valkey => {
+                (LAST_SHARED_VERSION, Some(Dialect::Valkey))
+            }
+            _ if is_valkey => (LAST_SHARED_VERSION, None),
+            (..7, _) => (9, None),
+            (7, ..2) => (10, None),
+            _ => (LAST_SHARED_VERSION, Some(Dialect::Redis)),
+        };
+        Self { version, newer, valkey: is_valkey.then_some(release.0) }
+    }
+
     /// The oldest version that they read and that holds all up to the `newest` feature.
     pub fn version_for(self, newest: Option<Feature>) -> Result<u8, Unfit> {
         let Some(feature) = newest else { return Ok(self.version) };

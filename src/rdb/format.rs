@@ -7,6 +7,13 @@ use crate::base::ids::ReplicationId;
 /// Valkey's own, which is Redis's version 11 with a type for hashes whose fields have deadlines.
 pub const VERSION_OF_VALKEY: u8 = 80;
 
+/// The first of Redis's versions with [`opcode::SLOT_INFO`].
+pub const FIRST_VERSION_WITH_SLOT_INFO: u8 = 12;
+
+/// Auxiliary fields. Valkey tells a slot's size in the first, which any other reader passes over.
+pub const AUX_SLOT_INFO: &str = "slot-info";
+pub const AUX_HIDDEN_SLOTS: &str = "spindle-hidden-slots";
+
 /// The bytes that stand where a key's type would.
 pub mod opcode {
     /// No type has this number or a higher one.

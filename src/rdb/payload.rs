@@ -15,8 +15,12 @@ const FRAME_BYTES: usize = 1 + 2 + 8;
 
 /// A payload is for one reader who can refuse it, so a value that the chosen format cannot hold gets another.
 pub fn dump(view: KeyView, config: &Config) -> Vec<u8> {
+    dump_for(Audience::of_files(config), view, config)
+}
+
+pub fn dump_for(audience: Audience, view: KeyView, config: &Config) -> Vec<u8> {
     let outline = view.outline();
-    let version = Audience::of_files(config).version_for(view.feature());
+    let version = audience.version_for(view.feature());
     let version = version.unwrap_or_else(|unfit| unfit.fallback());
     frame(version, config, |out| {
         out.raw(&[encode::type_code(outline, version)]);

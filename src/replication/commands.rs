@@ -27,6 +27,11 @@ impl Replication {
         self.wants_acknowledgements = true;
     }
 
+    /// Has the replicas asked how far they are, at the end of the turn.
+    pub fn want_acknowledgements(&mut self) {
+        self.wants_acknowledgements = true;
+    }
+
     pub fn is_waiting(&self, conn: ConnId) -> bool {
         self.waits.contains_key(&conn)
     }

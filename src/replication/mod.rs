@@ -214,6 +214,18 @@ impl Replication {
         heirs.peek().is_some() && heirs.all(|replica| replica.has_diverged)
     }
 
+    /// A tool that only takes a snapshot is no replica here.
+    pub fn has_only_spindle_replicas(&self) -> bool {
+        self.replicas.iter().all(|it| it.announced.is_spindle || it.announced.wants_no_stream)
+    }
+
+    /// How much of the stream before `offset` the slowest replica that is online has not confirmed.
+    pub fn lag_behind(&self, offset: u64) -> u64 {
+        let online =
+            self.replicas.iter().filter(|it| it.is_online() && it.acknowledges && !it.has_diverged);
+        online.map(|replica| offset.saturating_sub(replica.acked_offset)).max().unwrap_or(0)
+    }
+
     /// How many replicas have the writes that the quorum is about.
     pub fn count(&self, Quorum { writes, own_aof, .. }: Quorum) -> usize {
         let offset_of = |replica: &Replica| match own_aof {

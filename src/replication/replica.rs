@@ -30,6 +30,7 @@ pub struct Announcement {
     pub wants_no_functions: bool,
     /// The major version, if it is Valkey. Redis names none.
     pub valkey: Option<u32>,
+    pub is_spindle: bool,
 }
 
 impl Announcement {

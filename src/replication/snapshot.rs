@@ -55,6 +55,23 @@ impl Snapshot {
             .filter(|_| self.is_saved.get())
     }
 
+    /// Tops `output` up to `enough_bytes`, from `offset` on. Returns where that has ended.
+    pub fn send(&self, offset: u64, output: &mut Reply, enough_bytes: usize) -> io::Result<u64> {
+        match self.source.get() {
+            Some(Source::Relay(relay)) => relay.send(offset, output, enough_bytes),
+            Some(Source::File(file)) if output.len() < enough_bytes => {
+                let ready_bytes =
+                    self.size_bytes().map_or_else(|| file.metadata().map(|file| file.len()), Ok)?;
+                let len = ready_bytes.saturating_sub(offset).min(enough_bytes as u64);
+                let mut block = vec![0; len as usize];
+                file.read_exact_at(&mut block, offset)?;
+                output.shared(&block.into());
+                Ok(offset + len)
+            }
+            Some(Source::File(_)) | None => Ok(offset),
+        }
+    }
+
     pub fn relay(&self) -> Option<&Relay> {
         if let Source::Relay(relay) = self.source.get()? { Some(relay) } else { None }
     }
@@ -80,8 +97,7 @@ impl Delivery {
         output: &mut Reply,
         enough_bytes: usize,
     ) -> io::Result<bool> {
-        let (Some(source), size_bytes) = (self.snapshot.source.get(), self.snapshot.size_bytes())
-        else {
+        let (Some(_), size_bytes) = (self.snapshot.source.get(), self.snapshot.size_bytes()) else {
             return Ok(false);
         };
         let sent_bytes = match (&mut self.sent_bytes, size_bytes) {
@@ -99,19 +115,7 @@ impl Delivery {
                 unsent.insert(0)
             }
         };
-        match source {
-            Source::Relay(relay) => *sent_bytes = relay.send(*sent_bytes, output, enough_bytes)?,
-            Source::File(file) if output.len() < enough_bytes => {
-                let ready_bytes =
-                    size_bytes.map_or_else(|| file.metadata().map(|file| file.len()), Ok)?;
-                let len = ready_bytes.saturating_sub(*sent_bytes).min(enough_bytes as u64);
-                let mut block = vec![0; len as usize];
-                file.read_exact_at(&mut block, *sent_bytes)?;
-                *sent_bytes += len;
-                output.shared(&block.into());
-            }
-            Source::File(_) => {}
-        }
+        *sent_bytes = self.snapshot.send(*sent_bytes, output, enough_bytes)?;
         let has_ended = Some(*sent_bytes) == size_bytes;
         if let Some(ReplicationId(mark)) = self.mark.filter(|_| has_ended) {
             output.raw(&mark);

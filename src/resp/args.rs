@@ -82,6 +82,13 @@ impl Iterator for Indexes {
     }
 }
 
+/// The size of an array of these words on the wire.
+pub fn wire_bytes<'a>(words: impl ExactSizeIterator<Item = &'a [u8]>) -> usize {
+    let line_bytes = |number: usize| 4 + number.checked_ilog10().unwrap_or(0) as usize;
+    line_bytes(words.len())
+        + words.map(|word| line_bytes(word.len()) + word.len() + 2).sum::<usize>()
+}
+
 /// A cursor over the words of a request. It is `Copy`, so a copy keeps a position.
 #[derive(Clone, Copy)]
 pub struct Args<'a> {
@@ -92,9 +99,7 @@ pub struct Args<'a> {
 impl<'a> Args<'a> {
     /// The size of the words as a request on the wire.
     pub fn wire_bytes(self) -> usize {
-        let line_bytes = |number: usize| 4 + number.checked_ilog10().unwrap_or(0) as usize;
-        let words = self.iter().map(|word| line_bytes(word.len()) + word.len() + 2);
-        line_bytes(self.len()) + words.sum::<usize>()
+        wire_bytes(self.iter())
     }
 
     /// A bound on [`wire_bytes`](Self::wire_bytes) that takes no look at the words.

@@ -1,5 +1,5 @@
-//! The work that the loop does between its turns: expiry, eviction, defragmentation, snapshots, and the end of
-//! flushes.
+//! The work that the loop does between its turns: expiry, eviction, defragmentation, snapshots, migrations of slots,
+//! and the end of flushes.
 
 use std::time::{Duration, Instant};
 
@@ -22,6 +22,7 @@ pub fn all() -> Vec<Box<dyn Job>> {
         Box::new(Eviction { resumes_at }),
         Box::new(Defragmentation),
         Box::new(Snapshot { resumes_at }),
+        Box::new(Migration),
         Box::new(Flushes { resumes_at }),
     ]
 }
@@ -122,6 +123,23 @@ impl Job for Snapshot {
         if !has_more {
             self.resumes_at = Instant::now() + THREAD_POLL;
         }
+    }
+}
+
+/// Sends slots to other nodes of a cluster, and deletes the keys of those that have left.
+struct Migration;
+
+impl Job for Migration {
+    fn next_deadline(&self, state: &State) -> Option<Instant> {
+        state.node.migrations.next_step_at()
+    }
+
+    fn share_percent(&self, _: &Config) -> u32 {
+        33
+    }
+
+    fn step(&mut self, state: &mut State, until: Instant) {
+        exec::migrate(state, until);
     }
 }
 

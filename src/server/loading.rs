@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use tracing::info;
 
 use crate::aof::Replay;
+use crate::base::slot_set::SlotSet;
 use crate::config::Config;
 use crate::exec::Replayer;
 use crate::monitoring::supervision::{self, Stage};
@@ -76,7 +77,9 @@ fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
 fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
     node.persistence.end_loading();
     if node.cluster.is_some() {
-        let slots = keyspace.slots_with_keys().collect();
+        let slots =
+            keyspace.slots_with_keys().collect::<SlotSet>().without(keyspace.hidden_slots());
+        node.migrations.wake();
         node.steer(keyspace, |machine| machine.account_for_keys(&slots));
     }
     node.scripts.functions_mut().follow(&keyspace.libraries);

@@ -7,7 +7,9 @@ use bitflags::bitflags;
 
 pub use self::keys::{Begin, Find, KeyFlags, KeySpec};
 pub use self::syntax::{Argument, Shape};
+use crate::base::hash::Key;
 use crate::base::number::parse_i64;
+use crate::base::slot::Slot;
 use crate::resp::Args;
 
 bitflags! {
@@ -71,6 +73,12 @@ bitflags! {
         /// It selects the database that it names.
         const SELECTS = 1 << 35;
         const ALL_DATABASES = 1 << 36;
+        /// Any node of a cluster runs it, whatever the slots of its words.
+        const UNROUTED = 1 << 40;
+        /// It runs in a slot that is being imported, as if `ASKING` had come first.
+        const IMPLIES_ASKING = 1 << 41;
+        /// It is `ASKING`.
+        const PREPARES_ASKING = 1 << 42;
     }
 }
 
@@ -146,6 +154,7 @@ impl Spec {
             _ => name.to_lowercase(),
         });
         let last = [
+            (self.flags.contains(Flags::IMPLIES_ASKING), "asking"),
             (self.flags.contains(Flags::RUNS_SCRIPT), "no_mandatory_keys"),
             (self.flags.contains(Flags::NO_ASYNC_LOADING), "no_async_loading"),
             (self.flags.contains(Flags::NO_MULTI), "no_multi"),
@@ -196,6 +205,27 @@ impl Spec {
             found.extend(keys.locate(request)?.map(|index| (index, keys.flags)));
         }
         Some(found)
+    }
+
+    /// Shows `visit` the words that decide about a request's node in a cluster: its keys and shard channels.
+    #[inline(always)]
+    pub fn visit_routed(&self, request: Args, mut visit: impl FnMut(Key)) {
+        let at = |index| request.skip(index).next_key().into_iter().for_each(&mut visit);
+        match &self.keys[..] {
+            _ if self.flags.contains(Flags::UNROUTED) => {}
+            [] => {}
+            [only @ KeySpec { begin: Begin::Index(_), .. }] => {
+                only.locate(request).unwrap_or_default().for_each(at);
+            }
+            _ => self.keys_in(request).into_iter().flatten().map(|(index, _)| index).for_each(at),
+        }
+    }
+
+    /// That of the first of those words.
+    pub fn slot_of(&self, request: Args) -> Option<Slot> {
+        let mut first = None;
+        self.visit_routed(request, |key| _ = first.get_or_insert_with(|| key.slot()));
+        first
     }
 
     /// The databases that the request names, each after the index of its word.

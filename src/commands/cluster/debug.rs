@@ -1,10 +1,13 @@
-//! The subcommands of `DEBUG` that reach into the bus.
+//! The subcommands of `DEBUG` that reach into the cluster.
+
+use std::time::Duration;
 
 use sha1::{Digest, Sha1};
 
 use super::NO_CLUSTER;
 use crate::cluster::Direction;
 use crate::commands::prelude::*;
+use crate::migration::TrimPace;
 
 pub fn drop_packets(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let number = args.int()?.try_into().ok();
@@ -34,4 +37,15 @@ pub fn fingerprint_secret(ctx: &mut Ctx, _: Args) -> CommandResult {
     let digest = Sha1::digest(ctx.node.cluster.as_ref().ok_or(NO_CLUSTER)?.machine().secret());
     ctx.reply.int(u16::from_be_bytes([digest[0], digest[1]]));
     Ok(Done)
+}
+
+pub fn set_trim_pace(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    let trims = args.choice(&[("DEFAULT", true), ("ACTIVE", true), ("NONE", false)])?;
+    ctx.node.migrations.set_trim_pace(match if args.is_empty() { 0 } else { args.int()? } {
+        _ if !trims => TrimPace::Off,
+        ..0 => TrimPace::Held,
+        0 => TrimPace::Full,
+        rest_us => TrimPace::Slow(Duration::from_micros(rest_us as u64)),
+    });
+    ctx.ok()
 }

@@ -41,6 +41,10 @@ fn singles(ctx: &Ctx, args: Args) -> Result<Ranges, Error> {
 fn ranges(ctx: &Ctx, args: Args, name: &str) -> Result<Ranges, Error> {
     require_cluster(ctx)?;
     args.check_pairs().map_err(|_| errors::wrong_arity(&format!("cluster|{name}")))?;
+    parse_ranges(args)
+}
+
+pub(super) fn parse_ranges(args: Args) -> Result<Ranges, Error> {
     let range = |(first, last)| match (parse_slot(first)?, parse_slot(last)?) {
         (first, last) if first <= last => Ok((first, last)),
         (first, last) => {
@@ -49,6 +53,16 @@ fn ranges(ctx: &Ctx, args: Args, name: &str) -> Result<Ranges, Error> {
         }
     };
     args.pairs().map(range).collect()
+}
+
+/// Each slot must be named once.
+pub(super) fn disjoint(ranges: Ranges) -> Result<SlotSet, Error> {
+    let mut slots = SlotSet::default();
+    let mut named = ranges.into_iter().flat_map(|(first, last)| first.through(last));
+    match named.find(|&slot| !slots.insert(slot)) {
+        Some(slot) => Err(format!("ERR Slot {slot} specified multiple times").into()),
+        None => Ok(slots),
+    }
 }
 
 /// Each slot must be named once, and have an owner or not, as `are_owned` says.
@@ -68,6 +82,7 @@ fn gather(topology: &Topology, ranges: Ranges, are_owned: bool) -> Result<SlotSe
 
 fn add(ctx: &mut Ctx, ranges: Ranges) -> CommandResult {
     let slots = gather(require_cluster(ctx)?, ranges, false)?;
+    settle(ctx, &slots)?;
     steer(ctx, |machine| machine.add_slots(&slots))?;
     ctx.ok()
 }
@@ -108,7 +123,25 @@ fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         args.timeout_in_ms(ctx.node.clock.now())?;
     }
     args.finish().or(Err(BAD_ACTION))?;
+    settle(ctx, &[slot].into_iter().collect())?;
     let has_keys = ctx.db.keys_in_slot(slot) > 0;
     steer(ctx, |machine| machine.set_slot(slot, change, has_keys))?;
     ctx.ok()
+}
+
+/// For a command that changes the state of slots. Keys that are still to be deleted must not come back to life.
+fn settle(ctx: &mut Ctx, slots: &SlotSet) -> Result<(), Error> {
+    if let Some((slot, _)) = ctx.node.migrations.overlap(slots) {
+        let text = format!("ERR Slot {slot} is currently in an active atomic slot migration.");
+        return Err(text.into());
+    }
+    let Some(slot) = slots.iter().find(|&slot| ctx.db.hidden_slots().contains(slot)) else {
+        return Ok(());
+    };
+    if ctx.node.clients.pauses().kind().is_some() || ctx.node.replication.is_replica() {
+        return Err(format!("ERR There is a pending trim job for slot {slot}.").into());
+    }
+    ctx.node.migrations.finish_trim(ctx.db, slots);
+    ctx.db.propagate_nothing();
+    Ok(())
 }

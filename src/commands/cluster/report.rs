@@ -45,6 +45,9 @@ fn info(ctx: &mut Ctx, _: Args) -> CommandResult {
         }
     }
     report.field("total_cluster_links_buffer_limit_exceeded", stats.overflowed_links);
+    for (name, figure) in super::migration::figures(ctx) {
+        report.field(format_args!("cluster_slot_migration_{name}"), figure);
+    }
     ctx.reply.verbatim(report.0);
     Ok(Done)
 }

@@ -54,6 +54,7 @@ fn pause(report: &mut Report, pauses: &Pauses) {
         Purpose::Client => "client_pause",
         Purpose::Failover => "failover_in_progress",
         Purpose::Shutdown => "shutdown_in_progress",
+        Purpose::Migration => "slot_migration_in_progress",
     });
     let actions = pauses.kind().map_or("none", |kind| match kind {
         Kind::Write => "write",

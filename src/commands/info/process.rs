@@ -109,8 +109,12 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
         "mem_cluster_links",
         ctx.node.cluster.as_ref().map_or(0, |it| it.buffered_bytes(&ctx.node.net)),
     );
-    report.zeros(&["mem_cluster_slot_import", "mem_cluster_slot_export"]);
-    for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
+    // A target runs what it is sent at once, so only a source holds any of it.
+    let unsent_bytes = ctx.db.journal.tap().map_or(0, |tap| tap.unread.size_bytes());
+    report.zeros(&["mem_cluster_slot_import"]);
+    report.field("mem_cluster_slot_export", unsent_bytes);
+    report.field("mem_cluster_slot_migration_output_buffer", unsent_bytes);
+    for buffer in ["input_buffer", "input_buffer_peak"] {
         report.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
     }
     let pass = ctx.node.upkeep.defragmentation().running_time();

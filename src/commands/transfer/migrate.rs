@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::commands::prelude::*;
 use crate::net::{Address, Target};
-use crate::rdb::payload;
+use crate::rdb::{Audience, payload};
+use crate::resp::Frame;
 use crate::spec::FoundKeys;
 
 /// Where the one key and the options are in a request.
@@ -80,15 +81,13 @@ fn migrate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (database, timeout_ms) = (args.int()?, args.int()?);
     let timeout = Duration::from_millis(if timeout_ms > 0 { timeout_ms as u64 } else { 1000 });
     let mut keys = options.listed_keys.map_or(vec![key], |keys| keys.keys().collect());
-    let mut restores = Reply::default();
-    keys.retain(|&key| add_restore(ctx, key, options.replaces, &mut restores));
+    keys.retain(|&key| ctx.db.lookup(key).is_some());
     if keys.is_empty() {
         ctx.reply.status("NOKEY");
         return Ok(Done);
     }
     let address = address_of(host, port).ok_or(CANNOT_CONNECT)?;
-    let (credentials, count) = (options.credentials, keys.len());
-    let mut job = Job { credentials, database, timeout, restores, count, accepted: Vec::new() };
+    let mut job = Job { options: &options, database, timeout, keys: &keys, accepted: Vec::new() };
     let outcome = job.run(ctx, address);
     if !options.copies {
         let moved = job.accepted.iter().map(|&index| keys[index]).filter(|&key| ctx.db.delete(key));
@@ -105,24 +104,25 @@ fn address_of(host: &[u8], port: &[u8]) -> Option<Address> {
     Some((str::from_utf8(host).ok()?.into(), str::from_utf8(port).ok()?.parse().ok()?))
 }
 
-/// Returns whether the key exists.
-fn add_restore(ctx: &mut Ctx, key: Key, replaces: bool, restores: &mut Reply) -> bool {
-    let now = ctx.db.now();
-    let Some(view) = ctx.db.lookup(key) else { return false };
-    let ttl_ms = Decimal::new(view.deadline().map_or(0, |deadline| deadline.ms_since(now).max(1)));
-    let value = payload::dump(view, &ctx.node.config);
-    let words: [&[u8]; _] = [b"RESTORE", key.bytes, &ttl_ms, &value, b"REPLACE"];
-    restores.bulks(&words[..words.len() - usize::from(!replaces)]);
-    true
+/// Who has given this reply to `HELLO`.
+fn audience_of(greeting: &[u8]) -> Option<Audience> {
+    let Ok(Some((Frame::Array(fields), _))) = Frame::parse(greeting) else { return None };
+    let field = |name: &[u8]| {
+        fields.chunks(2).find_map(|pair| match pair {
+            [Frame::Bulk(own), Frame::Bulk(value)] if *own == name => str::from_utf8(value).ok(),
+            _ => None,
+        })
+    };
+    let mut numbers = field(b"version")?.split('.').map_while(|number| number.parse().ok());
+    Some(Audience::of_server(field(b"server")? == "valkey", (numbers.next()?, numbers.next()?)))
 }
 
 struct Job<'a> {
-    credentials: Option<Args<'a>>,
+    options: &'a Options<'a>,
     database: i64,
     timeout: Duration,
-    restores: Reply,
-    count: usize,
-    /// The indexes of the restores that the target has confirmed.
+    keys: &'a [Key<'a>],
+    /// The indexes of the keys that the target has confirmed.
     accepted: Vec<usize>,
 }
 
@@ -141,7 +141,7 @@ impl Job<'_> {
             let tls = ctx.node.config.tls_cluster.then_some(ctx.node.net.tls());
             let target = kept.take().or_else(|| Target::connect(&address, self.timeout, tls));
             let mut target = target.ok_or(CANNOT_CONNECT)?;
-            let outcome = match self.talk(&mut target) {
+            let outcome = match self.talk(ctx, &mut target) {
                 Ok(()) => Ok(()),
                 Err(Failure::Refused(text)) => {
                     Err(errors::about("ERR Target instance replied with error: ", &text, ""))
@@ -162,9 +162,9 @@ impl Job<'_> {
     }
 
     /// No key is sent before the target has confirmed the database, so none can land in another.
-    fn talk(&mut self, target: &mut Target) -> Result<(), Failure> {
+    fn talk(&mut self, ctx: &Ctx, target: &mut Target) -> Result<(), Failure> {
         let (mut opening, mut count) = (Reply::default(), 0);
-        if let Some(credentials) = self.credentials {
+        if let Some(credentials) = self.options.credentials {
             opening.bulks([&b"AUTH"[..]].into_iter().chain(credentials.iter()));
             count += 1;
         }
@@ -174,7 +174,29 @@ impl Job<'_> {
         }
         exchange(target, &opening, count, self.timeout, &mut Vec::new())?;
         target.database = Some(self.database);
-        exchange(target, &self.restores, self.count, self.timeout, &mut self.accepted)
+        // The nodes of a cluster that is being replaced are of several makes, which refuse each other's payloads.
+        if ctx.db.is_clustered() && target.greeting.is_none() {
+            let mut hello = Reply::default();
+            hello.bulks([b"HELLO"]);
+            exchange(target, &hello, 0, self.timeout, &mut Vec::new())?;
+            target.greeting =
+                Some(target.read_reply().map_err(|error| Failure::Broken("reading", error))?);
+        }
+        let audience = target.greeting.as_deref().and_then(audience_of);
+        let restores = self.restores(ctx, audience.unwrap_or(Audience::of_files(&ctx.node.config)));
+        exchange(target, &restores, self.keys.len(), self.timeout, &mut self.accepted)
+    }
+
+    fn restores(&self, Ctx { db, node, .. }: &Ctx, audience: Audience) -> Reply {
+        let name: &[u8] = if db.is_clustered() { b"RESTORE-ASKING" } else { b"RESTORE" };
+        let mut restores = Reply::default();
+        for view in self.keys.iter().filter_map(|&key| db.peek(key)) {
+            let ttl_ms = Decimal::new(view.deadline().map_or(0, |at| at.ms_since(db.now()).max(1)));
+            let value = payload::dump_for(audience, view, &node.config);
+            let words: [&[u8]; _] = [name, view.key(), &ttl_ms, &value, b"REPLACE"];
+            restores.bulks(&words[..words.len() - usize::from(!self.options.replaces)]);
+        }
+        restores
     }
 }
 

@@ -29,7 +29,8 @@ pub fn commands() -> Vec<Command> {
             .tips("nondeterministic_output")
             .doc("2.6.0", "key", "Encodes a key's value for RESTORE."),
         restorer("restore", "2.6.0", "Creates a key from what DUMP gave."),
-        restorer("restore-asking", "3.0.0", "As RESTORE. A cluster node's MIGRATE sends it."),
+        restorer("restore-asking", "3.0.0", "As RESTORE, even in a slot that is being imported.")
+            .flags(IMPLIES_ASKING),
         migrate::command(),
     ]
 }

@@ -2,8 +2,8 @@
 
 use std::marker::PhantomData;
 
-use super::{Cause, Checked, Syntax, spaced};
-use crate::config::values::{EventClasses, Keyword};
+use super::{Arity, Cause, Checked, Syntax, spaced};
+use crate::config::values::{EventClasses, Keyword, SlotStats};
 
 pub struct Bool;
 
@@ -126,11 +126,30 @@ pub const SHUTDOWN_FLAGS: Checked<true> = Checked(|words| {
     Ok(spaced(FLAGS.iter().zip(is_set).filter_map(|(flag, is_set)| is_set.then_some(flag))))
 });
 
-pub const SLOT_STATS: Checked<true> = Checked(|words| {
-    const NAMES: [&str; 5] = ["no", "yes", "cpu", "net", "mem"];
-    let names = words.iter().map(|word| Ok(NAMES[find_keyword(word, &NAMES)?]));
-    names.collect::<Result<Vec<_>, _>>().map(spaced)
-});
+/// `yes`, `no`, or the names of what is counted for each slot.
+pub struct SlotStatNames;
+
+impl Syntax for SlotStatNames {
+    type Value = SlotStats;
+    const ARITY: Arity = Arity::Many;
+
+    fn parse(&self, words: &[&[u8]], value: &mut SlotStats) -> Result<(), Cause> {
+        const NAMES: [&str; 5] = ["no", "yes", "cpu", "net", "mem"];
+        const STATS: [SlotStats; 5] =
+            [SlotStats::empty(), SlotStats::all(), SlotStats::CPU, SlotStats::NET, SlotStats::MEM];
+        let stats = words.iter().map(|word| Ok(STATS[find_keyword(word, &NAMES)?]));
+        *value = stats.collect::<Result<_, Cause>>()?;
+        Ok(())
+    }
+
+    fn show(&self, value: &SlotStats) -> Vec<u8> {
+        match *value {
+            stats if stats.is_empty() => "no".into(),
+            stats if stats.is_all() => "yes".into(),
+            stats => spaced(stats.iter_names().map(|(name, _)| name.to_lowercase())),
+        }
+    }
+}
 
 fn find_keyword(word: &[u8], keywords: &[&str]) -> Result<usize, Cause> {
     let index = keywords.iter().position(|keyword| keyword.as_bytes().eq_ignore_ascii_case(word));

@@ -50,6 +50,8 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
             is_read_only: is_read_only_command || script.declares(ScriptFlags::NO_WRITES),
             has_written: ctx.is_replayed(),
             allows_oom: script.declares(ScriptFlags::ALLOW_OOM),
+            may_cross_slots: script.flags.is_none()
+                || script.declares(ScriptFlags::ALLOW_CROSS_SLOT_KEYS),
         },
         next_turn_at: busy::first_turn_at(started, &ctx.node.config),
         phase: busy::Phase::Timely,

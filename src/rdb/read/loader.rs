@@ -19,12 +19,13 @@ use crate::base::hash::Key;
 use crate::base::ids::ReplicationId;
 use crate::base::number::{parse_i64, parse_u64};
 use crate::base::slot::Slot;
+use crate::base::slot_set::SlotSet;
 use crate::base::user_data::UserData;
 use crate::collections::record::Payload;
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::{Keyspace, Saved};
 use crate::lua::library_name;
-use crate::rdb::format::{Position, opcode};
+use crate::rdb::format::{AUX_HIDDEN_SLOTS, AUX_SLOT_INFO, Position, opcode};
 
 const BUFFER_BYTES: usize = 256 * 1024;
 /// The clock is read once for so many bytes.
@@ -285,7 +286,7 @@ impl<R: BufRead> Loader<R> {
         Ok(())
     }
 
-    fn read_aux(&mut self, keyspace: &Keyspace) -> Result<(), Cause> {
+    fn read_aux(&mut self, keyspace: &mut Keyspace) -> Result<(), Cause> {
         let (input, mut value) = (&mut self.decoder.input, Vec::new());
         match (input.string(&mut self.key)?, input.string(&mut value)?) {
             (b"redis-ver" | b"valkey-ver", version) if self.checked_keys.is_none() => {
@@ -303,6 +304,15 @@ impl<R: BufRead> Loader<R> {
                 }
                 number => return Err(Cause::NoSuchDatabase(number)),
             },
+            (name, sizes) if name == AUX_SLOT_INFO.as_bytes() => {
+                let mut numbers = sizes.split(|&byte| byte == b',').map_while(parse_u64);
+                if let Some((slot, keys)) = numbers.next().and_then(Slot::new).zip(numbers.next()) {
+                    self.reserve(keyspace, Some(slot), keys);
+                }
+            }
+            (name, slots) if name == AUX_HIDDEN_SLOTS.as_bytes() && self.checked_keys.is_none() => {
+                keyspace.set_hidden(&SlotSet::parse(slots).unwrap_or_default(), true);
+            }
             _ => {}
         }
         Ok(())

@@ -7,9 +7,15 @@ use super::output::Output;
 use crate::base::alloc;
 use crate::base::decimal::Decimal;
 use crate::config::{REDIS_VERSION, VALKEY_VERSION};
-use crate::keyspace::{KeyView, Keyspace, UsageReader, Used};
-use crate::rdb::format::{Position, VERSION_OF_VALKEY, opcode};
+use crate::keyspace::{KeyView, Keyspace, SlotCensus, UsageReader, Used};
+use crate::rdb::format::{
+    AUX_HIDDEN_SLOTS, AUX_SLOT_INFO, FIRST_VERSION_WITH_SLOT_INFO, Position, VERSION_OF_VALKEY,
+    opcode,
+};
 use crate::value::{Part, PartOrder};
+
+/// The number of a database's keys and of those that expire, and the same for each slot.
+pub type Sizes = ([usize; 2], Vec<SlotCensus>);
 
 #[derive(Clone, Copy)]
 pub enum Form {
@@ -21,11 +27,7 @@ impl Form {
     /// All that comes before the first key.
     pub fn preface(self, out: &mut impl Output, keyspace: &Keyspace, options: &SaveOptions) {
         let Self::Rdb { version, .. } = self else {
-            if options.has_timestamp {
-                out.raw(format!("#TS:{}\r\n", keyspace.now().secs()).as_bytes());
-            }
-            let sources = keyspace.libraries.iter();
-            return sources.for_each(|(_, code)| command(out, &[b"FUNCTION", b"LOAD", code]));
+            return preface_of_commands(out, keyspace, options);
         };
         if version == VERSION_OF_VALKEY {
             out.raw(format!("VALKEY{version:03}").as_bytes());
@@ -44,6 +46,9 @@ impl Form {
             aux(out, "repl-id", &id.0);
             aux(out, "repl-offset", &Decimal::new(offset));
         }
+        if !keyspace.hidden_slots().is_empty() {
+            aux(out, AUX_HIDDEN_SLOTS, keyspace.hidden_slots().to_string().as_bytes());
+        }
         for (_, code) in keyspace.libraries.iter() {
             out.raw(&[opcode::FUNCTION]);
             out.string(code);
@@ -60,11 +65,21 @@ impl Form {
         }
     }
 
-    /// Lets a reader make room for a database's keys, and for those of them that expire.
-    pub fn announce_sizes(self, out: &mut impl Output, sizes: [usize; 2]) {
-        if let Self::Rdb { .. } = self {
-            out.raw(&[opcode::RESIZE_DB]);
-            sizes.into_iter().for_each(|len| out.length(len as u64));
+    /// Lets a reader make room for a database's keys, and for those of them that expire. In a cluster the sizes of
+    /// all slots follow, since the keys of one need not stand together.
+    pub fn announce_sizes(self, out: &mut impl Output, (sizes, slots): &Sizes) {
+        let Self::Rdb { version, .. } = self else { return };
+        out.raw(&[opcode::RESIZE_DB]);
+        sizes.iter().for_each(|&len| out.length(len as u64));
+        for &SlotCensus { slot, keys, expiring_keys } in slots {
+            if (FIRST_VERSION_WITH_SLOT_INFO..VERSION_OF_VALKEY).contains(&version) {
+                out.raw(&[opcode::SLOT_INFO]);
+                [slot.index(), keys, expiring_keys]
+                    .into_iter()
+                    .for_each(|it| out.length(it as u64));
+            } else {
+                aux(out, AUX_SLOT_INFO, format!("{slot},{keys},{expiring_keys}").as_bytes());
+            }
         }
     }
 
@@ -115,6 +130,23 @@ impl Form {
             Self::Rdb { version, .. } => encode::part(out, part, version),
             Self::Commands => commands::part(out, key, part),
         }
+    }
+}
+
+/// Another node may have the libraries already, and has its own hidden slots.
+fn preface_of_commands(out: &mut impl Output, keyspace: &Keyspace, options: &SaveOptions) {
+    if options.has_timestamp {
+        out.raw(format!("#TS:{}\r\n", keyspace.now().secs()).as_bytes());
+    }
+    for (_, code) in keyspace.libraries.iter() {
+        match options.slots {
+            Some(_) => command(out, &[b"FUNCTION", b"LOAD", b"REPLACE", code]),
+            None => command(out, &[b"FUNCTION", b"LOAD", code]),
+        }
+    }
+    if options.slots.is_none() && !keyspace.hidden_slots().is_empty() {
+        let slots = keyspace.hidden_slots().to_string();
+        command(out, &[b"CLUSTER", b"SYNCSLOTS", b"CONF", b"HIDE", slots.as_bytes()]);
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::base::slot_set::SlotSet;
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::Keyspace;
 use crate::rdb::audience::Audience;
@@ -34,6 +35,8 @@ pub struct SaveOptions {
     pub(super) checksums: bool,
     pub(super) key_delay: Duration,
     pub(super) notes_usage: bool,
+    /// If not all keys are wanted.
+    pub(super) slots: Option<SlotSet>,
 }
 
 impl SaveOptions {
@@ -54,6 +57,7 @@ impl SaveOptions {
             checksums: config.rdb_checksum,
             key_delay: delay_per_key(config.rdb_key_save_delay_us),
             notes_usage: config.maxmemory_policy.ranks_by_usage(),
+            slots: None,
         }
     }
 
@@ -66,6 +70,11 @@ impl SaveOptions {
             has_timestamp: config.aof_timestamp_enabled,
             ..Self::new(config)
         }
+    }
+
+    /// The commands that give another node of a cluster the keys of these slots.
+    pub fn for_slots(config: &Config, slots: SlotSet) -> Self {
+        Self { as_commands: true, slots: Some(slots), ..Self::new(config) }
     }
 
     pub fn to_spool(&self, file: Arc<File>) -> Self {

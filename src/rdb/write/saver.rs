@@ -43,7 +43,7 @@ impl Saver {
         };
         let thread = WritingThread::spawn(options, form)?;
         let sink = KeySink::new(thread.queue.clone(), form, keyspace, options);
-        keyspace.begin_snapshot(Box::new(sink), None);
+        keyspace.begin_snapshot(Box::new(sink), options.slots.as_ref());
         Ok(Self { thread, is_walking: true, keys_total: keyspace.census().map(|db| db.keys).sum() })
     }
 

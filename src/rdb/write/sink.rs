@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::chunk::Chunk;
 use super::commands::{self, Members};
 use super::encode;
-use super::form::Form;
+use super::form::{Form, Sizes};
 use super::options::SaveOptions;
 use super::output::Output;
 use super::queue::{Content, Fragment, Queue};
@@ -24,8 +24,8 @@ const RUN_CAPACITY: usize = RUN_BYTES + RUN_BYTES / 4;
 pub struct KeySink {
     queue: Queue,
     form: Form,
-    /// For each database that has not been met yet, the number of its keys and of those that expire.
-    sizes: HashMap<usize, [usize; 2]>,
+    /// For each database that has not been met yet.
+    sizes: HashMap<usize, Sizes>,
     next_unit: u64,
     run: Chunk,
     /// Those of the first and of the last key of the run.
@@ -38,7 +38,12 @@ impl KeySink {
         let mut sink = Self {
             queue,
             form,
-            sizes: keyspace.census().map(|db| (db.database, [db.keys, db.expiring_keys])).collect(),
+            sizes: keyspace
+                .census()
+                .map(|db| {
+                    (db.database, ([db.keys, db.expiring_keys], keyspace.slot_census(db.database)))
+                })
+                .collect(),
             next_unit: 0,
             run: Chunk::default(),
             databases: None,
@@ -64,7 +69,7 @@ impl KeySink {
             None => self.databases = Some([database; 2]),
         }
         if let Some(sizes) = self.sizes.remove(&database) {
-            self.form.announce_sizes(&mut self.run, sizes);
+            self.form.announce_sizes(&mut self.run, &sizes);
         }
     }
 
@@ -96,7 +101,7 @@ impl Sink for KeySink {
         let (mut head, mut tail, outline) = (Chunk::default(), Chunk::default(), view.outline());
         head.keys = 1;
         if let Some(sizes) = self.sizes.remove(&database) {
-            self.form.announce_sizes(&mut head, sizes);
+            self.form.announce_sizes(&mut head, &sizes);
         }
         self.form.before_value(&mut head, view);
         match (self.form, view.value()) {

@@ -3,7 +3,11 @@
 mod bus;
 mod failover;
 mod formation;
+mod migration;
 mod peers;
+mod resharding;
+mod routing;
+mod slot_stats;
 mod topology;
 
 use std::fs::{self, File};

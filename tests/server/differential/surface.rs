@@ -31,7 +31,7 @@ fn commands_are_described_as_in_redis_and_valkey() {
             missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM",
             own: "",
             different: "clusterscan cluster|flushslot cluster|getslotmigrations cluster|migrateslots \
-                cluster|replicate migrate psubscribe restore-asking ssubscribe subscribe trimslots",
+                cluster|replicate migrate psubscribe ssubscribe subscribe trimslots",
         },
     );
 }

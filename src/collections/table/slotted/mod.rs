@@ -92,6 +92,11 @@ impl<M: Copy, O> SlottedTable<M, O> {
         self.slots.as_ref().map_or(self.whole.expiring_len(), |slots| slots.visible(true).total())
     }
 
+    /// Likewise with the hidden ones.
+    pub fn deadline_count(&self) -> usize {
+        self.slots.as_ref().map_or(self.whole.expiring_len(), |slots| slots.sums().deadlines)
+    }
+
     pub fn mean_deadline(&self) -> Option<UnixMs> {
         let Some(slots) = &self.slots else { return self.whole.mean_deadline() };
         let mean = slots.sums().deadline_sum_ms.checked_div(slots.sums().deadlines as i128)?;

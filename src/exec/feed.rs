@@ -1,0 +1,48 @@
+//! Runs the commands by which another node of a cluster sends the keys of migrating slots.
+//!
+//! They are a client's, and meet its user's rules and this server's limits. But only those that steer the migration
+//! are answered, and the first that fails ends it.
+
+use super::call::{self, Processed};
+use crate::base::ids::CommandId;
+use crate::commands::{self, Ctx};
+use crate::resp::{Error, Frame, Reply};
+use crate::spec::Flags;
+
+#[cold]
+#[inline(never)]
+pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
+    let client = ctx.session.id;
+    if ctx.node.scripts.busy().is_some() {
+        ctx.node.clients.held_mut().insert(ctx.session.conn);
+        return Processed::Paused;
+    }
+    if ctx.node.migrate(ctx.db, |it, cx| it.may_be_fed(cx, client)) != Some(true) {
+        return hang_up(ctx, &Error::new("ERR The import has been cancelled"));
+    }
+    let reply = &mut Reply::default();
+    // The source deletes what has expired. Until then its commands must find what it found.
+    ctx.db.suspend_expiry(true);
+    let (request, origin) = (ctx.request, ctx.origin);
+    let processed = call::process(&mut Ctx { reply, origin, ..ctx.nested(request) }, id);
+    ctx.db.suspend_expiry(false);
+    let bytes = reply.slices().next().unwrap_or_default();
+    if bytes.starts_with(b"-") {
+        let error = match Frame::parse(bytes) {
+            Ok(Some((Frame::Error(text), _))) => Error::join(&[text]),
+            _ => Error::new("ERR A command has failed"),
+        };
+        ctx.node.migrate(ctx.db, |it, cx| it.refuse_feed(cx, client, &error));
+        return hang_up(ctx, &error);
+    }
+    if id.is_some_and(|id| commands::get(id).spec.flags.contains(Flags::ADMIN)) {
+        ctx.reply.raw(bytes);
+    }
+    processed
+}
+
+fn hang_up(ctx: &mut Ctx, error: &Error) -> Processed {
+    ctx.reply.error(error);
+    ctx.session.is_leaving = true;
+    Processed::Answered
+}
