@@ -142,8 +142,8 @@ class Group:
         for client in (sentinel.client for sentinel in self.sentinels):
             replicas = client.sentinel_slaves(NAME)
             links = [(it["flags"], it["master-link-status"], it["master-port"]) for it in replicas]
-            peers = [it["flags"] for it in client.sentinel_sentinels(NAME)]
-            if links != [following] * 2 or peers != ["sentinel"] * 2:
+            peers = [it["is_disconnected"] for it in client.sentinel_sentinels(NAME)]
+            if links != [following] * 2 or peers != [False] * 2:
                 return False
         return True
 

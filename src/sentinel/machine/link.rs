@@ -225,7 +225,7 @@ impl Link {
         request
     }
 
-    /// One lost connection proves little, but when the next fails too, nothing has been there since the last answer.
+    /// The silence counts from now, and not from the last answer, so that an outage is never taken for longer than it is.
     fn note_end(&mut self, was_up: bool, cx: &mut Context) {
         self.has_attempt_failed = !was_up;
         if !was_up {
@@ -235,9 +235,7 @@ impl Link {
             };
             cx.event(Level::Debug, channel, format!("{} {}", self.address.host, self.address.port));
         }
-        let since_ms =
-            if was_up { self.silent_since_ms.unwrap_or(cx.now_ms) } else { self.available_at_ms };
-        self.silent_since_ms = Some(since_ms);
+        self.silent_since_ms.get_or_insert(cx.now_ms);
     }
 
     /// Whether the connection has been quiet for so long that a new one may do better.

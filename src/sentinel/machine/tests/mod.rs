@@ -91,7 +91,8 @@ fn a_dead_master_is_replaced_soon_after_it_counts_as_down_and_rejoins_as_a_repli
         site.stop(0);
         let master = site.settle(10_000).unwrap();
         let [promoted_ms] = site.times_of("+promoted-slave")[..] else { panic!("not one") };
-        assert!(promoted_ms < death_ms + DOWN_AFTER_MS + 300, "after {}", promoted_ms - death_ms);
+        let taken_ms = promoted_ms - death_ms;
+        assert!((DOWN_AFTER_MS..DOWN_AFTER_MS + 300).contains(&taken_ms), "after {taken_ms}");
         assert_eq!(site.times_of("+switch-master").len(), 3);
         site.restart(0);
         assert_eq!(site.settle(30_000), Some(master));
