@@ -10,25 +10,18 @@ use crate::base::file::describe;
 use crate::config::{Config, RewriteError};
 use crate::sentinel::Sentinel;
 
+const NO_FILE: &str = "Sentinel needs config file on disk to save state. Exiting...";
+
 impl Node {
-    /// Reads the Sentinel's state, without any effect.
-    pub fn check_sentinel(config: &Config, clock: &Clock) -> io::Result<Sentinel> {
-        let refuse = |text: String| io::Error::other(text);
-        let path = config.file.as_ref();
-        let path = path.ok_or_else(|| {
-            refuse("Sentinel needs config file on disk to save state. Exiting...".into())
-        })?;
-        access(path, Access::WRITE_OK)
-            .map_err(|error| not_writable(config, &describe(&error.into())))?;
-        Sentinel::new(config, clock).map_err(|cause| {
-            refuse(format!("Error in the config file {}, at {cause}", path.display()))
-        })
+    /// Whether a Sentinel could start from this config. It has no effect, and a server's config always passes.
+    pub fn check_sentinel(config: &Config) -> io::Result<()> {
+        if config.is_sentinel { load(config, &Clock::new()).map(drop) } else { Ok(()) }
     }
 
     /// The file is written at once, so that a Sentinel that could not keep its votes never gives one.
     pub fn become_sentinel(&mut self) -> io::Result<()> {
         self.clock.read();
-        let sentinel = Self::check_sentinel(&self.config, &self.clock)?;
+        let sentinel = load(&self.config, &self.clock)?;
         tracing::info!("Sentinel ID is {}", sentinel.machine().id());
         self.sentinel = Some(Box::new(sentinel));
         self.save_sentinel().map_err(|error| not_writable(&self.config, &error.to_string()))
@@ -69,6 +62,15 @@ impl Node {
             sentinel.act(&mut self.clients, &mut self.net, &self.config);
         }
     }
+}
+
+fn load(config: &Config, clock: &Clock) -> io::Result<Sentinel> {
+    let path = config.file.as_ref().ok_or_else(|| io::Error::other(NO_FILE))?;
+    access(path, Access::WRITE_OK)
+        .map_err(|error| not_writable(config, &describe(&error.into())))?;
+    Sentinel::new(config, clock).map_err(|cause| {
+        io::Error::other(format!("Error in the config file {}, at {cause}", path.display()))
+    })
 }
 
 fn not_writable(config: &Config, cause: &str) -> io::Error {

@@ -6,7 +6,6 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::{NOT_LISTENING, enter_dir, load_access, warnings};
-use crate::base::clock::Clock;
 use crate::cluster;
 use crate::config::Config;
 use crate::net::Tls;
@@ -18,9 +17,7 @@ pub fn run(config: &Config) -> io::Result<()> {
     check_log_file(config)?;
     let acl = load_access(config)?;
     Tls::load_at_start(config)?;
-    if config.is_sentinel {
-        Node::check_sentinel(config, &Clock::new())?;
-    }
+    Node::check_sentinel(config)?;
     let has_tcp = !config.bind.is_empty() && (config.port != 0 || config.tls_port != 0);
     if !has_tcp && config.unixsocket.is_none() {
         return Err(io::Error::other(NOT_LISTENING));

@@ -72,6 +72,7 @@ fn enter_dir(config: &Config) -> io::Result<()> {
 /// What comes before the log is open.
 fn set_up_process(config: &Config) -> io::Result<()> {
     enter_dir(config)?;
+    Node::check_sentinel(config)?;
     logging::init(config)?;
     // A supervisor watches the process that it has started.
     if config.daemonize && supervisor(config) == Supervisor::No {

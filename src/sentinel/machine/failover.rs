@@ -3,6 +3,7 @@
 //! Each stage ends the moment that the reply it waits for has come.
 
 use std::cmp::Reverse;
+use std::iter;
 
 use super::context::{Action, Context};
 use super::election::Tally;
@@ -77,9 +78,9 @@ impl Group {
                 cx.actions.extend(cx.crashes.after_election.then_some(Action::Crash));
                 self.enter(Stage::Selecting, cx);
                 self.warn("+failover-state-select-slave", Who::Master, cx);
-                self.replicas
-                    .iter_mut()
-                    .for_each(|replica| replica.ask_for_info(&self.settings, cx));
+                for server in iter::once(&mut self.master).chain(&mut self.replicas) {
+                    server.ask_for_info(&self.settings, cx);
+                }
             }
             Tally::Split => {
                 self.abort("-failover-abort-not-elected", cx);
@@ -124,7 +125,10 @@ impl Group {
         // One that has just lost its connections, as after another Sentinel's order, is about to be back.
         let is_awaited = |it: &Server| !(it.is_down() || (is_fresh(it) && it.is_connected()));
         let patience_ms = if best.is_some() { STRAGGLER_MS } else { SELECTION_MS };
-        if self.replicas.iter().any(is_awaited) && !cx.is_due(stage_since_ms + patience_ms) {
+        let awaits_master = cause == Cause::Coordinated && is_awaited(&self.master);
+        if (awaits_master || self.replicas.iter().any(is_awaited))
+            && !cx.is_due(stage_since_ms + patience_ms)
+        {
             return;
         }
         let Some(chosen) = best else { return self.abort("-failover-abort-no-good-slave", cx) };

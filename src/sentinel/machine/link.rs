@@ -64,6 +64,7 @@ pub struct Link {
     open: Option<Open>,
     dialled_at_ms: Option<u64>,
     has_attempt_failed: bool,
+    is_locked_out: bool,
     lookup_since_ms: Option<u64>,
     pinged_at_ms: Option<u64>,
     /// Since when a good answer to `PING` is owed.
@@ -81,6 +82,7 @@ impl Link {
             open: None,
             dialled_at_ms: None,
             has_attempt_failed: false,
+            is_locked_out: false,
             lookup_since_ms: None,
             pinged_at_ms: None,
             silent_since_ms: Some(now_ms),
@@ -208,14 +210,14 @@ impl Link {
         let is_subscriber = matches!(self.purpose, Purpose::Hellos(_));
         let request = open.pending.pop_front().or(is_subscriber.then_some(Request::Subscription));
         match (&request, frame) {
-            // The next connection logs in again.
             (Some(Request::Ping), Frame::Error(text)) if text.starts_with(b"NOAUTH") => {
-                self.close(cx)
+                self.note_locked_out(cx);
             }
             (None, _) | (Some(Request::Subscription), Frame::Error(_)) => self.close(cx),
             (Some(Request::Subscription), _) => open.is_up = true,
             (Some(Request::Ping), _) => {
                 (open.is_up, open.is_pinging, self.replied_at_ms) = (true, false, cx.now_ms);
+                self.is_locked_out = false;
                 if shows_life(frame) {
                     (self.silent_since_ms, self.available_at_ms) = (None, cx.now_ms);
                 }
@@ -223,6 +225,20 @@ impl Link {
             _ => {}
         }
         request
+    }
+
+    /// The next connection logs in again. Without a word, a wrong password would look like a dead server.
+    fn note_locked_out(&mut self, cx: &mut Context) {
+        if !std::mem::replace(&mut self.is_locked_out, true) {
+            let Address { host, port } = &self.address;
+            let directive =
+                if self.purpose == Purpose::Peer { "sentinel-pass" } else { "auth-pass" };
+            let text = format!(
+                "Cannot log in to {host} {port}, so it counts as down. Check 'sentinel {directive}'."
+            );
+            cx.log(Level::Warning, text);
+        }
+        self.close(cx);
     }
 
     /// The silence counts from now, and not from the last answer, so that an outage is never taken for longer than it is.

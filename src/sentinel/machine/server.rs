@@ -151,6 +151,9 @@ impl Server {
         settings: &Settings,
         cx: &mut Context,
     ) {
+        // It must be named as the master lists it, which may be by its address where we know a name.
+        let to =
+            self.info.replicas.iter().find(|it| cx.names.are_same(it, to)).unwrap_or(to).clone();
         // Writers stay paused until they are disconnected, so that none hears that it now talks to a replica.
         self.tell(&format!("CLIENT PAUSE {timeout_ms} WRITE"), settings, cx);
         let line = format!("FAILOVER TO {} {} TIMEOUT {timeout_ms}", to.host, to.port);

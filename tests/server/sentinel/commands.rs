@@ -2,8 +2,8 @@
 
 use std::os::unix::fs::symlink;
 
-use super::{ConfigFile, field, monitor};
-use crate::harness::{Server, bulks};
+use super::{ConfigFile, QUICK, field, monitor};
+use crate::harness::{Server, bulks, wait_until};
 
 #[test]
 fn a_sentinel_has_no_data_and_a_server_no_sentinel_command() {
@@ -45,6 +45,19 @@ fn masters_are_added_changed_and_removed() {
     sentinel.check("SENTINEL REMOVE main", "+OK");
     sentinel.check("SENTINEL GET-MASTER-ADDR-BY-NAME main", "*-1");
     assert!(!file.text().contains(" main "));
+}
+
+#[test]
+fn a_wrong_password_is_named_in_the_log() {
+    let master = Server::start_with(&["--requirepass", "right"]);
+    let file = ConfigFile::new(&(monitor(master.port(), 2) + "sentinel auth-pass main wrong"));
+    let server = file.start();
+    wait_until("it is logged", || server.log().contains("Check 'sentinel auth-pass'"));
+    let mut sentinel = server.client();
+    sentinel.check(QUICK, "+OK");
+    sentinel.check("SENTINEL SET main auth-pass right", "+OK");
+    wait_until("it has logged in", || field(&mut sentinel, "flags") == "master");
+    assert!(!server.log().contains("right"));
 }
 
 #[test]
