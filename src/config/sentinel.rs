@@ -9,12 +9,13 @@ const PORT: u16 = 26379;
 
 pub fn set_defaults(config: &mut Config) {
     (config.is_sentinel, config.port, config.protected_mode) = (true, PORT, false);
+    config.save.clear();
 }
 
 /// `own_lines` are the indexes of the `sentinel` lines of the config file proper.
 pub fn finish(config: &mut Config, own_lines: &BTreeSet<usize>) {
     // It holds no data, and must leave alone the files of a server that shares its folder.
-    (config.appendonly, config.cluster_enabled, config.replicaof) = (false, false, None);
+    (config.appendonly, config.replicaof) = (false, None);
     config.save.clear();
 
     // The file has the master since the first start, and follows failovers. An included file or a flag does not.

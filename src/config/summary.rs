@@ -2,6 +2,7 @@
 
 use super::directive::Standing;
 use super::rewrite::{format_line, format_words};
+use super::sentinel;
 use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
 
@@ -11,7 +12,10 @@ const NO_EFFECT_HEADING: &[u8] = b"# These have no effect in Spindle:";
 impl Config {
     /// In the order of the table, so the same settings give the same lines however they were written.
     pub fn summary(&self) -> Vec<Vec<u8>> {
-        let defaults = Self::starting_in(self.start_dir.clone());
+        let mut defaults = Self::starting_in(self.start_dir.clone());
+        if self.is_sentinel {
+            sentinel::set_defaults(&mut defaults);
+        }
         let (working, idle): (Vec<_>, Vec<_>) = DIRECTIVES
             .iter()
             .filter(|directive| !directive.is_file_only)

@@ -36,6 +36,10 @@ impl Load {
     /// `None` if there is nothing to load, and the server is ready.
     pub fn start(state: &mut State) -> io::Result<Option<Self>> {
         supervision::announce(&state.node.config, Stage::Loading);
+        // The files in a Sentinel's folder may be a server's.
+        if state.node.config.is_sentinel {
+            return become_ready(state).map(|()| None);
+        }
         state.node.with_replicator(|replicator| replicator.recall_divergence());
         let Some(source) = choose_source(state)? else {
             become_ready(state)?;
@@ -62,9 +66,6 @@ impl Load {
 }
 
 fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
-    if state.node.config.is_sentinel {
-        return Ok(None);
-    }
     if state.node.config.appendonly
         && let Some(replay) = Replay::open(&state.node.config)?
     {

@@ -59,6 +59,15 @@ fn the_summary_has_the_values_in_force_and_is_a_config_itself() {
 }
 
 #[test]
+fn a_sentinels_lines_are_shown_and_checked() {
+    let arguments = "--check-config redis.conf --sentinel";
+    let monitor = "sentinel monitor main 127.0.0.1 1 2\n";
+    let verdict = run(&format!("port 26379\n{monitor}sentinel auth-pass main hunter2"), arguments);
+    assert_eq!(verdict.summary, format!("{monitor}sentinel auth-pass main (redacted)\n"));
+    assert!(verdict.is_valid && !run("sentinel parallel-syncs other 1", arguments).is_valid);
+}
+
+#[test]
 fn no_secret_is_shown() {
     let names = "requirepass tls-key-file-pass tls-client-key-file-pass masterauth masteruser";
     let lines = |value| -> String {

@@ -36,6 +36,18 @@ fn the_operators_lines_stay_and_any_text_is_read_back() {
 }
 
 #[test]
+fn the_files_of_a_server_in_the_same_folder_are_left_alone() {
+    let file = ConfigFile::new("appendonly yes\n");
+    let paths = ["dump.rdb", "dump.rdb.diverged"].map(|name| file.folder().join(name));
+    paths.iter().for_each(|path| fs::write(path, "theirs").unwrap());
+    let sentinel = file.start();
+    sentinel.client().send("SHUTDOWN SAVE");
+    assert!(sentinel.wait_for_exit().success());
+    assert_eq!(paths.map(|path| fs::read_to_string(path).unwrap()), ["theirs"; 2]);
+    assert_eq!(file.folder().read_dir().unwrap().count(), 3);
+}
+
+#[test]
 fn a_vote_outlasts_a_kill() {
     let master = Server::start();
     let file = ConfigFile::new(&monitor(master.port(), 2));
@@ -81,6 +93,7 @@ fn a_bad_line_stops_the_start_and_leaves_the_file() {
         ("sentinel monitor main 127.0.0.1 1 0", &["--sentinel"], "Quorum must be 1 or greater"),
         ("sentinel monitor main db 1 1", &["--sentinel"], "resolve-hostnames yes"),
         ("sentinel auth-pass main hunter2", &["--sentinel"], "'sentinel auth-pass main': No such"),
+        ("cluster-enabled yes", &["--sentinel"], "cannot be a node of a cluster"),
         ("sentinel colour blue", &["--sentinel"], "Unrecognized"),
     ] {
         let file = ConfigFile::new(line);
