@@ -84,9 +84,6 @@ impl Settings {
 
 /// Refuses directives with which no node can start. Returns the port that the bus is to listen on.
 pub fn check(config: &Config) -> Result<u16, String> {
-    if config.is_sentinel {
-        return Err("A Sentinel cannot be a node of a cluster".into());
-    }
     if config.replicaof.is_some() {
         return Err("replicaof directive not allowed in cluster mode".into());
     }

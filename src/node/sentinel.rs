@@ -65,6 +65,9 @@ impl Node {
 }
 
 fn load(config: &Config, clock: &Clock) -> io::Result<Sentinel> {
+    if config.cluster_enabled {
+        return Err(io::Error::other("A Sentinel cannot be a node of a cluster"));
+    }
     let path = config.file.as_ref().ok_or_else(|| io::Error::other(NO_FILE))?;
     access(path, Access::WRITE_OK)
         .map_err(|error| not_writable(config, &describe(&error.into())))?;
