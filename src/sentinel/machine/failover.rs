@@ -123,7 +123,7 @@ impl Group {
         });
         let best = best.map(|(index, _)| index);
         // One that has just lost its connections, as after another Sentinel's order, is about to be back.
-        let is_awaited = |it: &Server| !(it.is_down() || (is_fresh(it) && it.is_connected()));
+        let is_awaited = |it: &Server| !(it.is_down() || (is_fresh(it) && it.commands.is_up()));
         let patience_ms = if best.is_some() { STRAGGLER_MS } else { SELECTION_MS };
         let awaits_master = cause == Cause::Coordinated && is_awaited(&self.master);
         if (awaits_master || self.replicas.iter().any(is_awaited))
@@ -242,6 +242,6 @@ impl Group {
 
 fn is_responsive(replica: &Server, cx: &Context) -> bool {
     !replica.is_down()
-        && replica.is_connected()
+        && replica.commands.is_up()
         && cx.age_ms(replica.commands.available_at_ms) <= 5 * cx.periods.ping
 }

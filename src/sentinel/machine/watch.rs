@@ -214,10 +214,10 @@ impl Group {
         };
         let is_master_sound = master.info.role == Role::Master
             && !master.is_down()
-            && master.is_connected()
+            && master.commands.is_up()
             && master.has_reported_within(2 * cx.periods.info, cx);
         let astray_ms = cx.age_ms(*replica.astray_since_ms.get_or_insert(cx.now_ms));
-        if astray_ms > wait_ms && is_master_sound && replica.is_connected() {
+        if astray_ms > wait_ms && is_master_sound && replica.commands.is_up() {
             replica.astray_since_ms = None;
             replica.follow(Some(master.address()), &self.settings, cx);
             self.notice(channel, Who::Replica(index), cx);

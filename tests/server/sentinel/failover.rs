@@ -80,6 +80,17 @@ fn count_until_stopped(writer: &mut Client) -> i64 {
 }
 
 #[test]
+fn a_replica_is_promoted_although_its_hello_channel_is_barred() {
+    let [master, replica] = master_and_replica(&[]);
+    replica.client().check("ACL SETUSER default resetchannels", "+OK");
+    let file = ConfigFile::new(&monitor(master.port(), 1));
+    let mut sentinel = file.start().client();
+    sentinel.check(QUICK, "+OK");
+    wait_until("a failover begins", || !sentinel.call("SENTINEL FAILOVER main").is_error());
+    wait_until_master_is(replica.port(), &mut sentinel);
+}
+
+#[test]
 fn a_renamed_command_is_sent_under_its_new_name() {
     let [master, replica] = master_and_replica(&["--rename-command slaveof obey"]);
     let config = monitor(master.port(), 1) + "sentinel rename-command main slaveof obey\n";

@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use tempfile::TempDir;
 
 use super::{ConfigFile, QUICK, master_and_replica, wait_until_master_is, wait_until_whole};
-use crate::harness::{Client, Compiled, Server, bulks};
+use crate::harness::{Client, Compiled, Server, bulks, wait_until};
 
 /// The names `first` and `second` stand for loopback, until their files are removed.
 struct Resolver {
@@ -64,7 +64,8 @@ fn a_server_that_is_known_by_name_and_listed_by_address_is_handed_its_place_back
     let mut sentinel = resolver.start(&file);
     for successor in [&replica, &master] {
         wait_until_whole(&mut sentinel, 0);
-        sentinel.check("SENTINEL FAILOVER main COORDINATED", "+OK");
+        let order = "SENTINEL FAILOVER main COORDINATED";
+        wait_until("a failover begins", || !sentinel.call(order).is_error());
         wait_until_master_is(successor.port(), &mut sentinel);
     }
 }
