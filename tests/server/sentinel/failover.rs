@@ -7,12 +7,24 @@ use rustix::process::Signal;
 use super::{
     ConfigFile, QUICK, master_and_replica, monitor, wait_until_master_is, wait_until_whole,
 };
-use crate::harness::{Client, wait_until};
+use crate::harness::{Client, Frame, Server, wait_until};
 
 /// What `docs/sentinel.md` grants a Sentinel's user on the servers.
 fn documented_rights() -> &'static str {
     let page = include_str!("../../../docs/sentinel.md");
     page.lines().find_map(|line| line.strip_prefix("user sentinel on >secret ")).unwrap()
+}
+
+/// A change of role disconnects the clients, so it may take several attempts. Returns the reply to the last line.
+fn ask(server: &Server, lines: &[&str]) -> Frame {
+    let mut reply = None;
+    wait_until("the server answers", || {
+        let mut client = server.client();
+        client.send_raw(lines.join("\r\n") + "\r\n");
+        reply = lines.iter().map(|_| client.try_read().ok()).reduce(Option::and).flatten();
+        reply.is_some()
+    });
+    reply.unwrap()
 }
 
 #[test]
@@ -45,10 +57,8 @@ fn three_sentinels_with_users_of_their_own_replace_a_dead_master() {
         assert_eq!(sentinel.read().texts(), ["message", "+switch-master", &switch]);
         assert!(file.text().contains(&monitor(replica.port(), 2)));
     }
-    let mut client = replica.client();
-    client.check("AUTH a", "+OK");
-    client.check("SET k v", "+OK");
-    client.check("ACL LOG", "*0");
+    assert_eq!(ask(&replica, &["AUTH a", "SET k v"]).text(), "OK");
+    assert!(ask(&replica, &["AUTH a", "ACL LOG"]).items().is_empty());
 }
 
 #[test]
@@ -65,7 +75,7 @@ fn a_coordinated_failover_loses_no_write() {
     wait_until_master_is(replica.port(), &mut sentinel);
     let acknowledged = writing.join().unwrap();
     wait_until_whole(&mut sentinel, 0);
-    assert!(replica.client().call("INCR n").int() > acknowledged);
+    assert!(ask(&replica, &["INCRBY n 0"]).int() >= acknowledged);
 }
 
 fn count_until_stopped(writer: &mut Client) -> i64 {
@@ -101,5 +111,5 @@ fn a_renamed_command_is_sent_under_its_new_name() {
     sentinel.check("SENTINEL FAILOVER main", "+OK");
     wait_until_master_is(replica.port(), &mut sentinel);
     wait_until_whole(&mut sentinel, 0);
-    assert_eq!(master.client().info_field("master_port"), replica.port().to_string());
+    assert_eq!(ask(&master, &["ROLE"]).items()[2].int(), i64::from(replica.port()));
 }
