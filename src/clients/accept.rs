@@ -13,14 +13,17 @@ use crate::net::{Net, Peer, Transport};
 const MAX_PER_TURN: usize = 1000;
 
 const TOO_MANY: &str = "-ERR max number of clients reached\r\n";
+const TOO_MANY_WITH_BUS: &str = "-ERR max number of clients + cluster connections reached\r\n";
 const PROTECTED: &str = "-DENIED Redis is running in protected mode because protected mode is enabled and \
     no password is set for the default user. Only connections from this machine are accepted. To let others \
     in, set a password with 'requirepass', or, on a network that you trust, set 'protected-mode no'. Either \
     can go in the config file, on the command line, or in a CONFIG SET from this machine.\r\n";
 
 impl Clients {
+    /// The links of a cluster's bus count towards `maxclients`, since they take descriptors too.
     pub fn accept(
         &mut self,
+        bus_links: usize,
         net: &mut Net,
         config: &Config,
         acl: &Acl,
@@ -31,13 +34,13 @@ impl Clients {
             let Some((mut socket, peer, transport)) = net.listeners_mut().accept(config) else {
                 return;
             };
-            let refusal = self.refusal(&peer, config, acl);
+            let refusal = self.refusal(&peer, bus_links, config, acl);
             stats.connections_rejected += u64::from(refusal.is_some());
             match (refusal, transport) {
                 // A new socket has room for this, and if it has gone there is nobody to tell.
                 (Some(refusal), Transport::Plain) => _ = socket.write(refusal.as_bytes()),
                 // Telling takes a handshake, and that takes a client's place.
-                (Some(TOO_MANY), Transport::Tls) => {}
+                (Some(TOO_MANY | TOO_MANY_WITH_BUS), Transport::Tls) => {}
                 _ => match (self.open((socket, peer, transport), net, config, acl, now), refusal) {
                     (Ok(_), None) => stats.connections_received += 1,
                     (Ok(id), Some(refusal)) => {
@@ -49,9 +52,15 @@ impl Clients {
         }
     }
 
-    fn refusal(&self, peer: &Peer, config: &Config, acl: &Acl) -> Option<&'static str> {
-        if self.sessions.len() >= config.maxclients {
-            return Some(TOO_MANY);
+    fn refusal(
+        &self,
+        peer: &Peer,
+        bus_links: usize,
+        config: &Config,
+        acl: &Acl,
+    ) -> Option<&'static str> {
+        if self.sessions.len() + bus_links >= config.maxclients {
+            return Some(if config.cluster_enabled { TOO_MANY_WITH_BUS } else { TOO_MANY });
         }
         let lacks_password = acl.default_account().user().takes_any_password();
         (config.protected_mode && lacks_password && !peer.is_local()).then_some(PROTECTED)

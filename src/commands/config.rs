@@ -102,7 +102,10 @@ pub(super) fn rewrite(
     write: fn(&Config) -> Result<(), RewriteError>,
 ) -> CommandResult {
     ctx.node.config.users = ctx.node.acl.to_statements(&ctx.node.config);
-    write(&ctx.node.config).map_err(|error| format!("ERR {error}"))?;
+    let mut config = ctx.node.config.clone();
+    // A node's master stands in `nodes.conf`. A config file that named it would stop the next start.
+    config.replicaof.take_if(|_| ctx.node.cluster.is_some());
+    write(&config).map_err(|error| format!("ERR {error}"))?;
     tracing::info!("CONFIG REWRITE executed with success.");
     ctx.ok()
 }

@@ -41,6 +41,14 @@ impl Node {
         }
     }
 
+    /// Tells the cluster the time and how the data stands.
+    pub fn brief_cluster(&mut self, keyspace: &Keyspace) -> Option<&mut Machine> {
+        let (time, data) = (Time::of(&self.clock), self.describe_data(keyspace));
+        let machine = self.cluster.as_mut()?.machine_mut();
+        machine.observe(time, data);
+        Some(machine)
+    }
+
     /// Lets a command change the cluster, and does what follows for this server. `None` without a cluster.
     ///
     /// The change is saved and announced at the end of the turn, before the command's reply leaves.
@@ -49,9 +57,7 @@ impl Node {
         keyspace: &mut Keyspace,
         work: impl FnOnce(&mut Machine) -> R,
     ) -> Option<R> {
-        let (time, data) = (Time::of(&self.clock), self.describe_data(keyspace));
-        let machine = self.cluster.as_mut()?.machine_mut();
-        machine.observe(time, data);
+        let machine = self.brief_cluster(keyspace)?;
         let result = work(machine);
         machine.settle();
         self.obey_cluster(keyspace);
@@ -122,8 +128,6 @@ impl Node {
                 self.replicate(keyspace, |replicator, keyspace| {
                     replicator.follow(keyspace, master)
                 });
-                // The master stands in `nodes.conf`. A config file that named it would stop the next start.
-                self.config.replicaof = None;
             }
             Action::AllowSync(is_allowed) => self.replication.allow_dialing(is_allowed),
             Action::Promote => {

@@ -9,7 +9,8 @@ use crate::resp::{Error, Reply};
 impl Node {
     pub fn accept_clients(&mut self) {
         let now = self.clock.last_reading();
-        self.clients.accept(&mut self.net, &self.config, &self.acl, &mut self.stats, now);
+        let links = self.cluster.as_ref().map_or(0, |cluster| cluster.bus().connection_count());
+        self.clients.accept(links, &mut self.net, &self.config, &self.acl, &mut self.stats, now);
     }
 
     /// Tells the owners of the connections that have closed.

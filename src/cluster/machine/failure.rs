@@ -106,6 +106,15 @@ impl Machine {
         }
     }
 
+    /// A master that has stood still for a whole timeout may have been replaced, and would lose the writes that wait.
+    pub(super) fn recover_from_stall(&mut self) {
+        let myself = self.topology.myself();
+        if self.topology.quorum() > 1 && self.topology.replicas_of(myself).next().is_some() {
+            self.down_until = self.down_until.max(self.time.now + REJOIN_WAITS[0]);
+            self.must_review = true;
+        }
+    }
+
     /// Decides whether this node serves clients.
     pub(super) fn review_state(&mut self) {
         let (mut voters, mut reachable, mut served_slots) = (0, 0, 0);

@@ -70,7 +70,7 @@ impl Machine {
                 .pinged_at
                 .is_some_and(|at| self.since(at) >= ASK_EVERY.min(self.settings.node_timeout))
         };
-        if is_forming || self.topology.members().any(is_lost) {
+        if self.topology.member_count() == 1 || self.topology.members().any(is_lost) {
             self.search.peers.resize_with(self.settings.peers.len(), Peer::default);
             (0..self.search.peers.len()).for_each(|index| self.ask_if_due(index, is_forming));
         }

@@ -130,7 +130,10 @@ impl Machine {
             self.take_gossip(sender, gossip);
         }
         if beat != Beat::Pong {
-            self.learn_own_host(local, beat == Beat::Meet, sender.is_some());
+            // A node that is all of its cluster has only its own name to go by.
+            let is_alone =
+                header.sender == self.topology.myself().id && self.topology.member_count() == 1;
+            self.learn_own_host(local, beat == Beat::Meet || is_alone, sender.is_some());
             self.send_heartbeat(link, Beat::Pong, sender, header.dialect);
         }
         if let Some(sender) = sender {
@@ -145,13 +148,13 @@ impl Machine {
     }
 
     /// A node knows its address only from where others reach it. That may have changed over a restart.
-    fn learn_own_host(&mut self, local: IpAddr, is_met: bool, is_member: bool) {
+    fn learn_own_host(&mut self, local: IpAddr, is_sought: bool, is_member: bool) {
         let own = &mut self.topology[MYSELF].address.host;
-        let is_open = own.is_empty() || is_met || (is_member && !self.knows_own_host);
+        let is_open = own.is_empty() || is_sought || (is_member && !self.knows_own_host);
         if !is_open || !self.settings.address.host.is_empty() {
             return;
         }
-        self.knows_own_host = is_met || is_member;
+        self.knows_own_host = is_member;
         let host = local.to_string();
         if **own != host {
             info!("IP address for this node updated to {host}");

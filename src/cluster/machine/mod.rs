@@ -200,7 +200,11 @@ impl Machine {
 
     /// Comes before each batch of input.
     pub fn observe(&mut self, time: Time, data: Data) {
+        let stall = time.now - self.next_tick_at.max(self.time.now);
         (self.time, self.data) = (time, data);
+        if stall > self.settings.node_timeout {
+            self.recover_from_stall();
+        }
         self.in_sync_at = data.master_heard_at.or(self.in_sync_at).filter(|_| !data.is_loading);
         let declines = self.settings.declines_failover || data.has_diverged;
         let myself = &mut self.topology[MYSELF];

@@ -50,7 +50,9 @@ impl<'a> Listing<'a> {
         let other = if is_tls { "tcp-port" } else { "tls-port" };
         let mut text = format!("{}:{port}@{},{}", address.host, address.bus_port, labels.hostname);
         _ = write!(text, ",{other}={other_port}");
-        if !labels.nodename.is_empty() {
+        // Redis would refuse the file over some of the marks that Valkey allows in a name.
+        let is_plain = |it: char| it.is_ascii_alphanumeric() || "-._".contains(it);
+        if !labels.nodename.is_empty() && labels.nodename.chars().all(is_plain) {
             _ = write!(text, ",nodename={}", labels.nodename);
         }
         self.line_with(member, &format!("{text},shard-id={shard}"))

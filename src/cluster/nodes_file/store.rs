@@ -12,6 +12,8 @@ pub struct Store {
     path: PathBuf,
     /// Holds the lock.
     file: File,
+    /// Given up for the time of a save, which must work while connections have taken all other descriptors.
+    spare: Option<File>,
 }
 
 impl Store {
@@ -24,7 +26,7 @@ impl Store {
             if file.metadata()?.ino() == path.metadata()?.ino() {
                 let mut text = Vec::new();
                 file.read_to_end(&mut text)?;
-                return Ok((Self { path: path.canonicalize()?, file }, text));
+                return Ok((Self { path: path.canonicalize()?, file, spare: None }, text));
             }
         };
         open().map_err(|error| about(path, error))
@@ -33,6 +35,7 @@ impl Store {
     /// The new file is locked before it gets the name, so that the name is never free.
     pub fn save(&mut self, text: &str) -> io::Result<()> {
         let draft_path = self.path.with_added_extension("tmp");
+        self.spare = None;
         let mut replace = || {
             let mut draft = File::create(&draft_path)?;
             lock(&draft)?;
@@ -42,7 +45,9 @@ impl Store {
             self.file = draft;
             sync_folder_of(&self.path)
         };
-        replace().map_err(|error| {
+        let outcome = replace();
+        self.spare = self.file.try_clone().ok();
+        outcome.map_err(|error| {
             _ = fs::remove_file(&draft_path);
             about(&self.path, error)
         })

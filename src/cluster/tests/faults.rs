@@ -81,6 +81,18 @@ fn a_minority_stops_serving_before_the_majority_replaces_its_master() {
 }
 
 #[test]
+fn a_master_that_has_stalled_takes_no_write_before_it_has_heard_the_others() {
+    let mut lab = Lab::of(1, 3, 6);
+    lab.simulation.freeze(0);
+    lab.wait_until("the failover", |lab| lab.master_of(3).is_none());
+    assert!(lab.view(0).is_ok());
+    lab.command(0, |_| ());
+    assert!(!lab.view(0).is_ok());
+    lab.simulation.thaw(0);
+    lab.converge();
+}
+
+#[test]
 fn two_masters_that_die_together_are_both_replaced_at_the_first_attempt() {
     let mut lab = Lab::of(1, 5, 10);
     [0, 1].into_iter().for_each(|master| lab.crash(master));

@@ -96,3 +96,15 @@ fn nodes_that_come_back_at_new_or_at_each_others_addresses_find_each_other() {
         }
     }
 }
+
+#[test]
+fn a_cluster_of_one_node_learns_its_new_address() {
+    let mut lab = Lab::new(1);
+    lab.name_peers(1, 0);
+    lab.add("");
+    lab.converge();
+    lab.world.borrow_mut().ips[0] = ip_of(9);
+    lab.restart(0);
+    lab.converge();
+    assert_eq!(*lab.view(0).myself().address.host, ip_of(9).to_string());
+}

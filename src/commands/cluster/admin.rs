@@ -15,7 +15,7 @@ pub fn subcommands() -> Vec<Command> {
             "",
             "Gives this node the greatest config epoch, without asking the others.",
         ),
-        change("failover", -2, fail_over).doc(
+        change("failover", -2, fail_over).flags(FROM_MASTER).doc(
             "3.0.0",
             "[FORCE | TAKEOVER]",
             "Makes this replica take its master's place.",
@@ -91,17 +91,14 @@ fn replicate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn fail_over(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let own_id = require_cluster(ctx)?.myself().id;
+    // A Valkey master that shuts down names its heir to all replicas, and that is always a Valkey.
+    if ctx.is_replayed() {
+        return ctx.ok();
+    }
+    require_cluster(ctx)?;
     let takeover = match args.len() {
         0 => Takeover::Agreed,
         1 => args.choice(&[("FORCE", Takeover::Forced), ("TAKEOVER", Takeover::Unilateral)])?,
-        // A Valkey master that shuts down names its heir to all of its replicas.
-        3 if ctx.is_replayed() && args.take_token("FORCE") && args.take_token("REPLICAID") => {
-            if args.bytes()? == own_id.as_ref() {
-                _ = steer(ctx, |machine| machine.fail_over(Takeover::Forced));
-            }
-            return ctx.ok();
-        }
         _ => return Err(errors::bad_subcommand(ctx.request)),
     };
     steer(ctx, |machine| machine.fail_over(takeover))?;

@@ -19,9 +19,13 @@ pub fn kill_links(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let machine = ctx.node.cluster.as_mut().ok_or(NO_CLUSTER)?.machine_mut();
     args.choice(&[("KILL", ())]).map_err(|_| errors::bad_subcommand(ctx.request))?;
     let (to, from) = (Direction::Outbound, Direction::Inbound);
-    let (directions, id) =
-        (args.choice(&[("TO", [to; 2]), ("FROM", [from; 2]), ("ALL", [to, from])]), args.bytes()?);
-    let directions = directions.or(Err(Error::new("ERR Unknown direction")))?;
+    let (way, id) = (args.bytes()?, args.bytes()?);
+    let directions = match &*way.to_ascii_uppercase() {
+        b"TO" => [to; 2],
+        b"FROM" => [from; 2],
+        b"ALL" => [to, from],
+        _ => return Err(errors::about("ERR Unknown direction ", way, "")),
+    };
     let member =
         machine.topology().find(id).ok_or_else(|| errors::about("ERR Unknown node ", id, ""))?;
     let links = machine.links().iter().filter(|(_, link)| {

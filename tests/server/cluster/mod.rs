@@ -89,7 +89,7 @@ impl Member {
         // Redis 7.0 does not know the interval.
         let is_known = |flag| flag != "--cluster-ping-interval" || program.is_none();
         let defaults = DEFAULTS.iter().filter(|[it, _]| !flags.contains(it) && is_known(*it));
-        let words = own.iter().chain(defaults).flatten().chain(flags);
+        let words = flags.iter().chain(own.iter().chain(defaults).flatten());
         let flags: Vec<_> = words.map(|word| word.to_string()).collect();
         let server = launch(program, &flags).expect("the node should start");
         let id = server.client().call("CLUSTER MYID").text();

@@ -81,3 +81,19 @@ fn real_servers_are_met_over_tls() {
         Cluster { members: vec![real, own] }.wait_until_agreed();
     }
 }
+
+#[test]
+#[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY"]
+fn a_replica_takes_the_cluster_commands_that_valkey_passes_on() {
+    let [.., valkey] = programs();
+    let start =
+        |is_real: bool| Member::start_at(Ports::reserve(), is_real.then_some(&*valkey), &[]);
+    let cluster = Cluster::join([true, false, true].map(start).into(), 1);
+    // Valkey answers once all its replicas have acknowledged it.
+    cluster[0].ok("CLUSTER SETSLOT 1 STABLE TIMEOUT 30000");
+    let mut client = cluster[0].client();
+    client.send("SHUTDOWN FAILOVER");
+    cluster[0].wait_for_exit();
+    wait_until("the link ends", || cluster[1].client().info_field("master_link_status") == "down");
+    assert!(!cluster[1].log().contains("diverged"));
+}

@@ -1,6 +1,9 @@
 //! The commands that describe and change a cluster, and `nodes.conf`.
 
 use std::fs;
+use std::net::TcpStream;
+
+use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
 use super::{Cluster, Member, Ports};
 use crate::harness::{Server, wait_until};
@@ -124,4 +127,37 @@ fn a_file_that_cannot_be_written_stops_the_node_unless_it_is_told_to_go_on() {
     client.send("CLUSTER ADDSLOTS 8");
     client.expect_closed();
     assert_eq!(node.wait_for_exit().code(), Some(1));
+}
+
+#[test]
+fn the_file_is_saved_while_links_have_taken_every_descriptor() {
+    let node = Member::start(&[]);
+    let mut client = node.client();
+    client.check("PING", "+PONG");
+    let limit = Rlimit { current: Some(40), maximum: Some(40) };
+    prlimit(Pid::from_raw(node.pid() as i32), Resource::Nofile, limit).unwrap();
+    let connect = |_| TcpStream::connect(("127.0.0.1", node.ports.bus_port())).unwrap();
+    let _links: Vec<_> = (0..50).map(connect).collect();
+    wait_until("none is left", || node.log().contains("Too many open files"));
+    client.check("CLUSTER ADDSLOTS 1", "+OK");
+    client.check("CLUSTER ADDSLOTS 2", "+OK");
+}
+
+#[test]
+fn links_count_towards_maxclients() {
+    let cluster = Cluster::start(2, 0, &[]);
+    let mut client = cluster[0].client();
+    wait_until("there are two links", || client.info_field("cluster_connections") == "2");
+    client.check("CONFIG SET maxclients 3", "+OK");
+    cluster[0].client().expect("-ERR max number of clients + cluster connections reached");
+}
+
+#[test]
+fn a_replicas_rewritten_config_names_no_master() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let replica = Member::start(&[file.path().to_str().unwrap()]);
+    let cluster = Cluster::join(vec![Member::start(&[]), replica], 1);
+    cluster[1].ok("CONFIG REWRITE");
+    let text = fs::read_to_string(file.path()).unwrap();
+    assert!(text.contains("cluster-enabled yes") && !text.contains("replicaof"), "{text}");
 }
