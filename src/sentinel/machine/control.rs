@@ -96,7 +96,11 @@ impl Machine {
         cx.is_unsaved = true;
         group.wake();
         if option.starts_with("auth-") {
-            group.disconnect(cx);
+            // Servers that have locked it out are on their way to counting as down.
+            for (_, server) in group.servers_mut() {
+                server.commands.renew(cx);
+                server.hellos.renew(cx);
+            }
         }
         let shown = if option == "auth-pass" { b"******".into() } else { values.join(&b' ') };
         let (master, shown) = (group.describe(Who::Master, cx), String::from_utf8_lossy(&shown));
@@ -165,7 +169,7 @@ impl Machine {
 
     pub fn set_options(&mut self, options: Options) {
         if options.credentials != self.cx.options.credentials {
-            self.peer_links.disconnect(&mut self.cx);
+            self.peer_links.renew(&mut self.cx);
         }
         (self.cx.options, self.cx.is_unsaved) = (options, true);
         self.wake_all();

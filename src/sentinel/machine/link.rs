@@ -134,6 +134,12 @@ impl Link {
         self.dialled_at_ms = Some(now_ms);
     }
 
+    /// Ends the connection, and begins the next without the usual pause.
+    pub fn renew(&mut self, cx: &mut Context) {
+        self.close(cx);
+        self.dialled_at_ms = None;
+    }
+
     /// Keeps the connection open and pinged. Returns whether it has just begun a new one.
     pub fn tend(&mut self, settings: &Settings, cx: &mut Context) -> bool {
         let period_ms = cx.periods.ping.min(settings.down_after_ms);

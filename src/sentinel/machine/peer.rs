@@ -84,7 +84,7 @@ impl PeerLinks {
             .for_each(|link| link.borrow_mut().close(cx));
     }
 
-    pub fn disconnect(&mut self, cx: &mut Context) {
-        self.0.iter().for_each(|link| link.borrow_mut().close(cx));
+    pub fn renew(&mut self, cx: &mut Context) {
+        self.0.iter().for_each(|link| link.borrow_mut().renew(cx));
     }
 }

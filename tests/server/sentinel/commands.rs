@@ -55,7 +55,9 @@ fn a_wrong_password_is_named_in_the_log() {
     wait_until("it is logged", || server.log().contains("Check 'sentinel auth-pass'"));
     let mut sentinel = server.client();
     sentinel.check(QUICK, "+OK");
-    sentinel.check("SENTINEL SET main auth-pass right", "+OK");
+    // It does not wait for the next attempt.
+    sentinel.check("SENTINEL DEBUG ping-period 600000", "+OK");
+    sentinel.check("SENTINEL SET main down-after-milliseconds 600000 auth-pass right", "+OK");
     wait_until("it has logged in", || field(&mut sentinel, "flags") == "master");
     assert!(!server.log().contains("right"));
 }
