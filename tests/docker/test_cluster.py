@@ -1,8 +1,10 @@
 """The cluster example forms itself, loses a master, and comes back whole at new addresses."""
 
+from ipaddress import ip_address
+
 import redis
 
-from engine import EXAMPLES, Project, free_subnet, run, wait_until
+from engine import EXAMPLES, Project, run, wait_until
 
 PASSWORD = "secret"
 KEYS_PER_ROUND = 300
@@ -47,7 +49,7 @@ def check_and_write(container, round_number):
 
 def test_the_example_survives_a_killed_master_and_new_addresses():
     file = EXAMPLES / "cluster" / "compose.yaml"
-    with Project(file, PASSWORD=PASSWORD, SUBNET=free_subnet()) as project:
+    with Project(file, PASSWORD=PASSWORD) as project:
         nodes = project.up()
         wait_until("the cluster has formed", lambda: is_whole(nodes.values()))
         master, replica, other = nodes["node-1"], nodes["node-4"], nodes["node-2"]
@@ -64,10 +66,13 @@ def test_the_example_survives_a_killed_master_and_new_addresses():
         wait_until("the failover", lambda: is_master(replica) and all(map(serves, survivors)))
         check_and_write(other, 1)
 
-        # The dead master has missed the failover, and all the addresses that it knows are gone.
-        project.compose("down")
-        moved = project.up(SUBNET=free_subnet())
-        assert not {it.address for it in moved.values()} & {it.address for it in nodes.values()}
+        # Docker hands out the lowest free address, so each node gets that of another.
+        project.compose("stop")
+        first, *others = sorted(nodes.values(), key=lambda node: ip_address(node.address))
+        for node in (*others, first):
+            run("docker", "start", node.id)
+        moved = project.up()
+        assert all(moved[name].address != node.address for name, node in nodes.items())
         wait_until("the nodes have found each other", lambda: is_whole(moved.values()))
         assert identities(moved) == ids
         assert is_master(moved["node-4"]) and not is_master(moved["node-1"])

@@ -31,9 +31,6 @@ networks:
   # Applications join this network, and give their cluster client the names of a few nodes.
   private:
     internal: true
-    ipam:
-      config:
-        - subnet: ${SUBNET:-10.213.1}.0/24
 
 volumes:
   node-1:
