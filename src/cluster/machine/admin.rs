@@ -219,6 +219,11 @@ impl Machine {
                 "Can't assign hashslot {slot} to a different node while I still hold keys for this hash slot."
             ));
         }
+        let is_open = self.topology.transfers.contains_key(&slot);
+        if !is_open && self.topology.owner_place(slot) == Some(owner) {
+            self.disclaimed.remove(slot);
+            return Ok(());
+        }
         let is_imported = self.topology.importing_from(slot).is_some();
         if owner == MYSELF || !is_imported {
             self.topology.transfers.remove(&slot);

@@ -34,7 +34,7 @@ impl Machine {
             self.topology[claimant].config_epoch = epoch;
             self.topology.current_epoch = self.topology.current_epoch.max(epoch);
             self.note_epoch_taken(epoch);
-            self.changed();
+            self.changed_about(claimant);
         }
         if self.topology[claimant].slots.get() == Some(claimed) && self.disclaimed.is_empty() {
             return;
@@ -49,7 +49,7 @@ impl Machine {
                 }
                 lost.extend((owner == Some(shard_master)).then_some(slot));
                 self.topology.assign(slot, Some(claimant));
-                self.changed();
+                self.changed_about(claimant);
             }
             self.disclaimed.remove(slot);
             held += 1;
@@ -67,6 +67,13 @@ impl Machine {
         }
     }
 
+    fn changed_about(&mut self, master: Place) {
+        match master == self.topology.shard_master() {
+            true => self.changed(),
+            false => self.changed_elsewhere(),
+        }
+    }
+
     fn is_open_to(&self, slot: Slot, epoch: u64) -> bool {
         // Whoever moves the keys of a slot also says when it has changed hands.
         self.topology.importing_from(slot).is_none()
@@ -78,6 +85,7 @@ impl Machine {
 
     /// Follows the loss of slots of this node's shard.
     fn give_way_to(&mut self, winner: Place, lost: Vec<Slot>) {
+        self.changed();
         let is_emptied = !self.topology[self.topology.shard_master()].is_voter();
         let is_failover = self.is_same_shard(MYSELF, winner);
         if is_emptied && (is_failover || self.settings.allows_replica_migration) {

@@ -92,7 +92,7 @@ impl Machine {
         member.declines_failover = header.flags.contains(NodeFlags::NO_FAILOVER);
         if header.current_epoch > self.topology.current_epoch {
             self.topology.current_epoch = header.current_epoch;
-            self.changed();
+            self.changed_elsewhere();
         }
         if header.is_paused {
             self.note_paused(sender, header.offset);

@@ -38,6 +38,7 @@ use crate::base::slot_set::SlotSet;
 use crate::config::HostAndPort;
 
 const TICK: Duration = Duration::from_millis(100);
+const TICKS_PER_LATE_SAVE: u64 = 10;
 
 /// What is to be done on the bus.
 pub enum Output {
@@ -118,6 +119,7 @@ pub struct Machine {
     next_tick_at: Reading,
     ticks: u64,
     must_save: bool,
+    has_unsaved_news: bool,
     /// Whether the state and the election are to be looked at before the next tick.
     must_review: bool,
     must_announce: bool,
@@ -162,6 +164,7 @@ impl Machine {
             next_tick_at: time.now,
             ticks: 0,
             must_save: true,
+            has_unsaved_news: false,
             must_review: true,
             must_announce: false,
             outputs: Vec::new(),
@@ -242,6 +245,7 @@ impl Machine {
         self.remind_heir();
         self.search_for_peers();
         self.tend_replica_migration();
+        self.must_save |= self.has_unsaved_news && self.ticks.is_multiple_of(TICKS_PER_LATE_SAVE);
         self.must_review = true;
     }
 
@@ -285,7 +289,7 @@ impl Machine {
     }
 
     pub fn note_saved(&mut self) {
-        self.must_save = false;
+        (self.must_save, self.has_unsaved_news) = (false, false);
     }
 
     pub fn take_outputs(&mut self) -> Vec<Output> {
@@ -310,7 +314,13 @@ impl Machine {
         (self.must_save, self.must_review) = (true, true);
     }
 
-    /// Likewise, if the others should hear of it at once.
+    /// For news of other shards, which their nodes would tell again. It is saved within a second, so that a
+    /// resharding does not have every node wait for its disk at each slot.
+    fn changed_elsewhere(&mut self) {
+        (self.has_unsaved_news, self.must_review) = (true, true);
+    }
+
+    /// As [`changed`](Self::changed), if the others should hear of it at once.
     fn changed_myself(&mut self) {
         self.changed();
         self.must_announce = true;

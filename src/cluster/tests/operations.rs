@@ -76,6 +76,10 @@ fn a_slot_that_only_its_new_owner_was_told_of_leaves_the_old_one() {
     lab.converge();
     assert_eq!(lab.view(5).owner(Slot::LAST).unwrap().id, to);
     assert_eq!(lab.node(2).deleted_slots, 1);
+    let has_saved = |lab: &Lab, node: usize| lab.world.borrow().files[node].contains(" 16383\n");
+    assert!([0, 2, 3, 5].iter().all(|&node| has_saved(&lab, node)));
+    lab.simulation.run_for(1000);
+    assert!(has_saved(&lab, 1) && has_saved(&lab, 4));
 }
 
 #[test]
