@@ -318,7 +318,8 @@ impl Net {
         let mut moved_bytes = 0;
         for mut conn in batch.drain(..) {
             let bytes = std::mem::take(&mut conn.moved_bytes) as u64;
-            moved_bytes += bytes;
+            // `CLUSTER INFO` counts those of the bus.
+            moved_bytes += if conn.owner == Owner::Bus { 0 } else { bytes };
             match task {
                 Task::Read(_) => {
                     conn.traffic.input_bytes += bytes;
