@@ -9,6 +9,7 @@
 //! within each round, and the result is a ratio.
 
 mod burst;
+mod cluster;
 mod dataset;
 mod eviction;
 mod failover;
@@ -72,6 +73,7 @@ fn main() {
     snapshots::compare(&options);
     mixed::compare(&options);
     eviction::compare(&options);
+    cluster::compare(&options);
     failover::compare(&options);
     if options.writes_docs {
         report::write().expect("the page and its chart");

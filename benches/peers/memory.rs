@@ -9,7 +9,7 @@ use crate::server::{Refusal, Server, call};
 use crate::table::{Better, Table, interleave};
 
 /// A few runs of the cron, which frees the buffers of the connection that brought the data.
-const SETTLING_TIME: Duration = Duration::from_millis(250);
+pub const SETTLING_TIME: Duration = Duration::from_millis(250);
 
 /// Long enough for the peers' allocators and for the defragmentation to give back what they will.
 const RELEASE_TIME: Duration = Duration::from_secs(15);

@@ -49,7 +49,7 @@ fn command() -> Command {
     Command::new("peers").about("Measures Spindle beside other servers").args([
         Arg::new("filter").action(ArgAction::Append).help(
             "Run only the measures whose name contains one of these, such as speed, sweep, sweep/hash/hget/, floor, latency, \
-             memory, burst, model, crowding, idle, scale, tenfold, limits, snapshot, mixed/, eviction, failover or speed/get-16",
+             memory, burst, model, crowding, idle, scale, tenfold, limits, snapshot, mixed/, cluster/, eviction, failover or speed/get-16",
         ),
         option("peer", "NAME=PATH", "A server to compare with; may be repeated")
             .action(ArgAction::Append)

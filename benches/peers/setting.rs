@@ -25,6 +25,8 @@ pub enum Setting {
     Subscribers,
     /// One of the same kind, on the load's core.
     Replica,
+    /// The only node of a cluster.
+    Cluster,
 }
 
 /// A server on its own core.
@@ -47,6 +49,9 @@ impl Stage {
                 format!("--maxclients {} --tcp-backlog 4096", 2 * MANY_CLIENTS)
             }
             (Setting::Replica, _) => "--repl-diskless-sync-delay 0".into(),
+            (Setting::Cluster, _) => {
+                format!("--cluster-enabled yes --cluster-port {}", free_port()?)
+            }
             _ => String::new(),
         };
         let flags: Vec<_> = flags.split_whitespace().collect();
@@ -55,6 +60,7 @@ impl Stage {
             Self { server, tls_port, setting, replica: None, _certificates: certificates };
         match setting {
             Setting::Subscribers => Core::Client.pin(|| stage.subscribe())?,
+            Setting::Cluster => take_all_slots(&stage.server)?,
             Setting::Replica => {
                 stage.replica = Some(Core::Client.pin(|| replicate(&stage.server, contender))?)
             }
@@ -100,6 +106,13 @@ pub fn replicate(master: &Server, contender: &Contender) -> Result<Server, Refus
         call(&mut connection, &["WAIT", "1", "10"]).is_ok_and(|count| count == Frame::Int(1))
     });
     Ok(replica)
+}
+
+fn take_all_slots(server: &Server) -> Result<(), Refusal> {
+    let mut connection = server.connect()?;
+    call(&mut connection, &["CLUSTER", "ADDSLOTSRANGE", "0", "16383"])?;
+    wait_until("the node serves", || call(&mut connection, &["EXISTS", "key"]).is_ok());
+    Ok(())
 }
 
 fn free_port() -> io::Result<u16> {

@@ -112,6 +112,21 @@ pub fn compare(options: &Options) {
     }
 }
 
+/// Thousands of requests per CPU-second, in one of the workloads above, for servers in settings of their own.
+pub fn measure_each(
+    name: &str,
+    subjects: &[(&Contender, Setting)],
+    options: &Options,
+) -> Vec<Series> {
+    let mut workloads =
+        WORKLOADS.iter().chain(FURTHER_WORKLOADS.iter().map(|(workload, _)| workload));
+    let workload = workloads.find(|it| it.0.strip_prefix("speed/") == Some(name)).expect(name);
+    let rigs = subjects.iter().map(|&(contender, setting)| {
+        Rig::new(contender, workload, setting, options.keys, options.value_bytes)
+    });
+    measure(rigs.collect(), options, |seconds| 1e-3 / seconds)
+}
+
 pub fn compare_with_floor(options: &Options) {
     let title =
         "Speed beside a server that only answers +OK, in thousands of requests per CPU-second";
