@@ -27,6 +27,8 @@ pub struct Topology {
     members: Vec<Option<Member>>,
     places: HashMap<NodeId, Place>,
     owners: Box<[Option<Place>; Slot::COUNT]>,
+    /// This node's again. Each command asks for one, and this is small enough to stay in the processor's cache.
+    own_slots: SlotSet,
     pub(super) transfers: BTreeMap<Slot, Transfer>,
     pub(super) current_epoch: u64,
     pub(super) last_vote_epoch: u64,
@@ -93,13 +95,15 @@ impl Topology {
 
     #[inline]
     pub fn is_mine(&self, slot: Slot) -> bool {
-        self.owner_place(slot) == Some(MYSELF)
+        self.own_slots.contains(slot)
     }
 
     /// Whether all commands about the slot run here: it is this node's, not on the move, and the cluster is up.
     #[inline]
     pub fn is_settled_here(&self, slot: Slot) -> bool {
-        self.is_ok && self.is_mine(slot) && !self.transfers.contains_key(&slot)
+        self.is_ok
+            && self.is_mine(slot)
+            && (self.transfers.is_empty() || !self.transfers.contains_key(&slot))
     }
 
     /// The member that has all of these slots, if one has.
@@ -157,6 +161,7 @@ impl Topology {
             places: HashMap::from([(myself.id, MYSELF)]),
             members: vec![Some(myself)],
             owners: Box::new([None; Slot::COUNT]),
+            own_slots: SlotSet::default(),
             transfers: BTreeMap::new(),
             current_epoch: 0,
             last_vote_epoch: 0,
@@ -237,6 +242,11 @@ impl Topology {
 
     pub(super) fn assign(&mut self, slot: Slot, owner: Option<Place>) {
         let old = std::mem::replace(&mut self.owners[slot.index()], owner);
+        _ = if owner == Some(MYSELF) {
+            self.own_slots.insert(slot)
+        } else {
+            self.own_slots.remove(slot)
+        };
         old.into_iter().for_each(|old| self[old].slot_count -= 1);
         owner.into_iter().for_each(|owner| self[owner].slot_count += 1);
         self.layout_version += 1;

@@ -23,6 +23,11 @@ pub fn commands() -> Vec<Command> {
 
 /// Usage, summary and handler. The usage starts with the name, and brackets mark what is optional.
 const SUBCOMMANDS: &[(&str, &str, Handler)] = &[
+    (
+        "ALLOCSIZE-SLOTS-ASSERT 0|1",
+        "As KEYSIZES-HIST-ASSERT, which checks the sizes of a cluster's slots too.",
+        audit_sizes,
+    ),
     ("AOF-FLUSH-SLEEP microseconds", "Delays each write to the AOF.", aof_flush_sleep),
     (
         "ASM-TRIM-METHOD DEFAULT|ACTIVE|NONE [microseconds]",

@@ -3,10 +3,11 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use super::cluster::parse_slot;
 use super::prelude::*;
-use crate::monitoring::hot_keys::{Plan, Ranking, Survey};
-
-const LAST_SLOT: u16 = 16_383;
+use crate::base::slot::Slot;
+use crate::base::slot_set::SlotSet;
+use crate::monitoring::hot_keys::{Cost, Plan, Ranking, Survey};
 
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
@@ -44,12 +45,10 @@ fn start(ctx: &mut Ctx, mut args: Args) -> CommandResult {
                 plan.sample_ratio =
                     number(&mut args, 1..=i32::MAX.into(), "ERR SAMPLE ratio must be positive")?
             }
-            (b"SLOTS", 1..) if ctx.db.is_clustered() => {
-                return Err(Error::new("ERR SLOTS is not supported. Use CLUSTER SLOT-STATS."));
+            (b"SLOTS", 1..) if plan.slots.is_some() => {
+                return Err(Error::new("ERR SLOTS parameter already specified"));
             }
-            (b"SLOTS", 1..) => {
-                return Err(Error::new("ERR SLOTS parameter cannot be used in non-cluster mode"));
-            }
+            (b"SLOTS", 1..) => plan.slots = Some(slots(ctx, &mut args)?),
             _ => return Err(errors::SYNTAX),
         }
     }
@@ -60,6 +59,22 @@ fn start(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn number(args: &mut Args, range: RangeInclusive<i64>, error: &'static str) -> Result<u32, Error> {
     args.int_within(range).map(|number| number as u32).or(Err(Error::new(error)))
+}
+
+fn slots(ctx: &Ctx, args: &mut Args) -> Result<SlotSet, Error> {
+    let no_cluster = Error::new("ERR SLOTS parameter cannot be used in non-cluster mode");
+    let (topology, mut slots) = (ctx.node.topology().ok_or(no_cluster)?, SlotSet::default());
+    let count = number(args, 1..=16_384, "ERR SLOTS count must be between 1 and 16384")?;
+    let words = args.split_off(count as usize);
+    for word in words.ok_or(Error::new("ERR not enough slot numbers provided"))?.iter() {
+        let slot = parse_slot(word)?;
+        if !topology.is_my_shards(slot) {
+            return Err(format!("ERR slot {slot} not handled by this node").into());
+        } else if !slots.insert(slot) {
+            return Err(Error::new("ERR duplicate slot number"));
+        }
+    }
+    Ok(slots)
 }
 
 fn metrics(args: &mut Args) -> Result<Plan, Error> {
@@ -82,9 +97,14 @@ fn metrics(args: &mut Args) -> Result<Plan, Error> {
         (false, false) => {
             Err(Error::new("ERR METRICS no valid metrics passed. Supported: CPU|NET"))
         }
-        (ranks_by_time, ranks_by_bytes) => {
-            Ok(Plan { ranks_by_time, ranks_by_bytes, count: 10, duration: None, sample_ratio: 1 })
-        }
+        (ranks_by_time, ranks_by_bytes) => Ok(Plan {
+            ranks_by_time,
+            ranks_by_bytes,
+            count: 10,
+            duration: None,
+            sample_ratio: 1,
+            slots: None,
+        }),
     }
 }
 
@@ -110,21 +130,41 @@ fn get(Ctx { node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
         reply.null();
         return Ok(Done);
     };
-    let (plan, cpu) = (survey.plan, survey.cpu_time());
+    let (plan, cpu) = (&survey.plan, survey.cpu_time());
     let field = |reply: &mut Reply, name: &str, value: u128| {
         reply.bulk(name);
         reply.int(value);
     };
+    let has_slots = plan.slots.is_some();
+    let sums = [
+        (has_slots && plan.sample_ratio > 1, "sampled-commands-selected-slots", survey.sampled),
+        (has_slots, "all-commands-selected-slots", survey.selected),
+        (true, "all-commands-all-slots", survey.total),
+    ];
+    let sums: Vec<_> = sums.into_iter().filter(|&(is_shown, ..)| is_shown).collect();
     reply.array(1);
-    reply.map(7 + 3 * usize::from(plan.ranks_by_time) + 2 * usize::from(plan.ranks_by_bytes));
+    reply.map(
+        5 + 2 * sums.len()
+            + 3 * usize::from(plan.ranks_by_time)
+            + 2 * usize::from(plan.ranks_by_bytes),
+    );
     field(reply, "tracking-active", survey.is_running().into());
     field(reply, "sample-ratio", plan.sample_ratio.into());
     reply.bulk("selected-slots");
-    reply.array(1);
-    reply.array(2);
-    [0, LAST_SLOT].into_iter().for_each(|slot| reply.int(slot));
-    field(reply, "all-commands-all-slots-us", (survey.total.time_ns / 1000).into());
-    field(reply, "net-bytes-all-commands-all-slots", survey.total.bytes.into());
+    let is_served = |&slot: &Slot| node.topology().is_none_or(|it| it.is_my_shards(slot));
+    let slots = plan.slots.clone().unwrap_or_else(|| Slot::all().filter(is_served).collect());
+    reply.array(slots.ranges().count());
+    for (first, last) in slots.ranges() {
+        let ends = &[first, last][..1 + usize::from(first != last)];
+        reply.array(ends.len());
+        ends.iter().for_each(|slot| reply.int(slot.number()));
+    }
+    for &(_, name, Cost { time_ns, .. }) in &sums {
+        field(reply, &format!("{name}-us"), (time_ns / 1000).into());
+    }
+    for &(_, name, Cost { bytes, .. }) in &sums {
+        field(reply, &format!("net-bytes-{name}"), bytes.into());
+    }
     field(reply, "collection-start-time-unix-ms", survey.started_at.0 as u128);
     field(reply, "collection-duration-ms", survey.elapsed().as_millis());
     if plan.ranks_by_time {

@@ -135,10 +135,25 @@ pub fn step_cluster(state: &mut State) {
 
 /// Takes a step of the migrations of slots, and of deleting what they leave behind.
 pub fn migrate(state: &mut State, until: Instant) {
+    catch_up_with_feeds(state, until);
     outside_commands(state, |State { keyspace, node }| {
         routing::follow_layout(node);
         node.migrate(keyspace, |migrations, cx| migrations.step(cx, until));
     });
+}
+
+/// The source of a migration speaks for many clients. One read in each turn would let it fall behind them.
+fn catch_up_with_feeds(state: &mut State, until: Instant) {
+    for id in state.node.migrations.feeds(state.node.clients.sessions()) {
+        while state.node.net.has_input(id) && Instant::now() < until {
+            let State { keyspace, node } = state;
+            node.net.read_now(id, parse_rules(&node.config));
+            node.clock.read();
+            while run_client(keyspace, node, id, &mut Prefetcher::default())
+                == Progress::Interrupted
+            {}
+        }
+    }
 }
 
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {

@@ -6,6 +6,7 @@
 use std::rc::Rc;
 
 use crate::base::hash::Key;
+use crate::base::slot::Slot;
 use crate::clients::Notice;
 use crate::commands::{Command, Ctx, Origin};
 use crate::monitoring::command_log::{self, Excess, LoggedCommand};
@@ -32,11 +33,16 @@ pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: us
         let (request_bytes, reply_bytes) = (ctx.request.wire_bytes() as u64, reply_bytes as u64);
         log_if_over(ctx, command, Excess::LargeRequest, request_bytes);
         log_if_over(ctx, command, Excess::LargeReply, reply_bytes);
+        let slot = slot_of(ctx, command);
         if let Some(survey) = ctx.node.observers.running_survey() {
-            survey.note(Cost { time_ns: duration_ns, bytes: request_bytes + reply_bytes }, || {
-                let keys = command.spec.keys_in(ctx.request).unwrap_or_default();
-                keys.iter().filter_map(|&(index, _)| ctx.request.get(index)).collect()
-            });
+            survey.note(
+                Cost { time_ns: duration_ns, bytes: request_bytes + reply_bytes },
+                slot,
+                || {
+                    let keys = command.spec.keys_in(ctx.request).unwrap_or_default();
+                    keys.iter().filter_map(|&(index, _)| ctx.request.get(index)).collect()
+                },
+            );
         }
     }
     if ctx.node.config.charges_slots() {
@@ -50,13 +56,20 @@ pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: us
     }
 }
 
+/// What is replayed has not been routed.
+fn slot_of(ctx: &Ctx, command: &Command) -> Option<Slot> {
+    match ctx.db.is_clustered() && ctx.is_replayed() {
+        true => command.spec.slot_of(ctx.request),
+        false => ctx.session.slot,
+    }
+}
+
 /// A client's time and reply count for its whole request, and its input for each command that it has sent. A master's
 /// transaction may span slots, so there each command counts by itself.
 fn charge_slot(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: usize) {
     const MULTI_BYTES: usize = "*1\r\n$5\r\nMULTI\r\n".len();
     let is_replayed = ctx.is_replayed();
-    let slot = if is_replayed { command.spec.slot_of(ctx.request) } else { ctx.session.slot };
-    let Some(slot) = slot.filter(|_| ctx.origin != Origin::Script) else { return };
+    let Some(slot) = slot_of(ctx, command).filter(|_| ctx.origin != Origin::Script) else { return };
     let (is_whole, Node { stats, replication, .. }) = (ctx.stands_alone(), &mut *ctx.node);
     if is_whole || is_replayed {
         stats.charge_slot(command.id, slot, duration_ns);

@@ -137,7 +137,9 @@ fn route_unsettled(
             _ => Err(Detour::Split),
         };
     }
-    let may_use_replica = is_about_channels || session.reads_from_replica;
+    // A replica may be told to trim a slot before it has heard who has that now.
+    let has_all_keys = !ctx.db.hidden_slots().contains(slot);
+    let may_use_replica = is_about_channels || session.reads_from_replica && has_all_keys;
     match is_served_here(node, slot, may_use_replica && !flags.contains(Flags::WRITE)) {
         true => Ok(()),
         false => Err(Detour::Moved(slot)),

@@ -201,6 +201,7 @@ impl Keyspace {
             records.for_each(|record| counted.change(KeyView(record), 1));
             let kept = database.sizes.clone().unwrap_or_default();
             assert!(*kept == counted, "the counts of keys by size have gone wrong");
+            assert!(database.keys.are_slot_figures_right(), "the sizes of slots have gone wrong");
         }
     }
 }

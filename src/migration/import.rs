@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use super::link::{Link, printable, refusal};
 use super::{Context, Migrations, Request, Setback, Stage, Task, trim, verb};
-use crate::base::ids::Milestone;
+use crate::base::ids::{ConnId, Milestone};
 use crate::base::slot::Slot;
+use crate::clients::Sessions;
 use crate::cluster::NodeId;
 use crate::resp::Error;
 
@@ -80,6 +81,15 @@ impl Migrations {
     /// Whether this client is bringing the keys of this slot.
     pub fn expects(&self, client: u64, slot: Slot) -> bool {
         self.imports.iter().any(|it| it.is_fed_by(client) && it.task.slots.contains(slot))
+    }
+
+    /// The connections over which keys are arriving.
+    pub fn feeds(&self, sessions: &Sessions) -> Vec<ConnId> {
+        let conns = self.imports.iter().filter_map(|import| match &import.state {
+            State::Receiving(feed) => sessions.conn_of(feed.client),
+            State::Waiting(_) | State::Asking(..) => None,
+        });
+        conns.collect()
     }
 
     /// Whether the next command of this client may run. If something is in the way, that ends the import.

@@ -1,17 +1,19 @@
 //! Which keys cost the most time and traffic, from `HOTKEYS START` on.
 
 use std::collections::HashMap;
+use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
 use crate::base::clock::UnixMs;
 use crate::base::process::CpuTime;
+use crate::base::slot::Slot;
+use crate::base::slot_set::SlotSet;
 
 /// Once a ranking has more keys, or longer names, its cheaper half is forgotten.
 const MAX_KEYS: usize = 4096;
 const MAX_NAME_BYTES: usize = 4 << 20;
 
 /// What `HOTKEYS START` asks for.
-#[derive(Clone, Copy)]
 pub struct Plan {
     pub ranks_by_time: bool,
     pub ranks_by_bytes: bool,
@@ -20,6 +22,8 @@ pub struct Plan {
     pub duration: Option<Duration>,
     /// The keys of one command in so many are looked at.
     pub sample_ratio: u32,
+    /// In a cluster, if not all are wanted.
+    pub slots: Option<SlotSet>,
 }
 
 /// What commands have cost.
@@ -27,6 +31,13 @@ pub struct Plan {
 pub struct Cost {
     pub time_ns: u64,
     pub bytes: u64,
+}
+
+impl AddAssign for Cost {
+    fn add_assign(&mut self, other: Self) {
+        self.time_ns += other.time_ns;
+        self.bytes += other.bytes;
+    }
 }
 
 pub struct Survey {
@@ -37,6 +48,9 @@ pub struct Survey {
     /// How long it has run, and the process's CPU time by then.
     end: Option<(Duration, CpuTime)>,
     pub total: Cost,
+    /// Of the commands about the plan's slots, and of those among them that were sampled.
+    pub selected: Cost,
+    pub sampled: Cost,
     /// What the survey itself has taken.
     pub own_time: Duration,
     pub by_time_ns: Ranking,
@@ -52,6 +66,8 @@ impl Survey {
             cpu_at_start: CpuTime::of_process(),
             end: None,
             total: Cost::default(),
+            selected: Cost::default(),
+            sampled: Cost::default(),
             own_time: Duration::ZERO,
             by_time_ns: Ranking::default(),
             by_bytes: Ranking::default(),
@@ -85,12 +101,22 @@ impl Survey {
     }
 
     /// Shares out what a command has cost among its keys, which are asked for only if it is sampled.
-    pub fn note<'a>(&mut self, cost: Cost, keys: impl FnOnce() -> Vec<&'a [u8]>) {
-        self.total.time_ns += cost.time_ns;
-        self.total.bytes += cost.bytes;
+    pub fn note<'a>(
+        &mut self,
+        cost: Cost,
+        slot: Option<Slot>,
+        keys: impl FnOnce() -> Vec<&'a [u8]>,
+    ) {
+        self.total += cost;
+        if self.plan.slots.as_ref().is_some_and(|slots| !slot.is_some_and(|it| slots.contains(it)))
+        {
+            return;
+        }
+        self.selected += cost;
         if fastrand::u32(..self.plan.sample_ratio) > 0 {
             return;
         }
+        self.sampled += cost;
         let (start, keys) = (Instant::now(), keys());
         for key in &keys {
             if self.plan.ranks_by_time {

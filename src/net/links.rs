@@ -13,8 +13,13 @@ const NO_RULES: ParseRules = ParseRules::new(0, |_| None);
 impl Net {
     /// Reads now, if the socket is known to have input.
     pub fn read_link(&mut self, id: ConnId) {
+        self.read_now(id, NO_RULES);
+    }
+
+    /// Likewise for a client, whose input is parsed.
+    pub fn read_now(&mut self, id: ConnId, rules: ParseRules) {
         self.batch.extend(self.conns[id.0].take_if(|conn| conn.input == Flow::Listed));
-        self.read_batch(NO_RULES);
+        self.read_batch(rules);
     }
 
     /// Writes now, if there is output and the socket may have room. Returns the bytes that it has taken.

@@ -73,6 +73,8 @@ def harness(unit: Unit) -> list[str]:
         return [f"tests/{folder}/run.tcl", "--single", f"{name}.tcl"]
     words = ["tests/test_helper.tcl", "--single", unit.name]
     words += ["--durable", "--no-latency", "--clients", "1", "--timeout", str(STALL_SECS)]
+    # Without a module, the servers of these tests would never start.
+    words += ["--tags", "-modules"] if unit.group == "migration" else []
     return words + [word for name in entries("skip.txt") for word in ("--skiptest", name)]
 
 

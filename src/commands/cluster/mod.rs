@@ -10,6 +10,7 @@ mod scan;
 mod slot_stats;
 mod views;
 
+pub(super) use self::ownership::parse_slot;
 use super::command::Handler;
 use super::prelude::*;
 use crate::cluster::{Machine, Refusal, Topology};

@@ -26,7 +26,7 @@ pub fn subcommands() -> Vec<Command> {
     ]
 }
 
-pub(super) fn parse_slot(word: &[u8]) -> Result<Slot, Error> {
+pub fn parse_slot(word: &[u8]) -> Result<Slot, Error> {
     parse_i64(word).and_then(Slot::new).ok_or(Error::new("ERR Invalid or out of range slot"))
 }
 

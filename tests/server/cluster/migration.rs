@@ -2,13 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use rustix::process::Signal;
 
 use super::resharding::{check_contents, fill};
 use super::routing::redirect;
 use super::{Cluster, Member};
-use crate::harness::{Frame, bulks, wait_until};
+use crate::harness::{Client, Frame, bulks, wait_until};
 
 /// A move of slots, as one of its two nodes sees it.
 struct Task<'a>(&'a Member, String);
@@ -54,6 +55,7 @@ fn begin_slowly(cluster: &Cluster) -> Task<'_> {
 #[test]
 fn slots_move_with_their_keys_libraries_and_databases_to_the_target_and_its_replica() {
     let cluster = Cluster::start(2, 2, &["--cluster-databases", "2"]);
+    cluster.members.iter().for_each(|node| node.ok("DEBUG ALLOCSIZE-SLOTS-ASSERT 1"));
     let mut source = cluster[0].client();
     fill(&mut source);
     source.check("HPEXPIREAT {bar}hash 9999999999999 FIELDS 1 a", "*1\r\n:1");
@@ -260,7 +262,7 @@ fn the_nodes_log_in_to_each_other_as_replicas_do() {
     let mut clients = cluster.clients();
     clients.iter_mut().for_each(|client| client.check("CONFIG SET requirepass secret", "+OK"));
     clients[1].call("CLUSTER MIGRATION IMPORT 5061 5061").text();
-    let reaches = |clients: &mut [crate::harness::Client], name, text| {
+    let reaches = |clients: &mut [Client], name, text| {
         wait_until(text, || {
             let status = clients[1].call("CLUSTER MIGRATION STATUS ALL");
             status.items()[0].field(name).unwrap().text().contains(text)
@@ -307,4 +309,28 @@ fn a_move_that_makes_no_sense_is_refused() {
     assert!(client.call("SET bar 1").is_error());
     client.expect_closed();
     wait_until("nothing is left", || stored_keys(&cluster[0]) == 0);
+}
+
+#[test]
+fn a_slow_script_on_the_target_only_delays_a_move() {
+    let cluster = Cluster::start(2, 0, &["--busy-reply-threshold", "1"]);
+    cluster[0].ok("SET bar 1");
+    // The move waits for this save, while the target is already expecting its keys.
+    cluster[0].ok("CONFIG SET rdb-key-save-delay 100000000");
+    let mut source = cluster[0].client();
+    source.call("BGSAVE").text();
+    let task = Task::import(&cluster[1], "5061 5061");
+    task.at(&cluster[0]).reaches("wait-bgsave-start");
+    let (mut runner, mut other) = cluster[1].two_clients();
+    runner.send("EVAL \"while true do end\" 0");
+    wait_until("it is busy", || other.call("PING").is_error());
+    cluster[0].ok("CONFIG SET rdb-key-save-delay 0");
+    source.call("BGSAVE CANCEL").text();
+    // Meanwhile the source sends a sign of life, or its keys.
+    thread::sleep(Duration::from_millis(300));
+    other.check("SCRIPT KILL", "+OK");
+    task.reaches("completed");
+    let status = other.call("CLUSTER MIGRATION STATUS ALL");
+    assert_eq!(status.items()[0].field("retries"), Some(&Frame::Int(0)));
+    other.check("GET bar", "$1\r\n1");
 }

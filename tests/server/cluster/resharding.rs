@@ -118,3 +118,32 @@ fn a_cluster_nodes_dump_file_goes_to_each_real_server_and_back() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn spindle_replicas_follow_an_atomic_move_between_real_masters() {
+    let [_, redis, valkey] = programs();
+    for (program, is_valkey) in [(redis, false), (valkey, true)] {
+        let real = || Member::start_at(Ports::reserve(), Some(&program), &[]);
+        let cluster =
+            Cluster::join(vec![real(), real(), Member::start(&[]), Member::start(&[])], 2);
+        fill(&mut cluster[0].client());
+        let (node, command) = match is_valkey {
+            true => {
+                (0, format!("CLUSTER MIGRATESLOTS SLOTSRANGE 5061 5061 NODE {}", cluster[1].id))
+            }
+            false => (1, "CLUSTER MIGRATION IMPORT 5061 5061".into()),
+        };
+        cluster[node].client().call(&command).text();
+        for (replica, count) in [(2, 0), (3, 6)] {
+            let mut client = cluster[replica].client();
+            wait_until("the replica has followed", || client.call("DBSIZE").int() == count);
+        }
+        // A replica that has met a command which it cannot apply confirms nothing more.
+        for (master, key) in [(0, "b"), (1, "foo")] {
+            let mut client = cluster[master].client();
+            client.check(&format!("SET {key} 1"), "+OK");
+            client.check("WAIT 1 20000", ":1");
+        }
+    }
+}

@@ -1,7 +1,7 @@
-//! `CLUSTER SLOT-STATS`. `b` has slot 3300, and `bar` 5061.
+//! `CLUSTER SLOT-STATS` and `HOTKEYS`. `b` has slot 3300, and `bar` 5061.
 
 use super::Cluster;
-use crate::harness::{Client, wait_until};
+use crate::harness::{Client, Frame, wait_until};
 
 fn figure(client: &mut Client, slot: u16, name: &str) -> Option<i64> {
     let reply = client.call(&format!("CLUSTER SLOT-STATS SLOTSRANGE {slot} {slot}"));
@@ -55,4 +55,25 @@ fn slots_are_ranked_by_what_is_counted() {
         .check("CLUSTER SLOT-STATS ORDERBY cpu-usec", "-ERR Unrecognized sort metric for ORDERBY.");
     client.check("CONFIG SET cluster-slot-stats-enabled cpu", "+OK");
     assert_eq!(figure(&mut client, 5061, "cpu-usec"), Some(0));
+}
+
+#[test]
+fn hot_keys_are_looked_for_in_the_chosen_slots() {
+    let cluster = Cluster::start(2, 0, &[]);
+    let mut client = cluster[0].client();
+    client.check(
+        "HOTKEYS START METRICS 1 NET SLOTS 1 9000",
+        "-ERR slot 9000 not handled by this node",
+    );
+    client.check("HOTKEYS START METRICS 1 NET SLOTS 3 5061 7 8", "+OK");
+    client.check("SET bar 1", "+OK");
+    client.check("SET b 1", "+OK");
+    let reply = client.call("HOTKEYS GET");
+    let field = |name| reply.items()[0].field(name).unwrap();
+    let ranges = field("selected-slots").items().iter();
+    let ranges: Vec<Vec<_>> =
+        ranges.map(|it| it.items().iter().map(Frame::int).collect()).collect();
+    assert_eq!(ranges, [vec![7, 8], vec![5061]]);
+    assert_eq!(field("net-bytes-all-commands-selected-slots").int(), 29 + 5);
+    assert_eq!(field("by-net-bytes").items(), [Frame::Bulk("bar".into()), Frame::Int(29 + 5)]);
 }

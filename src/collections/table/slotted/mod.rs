@@ -103,6 +103,11 @@ impl<M: Copy, O> SlottedTable<M, O> {
         Some(UnixMs(mean as i64))
     }
 
+    /// It looks at every record.
+    pub fn are_slot_figures_right(&self) -> bool {
+        self.slots.iter().all(|slots| slots.are_figures_right())
+    }
+
     pub fn overhead_bytes(&self) -> usize {
         self.slots.as_ref().map_or(self.whole.overhead_bytes(), |slots| slots.overhead_bytes())
     }

@@ -29,7 +29,7 @@ pub(super) struct Slots<M: Copy, O> {
 }
 
 /// Of one table, or of all together.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Figures {
     pub len: usize,
     pub deadlines: usize,
@@ -124,6 +124,17 @@ impl<M: Copy, O> Slots<M, O> {
     pub fn draw(&self, only_expiring: bool, rng: &mut fastrand::Rng) -> Option<Slot> {
         let counts = self.visible(only_expiring);
         counts.index_of(rng.usize(..=counts.total().checked_sub(1)?)).map(slot_at)
+    }
+
+    /// Counts and weighs all records anew, and compares that with what is kept for each slot and for all.
+    pub fn are_figures_right(&self) -> bool {
+        let mut sums = Figures::default();
+        self.tables()
+            .for_each(|(_, table)| sums.replace_part(Figures::default(), Figures::of(table)));
+        let weigh =
+            |table: &Table<M, O>| table.iter().map(|record| record.memory_bytes()).sum::<usize>();
+        sums == self.sums
+            && self.tables().all(|(_, table)| weigh(table) == table.totals.record_bytes)
     }
 
     pub fn overhead_bytes(&self) -> usize {
