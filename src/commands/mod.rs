@@ -95,6 +95,7 @@ fn families() -> Vec<Family> {
         Family::new("server", None, latency::commands()),
         Family::new("server", None, module::commands()),
         Family::new("cluster", None, cluster::commands()),
+        Family::new("cluster", Some("keyspace"), cluster::keyspace_commands()),
         Family::new("cluster", Some("connection"), cluster::connection_commands()),
         Family::new("server", None, memory::commands()),
         Family::new("server", None, server::commands()),

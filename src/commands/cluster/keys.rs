@@ -1,7 +1,7 @@
 //! The commands that find, count and delete the keys of slots.
 
 use super::ownership::{disjoint, parse_ranges, parse_slot};
-use super::{change, require_cluster};
+use super::require_cluster;
 use crate::base::slot::Slot;
 use crate::commands::prelude::*;
 
@@ -22,11 +22,9 @@ pub fn subcommands() -> Vec<Command> {
             "slot:int count:int",
             "Lists keys that this node has in a slot.",
         ),
-        change("flushslot", -3, flush).flags(WRITE | FROM_MASTER).doc(
-            "9.0.0",
-            "slot:int [ASYNC | SYNC]",
-            "Deletes the keys of a slot.",
-        ),
+        Command::new("flushslot", -3, flush)
+            .flags(WRITE | ADMIN | NO_ASYNC_LOADING | FROM_MASTER)
+            .doc("9.0.0", "slot:int [ASYNC | SYNC]", "Deletes the keys of a slot."),
     ]
 }
 

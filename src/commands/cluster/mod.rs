@@ -35,7 +35,12 @@ pub fn commands() -> Vec<Command> {
             super::command::help(ctx, args)
         };
     }
-    vec![cluster, keys::trim_command(), scan::command()]
+    vec![cluster]
+}
+
+/// Those that are about keys.
+pub fn keyspace_commands() -> Vec<Command> {
+    vec![keys::trim_command(), scan::command()]
 }
 
 /// Those that belong to a connection.

@@ -45,8 +45,8 @@ fn stored_keys(node: &Member) -> usize {
 /// Moves slot 5061 from the first master to the second, and returns when some of its keys have arrived. The rest
 /// would take minutes.
 fn begin_slowly(cluster: &Cluster) -> Task<'_> {
-    cluster[0].ok("DEBUG POPULATE 20000 {bar} 2000");
-    cluster[0].ok("CONFIG SET rdb-key-save-delay 10000");
+    cluster[0].ok("DEBUG POPULATE 4000 {bar} 2000");
+    cluster[0].ok("CONFIG SET rdb-key-save-delay 30000");
     let task = Task::import(&cluster[1], "5061 5061");
     wait_until("keys arrive", || stored_keys(&cluster[1]) > 0);
     task
@@ -152,9 +152,7 @@ fn arriving_keys_are_hidden_and_a_cancelled_import_leaves_none() {
     cluster[1].client().check("CLUSTER MIGRATION CANCEL ALL", ":1");
     task.reaches("canceled");
     task.at(&cluster[0]).reaches("failed");
-    wait_until("they are gone", || {
-        cluster.members.iter().map(stored_keys).eq([20000, 0, 20000, 0])
-    });
+    wait_until("they are gone", || cluster.members.iter().map(stored_keys).eq([4000, 0, 4000, 0]));
     assert_eq!(cluster[0].client().info_field("rdb_bgsave_in_progress"), "0");
 }
 
@@ -177,7 +175,7 @@ fn a_replica_that_takes_over_deletes_a_half_import() {
     cluster[1].kill();
     cluster[3].ok("CLUSTER FAILOVER TAKEOVER");
     wait_until("they are gone", || stored_keys(&cluster[3]) == 0);
-    assert_eq!(stored_keys(&cluster[0]), 20000);
+    assert_eq!(stored_keys(&cluster[0]), 4000);
 }
 
 #[test]

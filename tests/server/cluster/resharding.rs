@@ -147,3 +147,22 @@ fn spindle_replicas_follow_an_atomic_move_between_real_masters() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs redis-server, Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
+fn a_real_replica_loses_the_keys_that_leave_its_spindle_master_and_is_sent_none_atomically() {
+    for program in programs() {
+        let spindle = || Member::start(&["--rdb-version", "10"]);
+        let real = Member::start_at(Ports::reserve(), Some(&program), &[]);
+        let cluster = Cluster::join(vec![spindle(), spindle(), real], 2);
+        let (mut source, mut replica) = (cluster[0].client(), cluster[2].client());
+        fill(&mut source);
+        source.check("WAIT 1 0", ":1");
+        replica.check("DBSIZE", ":6");
+        assert!(source.call("CLUSTER MIGRATION IMPORT 9000 9000").error().contains("not Spindle"));
+        cluster[1].client().call("CLUSTER MIGRATION IMPORT 5061 5061").text();
+        wait_until("the keys have left", || replica.call("DBSIZE").int() == 0);
+        check_contents(&mut cluster[1].client());
+        assert!(!cluster[2].log().contains("CRITICAL"));
+    }
+}

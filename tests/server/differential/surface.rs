@@ -30,8 +30,7 @@ fn commands_are_described_as_in_redis_and_valkey() {
         Gaps {
             missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM",
             own: "",
-            different: "clusterscan cluster|flushslot cluster|getslotmigrations cluster|migrateslots \
-                cluster|replicate migrate psubscribe ssubscribe subscribe trimslots",
+            different: "cluster|flushslot cluster|replicate migrate psubscribe ssubscribe subscribe",
         },
     );
 }

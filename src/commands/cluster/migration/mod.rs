@@ -19,7 +19,7 @@ pub fn subcommands() -> Vec<Command> {
             "<IMPORT <start-slot:int end-slot:int>... | CANCEL <ID task-id | ALL> | STATUS <ID task-id | ALL>>",
             "Has slots moved to this node atomically, or cancels or reports such moves.",
         ),
-        change("migrateslots", -7, migrate_slots).doc(
+        change("migrateslots", -4, migrate_slots).doc(
             "9.0.0",
             "<SLOTSRANGE <start-slot:int end-slot:int>... NODE node-id>...",
             "Moves slots of this node to others atomically.",
@@ -29,7 +29,7 @@ pub fn subcommands() -> Vec<Command> {
             "",
             "Cancels the atomic moves of slots away from this node.",
         ),
-        Command::new("getslotmigrations", 2, status::list_as_valkey).flags(STALE | ADMIN).doc(
+        change("getslotmigrations", 2, status::list_as_valkey).doc(
             "9.0.0",
             "",
             "Reports the atomic moves of slots from and to this node.",
