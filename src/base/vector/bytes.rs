@@ -8,7 +8,14 @@ pub fn count_ones(bytes: &[u8]) -> usize {
     let (words, rest) = bytes.as_chunks();
     let in_words: u64 = super::run(
         #[inline(always)]
-        || words.iter().map(|&word| u64::from(u64::from_ne_bytes(word).count_ones())).sum(),
+        || {
+            // `sum` would be a call to code that is compiled for the baseline, unless it happens to be inlined.
+            let mut ones = 0;
+            for &word in words {
+                ones += u64::from(u64::from_ne_bytes(word).count_ones());
+            }
+            ones
+        },
     );
     in_words as usize + rest.iter().map(|byte| byte.count_ones() as usize).sum::<usize>()
 }
