@@ -121,7 +121,7 @@ fn count_and_cache(db: &mut Keyspace, key: Key) -> Result<u64, Error> {
 fn pfmerge(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (union, key) = (union_of(ctx.db, args)?, args.key()?);
     let mut sketch = sketch_of(ctx.db.peek(key))?.map(|old| old.to_owned()).unwrap_or_default();
-    sketch.absorb(&union, ctx.node.config.hll_sparse_max_bytes)?;
+    sketch.absorb(union, ctx.node.config.hll_sparse_max_bytes)?;
     ctx.db.set_built_string(key, sketch.into_bytes(), Ttl::Keep, PFADD);
     ctx.ok()
 }

@@ -112,7 +112,7 @@ pub fn pick<T: Members>(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 /// Whether listing all members is cheaper than drawing `wanted` of them one by one.
 fn is_worth_listing(len: usize, wanted: usize) -> bool {
-    wanted.saturating_mul(3) >= len || (wanted > 1 && len <= 512)
+    wanted.saturating_mul(3) >= len || (len <= 512 && wanted.saturating_mul(12) >= len)
 }
 
 fn distinct<'a, T: Members>(
@@ -121,9 +121,9 @@ fn distinct<'a, T: Members>(
     rng: &mut Rng,
 ) -> Vec<(Item<'a>, T::Value<'a>)> {
     if !is_worth_listing(collection.count(), wanted) {
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::with_capacity(wanted);
         let draws = std::iter::from_fn(|| collection.random_member(rng));
-        return draws.filter(|(name, _)| seen.insert(name.text().to_vec())).take(wanted).collect();
+        return draws.filter(|&(name, _)| seen.insert(name)).take(wanted).collect();
     }
     let mut members: Vec<_> = collection.members().collect();
     while members.len() > wanted {

@@ -100,6 +100,12 @@ impl Config {
 
     /// `CONFIG GET`: the names that match any of the patterns, with their values.
     pub fn get(&self, patterns: &[&[u8]]) -> Vec<(&'static str, Vec<u8>)> {
+        if let [spelling] = patterns
+            && !glob::has_wildcard(spelling)
+        {
+            let found = Directive::find(spelling).filter(|(directive, _)| !directive.is_file_only);
+            return Vec::from_iter(found.map(|(directive, name)| (name, directive.show(self))));
+        }
         let mut found = Vec::new();
         for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
             for name in directive.names() {

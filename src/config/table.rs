@@ -3,8 +3,9 @@
 //! To make a directive work, move its row up to `fields`, put a field in front, drop `refused`,
 //! and move its name in `docs/configuration.md`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 use super::directive::Standing::{self, NoEffect, NotBuilt};
 use super::directive::{Access, directives};
@@ -17,10 +18,12 @@ pub type Directive = super::directive::Directive<Config>;
 impl Directive {
     /// The directive that `spelling` names in any letter case, and which of its names that is.
     pub fn find(spelling: &[u8]) -> Option<(&'static Self, &'static str)> {
-        DIRECTIVES.iter().find_map(|directive| {
-            let is_spelled = |name: &&str| name.as_bytes().eq_ignore_ascii_case(spelling);
-            Some((directive, directive.names().find(is_spelled)?))
-        })
+        type Named = (&'static Directive, &'static str);
+        static BY_NAME: LazyLock<HashMap<&[u8], Named>> = LazyLock::new(|| {
+            let named = DIRECTIVES.iter().flat_map(|it| it.names().map(move |name| (it, name)));
+            named.map(|named| (named.1.as_bytes(), named)).collect()
+        });
+        BY_NAME.get(&*spelling.to_ascii_lowercase()).copied()
     }
 }
 

@@ -28,7 +28,7 @@ fn run(input: &[u8]) {
         let union = union_of(&sketch).unwrap();
         assert!(union.ranks() == union_of(&dense).unwrap().ranks());
         let mut merged = HyperLogLog::default();
-        merged.absorb(&union, SPARSE_MAX_BYTES).unwrap();
+        merged.absorb(union.clone(), SPARSE_MAX_BYTES).unwrap();
         assert_eq!(merged.count(), Ok(union.count()));
     }
 }

@@ -9,7 +9,7 @@ use super::Part;
 use crate::base::alloc::size_class;
 use crate::base::prefetch::prefetch;
 use crate::collections::End;
-use crate::collections::deque::{Deque, NodeLimit, Stretch};
+use crate::collections::deque::{self, Deque, NodeLimit, Stretch};
 use crate::collections::packed::{Item, Packed};
 
 /// The size of a node whose limit is given as a number of items.
@@ -151,25 +151,26 @@ impl List {
 
 /// Gathers a list from front to back. Pushing to a list itself would move a packed one each time.
 pub struct ListBuilder {
-    deque: Deque,
+    nodes: deque::Builder,
     limits: ListLimits,
 }
 
 impl ListBuilder {
     pub fn new(limits: ListLimits) -> Self {
-        Self { deque: Deque::default(), limits }
+        Self { nodes: deque::Builder::new(limits.0), limits }
     }
 
     /// The item is in its compact form.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: Item) {
-        self.deque.push(End::Back, item, self.limits.0);
+        self.nodes.push(item);
     }
 
     pub fn finish(self) -> List {
-        match self.deque.only_node().filter(|items| items.size_bytes() < self.limits.0.bytes) {
+        let deque = self.nodes.finish();
+        match deque.only_node().filter(|items| items.size_bytes() < self.limits.0.bytes) {
             Some(items) => List(Form::Packed(Packed::copy_of(items))),
-            None => List(Form::Nodes(Box::new(self.deque))),
+            None => List(Form::Nodes(Box::new(deque))),
         }
     }
 }

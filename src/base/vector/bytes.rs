@@ -45,34 +45,23 @@ pub fn run_length(bytes: &[u8], byte: u8) -> usize {
     len + bytes[len..].iter().take_while(|&&own| own == byte).count()
 }
 
-/// Calls `receive` with values and how often they occur, until every byte is counted. A value may come many times.
-/// It takes a pass for each value from the least to the greatest, so it suits bytes that lie close together.
-pub fn tally(bytes: &[u8], mut receive: impl FnMut(u8, usize)) {
-    /// Few enough that no lane's count passes 255, and that a rare high value costs only its block more passes.
-    const BLOCK_BYTES: usize = 32 * LANES;
-    let (blocks, rest) = bytes.as_chunks::<BLOCK_BYTES>();
-    super::run(
+/// The sum of 2 to the power of minus each byte. It is exact, or `None` if a byte is over 31 or there are millions.
+pub fn sum_of_halvings(bytes: &[u8]) -> Option<f64> {
+    const ONE: u32 = 1 << 31;
+    let (sum, any_bits) = super::run(
         #[inline(always)]
         || {
-            for block in blocks {
-                let mut value = block.iter().fold(u8::MAX, |least, &byte| least.min(byte));
-                let mut uncounted = BLOCK_BYTES;
-                while uncounted > 0 {
-                    let mut counts = [0u8; LANES];
-                    for vector in block.as_chunks::<LANES>().0 {
-                        for lane in 0..LANES {
-                            counts[lane] =
-                                counts[lane].wrapping_add((vector[lane] == value).into());
-                        }
-                    }
-                    let count = counts.iter().map(|&count| u32::from(count)).sum::<u32>() as usize;
-                    receive(value, count);
-                    (value, uncounted) = (value.wrapping_add(1), uncounted - count);
-                }
+            let (mut sum, mut any_bits) = (0u64, 0);
+            for &byte in bytes {
+                sum += u64::from(ONE >> (byte % 32));
             }
+            for &byte in bytes {
+                any_bits |= byte;
+            }
+            (sum, any_bits)
         },
     );
-    rest.iter().for_each(|&byte| receive(byte, 1));
+    (any_bits < 32 && sum < 1 << f64::MANTISSA_DIGITS).then(|| sum as f64 / f64::from(ONE))
 }
 
 #[cfg(test)]
@@ -93,10 +82,10 @@ mod tests {
                 assert_eq!(count_ones(&bytes), ones);
                 let run = bytes.iter().take_while(|&&byte| byte == usual).count();
                 assert_eq!(run_length(&bytes, usual), run);
-                let (mut counts, mut model) = ([0; 256], [0; 256]);
-                tally(&bytes, |value, count| counts[usize::from(value)] += count);
-                bytes.iter().for_each(|&byte| model[usize::from(byte)] += 1);
-                assert_eq!(counts, model);
+                let ranks: Vec<_> = bytes.iter().map(|byte| byte % 34).collect();
+                let halvings = ranks.iter().map(|&rank| 0.5f64.powi(rank.into())).sum();
+                let fits = ranks.iter().all(|&rank| rank < 32);
+                assert_eq!(sum_of_halvings(&ranks), fits.then_some(halvings));
             }
         });
     }

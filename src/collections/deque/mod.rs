@@ -4,6 +4,7 @@
 //! Nodes are shared and copied on write, so a clone costs one pointer a node. Those far from both ends
 //! may be compressed. Reading one expands a copy, and changing one compresses it again.
 
+mod builder;
 mod items;
 mod node;
 mod run;
@@ -14,6 +15,7 @@ mod tests;
 use std::collections::VecDeque;
 use std::ops::Range;
 
+pub use self::builder::Builder;
 use self::items::Items;
 pub use self::items::NodeLimit;
 pub use self::node::Node;
@@ -142,10 +144,14 @@ impl Deque {
                 {
                     section.node = Items::copy_of(items.iter()).into();
                 }
-                self.attach(end, Items::of(item).into());
-                self.apply_depth(end, limit.compress_depth..limit.compress_depth + 1, limit);
+                self.start_node(end, Items::of(item), limit);
             }
         }
+    }
+
+    fn start_node(&mut self, end: End, items: Items, limit: NodeLimit) {
+        self.attach(end, items.into());
+        self.apply_depth(end, limit.compress_depth..limit.compress_depth + 1, limit);
     }
 
     /// Removes up to `count` items at one end and shows each to `receive`, the outermost first.

@@ -111,6 +111,16 @@ impl<'a> Item<'a> {
         self.write_body(&mut bytes[body_start..]);
     }
 
+    #[inline(always)]
+    pub(in crate::collections) fn append_body_to(self, bodies: &mut Vec<u8>) {
+        if self.tag() == LONG_TAG {
+            let start = bodies.len();
+            bodies.resize(start + self.body_len(), 0);
+            return self.write_body(&mut bodies[start..]);
+        }
+        short::append(bodies, self.content(&mut [0; 8]));
+    }
+
     /// Reads what [`append_to`](Self::append_to) wrote, and moves past it.
     #[inline]
     pub fn take_from(bytes: &mut &'a [u8]) -> Self {

@@ -152,7 +152,7 @@ impl<R: BufRead> Input<R> {
     }
 
     /// Reads a string as the member of a collection. The usual ones are neither printed nor copied to `buffer`.
-    #[inline]
+    #[inline(always)]
     pub fn item<'a>(&'a mut self, buffer: &'a mut Vec<u8>) -> Result<Item<'a>, Cause> {
         let (at, remaining) = (self.unsettled_bytes, self.remaining_bytes());
         let (number, size) = match self.source.fill_buf()?[at..] {

@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::indexes::Indexes;
 use crate::base::alloc::size_class;
-use crate::collections::packed::{Item, Packed};
+use crate::collections::packed::{Item, Iter, Packed};
 use crate::collections::shared;
 
 /// So many values of seven or of eight bytes nearly fill one of the allocator's sizes.
@@ -52,8 +52,7 @@ impl Node {
     }
 
     pub fn slice(&self, positions: Range<usize>) -> impl DoubleEndedIterator<Item = Element<'_>> {
-        let values = self.values.iter().slice(positions.clone());
-        positions.map(|position| self.indexes.at(position)).zip(values)
+        Slice { indexes: &self.indexes, values: self.values.iter().slice(positions) }
     }
 
     /// Whether it stays within its limits with `value` in the `place` that a search has given.
@@ -86,6 +85,37 @@ impl Node {
     pub fn remove(&mut self, positions: Range<usize>) {
         self.indexes.remove(positions.clone());
         self.values.remove_range(positions);
+    }
+}
+
+struct Slice<'a> {
+    indexes: &'a Indexes,
+    values: Iter<'a>,
+}
+
+impl<'a> Iterator for Slice<'a> {
+    type Item = Element<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Element<'a>> {
+        let (position, value) = (self.values.cursor().index(), self.values.next()?);
+        Some((self.indexes.at(position), value))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.values.size_hint()
+    }
+
+    fn count(self) -> usize {
+        self.values.len()
+    }
+}
+
+impl DoubleEndedIterator for Slice<'_> {
+    #[inline(always)]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        let value = self.values.next_back()?;
+        Some((self.indexes.at(self.values.back_cursor().index()), value))
     }
 }
 

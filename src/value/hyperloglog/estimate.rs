@@ -5,6 +5,9 @@ use std::f64::consts::LN_2;
 
 use super::dense::MAX_RANK;
 use super::{RANK_BITS, REGISTERS};
+use crate::base::vector::bytes;
+
+const ALL: f64 = REGISTERS as f64;
 
 /// How many registers have each rank.
 pub struct Histogram([u32; MAX_RANK as usize + 1]);
@@ -21,15 +24,31 @@ impl Histogram {
         self.0[usize::from(rank & MAX_RANK)] += registers as u32;
     }
 
-    /// At most `i64::MAX`, since a cached count has no top bit.
     pub fn estimate(&self) -> u64 {
-        let (all, top) = (REGISTERS as f64, RANK_BITS as usize + 1);
+        let top = RANK_BITS as usize + 1;
         let with_rank = |rank: usize| f64::from(self.0[rank]);
-        let saturated = all * tau((all - with_rank(top)) / all);
+        let saturated = ALL * tau((ALL - with_rank(top)) / ALL);
         let ranked = (1..top).rfold(saturated, |sum, rank| (sum + with_rank(rank)) * 0.5);
-        let harmonic_sum = ranked + all * sigma(with_rank(0) / all);
-        (0.5 / LN_2 * all * all / harmonic_sum).round() as i64 as u64
+        from_sums(with_rank(0), ranked)
     }
+}
+
+/// What a histogram of these registers gives. Short of billions of elements, no rank is so high that it needs one.
+pub fn of_ranks(ranks: &[u8; REGISTERS]) -> u64 {
+    if let Some(sum) = bytes::sum_of_halvings(ranks) {
+        let zeros = memchr::memchr_iter(0, ranks).count() as f64;
+        return from_sums(zeros, sum - zeros);
+    }
+    let mut histogram = Histogram::default();
+    ranks.iter().for_each(|&rank| histogram.add(rank, 1));
+    histogram.estimate()
+}
+
+/// `ranked` has 2 to the power of minus the rank of each register that is not zero.
+/// The result is at most `i64::MAX`, since a cached count has no top bit.
+fn from_sums(zeros: f64, ranked: f64) -> u64 {
+    let harmonic_sum = ranked + ALL * sigma(zeros / ALL);
+    (0.5 / LN_2 * ALL * ALL / harmonic_sum).round() as i64 as u64
 }
 
 /// The correction for the share of the registers that are still zero.

@@ -170,19 +170,20 @@ impl HyperLogLog {
     }
 
     /// Raises every register to that of `union`, and turns dense if a part of the union was.
-    pub fn absorb(&mut self, union: &Union, sparse_max_bytes: usize) -> Result<(), Corrupt> {
+    pub fn absorb(&mut self, mut union: Union, sparse_max_bytes: usize) -> Result<(), Corrupt> {
         if union.has_dense_part {
             self.make_dense()?;
         }
         let mut from = Bookmark::START;
         for seen in union.observations() {
             if self.is_dense() {
-                let mut ranks = union.ranks;
-                six_bits::raise(&mut ranks, self.body());
-                six_bits::pack(&ranks, &mut self.0[HEADER_BYTES..]);
                 break;
             }
             self.add_from(&mut from, seen, sparse_max_bytes)?;
+        }
+        if self.is_dense() {
+            union.include(self)?;
+            six_bits::pack(union.ranks(), &mut self.0[HEADER_BYTES..]);
         }
         self.mark_stale();
         Ok(())
@@ -207,14 +208,15 @@ impl HyperLogLog {
 }
 
 /// The registers of several HyperLogLogs together, a byte each.
+#[derive(Clone)]
 pub struct Union {
-    ranks: [u8; REGISTERS],
+    ranks: Box<[u8; REGISTERS]>,
     has_dense_part: bool,
 }
 
 impl Default for Union {
     fn default() -> Self {
-        Self { ranks: [0; REGISTERS], has_dense_part: false }
+        Self { ranks: Box::new([0; REGISTERS]), has_dense_part: false }
     }
 }
 
@@ -222,7 +224,7 @@ impl Union {
     pub fn include(&mut self, part: &HyperLogLog<impl AsRef<[u8]>>) -> Result<(), Corrupt> {
         if part.is_dense() {
             self.has_dense_part = true;
-            six_bits::raise(&mut self.ranks, part.body());
+            six_bits::raise(&mut self.ranks[..], part.body());
             return Ok(());
         }
         sparse::visit(part.body(), |indexes, rank| {
@@ -233,13 +235,11 @@ impl Union {
     }
 
     pub fn ranks(&self) -> &[u8] {
-        &self.ranks
+        &self.ranks[..]
     }
 
     pub fn count(&self) -> u64 {
-        let mut histogram = Histogram::default();
-        bytes::tally(&self.ranks, |rank, registers| histogram.add(rank, registers));
-        histogram.estimate()
+        estimate::of_ranks(&self.ranks)
     }
 
     fn observations(&self) -> impl Iterator<Item = Observation> {

@@ -22,14 +22,26 @@ fn both_encodings_match_an_array_of_registers() {
             model[index] = rank.max(model[index]);
         }
         let union = union_of(&sketch).unwrap();
-        assert_eq!((union.ranks, Ok(union.count())), (model, sketch.count()));
+        assert_eq!((*union.ranks, Ok(union.count())), (model, sketch.count()));
         let (mut merged, mut added) = (HyperLogLog::default(), HyperLogLog::default());
-        merged.absorb(&Union { has_dense_part: false, ..union }, max_bytes).unwrap();
+        merged.absorb(Union { has_dense_part: false, ..union.clone() }, max_bytes).unwrap();
         union.observations().for_each(|seen| _ = added.add(seen, max_bytes));
         assert_eq!(merged.as_bytes(), added.as_bytes());
         dense_endings += usize::from(sketch.is_dense());
     }
     assert!((5..35).contains(&dense_endings));
+}
+
+#[test]
+fn ranks_give_the_estimate_of_their_histogram() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for highest in 0..=dense::MAX_RANK {
+        let lowest = rng.u8(..=highest);
+        let ranks = std::array::from_fn(|_| rng.u8(lowest..=highest).min(rng.u8(lowest..=highest)));
+        let mut histogram = Histogram::default();
+        ranks.iter().for_each(|&rank| histogram.add(rank, 1));
+        assert_eq!(estimate::of_ranks(&ranks), histogram.estimate(), "{lowest} to {highest}");
+    }
 }
 
 #[test]
