@@ -218,6 +218,19 @@ impl FloatText {
         text
     }
 
+    /// As in a digest, where a round whole number has an exponent too: `1e+8`.
+    pub fn shortest(value: f64) -> Self {
+        if !value.is_normal() {
+            return Self::new(value);
+        }
+        let mut text = Self::default();
+        text.push(if value < 0.0 { b"-" } else { b"" });
+        let (digits, scale) =
+            Self::split(zmij::Buffer::new().format_finite(value.abs()).as_bytes());
+        text.push_scaled(digits.as_bytes(), scale);
+        text
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         &self.bytes[..usize::from(self.len)]
     }

@@ -194,11 +194,17 @@ impl Operation {
         others.clone().all(|other| other.is_some_and(is_like)).then_some(())?;
         let (mut values, others) = (first.to_vec(), others.flatten().map(IntSet::to_vec));
         match self {
-            // Merging many one by one would be quadratic.
+            // Merging many one by one would be quadratic, and gathering them all would take as much memory again.
             Self::Union if inputs.len() > 4 => {
-                values.extend(others.flatten());
-                values.sort_unstable();
-                values.dedup();
+                let (mut others, mut distinct_len) = (others.peekable(), values.len());
+                while let Some(other) = others.next() {
+                    values.extend(other);
+                    if values.len() > 2 * distinct_len || others.peek().is_none() {
+                        values.sort_unstable();
+                        values.dedup();
+                        distinct_len = values.len();
+                    }
+                }
             }
             Self::Union => others.for_each(|other| values = integers::union(&values, &other)),
             _ => others.for_each(|other| {
@@ -269,11 +275,11 @@ fn difference<'a>(first: Input<'a>, others: &[Input<'a>]) -> Vec<Scored<'a>> {
     // Asking each input about each member would be quadratic if many of them are small.
     let is_small = |other: &Input| others.len() > 2 && other.len() < first.len() / 2;
     let excluded = Index::of(others.iter().copied().filter(is_small), f64::max);
-    let large = others.iter().filter(|other| !is_small(other));
-    let large: Vec<_> = large.map(|&other| Asked::new(other, first.len())).collect();
-    let is_kept = |&(member, _): &Scored| {
-        excluded.score(member).is_none()
-            && large.iter().all(|other| other.weighted_score(member).is_none())
-    };
-    first.members().filter(is_kept).collect()
+    let mut kept: Vec<_> =
+        first.members().filter(|&(member, _)| excluded.score(member).is_none()).collect();
+    for &other in others.iter().filter(|other| !is_small(other)) {
+        let other = Asked::new(other, kept.len());
+        kept.retain(|&(member, _)| other.weighted_score(member).is_none());
+    }
+    kept
 }

@@ -49,7 +49,7 @@ impl Digest {
             Value::List(list) => list.for_each(|item| self.append(&item.text())),
             Value::Set(set) => set.iter().for_each(|member| self.add(&member.text())),
             Value::SortedSet(set) => set.iter().for_each(|(member, score)| {
-                self.add_pair(&member.text(), FloatText::new(score).as_bytes());
+                self.add_pair(&member.text(), FloatText::shortest(score).as_bytes());
             }),
             Value::Hash(hash) => hash.iter().for_each(|field| self.add_field(field)),
             Value::Stream(stream) => stream.entries().iter().for_each(|entry| {

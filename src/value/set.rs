@@ -145,7 +145,7 @@ impl Set {
     pub fn of_ints(values: &[i64], limits: SetLimits) -> Self {
         match values.len() <= limits.intset_entries {
             true => Self(Form::Ints(IntSet::from_sorted(values))),
-            false => Self(table_of(values.iter().copied().map(Item::Int), values.len())),
+            false => Self::of_items(values.iter().copied().map(Item::Int), limits),
         }
     }
 
@@ -160,6 +160,14 @@ impl Set {
             values.sort_unstable();
             return Self::of_ints(&values, limits);
         }
+        Self::of_items(members, limits)
+    }
+
+    /// In the first form that holds them, of those that hold any text.
+    fn of_items<'a>(
+        members: impl ExactSizeIterator<Item = Item<'a>> + Clone,
+        limits: SetLimits,
+    ) -> Self {
         let (len, lens) = (members.len(), members.clone().map(Item::text_len));
         let is_small = len <= limits.listpack_entries
             && lens.clone().all(|len| len <= limits.listpack_value_bytes)

@@ -1,6 +1,7 @@
 //! Sets, in all three forms.
 
 use std::collections::BTreeSet;
+use std::fs;
 
 use crate::harness::{Client, Server, WRONG_TYPE, bulks};
 
@@ -122,4 +123,31 @@ fn a_scan_meets_every_lasting_member_while_the_collection_grows_and_shrinks() {
         }
         assert_eq!(seen, batch(0, "").split_whitespace().map(String::from).collect());
     }
+}
+
+#[test]
+fn a_stored_result_of_too_many_integers_is_packed() {
+    let mut client = Server::start_with(&["--set-max-intset-entries", "4"]).client();
+    client.check("SADD a 1 2 3 4 5", ":5");
+    client.check("SINTERSTORE b a", ":5");
+    client.check("OBJECT ENCODING b", "$8\r\nlistpack");
+}
+
+#[test]
+fn many_inputs_take_no_more_memory_than_their_names() {
+    let server = Server::start();
+    let mut client = server.client();
+    let peak_kib = || {
+        let status = fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
+        let figure = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
+        figure.unwrap().parse::<usize>().unwrap()
+    };
+    for (key, prefix, len) in [("ints", "", 512), ("a", "a", 128), ("b", "b", 128)] {
+        let members: String = (0..len).map(|number| format!(" {prefix}{number}")).collect();
+        assert_eq!(client.call(&format!("SADD {key}{members}")).int(), len);
+    }
+    let before_kib = peak_kib();
+    client.check(&format!("SUNIONSTORE all{}", " ints".repeat(4000)), ":512");
+    client.check(&format!("SDIFFSTORE rest a{}", " b".repeat(2000)), ":128");
+    assert!(peak_kib() < before_kib + 10_000);
 }

@@ -141,3 +141,12 @@ fn a_small_set_keeps_a_negative_zero_only_from_a_dump() {
     client.check("OBJECT ENCODING small", "$8\r\nlistpack");
     client.check("ZRANGE small 0 -1 WITHSCORES", bulks("a -0 b 0"));
 }
+
+#[test]
+fn the_digest_equals_that_of_redis() {
+    for mut client in in_both_forms() {
+        let pairs = "1e16 a 100000000 b 3 c 0 d -12000000 e 0.25 f -inf g 4611686018427387904 h";
+        client.check(&format!("ZADD z {pairs}"), ":8");
+        client.check("DEBUG DIGEST-VALUE z", "*1\r\n+64ed07b1d38310f2fd23682b321b2735947f03d5");
+    }
+}

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::names::parse_host;
 use crate::base::number::parse_i64;
 
-/// About 35 years. Longer times are cut to it, so that no sum or multiple of them overflows.
-const MAX_MS: u64 = 1 << 40;
+/// About 25 days, and the most that Redis reads back from a config file. Longer times are cut to it.
+const MAX_MS: u64 = i32::MAX as u64;
 
 /// Says whether a script can be run, which the machine cannot find out by itself.
 pub type ScriptCheck = fn(&str) -> bool;

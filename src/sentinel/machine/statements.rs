@@ -197,7 +197,7 @@ fn read_address(host: &[u8], port: &[u8], cx: &Context) -> Result<Address, &'sta
 fn describe(fault: Fault) -> String {
     match fault {
         Fault::Unknown => UNRECOGNIZED.into(),
-        Fault::Invalid(_) => "Invalid value.".into(),
+        Fault::Invalid(_) => "Invalid value: a name must not be empty, and a count or time must be a positive whole number.".into(),
         Fault::ControlCharacters => "The value must not contain control characters.".into(),
         Fault::NotExecutable(kind) => {
             format!("{kind} script seems non existing or non executable.")
