@@ -5,8 +5,12 @@
 use std::mem;
 use std::time::{Duration, Instant};
 
+use tracing::warn;
+
 use super::{Context, Migrations, verb};
+use crate::base::slot::Slot;
 use crate::base::slot_set::SlotSet;
+use crate::cluster::Topology;
 use crate::keyspace::Keyspace;
 
 /// A run lasts until no slot is left to trim.
@@ -19,6 +23,8 @@ pub struct Trimming {
     pub completed: u64,
     /// Those that a node has left to its new master.
     pub cancelled: u64,
+    /// On a replica, the slots that have left its shard, for as long as it has keys in them.
+    lost: Vec<Slot>,
     pace: TrimPace,
     rests_until: Option<Instant>,
 }
@@ -53,6 +59,34 @@ impl Migrations {
         self.trimming.begin_if_idle();
         self.wake();
         true
+    }
+
+    pub fn note_lost(&mut self, slots: &SlotSet) {
+        self.trimming.lost.extend(slots.iter());
+    }
+
+    /// Forgets the lost slots that the master has emptied, or has got back.
+    pub fn review_lost(&mut self, keyspace: &Keyspace, topology: &Topology) {
+        let is_left =
+            |&slot: &Slot| keyspace.keys_in_slot(slot) > 0 && !topology.is_my_shards(slot);
+        self.trimming.lost.retain(is_left);
+    }
+
+    /// For a replica that takes over. Keys in other foreign slots stay: they may be half of a move by hand.
+    pub fn discard_lost(&mut self, cx: &mut Context) {
+        self.review_lost(cx.keyspace, cx.topology);
+        let lost = mem::take(&mut self.trimming.lost).into_iter().collect();
+        self.discard(cx, &lost);
+    }
+
+    /// After the load of a snapshot. A hidden slot that is this node's now was saved while only a part of it was here.
+    pub fn discard_torn(&mut self, cx: &mut Context) {
+        let hidden = cx.keyspace.hidden_slots().iter();
+        let torn: SlotSet = hidden.filter(|&slot| cx.topology.is_mine(slot)).collect();
+        if !torn.is_empty() {
+            warn!("Slots {torn} start empty: the snapshot was taken while they were being moved.");
+            self.trim_now(cx.keyspace, &torn);
+        }
     }
 
     /// Does at once what is left to do in these slots.

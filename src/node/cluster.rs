@@ -68,7 +68,11 @@ impl Node {
     #[inline]
     pub fn step_cluster(&mut self, keyspace: &mut Keyspace) -> bool {
         let Some(cluster) = &self.cluster else { return false };
-        cluster.has_work(&self.net, self.clock.last_reading()) && self.exchange_packets(keyspace)
+        // A link may last for less than a tick, and still makes this replica fit to take over.
+        let is_link_up = self.replication.master().as_ref().is_some_and(|master| master.is_up());
+        let has_news = is_link_up && !cluster.machine().has_seen_link_up();
+        (has_news || cluster.has_work(&self.net, self.clock.last_reading()))
+            && self.exchange_packets(keyspace)
     }
 
     fn exchange_packets(&mut self, keyspace: &mut Keyspace) -> bool {
@@ -83,6 +87,7 @@ impl Node {
             );
             std::process::exit(1);
         }
+        self.migrations.review_lost(keyspace, cluster.topology());
         cluster.machine().has_actions()
     }
 
@@ -131,7 +136,11 @@ impl Node {
             }
             Action::AllowSync(is_allowed) => self.replication.allow_dialing(is_allowed),
             Action::Promote => {
-                self.replicate(keyspace, |replicator, keyspace| replicator.promote(keyspace))
+                self.replicate(keyspace, |replicator, keyspace| replicator.promote(keyspace));
+                self.migrate(keyspace, |it, cx| it.discard_lost(cx));
+            }
+            Action::DeleteKeys(slots) if self.replication.is_replica() => {
+                self.migrations.note_lost(&slots)
             }
             Action::DeleteKeys(slots) => {
                 _ = self.migrate(keyspace, |it, cx| it.discard(cx, &slots))

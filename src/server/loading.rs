@@ -78,6 +78,9 @@ fn choose_source(state: &mut State) -> io::Result<Option<Box<dyn Source>>> {
 fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
     node.persistence.end_loading();
     if node.cluster.is_some() {
+        if !node.persistence.aof().is_enabled() {
+            node.migrate(keyspace, |migrations, cx| migrations.discard_torn(cx));
+        }
         let slots =
             keyspace.slots_with_keys().collect::<SlotSet>().without(keyspace.hidden_slots());
         node.migrations.wake();

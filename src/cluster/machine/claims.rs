@@ -44,7 +44,7 @@ impl Machine {
         for slot in claimed.iter() {
             let owner = self.topology.owner_place(slot);
             if owner != Some(claimant) {
-                if !self.is_open_to(slot, epoch) {
+                if !self.is_open_to(slot, claimant, epoch) {
                     continue;
                 }
                 lost.extend((owner == Some(shard_master)).then_some(slot));
@@ -74,10 +74,12 @@ impl Machine {
         }
     }
 
-    fn is_open_to(&self, slot: Slot, epoch: u64) -> bool {
-        // Whoever moves the keys of a slot also says when it has changed hands.
-        self.topology.importing_from(slot).is_none()
-            && self.topology.owner(slot).is_none_or(|owner| {
+    fn is_open_to(&self, slot: Slot, claimant: Place, epoch: u64) -> bool {
+        let owner = self.topology.owner(slot);
+        let is_failover = owner.is_some_and(|owner| self.is_same_shard(owner.place, claimant));
+        // Whoever moves the keys of a slot also says when it has gone to another shard.
+        (is_failover || self.topology.importing_from(slot).is_none())
+            && owner.is_none_or(|owner| {
                 owner.config_epoch < epoch
                     || (owner.place != MYSELF && self.disclaimed.contains(slot))
             })
@@ -92,7 +94,7 @@ impl Machine {
             let name = &self.topology[winner];
             info!("Configuration change detected. Reconfiguring myself as a replica of {name}");
             self.become_replica_of(winner);
-        } else if self.topology.myself().is_master() {
+        } else if self.topology.myself().is_master() || !is_failover {
             self.actions.push(Action::DeleteKeys(lost.into_iter().collect()));
         }
     }

@@ -56,6 +56,14 @@ impl Machine {
         self.outputs.push(Output::Send(link, self.packet(Body::Heartbeat(beat, gossip))));
     }
 
+    /// Asks a node who it is, as a stranger would. One that knew the sender would close the sender's link for this one.
+    pub(super) fn send_probe(&mut self, link: LinkId) {
+        let gossip = Gossip { rumours: Vec::new(), extensions: None };
+        let mut packet = self.packet(Body::Heartbeat(Beat::Ping, gossip));
+        Rc::make_mut(&mut packet).header.sender = NodeId::random(&mut self.rng);
+        self.outputs.push(Output::Send(link, packet));
+    }
+
     pub(super) fn ping(&mut self, place: Place) {
         let Some(link) = self.open_link_to(place) else { return };
         let (now, timeout) = (self.time.now, self.handshake_timeout());

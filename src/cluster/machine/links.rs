@@ -52,7 +52,7 @@ impl Machine {
         link.ends = Some([remote, local]);
         match link.member {
             Some(place) => self.ping(place),
-            None => self.send_heartbeat(id, Beat::Ping, None, Dialect::Plain),
+            None => self.send_probe(id),
         }
     }
 

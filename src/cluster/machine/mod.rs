@@ -60,7 +60,7 @@ pub enum Action {
     /// Whether replication may connect to the master.
     AllowSync(bool),
     Promote,
-    /// These slots belong to another master now.
+    /// These slots belong to another master now. A replica leaves that to its master, unless it takes over first.
     DeleteKeys(SlotSet),
     DeleteAllKeys,
     PauseWrites,
@@ -271,6 +271,12 @@ impl Machine {
     #[inline]
     pub fn has_work(&self, now: Reading) -> bool {
         now >= self.next_tick_at || self.has_output() || self.manual.is_some()
+    }
+
+    /// Whether the link to the master was up when the data was last [observed](Self::observe).
+    #[inline]
+    pub fn has_seen_link_up(&self) -> bool {
+        self.data.master_heard_at.is_some()
     }
 
     #[inline]

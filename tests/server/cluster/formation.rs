@@ -1,5 +1,7 @@
 //! `cluster-peers`.
 
+use std::collections::BTreeSet;
+
 use super::{Cluster, Member, Ports};
 use crate::harness::wait_until;
 
@@ -29,4 +31,26 @@ fn a_peer_that_has_slots_keeps_the_others_from_forming() {
     }
     wait_until("the empty node says why", || empty.log().contains("is not empty"));
     assert_eq!(empty.info("cluster_slots_assigned"), "0");
+}
+
+#[test]
+fn the_search_for_a_dead_peer_leaves_the_links_to_the_others_open() {
+    let cluster = Cluster::start(3, 0, &[]);
+    let names: Vec<_> =
+        cluster.members.iter().map(|it| format!("127.0.0.1:{}", it.port())).collect();
+    let links_created_at = || {
+        let links = cluster[0].client().call("CLUSTER LINKS");
+        let links = links.items().iter();
+        let healthy = links.filter(|link| link.field("node").unwrap().text() == cluster[1].id);
+        healthy.map(|link| link.field("create-time").unwrap().int()).collect::<BTreeSet<_>>()
+    };
+    cluster[2].kill();
+    let (before, pings) = (links_created_at(), pings_sent(&cluster[1]));
+    cluster[0].ok(&format!("CONFIG SET cluster-peers \"{}\"", names.join(" ")));
+    wait_until("some ticks have passed", || pings_sent(&cluster[1]) > pings + 10);
+    assert_eq!(links_created_at(), before);
+}
+
+fn pings_sent(node: &Member) -> u64 {
+    node.info("cluster_stats_messages_ping_sent").parse().unwrap()
 }

@@ -179,6 +179,61 @@ fn a_replica_that_takes_over_deletes_a_half_import() {
 }
 
 #[test]
+fn a_replica_that_takes_over_deletes_what_its_master_had_yet_to_trim() {
+    let cluster = Cluster::start(2, 1, &[]);
+    let mut source = cluster[0].client();
+    for command in ["SET bar 1", "SET b 1", "DEBUG ASM-TRIM-METHOD NONE"] {
+        source.check(command, "+OK");
+    }
+    source.check("WAIT 1 0", ":1");
+    Task::import(&cluster[1], "5061 5061").reaches("completed");
+    cluster.wait_until_agreed();
+    assert_eq!(stored_keys(&cluster[2]), 2);
+    cluster[0].kill();
+    cluster[2].ok("CLUSTER FAILOVER TAKEOVER");
+    wait_until("the moved key is gone", || stored_keys(&cluster[2]) == 1);
+    cluster[2].client().check("KEYS *", bulks("b"));
+}
+
+#[test]
+fn a_snapshot_of_a_half_import_is_not_served() {
+    let mut cluster = Cluster::start(2, 0, &[]);
+    let task = begin_slowly(&cluster);
+    cluster[1].ok("SET foo 1");
+    cluster[1].ok("SAVE");
+    cluster[1].client().check(&format!("CLUSTER MIGRATION CANCEL ID {}", task.1), ":1");
+    task.at(&cluster[0]).reaches("failed");
+    cluster[0].ok("CONFIG SET rdb-key-save-delay 0");
+    Task::import(&cluster[1], "5061 5061").reaches("completed");
+    cluster.wait_until_agreed();
+    cluster[1].kill();
+    cluster[1].start_again().unwrap();
+    cluster.wait_until_agreed();
+    cluster[1].client().check("KEYS *", bulks("foo"));
+    assert!(cluster[1].log().contains("Slots 5061"), "{}", cluster[1].log());
+}
+
+#[test]
+fn a_source_that_starts_from_an_old_snapshot_still_follows_the_targets_failover() {
+    let mut cluster = Cluster::start(2, 2, &[]);
+    cluster[0].ok("SET bar 1");
+    cluster[0].ok("SAVE");
+    Task::import(&cluster[1], "5061 5061").reaches("completed");
+    cluster.wait_until_agreed();
+    cluster[0].kill();
+    cluster[0].start_again().unwrap();
+    wait_until("the slot is open", || cluster[0].saved_view().contains("[5061-<-"));
+    cluster[1].kill();
+    cluster[3].ok("CLUSTER FAILOVER TAKEOVER");
+    wait_until("the heir has the slot", || {
+        cluster[0].line_of(&cluster[3].id).contains(&"5061".into())
+    });
+    cluster[0].ok("CLUSTER SETSLOT 5061 STABLE");
+    cluster[0].ok("TRIMSLOTS RANGES 1 5061 5061");
+    wait_until("the old key is gone", || stored_keys(&cluster[0]) == 0);
+}
+
+#[test]
 fn a_restart_finishes_a_trim_from_any_kind_of_file() {
     for (preamble, command) in [("yes", "PING"), ("yes", "BGREWRITEAOF"), ("no", "BGREWRITEAOF")] {
         let flags = ["--appendonly", "yes", "--aof-use-rdb-preamble", preamble];
