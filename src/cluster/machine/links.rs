@@ -8,7 +8,7 @@ use tracing::debug;
 
 use super::{Machine, Output};
 use crate::base::clock::Reading;
-use crate::cluster::member::{Dialect, LinkId, Member, Place};
+use crate::cluster::member::{LinkId, Member, Place};
 use crate::cluster::packet::{Beat, Body, Header, Packet};
 use crate::cluster::topology::MYSELF;
 use crate::config::HostAndPort;
