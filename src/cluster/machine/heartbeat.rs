@@ -56,11 +56,15 @@ impl Machine {
         self.outputs.push(Output::Send(link, self.packet(Body::Heartbeat(beat, gossip))));
     }
 
-    /// Asks a node who it is, as a stranger would. One that knew the sender would close the sender's link for this one.
+    /// Asks a node who it is.
     pub(super) fn send_probe(&mut self, link: LinkId) {
         let gossip = Gossip { rumours: Vec::new(), extensions: None };
         let mut packet = self.packet(Body::Heartbeat(Beat::Ping, gossip));
-        Rc::make_mut(&mut packet).header.sender = NodeId::random(&mut self.rng);
+        // It poses as a stranger, or a member would close this node's link and take this one for it.
+        if self.topology.member_count() > 1 {
+            let header = &mut Rc::make_mut(&mut packet).header;
+            (header.sender, header.slots) = (NodeId::random(&mut self.rng), Rc::default());
+        }
         self.outputs.push(Output::Send(link, packet));
     }
 
