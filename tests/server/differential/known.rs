@@ -44,6 +44,11 @@ pub const FROM_VALKEY: &[Difference] = &[
         },
     },
     Difference {
+        title: "an option that is given twice is refused, as in Redis",
+        commands: "hsetex",
+        fits: |ours, _| ours.is_some_and(|text| text.starts_with("ERR Only one of ")),
+    },
+    Difference {
         title: "an option may follow the fields, as in Redis",
         commands: "hsetex",
         fits: |ours, theirs| {
