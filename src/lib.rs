@@ -20,8 +20,9 @@ mod types;
 // The struct that holds all below.
 mod node;
 
-// The subsystems. Each may use those after it.
+// The subsystems. Each group may use those after it.
 mod cluster;
+mod migration;
 mod replication;
 mod sentinel;
 
@@ -34,7 +35,6 @@ mod clients;
 mod acl;
 mod aof;
 mod lua;
-mod migration;
 mod monitoring;
 mod rdb;
 

@@ -3,7 +3,7 @@
 use std::thread;
 
 use crate::dataset::{EXPIRING_STRINGS, SMALL_COLLECTION_ITEMS, SMALL_HASHES, STRINGS, Shape};
-use crate::memory::SETTLING_TIME;
+use crate::memory::RELEASE_TIME;
 use crate::options::{Contender, Options};
 use crate::server::Refusal;
 use crate::setting::{Setting, Stage};
@@ -48,7 +48,8 @@ fn bytes_per_key(
 ) -> Result<f64, Refusal> {
     let Stage { server, .. } = &Stage::new(contender, setting)?;
     shape.fill(server, items_each * options.keys, options.value_bytes)?;
-    thread::sleep(SETTLING_TIME);
+    // The slots' tables have all grown at about the same time, and the pages that they left are given back slowly.
+    thread::sleep(RELEASE_TIME);
     Ok(server.pss_bytes()? as f64 / options.keys as f64)
 }
 

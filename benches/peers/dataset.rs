@@ -22,6 +22,13 @@ pub const SET: Shape = Shape::new("SADD set", "key:{n}", 50);
 pub const SORTED_SET: Shape = Shape::new("ZADD zset", "{score} key:{n}", 50);
 pub const LIST: Shape = Shape::new("RPUSH list", "{value}", 50);
 pub const STREAM: Shape = Shape::new("XADD stream *", "field {value}", 1);
+pub const DOCUMENTS: Shape = Shape::new(
+    "JSON.SET",
+    r#"key:{n} $ {"name":"Ada","tags":["a","b"],"address":{"city":"Oslo","zip":"0150"},"visits":17}"#,
+    1,
+);
+pub const FILTER: Shape = Shape::new("BF.INSERT filter CAPACITY 1000000 ITEMS", "key:{n}", 50);
+pub const SERIES: Shape = Shape::new("TS.CREATE", "key:{n} DUPLICATE_POLICY LAST", 1);
 pub const SMALL_HASHES: Shape = HASH.split_into_small_keys("HSET key:{n}");
 pub const SMALL_SETS: Shape = SET.split_into_small_keys("SADD key:{n}");
 pub const SMALL_SORTED_SETS: Shape = SORTED_SET.split_into_small_keys("ZADD key:{n}");

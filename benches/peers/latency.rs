@@ -21,7 +21,7 @@ const WINDOW: Duration = Duration::from_secs(5);
 /// New keys come in one `MSET` of so many.
 const KEYS_PER_INSERT: u64 = 100;
 const GROWTH_EVERY: Duration = Duration::from_micros(400);
-const GROWTH_FACTOR: u64 = 20;
+const GROWTH_FACTOR: u64 = 10;
 const EVICTION_EVERY: Duration = Duration::from_millis(2);
 const PERCENTILES: [f64; 3] = [50.0, 99.0, 99.9];
 

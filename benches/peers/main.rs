@@ -21,6 +21,7 @@ mod memory;
 mod mixed;
 mod options;
 mod report;
+mod search;
 mod server;
 mod setting;
 mod snapshots;
@@ -29,6 +30,8 @@ mod sweep;
 mod table;
 mod tenfold;
 mod threads;
+mod types;
+mod vectors;
 #[path = "../../tests/server/harness/wire/mod.rs"]
 mod wire;
 
@@ -60,6 +63,10 @@ fn main() {
     speed::compare_with_floor(&options);
     latency::compare(&options);
     memory::compare(&options);
+    speed::compare_types(&options);
+    types::compare_memory(&options);
+    vectors::compare(&options);
+    search::compare(&options);
     burst::compare(&options);
     if let Err(server::Refusal(reason)) = burst::model(&options) {
         println!("- Spindle refused the model: {reason}");

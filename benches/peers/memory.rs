@@ -12,7 +12,7 @@ use crate::table::{Better, Table, interleave};
 pub const SETTLING_TIME: Duration = Duration::from_millis(250);
 
 /// Long enough for the peers' allocators and for the defragmentation to give back what they will.
-const RELEASE_TIME: Duration = Duration::from_secs(15);
+pub const RELEASE_TIME: Duration = Duration::from_secs(15);
 const IDLE_CONNECTIONS: u64 = 5000;
 /// Servers trim the buffers of a client that has been silent for two seconds.
 const IDLE_TIME: Duration = Duration::from_secs(5);

@@ -49,7 +49,7 @@ fn command() -> Command {
     Command::new("peers").about("Measures Spindle beside other servers").args([
         Arg::new("filter").action(ArgAction::Append).help(
             "Run only the measures whose name contains one of these, such as speed, sweep, sweep/hash/hget/, floor, latency, \
-             memory, burst, model, crowding, idle, scale, tenfold, limits, snapshot, mixed/, cluster/, eviction, failover or speed/get-16",
+             memory, types/, vectors/, search/, burst, model, crowding, idle, scale, tenfold, limits, snapshot, mixed/, cluster/, eviction, failover or speed/get-16",
         ),
         option("peer", "NAME=PATH", "A server to compare with; may be repeated")
             .action(ArgAction::Append)
@@ -59,7 +59,7 @@ fn command() -> Command {
         option("rounds", "COUNT", "How often each server is measured")
             .value_parser(value_parser!(u32).range(1..))
             .default_value("3"),
-        option("keys", "COUNT", "How many keys, or items of a collection")
+        option("keys", "COUNT", "How many keys, documents or items of a collection; a tenth as many vectors")
             .value_parser(value_parser!(u64).range(100..=100_000_000))
             .default_value("1000000"),
         // A value is an argument of redis-benchmark, and Linux limits those to 128 KiB.

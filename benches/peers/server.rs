@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 use rustix::process::Signal;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
-use crate::options::Contender;
+use crate::options::{Contender, Options};
 use crate::wire::{Connection, Frame, Process, StartFailure, encode_command, wait_until};
 
 /// Why a server has no figure: it answered with an error, or not at all.
@@ -119,6 +119,14 @@ impl Server {
     pub fn resume(&self) {
         self.process.signal(Signal::CONT);
     }
+}
+
+/// Spindle, and the peers that have this command.
+pub fn contenders_with(command: &str, options: &Options) -> Vec<Contender> {
+    let ask = |peer| call(&mut Server::start(peer)?.connect()?, &["COMMAND", "DOCS", command]);
+    let peers = options.contenders[1..].iter();
+    let able = peers.filter(|peer| ask(peer).is_ok_and(|docs| docs != Frame::Array(Vec::new())));
+    [&options.contenders[0]].into_iter().chain(able).cloned().collect()
 }
 
 /// Those after the name in a `stat` file of `/proc`.

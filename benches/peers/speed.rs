@@ -2,7 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use crate::dataset::{HASH, LIST, SET, SORTED_SET, STREAM, STRINGS, Shape};
+use crate::dataset::{
+    DOCUMENTS, FILTER, HASH, LIST, SERIES, SET, SORTED_SET, STREAM, STRINGS, Shape,
+};
 use crate::floor;
 use crate::load::Load;
 use crate::options::{Contender, Options};
@@ -87,6 +89,14 @@ const SCALE_WORKLOADS: &[Workload] = &[
     Workload("scale/xadd", 16, "XADD stream * field {value}", Data::Full(STREAM)),
 ];
 
+/// Each with the number that the usual keys are divided by.
+const TYPE_WORKLOADS: &[(Workload, u64)] = &[
+    (Workload("types/json-set", 16, "JSON.SET key:{n} $.visits 18", Data::Full(DOCUMENTS)), 1),
+    (Workload("types/json-get", 16, "JSON.GET key:{n} $.visits", Data::Full(DOCUMENTS)), 1),
+    (Workload("types/bf-add", 16, "BF.ADD filter key:{n}", Data::Half(FILTER)), 1),
+    (Workload("types/ts-add", 16, "TS.ADD key:{n} * 21.5", Data::Full(SERIES)), 100),
+];
+
 pub fn compare(options: &Options) {
     let title = "Speed, in thousands of requests per second of server CPU";
     let mut table = Table::of_contenders(title, Better::Higher, options);
@@ -118,13 +128,38 @@ pub fn measure_each(
     subjects: &[(&Contender, Setting)],
     options: &Options,
 ) -> Vec<Series> {
-    let mut workloads =
-        WORKLOADS.iter().chain(FURTHER_WORKLOADS.iter().map(|(workload, _)| workload));
-    let workload = workloads.find(|it| it.0.strip_prefix("speed/") == Some(name)).expect(name);
+    let workload = workload_named(name);
     let rigs = subjects.iter().map(|&(contender, setting)| {
         Rig::new(contender, workload, setting, options.keys, options.value_bytes)
     });
     measure(rigs.collect(), options, |seconds| 1e-3 / seconds)
+}
+
+fn workload_named(name: &str) -> &'static Workload {
+    let mut workloads =
+        WORKLOADS.iter().chain(FURTHER_WORKLOADS.iter().map(|(workload, _)| workload));
+    workloads.find(|it| it.0.strip_prefix("speed/") == Some(name)).expect(name)
+}
+
+/// No packaged peer has these types.
+pub fn compare_types(options: &Options) {
+    let title = "The newer types beside Spindle's HSET, in thousands of requests per CPU-second";
+    let mut table =
+        Table::new(title, Better::Higher, vec!["It".into(), "HSET".into()], "over HSET");
+    for (workload, divisor) in TYPE_WORKLOADS.iter().filter(|(it, _)| options.selects(it.0)) {
+        let rigs =
+            [(workload, options.keys / divisor), (workload_named("hset-16-deep"), options.keys)]
+                .map(|(workload, keys)| {
+                    Rig::new(
+                        &options.contenders[0],
+                        workload,
+                        Setting::Plain,
+                        keys,
+                        options.value_bytes,
+                    )
+                });
+        table.print_row(workload.0, &measure(rigs.into(), options, |seconds| 1e-3 / seconds));
+    }
 }
 
 pub fn compare_with_floor(options: &Options) {

@@ -11,7 +11,8 @@ use crate::wire::{Frame, encode_command};
 
 const FACTOR: usize = 10;
 
-/// Words have spaces between them, so Lua makes do with tabs. `{n}` is an item's number.
+/// Words have spaces between them, so Lua makes do with tabs. `{n}` is an item's number, and `{any}` that of one
+/// far from the last.
 #[derive(Clone, Copy)]
 enum Step {
     /// Here `{n}` is the number of items.
@@ -38,6 +39,11 @@ const JOBS: &[Job] = &[
     Job("tracked-keys", 50_000, &[Once("HELLO 3"), Once("CLIENT TRACKING ON"), Each("GET k{n}"), Each("SET k{n} v")]),
     Job("subscriptions", 25_000, &[Wide("SUBSCRIBE", "c{n}"), Wide("PSUBSCRIBE", "p{n}*")]),
     Job("field-deadlines", 50_000, &[Each("HSETEX k EX 9{n} FIELDS 1 f{n} v"), Each("HDEL k f{n}")]),
+    Job("places-in-a-list", 100_000, &[Each("RPUSH k item{n}"), Each("LSET k {any} other"), Each("LINDEX k {any}")]),
+    Job("places-in-an-array", 100_000, &[Each("ARSET k {any} item{n}"), Each("ARDEL k {any}")]),
+    Job("places-in-a-bitmap", 100_000, &[Each("SETBIT k 1{any}0 1"), Each("BITFIELD k INCRBY u8 1{any}0 1")]),
+    Job("places-in-a-stream", 50_000, &[Each("XADD k 1{n}-1 f v"), Each("XRANGE k 1{any} + COUNT 1"), Each("XDEL k 1{any}-1")]),
+    Job("places-on-a-map", 50_000, &[Each("GEOADD k 1.{any} 2.{n} m{n}"), Each("GEODIST k m{n} m{any}")]),
     Job("pending-entries", 25_000, &[
         Each("XADD k 1-{n} f v"), Once("XGROUP CREATE k g 0"), Each("XREADGROUP GROUP g c{n} COUNT 1 STREAMS k >"),
         Each("XACK k g 1-{n}"),
@@ -96,17 +102,21 @@ fn encode(steps: &[Step], items: usize) -> Vec<u8> {
     for &step in steps.iter().chain([&Once("RESET")]) {
         let mut send = |words: Vec<String>| encode_command(&words, &mut out);
         match step {
-            Once(line) => send(words(line, items).collect()),
-            Each(line) => (0..items).for_each(|item| send(words(line, item).collect())),
-            Wide(head, each) => {
-                send(words(head, 0).chain((0..items).flat_map(|item| words(each, item))).collect())
-            }
-            Long(head) => send(words(head, 0).chain(["x".repeat(items)]).collect()),
+            Once(line) => send(words(line, items, items).collect()),
+            Each(line) => (0..items).for_each(|item| send(words(line, item, items).collect())),
+            Wide(head, each) => send(
+                words(head, 0, items)
+                    .chain((0..items).flat_map(|item| words(each, item, items)))
+                    .collect(),
+            ),
+            Long(head) => send(words(head, 0, items).chain(["x".repeat(items)]).collect()),
         }
     }
     out
 }
 
-fn words(line: &str, number: usize) -> impl Iterator<Item = String> {
-    line.split(' ').map(move |word| word.replace("{n}", &number.to_string()))
+fn words(line: &str, number: usize, items: usize) -> impl Iterator<Item = String> {
+    // A prime that divides no number of items, so that each is met once.
+    let any = (number * 7919 % items).to_string();
+    line.split(' ').map(move |word| word.replace("{n}", &number.to_string()).replace("{any}", &any))
 }

@@ -1,6 +1,7 @@
 //! The command table, as rules name it: always by the commands' original names.
 
 use crate::base::ids::CommandId;
+use crate::config::Module;
 use crate::spec::Spec;
 
 /// Those of Redis's own commands, in the order in which `ACL CAT` lists them.
@@ -29,34 +30,20 @@ const CORE_CATEGORIES: [&str; 22] = [
     "scripting",
 ];
 
-/// The categories of the modules in Redis 8's image, each with how the names of its commands begin.
-const MODULE_CATEGORIES: [(&str, &str); 8] = [
-    ("search", "ft."),
-    ("json", "json."),
-    ("timeseries", "ts."),
-    ("bloom", "bf."),
-    ("cuckoo", "cf."),
-    ("cms", "cms."),
-    ("topk", "topk."),
-    ("tdigest", "tdigest."),
-];
-const VECTOR_SET_COMMANDS: &str =
-    "vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim";
-
-/// Whether this names a command or an `@category` of those modules. A rule about one is kept, and covers nothing
-/// for as long as Spindle lacks them.
+/// Whether this could be a command of the modules in Redis 8's image. A rule about one that Spindle lacks is kept, and
+/// covers nothing.
 pub(super) fn is_of_module(name: &[u8]) -> bool {
-    let is_meant = |(category, start): &(&str, &str)| {
-        name.strip_prefix(b"@") == Some(category.as_bytes()) || name.starts_with(start.as_bytes())
-    };
-    MODULE_CATEGORIES.iter().any(is_meant)
-        || VECTOR_SET_COMMANDS.split(' ').any(|it| it.as_bytes() == name)
+    str::from_utf8(name).is_ok_and(|name| Module::of_command(name).is_some())
 }
 
 /// Every command and subcommand, by id.
 pub struct Catalog(pub Vec<&'static Spec>);
 
 impl Catalog {
+    pub fn name_of(&self, id: CommandId) -> &str {
+        &self.0[usize::from(id.0)].name
+    }
+
     pub(super) fn find(&self, name: &[u8]) -> Option<CommandId> {
         self.select(|spec| spec.name.as_bytes() == name).first().copied()
     }

@@ -51,8 +51,16 @@ impl Keys {
         self.has_pattern(needed, |pattern| glob::matches(pattern, key))
     }
 
-    pub fn allow_any(&self, needed: Rights) -> bool {
-        self.has_pattern(needed, |pattern| pattern == b"*")
+    /// Whether one pattern allows every key that begins with `prefix`.
+    pub fn allow_all_under(&self, prefix: &[u8], needed: Rights) -> bool {
+        self.has_pattern(needed, |pattern| {
+            let is_open_ended = pattern.strip_suffix(b"*").is_some_and(|start| {
+                // In an escape or an unclosed class, the star would stand for itself.
+                let last = |byte| start.iter().rposition(|&it| it == byte);
+                !start.contains(&b'\\') && last(b'[') <= last(b']')
+            });
+            pattern == b"*" || is_open_ended && glob::matches(pattern, prefix)
+        })
     }
 
     fn has_pattern(&self, needed: Rights, fits: impl Fn(&[u8]) -> bool) -> bool {

@@ -73,7 +73,7 @@ impl Selector {
 
     pub(super) fn is_unrestricted(&self) -> bool {
         self.commands.is_all()
-            && self.keys.allow_any(Rights::all())
+            && self.keys.allow_all_under(b"", Rights::all())
             && self.channels == Channels::All
             && self.databases == Databases::All
     }

@@ -6,10 +6,10 @@ use sha2::{Digest as _, Sha256};
 use subtle::{Choice, ConstantTimeEq};
 
 use super::attempt::Attempt;
-use super::patterns::{Channels, Rights};
+use super::patterns::{Channels, Keys, Rights};
 use super::rules::{self, Fault, Grammar, Mistake};
 use super::selector::{Denial, Selector};
-use crate::spec::FoundKeys;
+use crate::spec::{FoundKeys, KeyFlags};
 
 pub type Digest = [u8; 32];
 
@@ -175,12 +175,23 @@ impl User {
         Err(closest)
     }
 
-    /// Whether the request may also read keys that it does not name.
-    pub fn may_read_any_key(&self, attempt: Attempt) -> bool {
-        let keys = keys_of(attempt);
-        self.all_selectors().any(|selector| {
-            selector.keys.allow_any(Rights::READ) && selector.check(attempt, &keys).is_ok()
+    /// Whether the request may also do what these flags say to every key that begins with `prefix`.
+    pub fn may_access_all_under(&self, attempt: Attempt, prefix: &[u8], flags: KeyFlags) -> bool {
+        self.has_selector_for(attempt, |keys| {
+            keys.allow_all_under(prefix, Rights::needed_for(flags))
         })
+    }
+
+    /// Whether the request may also do to a key what these flags say.
+    pub fn may_access(&self, attempt: Attempt, key: &[u8], flags: KeyFlags) -> bool {
+        self.has_selector_for(attempt, |keys| keys.allow(key, Rights::needed_for(flags)))
+    }
+
+    /// Whether one selector both allows the request and has key patterns that fit.
+    fn has_selector_for(&self, attempt: Attempt, fit: impl Fn(&Keys) -> bool) -> bool {
+        let keys = keys_of(attempt);
+        self.all_selectors()
+            .any(|selector| fit(&selector.keys) && selector.check(attempt, &keys).is_ok())
     }
 
     pub fn may_listen_to(&self, name: &[u8], is_pattern: bool) -> bool {

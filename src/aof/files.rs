@@ -39,7 +39,7 @@ pub enum Order {
         folder: Option<Box<Folder>>,
         base: PathBuf,
         /// Whether the AOF is on, so that writes follow the snapshot.
-        has_sequel: bool,
+        has_increment: bool,
     },
     /// The base is on the disk. A further thread puts it into effect, so that appending can go on.
     Install {
@@ -93,9 +93,10 @@ pub struct Files {
 
 struct Rewrite {
     base: PathBuf,
-    sequel: Option<Increment>,
-    /// A second descriptor of the sequel. A failed write-back is reported once to each, so this one cannot miss it.
-    sequel_to_sync: Option<File>,
+    /// The temporary increment, with the writes since the snapshot.
+    new_increment: Option<Increment>,
+    /// A second descriptor of that increment. A failed write-back is reported once to each, so this one cannot miss it.
+    increment_to_sync: Option<File>,
     installation: Option<Task<(Folder, io::Result<()>)>>,
 }
 
@@ -103,7 +104,7 @@ struct Rewrite {
 struct Unwritten {
     batch: Batch,
     is_for_current: bool,
-    is_for_sequel: bool,
+    is_for_new: bool,
 }
 
 impl Files {
@@ -118,8 +119,8 @@ impl Files {
                 self.append(batch);
                 self.collect_installation(false);
             }
-            Order::Begin { folder, base, has_sequel } => {
-                if let Err(error) = self.begin(folder, base, has_sequel) {
+            Order::Begin { folder, base, has_increment } => {
+                if let Err(error) = self.begin(folder, base, has_increment) {
                     self.fail_rewrite(error);
                 }
             }
@@ -148,13 +149,15 @@ impl Files {
     }
 
     fn status(&self) -> Status {
-        let sequel = self.rewrite.as_ref().and_then(|rewrite| rewrite.sequel.as_ref());
+        let new_increment =
+            self.rewrite.as_ref().and_then(|rewrite| rewrite.new_increment.as_ref());
         // Those that a start after a crash could find in effect.
-        let relied_on = || self.current.iter().chain(sequel.filter(|_| self.is_installing()));
+        let relied_on =
+            || self.current.iter().chain(new_increment.filter(|_| self.is_installing()));
         let durable = relied_on().map(|increment| increment.durable);
         Status {
             size_bytes: self.closed_bytes
-                + self.current.as_ref().or(sequel).map_or(0, Increment::size_bytes),
+                + self.current.as_ref().or(new_increment).map_or(0, Increment::size_bytes),
             durable: durable.min_by_key(|durable| durable.map(|durable| durable.turn)).flatten(),
             is_synced: self.current.is_some() && relied_on().all(Increment::is_synced),
             is_syncing: relied_on().any(Increment::is_syncing),
@@ -167,7 +170,7 @@ impl Files {
             thread::sleep(batch.delay);
         }
         let now = batch.now;
-        self.unwritten.push_back(Unwritten { batch, is_for_current: true, is_for_sequel: true });
+        self.unwritten.push_back(Unwritten { batch, is_for_current: true, is_for_new: true });
         match self.write_batches() {
             Err(Failure::Lost(error)) => self.give_up(error),
             outcome => {
@@ -179,20 +182,20 @@ impl Files {
 
     fn write_batches(&mut self) -> Result<(), Failure> {
         let is_installing = self.is_installing();
-        let mut sequel = self.rewrite.as_mut().and_then(|rewrite| rewrite.sequel.as_mut());
-        while let Some(Unwritten { batch, is_for_current, is_for_sequel }) =
-            self.unwritten.front_mut()
+        let mut new_increment =
+            self.rewrite.as_mut().and_then(|rewrite| rewrite.new_increment.as_mut());
+        while let Some(Unwritten { batch, is_for_current, is_for_new }) = self.unwritten.front_mut()
         {
             let Batch { ref commands, timestamp, policy, now, .. } = *batch;
             if let Some(current) = self.current.as_mut().filter(|_| *is_for_current) {
                 current.append(commands, timestamp, policy, now)?;
                 *is_for_current = false;
             }
-            if let Some(sequel) = sequel.as_mut().filter(|_| *is_for_sequel) {
+            if let Some(new_increment) = new_increment.as_mut().filter(|_| *is_for_new) {
                 // The installation begins with a sync, so no reply has to wait for one before that.
-                let is_spared = policy == AppendFsync::Always && !is_installing;
-                let policy = if is_spared { AppendFsync::EverySec } else { policy };
-                sequel.append(commands, timestamp, policy, now)?;
+                let skips_sync = policy == AppendFsync::Always && !is_installing;
+                let policy = if skips_sync { AppendFsync::EverySec } else { policy };
+                new_increment.append(commands, timestamp, policy, now)?;
             }
             self.report.spent.extend(self.unwritten.pop_front().map(|done| done.batch.commands));
         }
@@ -203,20 +206,21 @@ impl Files {
         &mut self,
         folder: Option<Box<Folder>>,
         base: PathBuf,
-        has_sequel: bool,
+        has_increment: bool,
     ) -> io::Result<()> {
-        let rewrite = Rewrite { base, sequel: None, sequel_to_sync: None, installation: None };
+        let rewrite =
+            Rewrite { base, new_increment: None, increment_to_sync: None, installation: None };
         self.rewrite = Some(rewrite);
         if let Some(folder) = folder {
             self.switch_to(folder.with_manifest()?, None);
             self.folder.delete_leftovers();
         }
         // The snapshot has these writes.
-        self.unwritten.iter_mut().for_each(|unwritten| unwritten.is_for_sequel = false);
-        if let Some(rewrite) = self.rewrite.as_mut().filter(|_| has_sequel) {
+        self.unwritten.iter_mut().for_each(|unwritten| unwritten.is_for_new = false);
+        if let Some(rewrite) = self.rewrite.as_mut().filter(|_| has_increment) {
             let path = self.folder.temporary_increment();
-            rewrite.sequel = Some(Increment::create(&path)?);
-            rewrite.sequel_to_sync = Some(File::open(path)?);
+            rewrite.new_increment = Some(Increment::create(&path)?);
+            rewrite.increment_to_sync = Some(File::open(path)?);
         }
         Ok(())
     }
@@ -225,10 +229,11 @@ impl Files {
         // Without one, an earlier report has told why.
         let Some(rewrite) = &mut self.rewrite else { return Ok(()) };
         let (mut folder, base) = (self.folder.clone(), rewrite.base.clone());
-        let sequel = rewrite.sequel_to_sync.take();
+        let new_increment = rewrite.increment_to_sync.take();
         rewrite.installation = Some(Task::spawn("aof-install", move || {
-            let synced = sequel.as_ref().map_or(Ok(()), File::sync_data);
-            let outcome = synced.and_then(|()| folder.install(base, suffix, sequel.is_some()));
+            let synced = new_increment.as_ref().map_or(Ok(()), File::sync_data);
+            let outcome =
+                synced.and_then(|()| folder.install(base, suffix, new_increment.is_some()));
             if outcome.is_ok() && !keeps_history {
                 folder.delete_history();
             }
@@ -243,10 +248,10 @@ impl Files {
         let Some((folder, outcome)) = ending else { return };
         match outcome {
             Ok(()) => {
-                let sequel = self.rewrite.take().and_then(|rewrite| rewrite.sequel);
-                self.switch_to(folder, sequel);
+                let new_increment = self.rewrite.take().and_then(|rewrite| rewrite.new_increment);
+                self.switch_to(folder, new_increment);
                 for unwritten in &mut self.unwritten {
-                    unwritten.is_for_current = unwritten.is_for_sequel;
+                    unwritten.is_for_current = unwritten.is_for_new;
                 }
                 self.report.rewrite = Some(Ok(self.status().size_bytes));
             }
@@ -277,11 +282,11 @@ impl Files {
     }
 
     fn abandon(&mut self) {
-        if let Some(Rewrite { base, sequel, sequel_to_sync, .. }) = self.rewrite.take() {
-            let had_sequel = sequel.is_some();
-            drop((sequel, sequel_to_sync));
+        if let Some(Rewrite { base, new_increment, increment_to_sync, .. }) = self.rewrite.take() {
+            let had_increment = new_increment.is_some();
+            drop((new_increment, increment_to_sync));
             delete_in_background(&base);
-            if had_sequel {
+            if had_increment {
                 delete_in_background(&self.folder.temporary_increment());
             }
         }

@@ -167,11 +167,11 @@ impl Folder {
         self.manifest.part_after(self.manifest.increments.last(), &self.stem, "incr.aof")
     }
 
-    /// Puts a temporary base into effect, followed by the temporary increment if it `has_sequel`.
-    pub fn install(&mut self, path: PathBuf, suffix: &str, has_sequel: bool) -> io::Result<()> {
+    /// Puts a temporary base into effect, followed by the temporary increment if it `has_increment`.
+    pub fn install(&mut self, path: PathBuf, suffix: &str, has_increment: bool) -> io::Result<()> {
         let mut manifest = self.manifest.clone();
         let base = manifest.part_after(manifest.base.as_ref(), &self.stem, suffix);
-        let increment = has_sequel.then(|| self.next_increment());
+        let increment = has_increment.then(|| self.next_increment());
         let mut arrivals = vec![(path, base.name.clone())];
         arrivals.extend(increment.clone().map(|part| (self.temporary_increment(), part.name)));
         manifest.rebase(base, increment);

@@ -40,7 +40,7 @@ use crate::resp::{Error, Reply};
 
 /// How long the loop waits for a turn's writes to reach the file, unless `appendfsync` is `always`.
 /// A timeout that comes before the kernel's next tick has to be programmed, at about the cost of the write itself.
-const PATIENCE: Duration = Duration::from_millis(5);
+const WRITE_TIMEOUT: Duration = Duration::from_millis(5);
 /// How often the thread is asked about a sync or an installation while there is nothing to write.
 const ASK_EVERY: Duration = Duration::from_millis(5);
 /// How soon a failed write is tried again.
@@ -261,8 +261,8 @@ impl Aof {
             self.is_stalled = false;
             self.writer.wake_loop();
         } else {
-            let is_spared = is_snapshotting && config.no_appendfsync_on_rewrite;
-            let policy = if is_spared { AppendFsync::No } else { config.appendfsync };
+            let skips_sync = is_snapshotting && config.no_appendfsync_on_rewrite;
+            let policy = if skips_sync { AppendFsync::No } else { config.appendfsync };
             self.write(keyspace, config, policy);
             self.is_stalled = self.unwritten_bytes > 0 && self.is_enabled() && !self.is_failing();
         }
@@ -281,7 +281,7 @@ impl Aof {
         let wait = match policy {
             AppendFsync::Always if self.is_enabled() => Wait::ForAll,
             _ if !has_commands || self.is_slow || self.is_stalled || self.is_failing() => Wait::No,
-            _ => Wait::Until(Instant::now() + PATIENCE),
+            _ => Wait::Until(Instant::now() + WRITE_TIMEOUT),
         };
         self.writer.watch();
         if is_due {
@@ -343,7 +343,7 @@ impl Aof {
                 self.exemption.shrink(commands.size_bytes() + self.spare.size_bytes());
                 commands.advance(commands.len());
                 self.exemption.grow(commands.size_bytes());
-                (self.spare, self.is_slow) = (commands, duration > PATIENCE);
+                (self.spare, self.is_slow) = (commands, duration > WRITE_TIMEOUT);
             }
             if report.logged.is_some() {
                 self.longest_write = self.longest_write.max(duration);

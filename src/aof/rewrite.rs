@@ -14,7 +14,7 @@ use crate::keyspace::Keyspace;
 use crate::rdb::{Pace, SaveOptions, Saver};
 
 /// How long a command that starts a rewrite waits to hear that its files could be opened. A later failure is only logged.
-const PATIENCE_AT_START: Duration = Duration::from_millis(100);
+const START_TIMEOUT: Duration = Duration::from_millis(100);
 /// Each attempt costs a snapshot, so after this many failures in a row the next ones wait.
 const FAILURES_BEFORE_DELAY: u32 = 3;
 const FIRST_DELAY: Duration = Duration::from_secs(60);
@@ -39,7 +39,7 @@ struct Running {
     started_at: Instant,
     suffix: &'static str,
     /// Whether the writes since the snapshot are logged. They are not if it was taken with the AOF off.
-    has_sequel: bool,
+    has_increment: bool,
     /// Reports on earlier orders are about other rewrites.
     first_order: OrderNumber,
     /// How it has ended, with the size of the new files.
@@ -78,7 +78,7 @@ impl Rewrites {
         }
     }
 
-    /// For when the files are closed. An installation then ends unheard.
+    /// For when the files are closed. The outcome of an installation is then ignored.
     pub(super) fn forget(&mut self) {
         self.running = None;
     }
@@ -114,7 +114,7 @@ impl Aof {
         self.take_reports(keyspace, Wait::No);
         let wait = match self.is_stalled {
             true => Wait::No,
-            false => Wait::Until(Instant::now() + PATIENCE_AT_START),
+            false => Wait::Until(Instant::now() + START_TIMEOUT),
         };
         self.launch(keyspace, config, wait)
     }
@@ -161,24 +161,24 @@ impl Aof {
         self.writer.start()?;
         let base = folder.temporary_base(self.writer.next_number());
         let saver = Saver::start(keyspace, &SaveOptions::for_aof(config, base.clone()))?;
-        // The snapshot has these writes, so they must not get into its sequel.
+        // The snapshot has these writes, so they must not get into the increment that follows it.
         if keyspace.journal.aof.unread_bytes() > 0 {
             self.hand_over(keyspace, config, config.appendfsync);
         }
-        let has_sequel = self.is_enabled();
-        if has_sequel {
+        let has_increment = self.is_enabled();
+        if has_increment {
             self.start_journal(keyspace, config);
         }
         self.rewrites.running = Some(Running {
             saver: Some(saver),
             started_at: Instant::now(),
             suffix: if config.aof_use_rdb_preamble { "base.rdb" } else { "base.aof" },
-            has_sequel,
+            has_increment,
             first_order: self.writer.next_number(),
             outcome: None,
         });
         let folder = (self.mode != Mode::On).then(|| Box::new(folder));
-        self.writer.give(Order::Begin { folder, base, has_sequel });
+        self.writer.give(Order::Begin { folder, base, has_increment });
         self.take_reports(keyspace, wait);
         let running = self.rewrites.running.as_mut();
         running.and_then(|running| running.outcome.take()).transpose().map(drop)
@@ -243,14 +243,14 @@ impl Aof {
     /// Acts on the end of the rewrite, if that has come.
     pub(super) fn conclude_rewrite(&mut self, keyspace: &mut Keyspace, config: &Config) {
         let Some(running) = &mut self.rewrites.running else { return };
-        let (Some(outcome), has_sequel) = (running.outcome.take(), running.has_sequel) else {
+        let (Some(outcome), has_increment) = (running.outcome.take(), running.has_increment) else {
             return;
         };
         self.rewrites.last_duration = self.rewrites.running_for();
         match outcome {
             Ok(size_bytes) => {
                 self.rewrites.running = None;
-                self.mode = if has_sequel { Mode::On } else { self.mode };
+                self.mode = if has_increment { Mode::On } else { self.mode };
                 self.note_success(size_bytes, config);
                 info!("Background AOF rewrite finished successfully");
             }
@@ -264,7 +264,7 @@ impl Aof {
         self.collect_history(config);
     }
 
-    /// Makes way for another snapshot. The rewrite starts anew afterwards, unless it is done with the keyspace.
+    /// Frees the keyspace for another snapshot. The rewrite starts anew afterwards, unless it is done with the keyspace.
     pub fn postpone_rewrite(&mut self, keyspace: &mut Keyspace) {
         self.rewrites.is_scheduled |= self.rewrites.saver().is_some();
         self.cancel_rewrite(keyspace);

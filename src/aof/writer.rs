@@ -11,7 +11,7 @@ use mio::{Interest, Registry, Token};
 use parking_lot::{Condvar, Mutex};
 
 use super::files::{Files, Order, Report};
-use crate::base::cores::Companion;
+use crate::base::cores::Colocated;
 use crate::base::{alloc, task};
 
 /// Orders are numbered from 1.
@@ -37,9 +37,9 @@ pub struct Writer {
 struct Mailbox {
     contents: Mutex<Contents>,
     has_report: Condvar,
-    thread: Companion,
+    thread: Colocated,
     /// A byte that is written to the second ends the loop's wait for events.
-    bell: (UnixStream, UnixStream),
+    waker: (UnixStream, UnixStream),
 }
 
 #[derive(Default)]
@@ -56,23 +56,23 @@ impl Mailbox {
         contents.reports.push_back((report, duration));
         let is_watched = contents.is_watched;
         drop(contents);
-        if is_watched { _ = self.has_report.notify_one() } else { self.ring() }
+        if is_watched { _ = self.has_report.notify_one() } else { self.wake() }
     }
 
-    /// Events are edge-triggered, so the loop need not read. Each ring takes away the bytes of earlier ones.
-    fn ring(&self) {
-        _ = (&self.bell.0).read(&mut [0; 16]);
-        _ = (&self.bell.1).write(&[0]);
+    /// Events are edge-triggered, so the loop need not read. Each call drains the bytes of earlier ones.
+    fn wake(&self) {
+        _ = (&self.waker.0).read(&mut [0; 16]);
+        _ = (&self.waker.1).write(&[0]);
     }
 }
 
 impl Writer {
     /// A report that the loop does not wait for makes an event with `token`.
     pub fn new(registry: &Registry, token: Token) -> io::Result<Self> {
-        let mut bell = UnixStream::pair()?;
-        registry.register(&mut bell.0, token, Interest::READABLE)?;
+        let mut waker = UnixStream::pair()?;
+        registry.register(&mut waker.0, token, Interest::READABLE)?;
         let (contents, has_report, thread) = Default::default();
-        let mailbox = Mailbox { contents, has_report, thread, bell };
+        let mailbox = Mailbox { contents, has_report, thread, waker };
         let (mailbox, last_order_at) = (Arc::new(mailbox), Instant::now());
         Ok(Self { orders: None, mailbox, given: 0, reported: 0, last_order_at })
     }
@@ -82,7 +82,7 @@ impl Writer {
         if self.orders.is_none() {
             let ((orders, inbox), mailbox) = (mpsc::channel(), Arc::clone(&self.mailbox));
             task::spawn("aof-write", move || {
-                mailbox.thread.enlist();
+                mailbox.thread.register();
                 let mut files = Files::default();
                 for order in inbox {
                     let start = Instant::now();
@@ -113,7 +113,7 @@ impl Writer {
         }
     }
 
-    /// Promises to call [`next_report`](Self::next_report) until it gives `None`, which spares the thread the ringing.
+    /// Promises to call [`next_report`](Self::next_report) until it gives `None`, so the thread need not wake the loop.
     pub fn watch(&self) {
         self.mailbox.contents.lock().is_watched = true;
     }
@@ -137,6 +137,6 @@ impl Writer {
 
     /// Has the loop take another turn at once.
     pub fn wake_loop(&self) {
-        self.mailbox.ring();
+        self.mailbox.wake();
     }
 }

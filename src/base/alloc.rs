@@ -29,13 +29,16 @@ const SMALL_STEP_BYTES: usize = match option_env!("JEMALLOC_SYS_WITH_LG_QUANTUM"
     _ => 16,
 };
 
+/// jemalloc's. On arm64 it takes the largest that Linux can have, so that one program runs on any such kernel.
+const PAGE_BYTES: usize = if cfg!(target_arch = "aarch64") { 65_536 } else { 4096 };
+
 /// What an allocation of `bytes` takes: small steps, then four sizes to each doubling, then whole pages.
 #[inline]
 pub fn size_class(bytes: usize) -> usize {
     let small_step = if bytes <= 8 { 8 } else { SMALL_STEP_BYTES };
     let step_less_one =
         (usize::MAX >> (bytes.saturating_sub(1) | (8 * small_step - 1)).leading_zeros() >> 3)
-            .min(4095);
+            .min(PAGE_BYTES - 1);
     (bytes + step_less_one) & !step_less_one
 }
 

@@ -49,7 +49,7 @@ pub fn pin(list: &CoreList) -> io::Result<()> {
     if list.cores.is_empty() { Ok(()) } else { system::pin(&list.cores) }
 }
 
-pub use self::system::{Companion, unpin};
+pub use self::system::{Colocated, unpin};
 
 #[cfg(target_os = "linux")]
 mod system {
@@ -81,15 +81,15 @@ mod system {
     /// A thread that works only while another waits for it, and is kept on that one's core. Left to itself, the
     /// kernel wakes each of the two on an idle core, which in a virtual machine takes ten times as long.
     #[derive(Default)]
-    pub struct Companion {
+    pub struct Colocated {
         thread: OnceLock<Pid>,
         /// One more than its core, or 0.
         place: AtomicUsize,
     }
 
-    impl Companion {
-        /// Makes the calling thread the companion. It must outlive this.
-        pub fn enlist(&self) {
+    impl Colocated {
+        /// Makes the calling thread the one that is moved. It must outlive this.
+        pub fn register(&self) {
             if let Ok(mask) =
                 call_filter::permit(Call::SetAffinity).and_then(|()| Ok(sched_getaffinity(None)?))
             {
@@ -123,10 +123,10 @@ mod system {
     pub fn unpin() {}
 
     #[derive(Default)]
-    pub struct Companion(());
+    pub struct Colocated(());
 
-    impl Companion {
-        pub fn enlist(&self) {}
+    impl Colocated {
+        pub fn register(&self) {}
 
         pub fn bring_here(&self) {}
     }

@@ -8,6 +8,8 @@ const MAX_DISTANCE: usize = 1 << 13;
 const MIN_MATCH: usize = 4;
 const MAX_MATCH: usize = 2 + 7 + 255;
 const TABLE_BITS: u32 = 12;
+const TRUSTED_BYTES: usize = 1 << 20;
+const PIECE_BYTES: usize = 16 * MAX_DISTANCE;
 
 /// Remembers where each hash of four bytes was last seen. Entries from earlier inputs do no harm,
 /// since every match is checked, so the table is never cleared.
@@ -68,31 +70,75 @@ pub fn literals_len(len: usize) -> usize {
     len + len.div_ceil(MAX_LITERALS)
 }
 
+/// Appends `len` zeros in the compressed form: one as a literal, longest copies of it, and the rest as literals.
+pub fn push_zeros(len: usize, output: &mut Vec<u8>) {
+    let Some(after_first) = len.checked_sub(1) else { return };
+    push_literals(&[0], output);
+    (0..after_first / MAX_MATCH).for_each(|_| output.extend([7 << 5, u8::MAX, 0]));
+    push_literals(&[0; MAX_MATCH][..after_first % MAX_MATCH], output);
+}
+
+/// What [`push_zeros`] makes of this many.
+pub fn zeros_len(len: usize) -> usize {
+    let with_first =
+        |rest| literals_len(1) + 3 * (rest / MAX_MATCH) + literals_len(rest % MAX_MATCH);
+    len.checked_sub(1).map_or(0, with_first)
+}
+
 /// Puts the `len` bytes that `input` stands for in place of what `output` holds; `None` if it does not.
 pub fn decompress(mut input: &[u8], len: usize, output: &mut Vec<u8>) -> Option<()> {
     output.clear();
-    while let Some(&control) = input.split_off_first() {
-        let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
-        let mut left = match usize::from(control >> 5) {
-            0 => {
-                output.extend_from_slice(input.split_off(..=usize::from(control))?);
-                continue;
-            }
-            7 => 2 + 7 + next()?,
-            extra => 2 + extra,
-        };
-        let from = output.len().checked_sub((usize::from(control & 0x1F) << 8 | next()?) + 1)?;
-        if output.len() + left > len {
-            return None;
-        }
-        // A copy may overlap its own output, and then repeats it.
-        while left > 0 {
-            let part = left.min(output.len() - from);
-            output.extend_from_within(from..from + part);
-            left -= part;
-        }
+    // The length is only announced, so it is believed no further than the input could bear it out.
+    output.reserve(len.min(input.len() * MAX_MATCH / 3).min(TRUSTED_BYTES));
+    while !input.is_empty() {
+        expand_one(&mut input, len, output)?;
     }
     (output.len() == len).then_some(())
+}
+
+/// As [`decompress`], but it holds little of the output at a time. `receive` never gets more than `len` bytes in all.
+pub fn decompress_in_pieces(
+    mut input: &[u8],
+    mut len: usize,
+    mut receive: impl FnMut(&[u8]),
+) -> Option<()> {
+    let mut window = Vec::new();
+    while !input.is_empty() {
+        expand_one(&mut input, len, &mut window)?;
+        if window.len() >= PIECE_BYTES {
+            let beyond_reach = window.len() - MAX_DISTANCE;
+            len = len.checked_sub(beyond_reach)?;
+            receive(window.drain(..beyond_reach).as_slice());
+        }
+    }
+    (window.len() == len).then(|| receive(&window))
+}
+
+/// Takes one control byte with what belongs to it. A copy must not bring `output` beyond `len`.
+#[inline(always)]
+fn expand_one(input: &mut &[u8], len: usize, output: &mut Vec<u8>) -> Option<()> {
+    let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
+    let control = next()?;
+    let mut left = match control >> 5 {
+        0 => return input.split_off(..=control).map(|bytes| output.extend_from_slice(bytes)),
+        7 => 2 + 7 + next()?,
+        extra => 2 + extra,
+    };
+    let from = output.len().checked_sub(((control & 0x1F) << 8 | next()?) + 1)?;
+    if output.len() + left > len {
+        return None;
+    }
+    // A copy may overlap its own output, and then repeats it.
+    if let [only] = output[from..] {
+        output.resize(output.len() + left, only);
+        return Some(());
+    }
+    while left > 0 {
+        let part = left.min(output.len() - from);
+        output.extend_from_within(from..from + part);
+        left -= part;
+    }
+    Some(())
 }
 
 fn common_prefix(a: &[u8], b: &[u8]) -> usize {
@@ -128,6 +174,24 @@ mod tests {
             compressed_count += 1;
         }
         assert!(compressed_count > 250);
+    }
+
+    #[test]
+    fn zeros_and_literals_can_be_joined_and_come_back_in_pieces() {
+        let (mut rng, mut plain, mut compressed) = (fastrand::Rng::with_seed(1), vec![], vec![]);
+        for len in (0..600).chain([3 * PIECE_BYTES]) {
+            let (before, byte) = (compressed.len(), rng.u8(..));
+            push_zeros(len, &mut compressed);
+            assert_eq!(compressed.len() - before, zeros_len(len));
+            push_literals(&[byte], &mut compressed);
+            plain.extend(vec![0; len].into_iter().chain([byte]));
+        }
+        for len in [0, plain.len() / 2, plain.len(), plain.len() + 1] {
+            let mut output = Vec::new();
+            let outcome = decompress_in_pieces(&compressed, len, |it| output.extend_from_slice(it));
+            assert!(output.len() <= len && plain.starts_with(&output));
+            assert_eq!(outcome.map(|()| output.len()), (len == plain.len()).then_some(len));
+        }
     }
 
     #[test]

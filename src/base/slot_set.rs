@@ -121,7 +121,7 @@ impl fmt::Display for SlotSet {
 }
 
 #[cfg(test)]
-mod text_tests {
+mod tests {
     use super::*;
 
     #[test]

@@ -10,6 +10,9 @@ use crate::keyspace::KeyMap;
 use crate::resp::Request;
 use crate::value::Kind;
 
+/// What waiting for a key takes beside the two copies of its name.
+const KEY_OVERHEAD_BYTES: usize = 160;
+
 /// What a command that cannot answer yet waits for.
 pub struct Wait {
     pub keys: Vec<Box<[u8]>>,
@@ -33,6 +36,7 @@ pub struct Waiter {
     pub command: CommandId,
     pub database: usize,
     ticket: Ticket,
+    size_bytes: usize,
 }
 
 /// A place in the order of arrival.
@@ -79,6 +83,10 @@ impl Blocking {
         self.waiters.get(&client)
     }
 
+    pub fn size_bytes_of(&self, client: ConnId) -> usize {
+        self.waiter(client).map_or(0, |waiter| waiter.size_bytes)
+    }
+
     pub fn waiters(&self) -> impl Iterator<Item = (ConnId, &Waiter)> {
         self.waiters.iter().map(|(&client, waiter)| (client, waiter))
     }
@@ -86,14 +94,16 @@ impl Blocking {
     pub fn block(&mut self, client: ConnId, command: CommandId, database: usize, wait: Wait) {
         self.last_ticket.0 += 1;
         let ticket = self.last_ticket;
+        let mut size_bytes = wait.request.size_bytes();
         for key in &wait.keys {
+            size_bytes += 2 * key.len() + KEY_OVERHEAD_BYTES;
             let queue = self.queues.get_or_default(database, Key::new(key));
             let is_new = queue.clients.insert(ticket, client).is_none();
             queue.dependants += usize::from(is_new && wait.needs_keys);
         }
         self.timeouts.extend(wait.until.map(|until| (until, client)));
         self.retries.extend(wait.retry_at.map(|at| (at, client)));
-        self.waiters.insert(client, Waiter { wait, command, database, ticket });
+        self.waiters.insert(client, Waiter { wait, command, database, ticket, size_bytes });
     }
 
     pub fn unblock(&mut self, client: ConnId) -> Option<Waiter> {

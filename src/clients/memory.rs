@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::mem;
 
+use super::blocking::Blocking;
 use super::watch::Watches;
 use super::{Clients, Role, Session};
 use crate::base::ids::ConnId;
@@ -18,11 +19,13 @@ pub fn client_bytes(
     input: &Requests,
     output: &Reply,
     watches: &Watches,
+    blocking: &Blocking,
 ) -> usize {
     let buffers = input.size_bytes() + output.size_bytes() + session.queued_bytes();
     let interests = session.subscriptions.size_bytes()
         + session.tracked_prefixes.size_bytes()
-        + watches.size_bytes_of(session.conn);
+        + watches.size_bytes_of(session.conn)
+        + blocking.size_bytes_of(session.conn);
     size_of::<Conn>() + size_of::<Session>() + buffers + interests
 }
 
@@ -58,7 +61,7 @@ impl Clients {
         let client = (self.sessions.get(id).zip(net.get(id)))
             .filter(|(session, conn)| session.role == Role::Client && !conn.is_finished());
         let bytes = client.map_or(0, |(session, conn)| {
-            client_bytes(session, &conn.requests, &conn.reply, &self.watches)
+            client_bytes(session, &conn.requests, &conn.reply, &self.watches, &self.blocking)
         });
         self.memory.set(id, bytes);
         bytes

@@ -130,8 +130,9 @@ impl Clients {
                 write(&mut conn.reply, session);
             }
             if config.maxmemory_clients != Share::Bytes(0) {
-                self.memory
-                    .set(id, client_bytes(session, &conn.requests, &conn.reply, &self.watches));
+                let (input, output) = (&conn.requests, &conn.reply);
+                let bytes = client_bytes(session, input, output, &self.watches, &self.blocking);
+                self.memory.set(id, bytes);
             }
         });
         true

@@ -2,9 +2,9 @@
 //!
 //! Each purpose has a pause of its own, so that ending one leaves the others in force.
 
-use std::collections::BTreeMap;
 use std::time::Instant;
 
+use super::waiting_line::WaitingLine;
 use crate::base::ids::ConnId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,9 +41,8 @@ pub struct Pauses {
     by_purpose: [Option<Pause>; Purpose::ALL.len()],
     /// The strictest kind in force.
     kind: Option<Kind>,
-    /// Each client whose next command waits, with its place in the line.
-    waiting: BTreeMap<ConnId, u64>,
-    arrivals: u64,
+    /// The clients whose next command waits.
+    waiting: WaitingLine,
 }
 
 impl Pauses {
@@ -68,9 +67,7 @@ impl Pauses {
     pub fn end(&mut self, purpose: Purpose) -> Vec<ConnId> {
         self.by_purpose[purpose as usize] = None;
         self.kind = self.iter().map(|(_, pause)| pause.kind).max();
-        let mut line: Vec<_> = std::mem::take(&mut self.waiting).into_iter().collect();
-        line.sort_unstable_by_key(|&(_, place)| place);
-        line.into_iter().map(|(id, _)| id).collect()
+        std::iter::from_fn(|| self.waiting.pop_first()).collect()
     }
 
     /// The pause that runs out first.
@@ -82,12 +79,11 @@ impl Pauses {
     }
 
     pub fn hold(&mut self, id: ConnId) {
-        self.arrivals += 1;
-        self.waiting.entry(id).or_insert(self.arrivals);
+        self.waiting.insert(id);
     }
 
     pub fn holds(&self, id: ConnId) -> bool {
-        self.waiting.contains_key(&id)
+        self.waiting.contains(&id)
     }
 
     pub fn held_clients(&self) -> usize {

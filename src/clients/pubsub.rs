@@ -19,10 +19,13 @@ impl Topic {
     pub const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::ShardChannel];
 }
 
+type Names = BTreeSet<Box<[u8]>>;
+
 /// One client's subscriptions.
 #[derive(Default)]
 pub struct Subscriptions {
-    names: [BTreeSet<Box<[u8]>>; 3],
+    /// By topic. Most clients never subscribe, and pay only for the pointer.
+    names: Option<Box<[Names; 3]>>,
     size_bytes: usize,
 }
 
@@ -41,8 +44,9 @@ impl Subscriptions {
         self.size_bytes
     }
 
-    pub fn of(&self, topic: Topic) -> &BTreeSet<Box<[u8]>> {
-        &self.names[topic as usize]
+    pub fn of(&self, topic: Topic) -> &Names {
+        static NONE: Names = Names::new();
+        self.names.as_ref().map_or(&NONE, |names| &names[topic as usize])
     }
 
     /// The count in a confirmation: channels and patterns share one, shard channels have their own.
@@ -70,7 +74,7 @@ impl PubSub {
         topic: Topic,
         name: &[u8],
     ) {
-        if own.names[topic as usize].insert(name.into()) {
+        if own.names.get_or_insert_default()[topic as usize].insert(name.into()) {
             own.size_bytes += size_of_subscription(name);
         }
         self.0[topic as usize].get_or_default(Key::new(name)).insert(client);
@@ -83,7 +87,7 @@ impl PubSub {
         topic: Topic,
         name: &[u8],
     ) {
-        if own.names[topic as usize].remove(name) {
+        if own.names.as_mut().is_some_and(|names| names[topic as usize].remove(name)) {
             own.size_bytes -= size_of_subscription(name);
         }
         let (names, name) = (&mut self.0[topic as usize], Key::new(name));

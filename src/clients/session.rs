@@ -76,7 +76,7 @@ pub struct Session {
     /// Its certificate may name its user, and the handshake has not ended.
     pub awaits_certificate: bool,
     pub reply_mode: ReplyMode,
-    pub transaction: Option<Transaction>,
+    pub transaction: Option<Box<Transaction>>,
     pub subscriptions: Subscriptions,
     pub tracked_prefixes: Prefixes,
     pub last_command: Option<CommandId>,

@@ -17,6 +17,10 @@ impl WaitingLine {
         self.tickets.is_empty()
     }
 
+    pub fn len(&self) -> usize {
+        self.tickets.len()
+    }
+
     pub fn contains(&self, id: &ConnId) -> bool {
         self.tickets.contains_key(id)
     }

@@ -36,6 +36,7 @@ impl Clients {
         let outcome = if is_flush { Ok(None) } else { outcome.map(Some) };
         stats.note_call(waiter.command, outcome.as_ref().err().copied());
         stats.note_wait(waiter.command, waiter.wait.charged_slot, waiter.wait.spent_ns);
+        self.use_up_caching(id);
         if self.sessions.get_mut(id).is_some_and(|session| !session.reply_mode.mutes_reply()) {
             net.update(id, |conn| match outcome {
                 Ok(None) => conn.reply.ok(),
@@ -45,6 +46,15 @@ impl Clients {
         }
         self.resume(id);
         true
+    }
+
+    /// `CLIENT CACHING` was meant for the command that has waited, however that wait ends.
+    fn use_up_caching(&mut self, id: ConnId) {
+        if let Some(session) = self.sessions.get(id)
+            && let Some(tracker) = self.tracking.tracker_mut(session.id)
+        {
+            tracker.has_opted = false;
+        }
     }
 
     /// Returns a token for a client that is about to wait. Its wait is due to end once that has been dropped.

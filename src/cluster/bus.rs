@@ -54,7 +54,8 @@ pub struct Tally {
 
 impl Tally {
     fn count(&mut self, packet: &Packet, len: usize) {
-        if let index @ ..11 = usize::from(packet.body.type_number()) {
+        let index = usize::from(packet.body.type_number());
+        if index < TYPE_NAMES.len() {
             self.packets[index] += 1;
             self.bytes[index] += len as u64;
         }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::base::hex;
+
 /// Forty lower-case letters and digits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId([u8; Self::LEN]);
@@ -14,8 +16,7 @@ impl NodeId {
     }
 
     pub fn from_digest(digest: [u8; Self::LEN / 2]) -> Self {
-        let nibble = |at: usize| (digest[at / 2] >> (4 - at % 2 * 4)) & 15;
-        Self(std::array::from_fn(|at| b"0123456789abcdef"[usize::from(nibble(at))]))
+        Self(hex::of_digest(digest))
     }
 
     pub fn parse(text: &[u8]) -> Option<Self> {

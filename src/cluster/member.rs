@@ -134,7 +134,7 @@ pub struct Member {
     pub(super) has_had_replicas: bool,
     pub(super) orphaned_at: Option<Reading>,
     /// The last of its replicas that got this node's vote, and when.
-    pub(super) last_heir: Option<(Place, Reading)>,
+    pub(super) last_voted_for: Option<(Place, Reading)>,
 }
 
 /// How a client is to be told of nodes.
@@ -166,7 +166,7 @@ impl Member {
             declines_failover: false,
             has_had_replicas: false,
             orphaned_at: None,
-            last_heir: None,
+            last_voted_for: None,
         }
     }
 

@@ -31,6 +31,7 @@ pub use self::time::Time;
 pub use self::topology::Topology;
 use crate::base::accessors::accessors;
 use crate::base::clock::Reading;
+use crate::base::hex;
 use crate::base::ids::ConnId;
 use crate::base::slot_set::SlotSet;
 use crate::config::{Config, SaveBehavior};
@@ -71,7 +72,7 @@ impl Cluster {
         };
         let mut secret = [0; 20];
         getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
-        let secret = std::array::from_fn(|at| NodeId::from_digest(secret).as_ref()[at]);
+        let secret = hex::of_digest(secret);
         let rng = fastrand::Rng::with_seed(getrandom::u64().unwrap_or_else(|_| fastrand::u64(..)));
         let machine = Machine::new(saved, Settings::new(config, port), time, rng, secret);
         info!("{origin}, I'm {}", machine.topology().myself().id);

@@ -230,7 +230,7 @@ impl Topology {
         self.transfers.retain(|_, (Transfer::To(other) | Transfer::From(other))| *other != place);
         for member in self.members.iter_mut().flatten() {
             member.reports.retain(|&(reporter, _)| reporter != place);
-            member.last_heir.take_if(|(heir, _)| *heir == place);
+            member.last_voted_for.take_if(|(successor, _)| *successor == place);
             if member.master() == Some(place) {
                 member.role = Role::Replica(None);
             }

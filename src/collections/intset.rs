@@ -75,7 +75,7 @@ impl IntSet {
         with_values!(self, |values| values.iter().map(|bytes| read_int(bytes)).collect())
     }
 
-    /// The values rise.
+    /// The values are sorted and distinct.
     pub fn from_sorted(values: &[i64]) -> Self {
         let Some((&least, &greatest)) = values.first().zip(values.last()) else {
             return Self::default();
@@ -120,9 +120,17 @@ impl IntSet {
 }
 
 fn encode(values: impl ExactSizeIterator<Item = i64>, width: usize) -> Vec<u8> {
-    let mut bytes = vec![width as u8; values.len() * width + 1];
-    values.zip(bytes.chunks_exact_mut(width)).for_each(|(value, place)| write_int(value, place));
-    bytes
+    let mut set = vec![width as u8; values.len() * width + 1];
+    macro_rules! for_widths {
+        ($($width:literal)*) => {
+            match width {
+                $($width => values.zip(set.as_chunks_mut::<$width>().0).for_each(|(value, place)| write_int(value, place)),)*
+                _ => unreachable!("an integer takes 1 to 8 bytes"),
+            }
+        };
+    }
+    for_widths!(1 2 3 4 5 6 7 8);
+    set
 }
 
 #[cfg(test)]

@@ -12,6 +12,7 @@ pub mod record;
 mod sample;
 pub mod shared;
 pub mod table;
+pub mod vectors;
 pub mod walk;
 
 pub use self::end::End;

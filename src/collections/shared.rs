@@ -1,4 +1,4 @@
-//! The nodes of lists and streams, which copies of a value and snapshots share until one of them is written to.
+//! The nodes of lists, streams and other large values, which copies of a value and snapshots share until one of them is written to.
 
 use std::collections::VecDeque;
 use std::ops::Deref;

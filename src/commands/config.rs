@@ -1,6 +1,7 @@
 //! `CONFIG`: the settings of the running server.
 
 use super::prelude::*;
+use crate::cluster;
 use crate::config::{Config, RewriteError, SetError, SlotStats};
 use crate::monitoring::stats::Stats;
 use crate::rdb::Audience;
@@ -50,7 +51,7 @@ fn get(ctx: &mut Ctx, args: Args) -> CommandResult {
 fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
     args.check_pairs()?;
     let (config, pairs) = (&ctx.node.config, args.pairs().collect::<Vec<_>>());
-    // A load finds its files there.
+    // A load looks for its files in `dir`.
     if (ctx.node.persistence.is_loading() || ctx.node.replication.is_loading_aside())
         && pairs.iter().any(|(name, _)| name.eq_ignore_ascii_case(b"dir"))
     {
@@ -58,35 +59,48 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
     }
     let changed = config.with_changes(&pairs, ctx.session.has(config.enable_protected_configs));
     let names: Vec<_> = pairs.iter().map(|&(name, _)| name).collect();
+    let old = config.clone();
     changed
         .and_then(|new| check_against_data(&new, ctx).map(|()| new))
-        .and_then(|config| ctx.node.reconfigure(config, &names))
+        .and_then(|new| adopt(ctx, new, &names))
         .map_err(|error| format!("ERR {error}"))?;
+    if let Err(refusal) = follow_with_aof(ctx) {
+        if let Err(error) = adopt(ctx, old, &names).and_then(|()| follow_with_aof(ctx)) {
+            tracing::warn!("Could not go back to the settings from before: {error}");
+        }
+        return Err(format!("ERR {refusal}").into());
+    }
+    ctx.ok()
+}
+
+fn adopt(ctx: &mut Ctx, new: Config, names: &[&[u8]]) -> Result<(), SetError> {
+    ctx.node.reconfigure(new, names)?;
     ctx.db.configure(&ctx.node.config);
     ctx.node.choose_expiry(ctx.db);
     ctx.node.upkeep.schedule_eviction();
+    Ok(())
+}
+
+/// Turns the AOF on or off, or moves it, as the settings now ask.
+fn follow_with_aof(ctx: &mut Ctx) -> Result<(), SetError> {
     let may_start = ctx.stands_alone();
-    ctx.node.persistence.reconfigure_aof(ctx.db, &mut ctx.node.config, may_start).map_err(
-        |_| {
-            let cause = "Unable to turn on AOF. Check server logs.";
-            format!("ERR {}", SetError::not_applied("appendonly", cause))
-        },
-    )?;
-    ctx.ok()
+    let outcome = ctx.node.persistence.reconfigure_aof(ctx.db, &mut ctx.node.config, may_start);
+    outcome.map_err(|_| {
+        SetError::not_applied("appendonly", "Unable to turn on AOF. Check server logs.")
+    })
 }
 
 /// Refuses settings that the keys in memory rule out.
 fn check_against_data(new: &Config, ctx: &Ctx) -> Result<(), SetError> {
-    if new.key_memory_histograms && !ctx.node.config.key_memory_histograms {
-        let cause = "memory tracking cannot be enabled at runtime";
-        return Err(SetError::not_applied("key-memory-histograms", cause));
-    }
+    const TOO_LATE: &str = "memory tracking cannot be enabled at runtime";
     let old = &ctx.node.config;
+    if new.key_memory_histograms && !old.key_memory_histograms {
+        return Err(SetError::not_applied("key-memory-histograms", TOO_LATE));
+    }
     if new.cluster_enabled
         && (new.cluster_slot_stats - old.cluster_slot_stats).contains(SlotStats::MEM)
     {
-        let cause = "memory tracking cannot be enabled at runtime";
-        return Err(SetError::not_applied("cluster-slot-stats-enabled", cause));
+        return Err(SetError::not_applied("cluster-slot-stats-enabled", TOO_LATE));
     }
     let is_changed = (new.rdb_version, new.rdb_dialect) != (old.rdb_version, old.rdb_dialect);
     match Audience::of_files(new).version_for(ctx.db.newest_feature()) {
@@ -105,9 +119,23 @@ pub(super) fn rewrite(
     let mut config = ctx.node.config.clone();
     // A node's master stands in `nodes.conf`. A config file that named it would stop the next start.
     config.replicaof.take_if(|_| ctx.node.cluster.is_some());
+    if config.file.is_some() {
+        check_start(&config).map_err(|cause| format!("ERR Rewriting config file: {cause}"))?;
+    }
     write(&config).map_err(|error| format!("ERR {error}"))?;
     tracing::info!("CONFIG REWRITE executed with success.");
     ctx.ok()
+}
+
+/// A running server can pass through settings with which none starts, as on its way from one port to another.
+fn check_start(config: &Config) -> Result<(), String> {
+    if !config.listens() {
+        return Err("Configured to not listen anywhere".into());
+    }
+    if config.cluster_enabled {
+        cluster::check(config)?;
+    }
+    Ok(())
 }
 
 fn resetstat(ctx: &mut Ctx, _: Args) -> CommandResult {

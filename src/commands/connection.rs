@@ -1,9 +1,11 @@
 //! Greeting, authenticating and leaving.
 
+use super::module::reply_with_modules;
 use super::prelude::*;
 use super::{client, database};
 use crate::acl::DEFAULT_USER;
 use crate::clients::ReplyMode;
+use crate::config::MODULES;
 use crate::resp::Protocol;
 
 pub fn commands() -> Vec<Command> {
@@ -141,7 +143,7 @@ fn greet(Ctx { reply, session, node, .. }: &mut Ctx) {
         ["role", role].into_iter().for_each(|word| reply.bulk(word));
     }
     reply.bulk("modules");
-    reply.array(0);
+    reply_with_modules(reply, if node.config.is_sentinel { &[] } else { MODULES });
     if !zone.is_empty() {
         reply.bulk("availability_zone");
         reply.bulk(zone);

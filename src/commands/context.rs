@@ -3,12 +3,15 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use crate::base::{alloc, exempt};
 use crate::clients::blocking::Wait;
 use crate::clients::{Role, Session, Transaction};
+use crate::config::EvictionPolicy;
 use crate::keyspace::Keyspace;
 use crate::lua::Script;
 use crate::node::Node;
 use crate::resp::{Args, Error, Reply, Requests};
+use crate::spec::Flags;
 use crate::value::Kind;
 
 /// On an error, whatever the handler has replied so far is taken back.
@@ -67,10 +70,67 @@ impl Ctx<'_> {
         self.origin == Origin::Client
     }
 
-    /// Whether a server has run the command before, so that no limit may refuse it now.
+    /// The flags of a request, or for `EXEC` those of the commands that it would run.
+    #[inline]
+    pub fn effective_flags(&self, flags: Flags) -> Flags {
+        match &self.session.transaction {
+            Some(transaction) if flags.contains(Flags::RUNS_QUEUE) => transaction.flags,
+            _ => flags,
+        }
+    }
+
+    /// Asked by a command that is about to do what no cluster allows. Outside one, that may be counted.
+    pub fn is_refused_in_cluster(&self) -> bool {
+        self.node.observers.compatibility().iter().for_each(|it| it.note_refusal());
+        self.db.is_clustered()
+    }
+
+    /// Whether other nodes of a cluster may have keys that this one lacks, so that it cannot answer for all.
+    pub fn shares_keys_with_other_shards(&self) -> bool {
+        self.node.topology().is_some_and(|topology| {
+            topology.has_transfers()
+                || topology.ranges().any(|(slot, ..)| !topology.is_my_shards(slot))
+        })
+    }
+
+    /// Whether the command comes from the AOF or a master, so that nothing may refuse it.
     #[inline]
     pub fn is_replayed(&self) -> bool {
         self.origin == Origin::Aof || self.session.role == Role::Master
+    }
+
+    /// Whether the command is replayed, or comes from the source of a migration. Its handler must then do as the first
+    /// server did, whatever the limits are here. Unlike a replayed command, one of a migration must still pass admission.
+    #[inline]
+    pub fn has_run_before(&self) -> bool {
+        self.is_replayed() || self.session.feeds_migration
+    }
+
+    /// What `maxmemory` leaves free; `None` if it does not bind this command.
+    #[inline]
+    pub fn free_bytes(&self) -> Option<usize> {
+        /// Any command may pass the limit by a little.
+        const LEEWAY_BYTES: usize = 16 * 1024;
+        let limit_bytes = self.node.config.maxmemory_bytes;
+        let used_bytes = || alloc::used_bytes().saturating_sub(exempt::total_bytes());
+        (limit_bytes > 0 && !self.has_run_before())
+            .then(|| limit_bytes.saturating_sub(used_bytes()).max(LEEWAY_BYTES))
+    }
+
+    /// The largest value that `maxmemory` can hold, once the policy has evicted what it may.
+    #[inline]
+    pub fn largest_value_bytes(&self) -> Option<usize> {
+        let (config, free_bytes) = (&self.node.config, self.free_bytes()?);
+        let evicts = config.maxmemory_policy != EvictionPolicy::NoEviction;
+        Some(if evicts { config.maxmemory_bytes } else { free_bytes })
+    }
+
+    /// How much one command may add beyond the size of its request.
+    #[inline]
+    pub fn growth_bytes(&self) -> Option<usize> {
+        /// Where keys are evicted, the memory is always full. A command may then add this share, and eviction follows.
+        const EVICTED_SHARE: usize = 8;
+        Some(self.free_bytes()?.max(self.largest_value_bytes()? / EVICTED_SHARE))
     }
 
     #[inline]

@@ -41,7 +41,13 @@ pub fn index(ctx: &Ctx, args: &mut Args) -> Result<usize, Error> {
 pub fn index_unless_clustered(ctx: &Ctx, args: &mut Args, command: &str) -> Result<usize, Error> {
     match number(args)? {
         0 if command == "SELECT" => Ok(0),
-        _ if ctx.db.is_clustered() && ctx.db.database_count() == 1 => Err(not_in_cluster(command)),
+        number
+            if (number != 0 || ctx.db.is_clustered())
+                && ctx.is_refused_in_cluster()
+                && ctx.db.database_count() == 1 =>
+        {
+            Err(not_in_cluster(command))
+        }
         number => existing(ctx, number),
     }
 }
@@ -64,7 +70,7 @@ fn dbsize(ctx: &mut Ctx, _: Args) -> CommandResult {
     Ok(Done)
 }
 
-/// The dump file must not bring the data back.
+/// It saves too, so that a restart does not bring the data back from the dump file.
 fn flushall(ctx: &mut Ctx, args: Args) -> CommandResult {
     let outcome = flush(ctx, args, 0..ctx.db.database_count())?;
     if ctx.origin == Origin::Aof {
@@ -101,7 +107,7 @@ fn flush(ctx: &mut Ctx, mut args: Args, databases: Range<usize>) -> CommandResul
 }
 
 fn swapdb(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    if ctx.db.is_clustered() {
+    if ctx.is_refused_in_cluster() {
         return Err(not_in_cluster("SWAPDB"));
     }
     let first = number(&mut args).or(Err(Error::new("ERR invalid first DB index")))?;

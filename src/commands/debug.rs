@@ -1,4 +1,4 @@
-//! `DEBUG`: ways in for tests. As in Redis, its subcommands are not rows of the command table.
+//! `DEBUG`: hooks for tests. As in Redis, its subcommands are not rows of the command table.
 
 use std::time::Duration;
 
@@ -293,7 +293,7 @@ fn populate(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         }
         let key = Key::new(&name);
         if ctx.db.find(key).is_none() {
-            ctx.db.set_string(key, Str::Plain(&value), Ttl::Clear, Event::string("set"));
+            ctx.db.set_string(key, Str::Plain(&value), Ttl::Clear, Event::SET);
             ctx.db.propagate(&[b"SET", &name, &value]);
         }
     }

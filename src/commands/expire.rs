@@ -31,12 +31,16 @@ pub fn commands() -> Vec<Command> {
             "key unix-time-milliseconds:time [NX | XX | GT | LT]",
             "Lets a key expire at a Unix time in milliseconds.",
         ),
-        getter("ttl", |ctx, args| ttl(ctx, args, TimeForm::Secs))
-            .tips("nondeterministic_output")
-            .doc("1.0.0", "key", "Tells the seconds that a key has left."),
-        getter("pttl", |ctx, args| ttl(ctx, args, TimeForm::Ms))
-            .tips("nondeterministic_output")
-            .doc("2.6.0", "key", "Tells the milliseconds that a key has left."),
+        getter("ttl", |ctx, args| ttl(ctx, args, TimeForm::Secs)).tips(NONDETERMINISTIC).doc(
+            "1.0.0",
+            "key",
+            "Tells the seconds that a key has left.",
+        ),
+        getter("pttl", |ctx, args| ttl(ctx, args, TimeForm::Ms)).tips(NONDETERMINISTIC).doc(
+            "2.6.0",
+            "key",
+            "Tells the milliseconds that a key has left.",
+        ),
         getter("expiretime", |ctx, args| ttl(ctx, args, TimeForm::UnixSecs)).doc(
             "7.0.0",
             "key",

@@ -13,7 +13,7 @@ impl Ctx<'_> {
             .chain(replicas.map(|it| it.announced.audience(config)))
     }
 
-    /// For a command that can give the data a feature. What a server has run before is never refused.
+    /// For a command that can give the data a feature. A replayed command is never refused.
     pub fn admit_feature(&self, feature: Feature) -> Result<(), Error> {
         let mut unfits = self.audiences().filter_map(|it| it.version_for(Some(feature)).err());
         match unfits.find(|unfit| unfit.is_guarded() && !self.is_replayed()) {

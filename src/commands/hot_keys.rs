@@ -19,7 +19,7 @@ pub fn commands() -> Vec<Command> {
             "Begins to rank keys by the time or the bytes of their commands.",
         ),
         row("stop", 2, stop).doc("8.6.0", "", "Ends the ranking, and keeps its results."),
-        row("get", 2, get).tips("nondeterministic_output request_policy:special response_policy:special")
+        row("get", 2, get).tips(SPECIAL_POLICY)
             .doc("8.6.0", "", "Lists the keys that have cost the most."),
         row("reset", 2, reset).doc("8.6.0", "", "Forgets the results."),
     ])]
@@ -131,10 +131,6 @@ fn get(Ctx { node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
         return Ok(Done);
     };
     let (plan, cpu) = (&survey.plan, survey.cpu_time());
-    let field = |reply: &mut Reply, name: &str, value: u128| {
-        reply.bulk(name);
-        reply.int(value);
-    };
     let has_slots = plan.slots.is_some();
     let sums = [
         (has_slots && plan.sample_ratio > 1, "sampled-commands-selected-slots", survey.sampled),
@@ -148,8 +144,8 @@ fn get(Ctx { node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
             + 3 * usize::from(plan.ranks_by_time)
             + 2 * usize::from(plan.ranks_by_bytes),
     );
-    field(reply, "tracking-active", survey.is_running().into());
-    field(reply, "sample-ratio", plan.sample_ratio.into());
+    reply.field("tracking-active").int(u8::from(survey.is_running()));
+    reply.field("sample-ratio").int(plan.sample_ratio);
     reply.bulk("selected-slots");
     let is_served = |&slot: &Slot| node.topology().is_none_or(|it| it.is_my_shards(slot));
     let slots = plan.slots.clone().unwrap_or_else(|| Slot::all().filter(is_served).collect());
@@ -160,19 +156,19 @@ fn get(Ctx { node, reply, .. }: &mut Ctx, _: Args) -> CommandResult {
         ends.iter().for_each(|slot| reply.int(slot.number()));
     }
     for &(_, name, Cost { time_ns, .. }) in &sums {
-        field(reply, &format!("{name}-us"), (time_ns / 1000).into());
+        reply.field(&format!("{name}-us")).int(time_ns / 1000);
     }
     for &(_, name, Cost { bytes, .. }) in &sums {
-        field(reply, &format!("net-bytes-{name}"), bytes.into());
+        reply.field(&format!("net-bytes-{name}")).int(bytes);
     }
-    field(reply, "collection-start-time-unix-ms", survey.started_at.0 as u128);
-    field(reply, "collection-duration-ms", survey.elapsed().as_millis());
+    reply.field("collection-start-time-unix-ms").int(survey.started_at.0);
+    reply.field("collection-duration-ms").int(survey.elapsed().as_millis());
     if plan.ranks_by_time {
-        field(reply, "total-cpu-time-user-ms", cpu.user.as_millis());
-        field(reply, "total-cpu-time-sys-ms", cpu.system.as_millis());
+        reply.field("total-cpu-time-user-ms").int(cpu.user.as_millis());
+        reply.field("total-cpu-time-sys-ms").int(cpu.system.as_millis());
     }
     if plan.ranks_by_bytes {
-        field(reply, "total-net-bytes", survey.total.bytes.into());
+        reply.field("total-net-bytes").int(survey.total.bytes);
     }
     let mut list = |name: &str, ranking: &Ranking, unit: u64| {
         let top = ranking.top(plan.count);

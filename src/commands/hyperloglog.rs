@@ -26,7 +26,7 @@ pub fn commands() -> Vec<Command> {
                 "Adds to a HyperLogLog all that others have seen.",
             ),
         Command::new("pfdebug", 3, pfdebug)
-            .flags(WRITE | DENY_OOM | ADMIN)
+            .flags(WRITE | DENY_OOM | ADMIN | FROM_MASTER)
             .keys(KeySpec::at(2, RW | ACCESS))
             .doc("2.8.9", "subcommand key", "Shows or converts the encoding of a HyperLogLog."),
         Command::new("pfselftest", 1, pfselftest).flags(ADMIN).doc(

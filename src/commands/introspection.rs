@@ -3,9 +3,8 @@
 use super::prelude::*;
 use super::table;
 use crate::base::glob;
+use crate::config::Module;
 use crate::spec::{Argument, Begin, Find, Flags, KeyFlags, Shape, Spec};
-
-const UNORDERED: &str = "nondeterministic_output_order";
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
@@ -73,7 +72,9 @@ fn count(ctx: &mut Ctx, _: Args) -> CommandResult {
 fn list(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     type Test = fn(&Spec, &[u8]) -> bool;
     let tests: [(&str, Test); 3] = [
-        ("MODULE", |_, _| false),
+        ("MODULE", |spec, name| {
+            Module::of_command(&spec.name).is_some_and(|module| module.name.as_bytes() == name)
+        }),
         ("ACLCAT", |spec, name| {
             spec.categories().iter().any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
         }),
@@ -235,7 +236,11 @@ fn reply_with_docs(reply: &mut Reply, commands: Vec<&Command>) {
         Fields::write(reply, |map| {
             map.field("summary").bulk(spec.summary);
             map.field("since").bulk(spec.since);
-            map.field("group").bulk(spec.group.name);
+            let module = Module::of_command(&spec.name);
+            map.field("group").bulk(module.map_or(spec.group.name, |_| "module"));
+            if let Some(module) = module {
+                map.field("module").bulk(module.name);
+            }
             if let Some((since, replacement)) = spec.deprecated {
                 reply_with_statuses(map.field("doc_flags"), vec!["deprecated".into()]);
                 map.field("deprecated_since").bulk(since);

@@ -70,14 +70,11 @@ pub fn commands() -> Vec<Command> {
             .dangerous()
             .tips("request_policy:all_shards nondeterministic_output_order")
             .doc("1.0.0", "pattern", "Lists all keys that match, in one go."),
-        Command::new("scan", -2, scan)
-            .flags(READONLY | MEETS_ANY_KEY)
-            .tips("nondeterministic_output request_policy:special response_policy:special")
-            .doc(
-                "2.8.0",
-                "cursor:int [MATCH pattern] [COUNT count:int] [TYPE type]",
-                "Walks the keys, a few at a time.",
-            ),
+        Command::new("scan", -2, scan).flags(READONLY | MEETS_ANY_KEY).tips(SPECIAL_POLICY).doc(
+            "2.8.0",
+            "cursor:int [MATCH pattern] [COUNT count:int] [TYPE type]",
+            "Walks the keys, a few at a time.",
+        ),
         Command::new("randomkey", 1, randomkey)
             .flags(READONLY | MEETS_ANY_KEY)
             .tips("request_policy:all_shards response_policy:special nondeterministic_output")
@@ -148,6 +145,10 @@ fn copy(ctx: &mut Ctx, mut args: Args) -> CommandResult {
             b"DB" => target = database::index(ctx, &mut args)?,
             _ => return Err(errors::SYNTAX),
         }
+    }
+    if target != 0 {
+        // Only counted here: a node has refused the number already, unless it has several databases.
+        ctx.is_refused_in_cluster();
     }
     if (target, to) == (ctx.session.database, from) {
         return Err(SAME_KEY);

@@ -141,10 +141,8 @@ fn reply_with_repeats<T: Members>(
     max_bytes: usize,
     rng: &mut Rng,
 ) -> Result<(), Error> {
-    const TOO_LONG: Error =
-        Error::new("ERR value is out of range, the reply would exceed proto-max-bulk-len");
     if reply.limit_bytes == 0 && wanted > max_bytes / MIN_MEMBER_BYTES {
-        return Err(TOO_LONG);
+        return Err(errors::REPLY_TOO_LONG);
     }
     let end = reply.len().saturating_add(max_bytes);
     let listed: Vec<_> = match is_worth_listing(collection.count(), wanted) {
@@ -156,7 +154,7 @@ fn reply_with_repeats<T: Members>(
         let member = rng.choice(&listed).copied().or_else(|| collection.random_member(rng));
         let Some(member) = member.filter(|_| !reply.is_overflowed()) else { break };
         if reply.len() > end {
-            return Err(TOO_LONG);
+            return Err(errors::REPLY_TOO_LONG);
         }
         reply_with_member::<T>(reply, member, with_values);
     }

@@ -6,6 +6,7 @@ mod command;
 mod context;
 mod deadline;
 pub mod errors;
+mod footprint;
 mod indices;
 mod members;
 mod pop;
@@ -56,7 +57,7 @@ mod wait;
 
 pub use self::command::{Command, Family};
 pub use self::context::{Ctx, Origin, Outcome};
-pub use self::sentinel::choose_those_of_sentinel;
+pub use self::sentinel::use_sentinel_commands;
 use self::table::original_name;
 pub use self::table::{all, find_for, find_logged, get, rename, resolve, resolve_logged};
 use crate::spec::Flags;

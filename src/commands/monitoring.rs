@@ -40,7 +40,7 @@ fn monitor(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.ok()
 }
 
-/// `SLOWLOG` names none.
+/// `SLOWLOG` names no log, and means that of slow commands.
 fn which_log(mut args: Args) -> Result<Excess, Error> {
     let logs = [
         ("SLOW", Excess::Slow),

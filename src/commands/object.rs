@@ -10,7 +10,7 @@ pub fn commands() -> Vec<Command> {
         Command::new(name, 3, handler)
             .flags(READONLY)
             .keys(KeySpec::at(2, RO))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
     };
     vec![
         Command::container("object")

@@ -21,7 +21,7 @@ pub fn commands() -> Vec<Command> {
             .doc("1.0.0", "", "Replaces the append-only file by a snapshot, in the background."),
         Command::new("lastsave", 1, lastsave)
             .flags(LOADING | STALE | FAST | ADMIN_CATEGORY)
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc("1.0.0", "", "Tells when the last snapshot was saved, in Unix seconds."),
     ]
 }

@@ -6,10 +6,11 @@ use crate::node::{Node, Shutdown, Stopping};
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("time", 1, time)
-            .flags(LOADING | STALE | FAST)
-            .tips("nondeterministic_output")
-            .doc("2.6.0", "", "Tells the server's time, in Unix seconds and microseconds."),
+        Command::new("time", 1, time).flags(LOADING | STALE | FAST).tips(NONDETERMINISTIC).doc(
+            "2.6.0",
+            "",
+            "Tells the server's time, in Unix seconds and microseconds.",
+        ),
         Command::new("shutdown", -1, shutdown)
             .flags(ADMIN | NO_SCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY)
             .doc(

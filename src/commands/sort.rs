@@ -128,7 +128,7 @@ impl<'a> Options<'a> {
         let check_access = |option, pattern: &[u8]| {
             let is_local = || pattern == b"#" || Slot::of_pattern(pattern) == Some(source.slot());
             let cause = match *may_read_any_key {
-                _ if ctx.db.is_clustered() && !is_local() => {
+                _ if !is_local() && ctx.is_refused_in_cluster() => {
                     "in Cluster mode when keys formed by the pattern may be in different slots"
                 }
                 true => return Ok(()),

@@ -7,10 +7,10 @@ use crate::base::ids::CommandId;
 use crate::resp::{Args, Resolution};
 use crate::spec::KeyFlags;
 
-/// Several times the number of commands, so that a probe rarely takes a second step.
+/// About twice the number of commands, so that a probe rarely takes a second step.
 const CELLS: usize = 1024;
 
-/// The outline of a name of up to this many bytes has all of it.
+/// An [`Outline`] holds all of a name of up to this many bytes.
 const WHOLE_BYTES: usize = 16;
 
 /// By id. Subcommands follow their parent.
@@ -192,9 +192,16 @@ pub fn find_for(request: Args) -> Option<&'static Command> {
 }
 
 /// Likewise for a request from the AOF or a master, where a renamed command may have either name.
+/// Redis puts an underscore before the commands of search there.
 pub fn find_logged(request: Args) -> Option<&'static Command> {
     find_for(request).or_else(|| {
-        let (name, mut renamed) = (request.get(0)?, Names::get().renamed.iter());
+        let (mut name, mut renamed) = (request.get(0)?, Names::get().renamed.iter());
+        if name.get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"_FT.")) {
+            name = &name[1..];
+            if let Some(command) = find(name) {
+                return Some(descend(command, request));
+            }
+        }
         let (_, command) =
             renamed.find(|(_, command)| name.eq_ignore_ascii_case(command.spec.name.as_bytes()))?;
         Some(descend(command, request))
@@ -251,6 +258,15 @@ mod tests {
                 command.spec.summary.ends_with('.') && !command.spec.since.is_empty(),
                 "{words}"
             );
+        }
+    }
+
+    #[test]
+    fn a_master_may_send_every_command_that_writes() {
+        use crate::spec::Flags;
+        for Command { spec, .. } in all() {
+            let is_for_admins = spec.flags.contains(Flags::WRITE | Flags::ADMIN);
+            assert!(!is_for_admins || spec.flags.contains(Flags::FROM_MASTER), "{}", spec.name);
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use super::Outcome;
 use super::prelude::*;
-use crate::clients::Transaction;
 
 pub fn commands() -> Vec<Command> {
     let (anytime, quick) = (NO_SCRIPT | LOADING | STALE, FAST | ALLOW_BUSY);
@@ -38,7 +37,7 @@ fn multi(ctx: &mut Ctx, _: Args) -> CommandResult {
     if ctx.session.transaction.is_some() {
         return Err(Error::new("ERR MULTI calls can not be nested"));
     }
-    ctx.session.transaction = Some(Transaction::default());
+    ctx.session.transaction = Some(Box::default());
     ctx.ok()
 }
 
@@ -53,7 +52,7 @@ fn exec(ctx: &mut Ctx, _: Args) -> CommandResult {
         ctx.reply.null_array();
         return Ok(Done);
     }
-    Ok(Outcome::Run(Box::new(transaction)))
+    Ok(Outcome::Run(transaction))
 }
 
 fn discard(ctx: &mut Ctx, _: Args) -> CommandResult {

@@ -4,32 +4,36 @@
 
 mod directive;
 mod encoding;
+pub mod filters;
+mod get_set;
 mod include;
+mod modules;
 mod reader;
 mod rewrite;
+pub mod search;
 mod sentinel;
 mod summary;
 mod syntax;
 mod table;
 #[cfg(test)]
 mod tests;
+pub mod time_series;
 mod title;
 mod values;
 
-use std::fmt::{self, Display};
 use std::path::PathBuf;
 
+use self::directive::Standing;
 #[cfg(any(test, fuzzing))]
 pub use self::encoding::decode;
+pub use self::get_set::SetError;
+pub use self::modules::{MODULES, Module};
+pub use self::reader::{LoadError, Reader};
+pub use self::rewrite::RewriteError;
 pub use self::syntax::parse_memory;
-pub use reader::{LoadError, Reader};
-pub use rewrite::RewriteError;
-pub use table::Config;
-pub use values::*;
-
-use crate::base::glob;
-use directive::Standing;
-use table::{DIRECTIVES, Directive};
+pub use self::table::Config;
+use self::table::{DIRECTIVES, Directive};
+pub use self::values::*;
 
 /// The versions that Spindle stands in for. `announce-redis-version` can tell clients another.
 pub const REDIS_VERSION: &str = "8.8.0";
@@ -88,72 +92,29 @@ impl Config {
         self.cluster_enabled && self.cluster_slot_stats.intersects(SlotStats::CPU | SlotStats::NET)
     }
 
+    /// Whether there is a port or a socket for clients, without which no server starts.
+    pub fn listens(&self) -> bool {
+        let has_tcp = !self.bind.is_empty() && (self.port != 0 || self.tls_port != 0);
+        has_tcp || self.unixsocket.is_some()
+    }
+
+    /// The port at which other servers reach this one for replication, unless another is announced.
+    pub fn replication_port(&self) -> u16 {
+        if self.tls_replication && self.tls_port != 0 { self.tls_port } else { self.port }
+    }
+
     /// Whether writes depend on replicas that keep up.
     pub fn needs_replicas(&self) -> bool {
         self.min_replicas_to_write > 0 && self.min_replicas_max_lag_secs > 0
     }
 
+    pub fn dump_path(&self) -> PathBuf {
+        self.dir.join(&self.dbfilename)
+    }
+
     /// Whether a dump file that a full sync has made stays on the disk.
     pub fn keeps_sync_files(&self) -> bool {
         !self.rdb_del_sync_files || self.appendonly || !self.save.is_empty()
-    }
-
-    /// `CONFIG GET`: the names that match any of the patterns, with their values.
-    pub fn get(&self, patterns: &[&[u8]]) -> Vec<(&'static str, Vec<u8>)> {
-        if let [spelling] = patterns
-            && !glob::has_wildcard(spelling)
-        {
-            let found = Directive::find(spelling).filter(|(directive, _)| !directive.is_file_only);
-            return Vec::from_iter(found.map(|(directive, name)| (name, directive.show(self))));
-        }
-        let mut found = Vec::new();
-        for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
-            for name in directive.names() {
-                let is_asked_for = |pattern: &&[u8]| {
-                    pattern.eq_ignore_ascii_case(name.as_bytes())
-                        || !directive.is_hidden
-                            && glob::matches_ignoring_case(pattern, name.as_bytes())
-                };
-                if patterns.iter().any(is_asked_for) {
-                    found.push((name, directive.show(self)));
-                }
-            }
-        }
-        found
-    }
-
-    /// `CONFIG SET`: a copy with all of the changes. Every name is checked before any value.
-    pub fn with_changes(
-        &self,
-        pairs: &[(&[u8], &[u8])],
-        protected_allowed: bool,
-    ) -> Result<Config, SetError> {
-        let mut changes: Vec<(&Directive, &str, &[u8])> = Vec::new();
-        for &(spelling, value) in pairs {
-            let spelled = || String::from_utf8_lossy(spelling).into_owned();
-            let (directive, name) = Directive::find(spelling)
-                .filter(|(directive, _)| !directive.is_file_only)
-                .ok_or_else(|| SetError::Unknown { name: spelled() })?;
-            let cause = if directive.is_fixed {
-                "can't set immutable config"
-            } else if directive.is_protected && !protected_allowed {
-                "can't set protected config"
-            } else if changes.iter().any(|&(_, earlier, _)| earlier == name) {
-                "duplicate parameter"
-            } else {
-                changes.push((directive, name, value));
-                continue;
-            };
-            return Err(SetError::not_applied(&spelled(), cause));
-        }
-        let mut changed = self.clone();
-        for (directive, name, value) in changes {
-            let outcome = directive.set(&mut changed, value);
-            outcome
-                .and_then(|()| directive.check_supported(&changed))
-                .map_err(|cause| SetError::not_applied(name, cause))?;
-        }
-        Ok(changed)
     }
 
     /// Whether this names a directive whose value no log may show.
@@ -174,31 +135,5 @@ impl Config {
             warnings.push(format!("Not supported yet, and ignored: {}", ignored.join(", ")));
         }
         warnings
-    }
-}
-
-/// Why `CONFIG SET` changed nothing. It displays as Redis's error, without the `ERR`.
-#[derive(Debug, PartialEq, Eq)]
-pub enum SetError {
-    Unknown { name: String },
-    NotApplied { name: String, cause: String },
-}
-
-impl SetError {
-    pub fn not_applied(name: &str, cause: impl Display) -> Self {
-        Self::NotApplied { name: name.into(), cause: cause.to_string() }
-    }
-}
-
-impl Display for SetError {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Unknown { name } => {
-                write!(f, "Unknown option or number of arguments for CONFIG SET - '{name}'")
-            }
-            Self::NotApplied { name, cause } => {
-                write!(f, "CONFIG SET failed (possibly related to argument '{name}') - {cause}")
-            }
-        }
     }
 }

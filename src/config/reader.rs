@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::syntax::{Arity, Cause, WRONG_ARGUMENT_COUNT, as_path};
 use super::table::Directive;
 use super::table::{Config, DIRECTIVES};
-use super::{encoding, include, sentinel};
+use super::{encoding, include, modules, sentinel};
 use crate::base::file::describe;
 use crate::base::words;
 
@@ -179,7 +179,26 @@ impl Reader {
             directive.set_words(&mut scratch, &words)?;
             return directive.check_supported(&scratch);
         }
-        directive.set_words(&mut self.config, &words)
+        directive.set_words(&mut self.config, &words)?;
+        if directive.name == "loadmodule" {
+            self.apply_module_arguments(&arguments)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A line of the directive itself wins wherever it stands, so that `CONFIG REWRITE` can overrule an argument.
+    fn apply_module_arguments(&mut self, line: &[Vec<u8>]) -> Result<(), Cause> {
+        for (name, value) in modules::settings(line)? {
+            let (directive, _) =
+                Directive::find(name.as_bytes()).ok_or_else(|| unknown(name.as_bytes()))?;
+            if !self.last_lines.contains_key(directive.name) {
+                directive
+                    .set(&mut self.config, &value)
+                    .map_err(|cause| format!("{name}: {cause}"))?;
+            }
+        }
+        Ok(())
     }
 
     fn include(&mut self, line: &Line, arguments: &[Vec<u8>]) -> Result<(), LoadError> {

@@ -9,7 +9,11 @@ use std::sync::LazyLock;
 
 use super::directive::Standing::{self, NoEffect, NotBuilt};
 use super::directive::{Access, directives};
+use super::filters::{self, ErrorRate, Setting};
+use super::modules::ModuleLines;
+use super::search::{MOST_RESULTS, OnTimeout, Scorer};
 use super::syntax::*;
+use super::time_series::{self as ts, ChunkEncoding, DefaultRule, DuplicatePolicy};
 use super::values::*;
 use crate::base::cores::CoreList;
 
@@ -39,6 +43,7 @@ const SIGNED: Int<i32> = Int(i32::MIN, i32::MAX);
 const SECONDS: Int<u64> = Int(0, INT_MAX as u64);
 const COUNT: Int<usize> = Int(0, LONG_MAX);
 const LONG_COUNT: Int<u64> = Int(0, i64::MAX as u64);
+const POSITIVE_COUNT: Int<usize> = Int(1, LONG_MAX);
 const COUNT_OR_MINUS_ONE: Int<i64> = Int(-1, i64::MAX);
 const BYTES: Memory = Memory(0, LONG_MAX);
 const PERMISSION: Enum<Permission> = Enum::NAMES;
@@ -76,6 +81,8 @@ directives! {
         /// Old and new names, in order.
         renames: Vec<[Vec<u8>; 2]> = "rename-command", Renames, "", file_only, secret;
         sentinel_lines: Vec<Statement> = "sentinel", Statements, "", file_only, secret;
+        /// An argument can be a password.
+        module_lines: Vec<Statement> = "loadmodule", ModuleLines, "", file_only, secret;
         /// 0 for never.
         busy_reply_threshold_ms: usize = "busy-reply-threshold", COUNT, "5000", alias("lua-time-limit");
         enable_debug_command: Permission = "enable-debug-command", PERMISSION, "no", fixed;
@@ -132,6 +139,7 @@ directives! {
         cluster_allow_replica_migration: bool = "cluster-allow-replica-migration", Bool, "yes";
         cluster_migration_barrier: u32 = "cluster-migration-barrier", NATURAL, "1";
         cluster_require_full_coverage: bool = "cluster-require-full-coverage", Bool, "yes";
+        cluster_compatibility_sample_percent: u8 = "cluster-compatibility-sample-ratio", Int(0, 100), "0";
         cluster_allow_reads_when_down: bool = "cluster-allow-reads-when-down", Bool, "no";
         cluster_allow_pubsubshard_when_down: bool = "cluster-allow-pubsubshard-when-down", Bool, "yes";
         cluster_slot_stats: SlotStats = "cluster-slot-stats-enabled", SlotStatNames, "no";
@@ -316,10 +324,50 @@ directives! {
         /// The nodes at each end of a list that stay uncompressed; 0 for all.
         list_compress_depth: u32 = "list-compress-depth", NATURAL, "0";
         hll_sparse_max_bytes: usize = "hll-sparse-max-bytes", BYTES, "3000";
+        bf_error_rate: f64 = "bf-error-rate", ErrorRate, "0.01", alias("bf.bloom-fp-rate");
+        bf_initial_size: u64 = "bf-initial-size",
+            Setting("bf-initial-size", filters::BLOOM_CAPACITY), "100", alias("bf.bloom-capacity");
+        /// 0 for filters that do not grow, as in `cf-expansion-factor`.
+        bf_expansion_factor: u64 = "bf-expansion-factor",
+            Setting("bf-expansion-factor", filters::EXPANSION), "2", alias("bf.bloom-expansion");
+        cf_bucket_size: u64 = "cf-bucket-size", Setting("cf-bucket-size", filters::BUCKET_SIZE), "2";
+        cf_initial_size: u64 =
+            "cf-initial-size", Setting("cf-initial-size", filters::CUCKOO_CAPACITY), "1024";
+        cf_max_iterations: u64 =
+            "cf-max-iterations", Setting("cf-max-iterations", filters::MAX_ITERATIONS), "20";
+        cf_expansion_factor: u64 =
+            "cf-expansion-factor", Setting("cf-expansion-factor", filters::EXPANSION), "1";
+        cf_max_expansions: u64 = "cf-max-expansions", Setting("cf-max-expansions", 1..=65_536), "32";
         stream_node_max_bytes: usize = "stream-node-max-bytes", BYTES, "4096";
         stream_node_max_entries: usize = "stream-node-max-entries", COUNT, "100";
         stream_idmp_duration_secs: u32 = "stream-idmp-duration", Int(1, 86_400), "100";
         stream_idmp_maxsize: u32 = "stream-idmp-maxsize", Int(1, 10_000), "100";
+
+        ts_chunk_bytes: usize = "ts-chunk-size-bytes", ts::ChunkSize, "4096";
+        ts_default_rules: Vec<DefaultRule> = "ts-compaction-policy", ts::DefaultRules, "";
+        ts_duplicate_policy: DuplicatePolicy = "ts-duplicate-policy", ts::DUPLICATE_POLICY, "block";
+        /// Only for the series that `ts-compaction-policy` creates.
+        ts_encoding: ChunkEncoding = "ts-encoding", ts::ENCODING, "compressed";
+        ts_ignore_max_time_diff_ms: u64 = "ts-ignore-max-time-diff", Int(0, LONG_MAX as u64), "0";
+        ts_ignore_max_value_diff: f64 = "ts-ignore-max-val-diff", ts::ValueDifference, "0.000000";
+        ts_retention_ms: u64 = "ts-retention-policy", Int(0, LONG_MAX as u64), "0";
+
+        /// 0 for no limit.
+        search_timeout_ms: u64 = "search-timeout", LONG_COUNT, "500";
+        search_on_timeout: OnTimeout = "search-on-timeout", Enum::<OnTimeout>::NAMES, "fail";
+        search_default_dialect: u8 = "search-default-dialect", Int(1, 4), "1";
+        search_default_scorer: Scorer = "search-default-scorer", Enum::<Scorer>::NAMES, "BM25STD";
+        search_min_prefix: usize = "search-min-prefix", POSITIVE_COUNT, "2";
+        search_max_prefix_expansions: usize = "search-max-prefix-expansions", POSITIVE_COUNT, "10000";
+        search_min_phonetic_len: usize = "search-min-phonetic-term-len", POSITIVE_COUNT, "3";
+        search_min_stem_len: usize = "search-min-stem-len", Int(2, u32::MAX as usize), "4";
+        search_max_search_results: usize = "search-max-search-results", Int(0, MOST_RESULTS), "1000000";
+        search_max_aggregate_results: usize =
+            "search-max-aggregate-results", Int(0, MOST_RESULTS), "2147483648";
+        search_cursor_max_idle_ms: u64 = "search-cursor-max-idle", Int(1, i64::MAX as u64), "300000";
+        search_index_cursor_limit: usize = "search-index-cursor-limit", COUNT, "128";
+        search_multi_text_slop: u32 = "search-multi-text-slop", Int(1, u32::MAX), "100", fixed;
+        search_bm25std_tanh_factor: u32 = "search-bm25std-tanh-factor", Int(1, 10_000), "4";
     }
 
     NoEffect => {
@@ -364,7 +412,50 @@ directives! {
         "rdb-save-incremental-fsync", Bool, "yes";
         "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict";
         "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
+        "search-_bg-index-mem-pct-thr", Int(0, 100), "100";
+        "search-_bg-index-oom-pause-time", Int(0, u32::MAX), "0";
+        "search-_fallback-to-main-thread-when-block-client-unavailable", Bool, "yes";
+        "search-_free-resource-on-thread", Bool, "yes";
+        "search-_info-on-zero-indexes", Bool, "no";
+        "search-_max-trim-delay-ms", Int(1, u32::MAX), "5000";
+        "search-_min-trim-delay-ms", Int(1, u32::MAX), "2000";
+        "search-_numeric-compress", Bool, "no";
+        "search-_numeric-ranges-parents", Int(0, 2), "0";
+        "search-_print-profile-clock", Bool, "yes";
+        "search-_prioritize-intersect-union-children", Bool, "no";
+        "search-_simulate-in-flex", Bool, "no", fixed;
+        "search-_trimming-state-check-delay-ms", Int(1, u32::MAX), "100";
+        "search-bg-index-sleep-duration-us", Int(1, 999_999), "1";
+        "search-bg-index-sleep-gap", Int(1, u32::MAX), "100", fixed;
+        "search-conn-per-shard", Int(0, u32::MAX), "0";
+        "search-connect-timeout", NATURAL, "10000";
+        "search-cursor-reply-threshold", POSITIVE_COUNT, "1";
+        "search-disk-buffer-percentage", Int(0, 100), "20";
+        "search-fork-gc-clean-threshold", POSITIVE_COUNT, "100";
+        "search-fork-gc-retry-interval", POSITIVE_COUNT, "5";
+        "search-fork-gc-run-interval", POSITIVE_COUNT, "30";
+        "search-fork-gc-sleep-before-exit", COUNT, "0";
+        "search-gc-scan-size", POSITIVE_COUNT, "100", fixed;
+        "search-indexer-yield-every-ops", Int(1, u32::MAX), "1000";
+        "search-io-threads", POSITIVE_COUNT, "1", fixed;
+        "search-max-doctablesize", Int(1, 100_000_000), "1000000", fixed;
+        "search-min-operation-workers", Int(0, 16), "4";
+        "search-monitor-expiration", Bool, "yes";
+        "search-no-gc", Bool, "no", fixed;
+        "search-no-mem-pools", Bool, "no", fixed;
+        "search-on-oom", OneOf(&["return", "fail", "ignore"]), "return";
+        "search-partial-indexed-docs", Bool, "no", fixed;
+        "search-raw-docid-encoding", Bool, "no", fixed;
+        "search-threads", POSITIVE_COUNT, "20", fixed;
+        "search-tiered-hnsw-buffer-limit", COUNT, "1024", fixed;
+        "search-topology-validation-timeout", COUNT, "30000";
+        "search-union-iterator-heap", POSITIVE_COUNT, "20";
+        "search-vss-max-resize", Int(0, u32::MAX), "0";
+        "search-workers", Int(0, 16), "0";
+        "search-workers-priority-bias-threshold", COUNT, "1", fixed;
         "tls-dh-params-file", OptionalPath, "";
+        "ts-libmr-protocol", OneOf(&["INTERNAL", "GEARS"]), "INTERNAL", fixed;
+        "ts-num-threads", Int(1, 16), "3";
         "use-exit-on-panic", Bool, "no", hidden;
         "vset-force-single-threaded-execution", Bool, "no";
         "watchdog-period", NATURAL, "0", hidden;
@@ -392,13 +483,14 @@ directives! {
         "socket-mark-id", Int(0, u32::MAX), "0", fixed;
     }
 
-    NotBuilt { feature: "modules" } => {
+    NotBuilt { feature: "loading modules" } => {
         "enable-module-command", PERMISSION, "no", fixed;
-        "loadmodule", WORDS, "", file_only, refused;
     }
 
-    NotBuilt { feature: "counting the commands that a cluster would refuse" } => {
-        "cluster-compatibility-sample-ratio", Int(0, 100), "0";
+    NotBuilt { feature: "this part of search" } => {
+        "search-enable-unstable-features", Bool, "no";
+        "search-ext-load", Text, "", fixed, refused;
+        "search-friso-ini", Text, "", fixed, refused;
     }
 
     NotBuilt { feature: "Valkey's way to time a handoff of slots" } => {

@@ -110,12 +110,61 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         ("include /missing.conf", "No such file or directory"),
         ("gopher-enabled yes", "ignoring 'gopher-enabled' would not be safe"),
         ("slaveof host 70000", "Invalid master port"),
-        ("loadmodule a.so", "ignoring 'loadmodule' would not be safe"),
     ] {
         let error = read(format!("# first\n{line}\nhz 5\n")).unwrap_err().to_string();
         assert!(error.contains(&format!("test.conf, line 2:\n>>> '{line}'\n")), "{error}");
         assert!(error.ends_with(cause), "{error}");
     }
+}
+
+#[test]
+fn only_the_modules_that_are_built_in_can_be_named() {
+    for line in [
+        "loadmodule /usr/local/lib/redis/modules//rejson.so",
+        "loadmodule ./modules/redisbloom/redisbloom.so",
+        "LOADMODULE redistimeseries.Linux-x86_64.1.12.2.so num_threads 3",
+    ] {
+        assert!(read(line).is_ok(), "{line}");
+    }
+    for (line, cause) in [
+        ("loadmodule", "wrong number of arguments"),
+        ("loadmodule /rejson.so/a.so", "cannot load the module 'a.so'"),
+        ("loadmodule rejson.so ERROR_RATE 1", "has no argument 'error_rate'"),
+        ("loadmodule redisbloom.so dir /", "has no argument 'dir'"),
+        ("loadmodule redisbloom.so bf-none 1", "Bad directive"),
+        ("loadmodule redisbloom.so ERROR_RATE", "lacks its value"),
+    ] {
+        let error = read(line).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn the_arguments_of_a_module_set_its_directives_unless_those_have_a_line() {
+    let config = read(
+        "bf-initial-size 7\n\
+         loadmodule redisbloom.so error_rate 0.25 INITIAL_SIZE 400 cf-bucket-size 4\n\
+         loadmodule redistimeseries.so RETENTION_POLICY 20 DUPLICATE_POLICY LAST COMPACTION_POLICY max:1m:1h\n\
+         loadmodule redisearch.so MAXSEARCHRESULTS 10000 NOGC maxaggregateresults -1 RAW_DOCID_ENCODING true\n\
+         ts-retention-policy 30",
+    )
+    .unwrap();
+    for (name, value) in [
+        ("bf-error-rate", "0.25"),
+        ("bf-initial-size", "7"),
+        ("cf-bucket-size", "4"),
+        ("ts-retention-policy", "30"),
+        ("ts-duplicate-policy", "last"),
+        ("search-max-search-results", "10000"),
+        ("search-max-aggregate-results", "2147483648"),
+        ("search-no-gc", "yes"),
+        ("search-raw-docid-encoding", "yes"),
+        ("ts-compaction-policy", "max:1m:1h"),
+    ] {
+        assert_eq!(config.get(&[name.as_bytes()]), [(name, value.into())]);
+    }
+    let error = read("loadmodule redisbloom.so ERROR_RATE much").unwrap_err().to_string();
+    assert!(error.contains("bf-error-rate: "), "{error}");
 }
 
 #[test]
@@ -232,7 +281,7 @@ fn set_fails_with_the_texts_of_redis() {
     assert_eq!(set(&config, &[("hz", "1"), ("HZ", "2")]), failed("HZ", "duplicate parameter"));
     assert_eq!(
         set(&config, &[("databases", "1")]),
-        failed("databases", "can't set immutable config")
+        Err(SetError::Fixed { name: "databases".into() })
     );
     assert_eq!(
         config.with_changes(&[(b"dir", b"/")], false),

@@ -6,7 +6,7 @@ use crate::base::number::parse_i64;
 use crate::base::words;
 
 /// An enum whose variants are written as words.
-pub(super) trait Keyword: Copy + Default + 'static {
+pub trait Keyword: Copy + Default + 'static {
     const VARIANTS: &[Self];
     /// In the order of `VARIANTS`.
     const NAMES: &[&str];
@@ -35,6 +35,7 @@ macro_rules! keyword_enum {
         }
     };
 }
+pub(super) use keyword_enum;
 
 keyword_enum! {
     /// The least important kind of message that is logged.

@@ -8,14 +8,12 @@ use crate::commands::{Command, Ctx, Origin, errors};
 use crate::keyspace::Room;
 use crate::lua::{Script, ScriptFlags};
 use crate::node::Node;
-use crate::resp::{Args, Error};
+use crate::resp::Error;
 use crate::spec::Flags;
 
 pub const NOT_IN_LOG: Error = Error::new("ERR This command has no place in the append only file");
 const NOT_IN_SCRIPT: Error = Error::new("ERR This Redis command is not allowed from script");
 const NO_AUTH: Error = Error::new("NOAUTH Authentication required.");
-const NO_MEMORY: Error = Error::new("OOM command not allowed when used memory > 'maxmemory'.");
-const NOT_IN_TRANSACTION: Error = Error::new("ERR Command not allowed inside a transaction");
 const CANNOT_SAVE: Error = Error::new(
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. \
      Commands that may modify the data set are disabled, because this instance is configured to report \
@@ -27,9 +25,6 @@ const PROTECTED: Error = Error::new(
      from a local connection, otherwise you need to set this option in the configuration file, and then \
      restart the server.",
 );
-
-/// How much of a user's words an error repeats.
-const ECHO_BYTES: usize = 128;
 
 /// How a command has come to run.
 #[derive(Clone, Copy)]
@@ -82,7 +77,9 @@ fn check_form(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
     let belongs_in_log =
         Flags::WRITE | Flags::READONLY | Flags::RUNS_SCRIPT | Flags::PREPARES_WRITES;
     match way {
-        Way::Request if !command.is_meant_by(ctx.request) => Err(unknown_subcommand(ctx.request)),
+        Way::Request if !command.is_meant_by(ctx.request) => {
+            Err(errors::unknown_subcommand(ctx.request))
+        }
         Way::Log if !flags.intersects(belongs_in_log) || flags.contains(Flags::DIALS_OUT) => {
             Err(NOT_IN_LOG)
         }
@@ -123,7 +120,7 @@ fn admit_replayed(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
     }
 }
 
-/// What comes before the user's rules.
+/// The checks on the connection that come before its user's rules.
 #[inline(always)]
 fn check_caller(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
     let (flags, Ctx { session, node, .. }) = (command.spec.flags, ctx);
@@ -136,7 +133,7 @@ fn check_caller(ctx: &Ctx, command: &Command, way: Way) -> Result<(), Error> {
         }
         Way::Request if session.needs_auth() && !flags.contains(Flags::NO_AUTH) => Err(NO_AUTH),
         Way::Request if flags.contains(Flags::NO_MULTI) && session.transaction.is_some() => {
-            Err(NOT_IN_TRANSACTION)
+            Err(errors::NOT_IN_TRANSACTION)
         }
         Way::Script(_) if roles::is_stale(ctx) && !flags.contains(Flags::STALE) => {
             Err(Error::new("ERR Can not execute the command on a stale replica"))
@@ -156,9 +153,9 @@ fn check_server(ctx: &mut Ctx, command: &Command) -> Result<(), Error> {
         && !ctx.node.persistence.is_loading()
         && ctx.node.scripts.busy().is_none()
         && make_room_for_client(ctx) == Room::Exhausted
-        && needs_memory(ctx, flags)
+        && ctx.effective_flags(flags).contains(Flags::DENY_OOM)
     {
-        return Err(NO_MEMORY);
+        return Err(errors::NO_MEMORY);
     }
     if is_disk_failing(ctx.node)
         && (flags.intersects(Flags::WRITE | Flags::HEALTH_CHECK)
@@ -202,7 +199,7 @@ fn check_script_write(ctx: &Ctx, flags: Flags, limits: ScriptLimits) -> Result<(
             && flags.contains(Flags::DENY_OOM)
             && !limits.allows_oom
         {
-            return Err(NO_MEMORY);
+            return Err(errors::NO_MEMORY);
         }
     }
     Ok(())
@@ -214,7 +211,7 @@ pub fn admit_script(ctx: &Ctx, script: &Script, is_read_only_command: bool) -> R
     if ctx.is_replayed() {
         return Ok(());
     }
-    if ctx.db.is_clustered() && script.declares(ScriptFlags::NO_CLUSTER) {
+    if script.declares(ScriptFlags::NO_CLUSTER) && ctx.is_refused_in_cluster() {
         return Err(Error::new("ERR Can not run script on cluster, 'no-cluster' flag is set."));
     }
     if roles::is_stale(ctx) && !script.declares(ScriptFlags::ALLOW_STALE) {
@@ -255,10 +252,8 @@ fn admit_to_disk(node: &Node) -> Result<(), Error> {
 /// Whether a pause of this kind makes the command wait, even for its place in a transaction.
 #[cold]
 pub fn is_paused(ctx: &mut Ctx, command: &Command, kind: pause::Kind) -> bool {
-    let flags = match &ctx.session.transaction {
-        Some(transaction) if command.spec.flags.contains(Flags::RUNS_QUEUE) => transaction.flags,
-        _ => command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts),
-    };
+    let flags = command.flags_for(ctx.request, ctx.db, &mut ctx.node.scripts);
+    let flags = ctx.effective_flags(flags);
     !ctx.session.is_exempt_from_pauses()
         && (kind == pause::Kind::All || flags.intersects(Flags::WRITE | Flags::MAY_REPLICATE))
 }
@@ -277,15 +272,6 @@ fn acting_flags(session: &Session, flags: Flags) -> Flags {
     }
 }
 
-fn needs_memory(ctx: &Ctx, flags: Flags) -> bool {
-    match &ctx.session.transaction {
-        Some(transaction) if flags.contains(Flags::RUNS_QUEUE) => {
-            transaction.flags.contains(Flags::DENY_OOM)
-        }
-        _ => flags.contains(Flags::DENY_OOM),
-    }
-}
-
 /// A web page can make a browser send HTTP here, with commands in the body. Such a connection is dropped.
 #[cold]
 pub fn unknown_command(ctx: &mut Ctx) -> Error {
@@ -299,17 +285,10 @@ pub fn unknown_command(ctx: &mut Ctx) -> Error {
     }
     let mut shown = Vec::new();
     for word in ctx.request.skip(1).iter() {
-        let Some(room @ 1..) = ECHO_BYTES.checked_sub(shown.len()) else { break };
+        let Some(room @ 1..) = errors::ECHO_BYTES.checked_sub(shown.len()) else { break };
         shown.extend([b"'", errors::clip(word, room), b"' "].concat());
     }
-    let name = errors::clip(name, ECHO_BYTES);
+    let name = errors::clip(name, errors::ECHO_BYTES);
     let lead: &[u8] = if shown.is_empty() { b"'" } else { b"', with args beginning with: " };
     Error::join(&[b"ERR unknown command '", name, lead, &shown])
-}
-
-#[cold]
-fn unknown_subcommand(request: Args) -> Error {
-    let [parent, name] = [0, 1].map(|index| request.get(index).unwrap_or_default());
-    let (parent, name) = (parent.to_ascii_uppercase(), errors::clip(name, ECHO_BYTES));
-    Error::join(&[b"ERR unknown subcommand '", name, b"'. Try ", &parent, b" HELP."])
 }

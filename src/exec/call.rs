@@ -71,15 +71,28 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     if is_blocked { Processed::Blocked } else { Processed::Answered }
 }
 
-/// As [`process`], for the source of an import: it replays another server's writes, which may need expired keys.
+/// As [`process`], in `import-mode`, which keeps the keys that have expired.
 #[cold]
 #[inline(never)]
 pub fn process_import(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     // A load has suspended expiry already, and must be the one to end that.
-    let suspends = ctx.node.config.import_mode && !ctx.node.persistence.is_loading();
-    suspends.then(|| ctx.db.suspend_expiry(true));
+    if ctx.node.persistence.is_loading() {
+        return process(ctx, id);
+    }
+    // The source replays another server's writes, which may need those keys.
+    if ctx.session.is_import_source {
+        ctx.db.suspend_expiry(true);
+        let processed = process(ctx, id);
+        ctx.db.suspend_expiry(false);
+        return processed;
+    }
+    // Any other write finds such a key missing. It must remove the key, or a replay of that write would find it.
+    let may_write = id
+        .map(commands::get)
+        .is_some_and(|command| admission::may_write(ctx.session, command.spec.flags));
+    ctx.db.keep_expired(!may_write || ctx.node.must_not_expire());
     let processed = process(ctx, id);
-    suspends.then(|| ctx.db.suspend_expiry(false));
+    ctx.node.choose_expiry(ctx.db);
     processed
 }
 
@@ -102,7 +115,7 @@ pub fn call(ctx: &mut Ctx, command: &Command) -> Option<Box<Wait>> {
         Ok(Outcome::Done) => {}
         Ok(Outcome::Block(mut wait)) => {
             wait.spent_ns = ctx.node.clock.read().ns_since(started);
-            observe::show(ctx, command);
+            observe::feed_monitors(ctx, command);
             return Some(wait);
         }
         Ok(Outcome::Run(transaction)) => run_transaction(ctx, *transaction),
@@ -149,6 +162,7 @@ pub fn is_still_allowed(ctx: &mut Ctx, command: &Command) -> bool {
     let Err(error) = admission::admit(ctx, command, Way::Deferred) else { return true };
     ctx.node.stats.of(command.id).rejected_calls += 1;
     ctx.node.stats.note_error(&error);
+    observe::use_up_caching(ctx, Some(command));
     ctx.reply.error(&error);
     false
 }
@@ -199,7 +213,7 @@ fn refuse(ctx: &mut Ctx, command: Option<&Command>, mut error: Error) {
     }
     roles::report(ctx, command, &error);
     ctx.node.stats.note_error(&error);
-    observe::end_opting(ctx, command);
+    observe::use_up_caching(ctx, command);
     if !ctx.session.is_leaving {
         ctx.reply.error(&error);
     }

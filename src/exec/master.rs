@@ -11,7 +11,7 @@ use crate::node::{Node, State};
 use crate::replication::Stream;
 use crate::resp::{Error, ParseRules, Reply};
 
-/// A master's limits are its own.
+/// This server's limits on requests do not bind its master.
 const RULES: ParseRules = ParseRules::new(usize::MAX, commands::resolve_logged);
 
 pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
@@ -25,7 +25,7 @@ pub fn follow_master(state: &mut State, prefetcher: &mut Prefetcher) {
         {
             waiters::serve_ready_keys(state);
         }
-        state.node.with_replicator(|replicator| replicator.heed_divergence());
+        state.node.with_replicator(|replicator| replicator.handle_divergence());
         if !state.node.with_replicator(|replicator| replicator.read_more_from_master(&mut share)) {
             return;
         }

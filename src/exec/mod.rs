@@ -34,7 +34,7 @@ use crate::resp::{Error, ParseRules, Request};
 /// The most input that may wait before AUTH.
 const INPUT_LIMIT_BEFORE_AUTH_BYTES: usize = 1 << 20;
 
-/// Within a long batch.
+/// How often the background jobs get a turn within a long batch.
 const JOBS_EVERY_NS: u64 = 1_000_000;
 
 pub fn parse_rules(config: &Config) -> ParseRules {
@@ -58,6 +58,7 @@ pub fn run_batch(
     run_clients(state, batch, prefetcher, run_jobs);
 }
 
+/// Whether there are writers who had to wait for a snapshot or the AOF, and need no longer.
 #[inline]
 pub fn can_release_writers(State { keyspace, node }: &State) -> bool {
     !node.clients.held().is_empty()
@@ -96,7 +97,7 @@ fn run_clients(
     }
 }
 
-/// The chores of a writable replica.
+/// Expires the keys to which a writable replica's own clients have given deadlines.
 pub fn expire_own_keys(state: &mut State) {
     outside_commands(state, |State { keyspace, node }| {
         node.replicate(keyspace, |replicator, keyspace| replicator.expire_own_keys(keyspace))
@@ -127,7 +128,7 @@ pub fn step_cluster(state: &mut State) {
     let has_actions = state.node.step_cluster(&mut state.keyspace);
     if has_actions || state.node.cluster.as_ref().is_some_and(|it| it.has_new_layout()) {
         outside_commands(state, |State { keyspace, node }| {
-            node.obey_cluster(keyspace);
+            node.apply_cluster_actions(keyspace);
             routing::follow_layout(node);
         });
     }
@@ -156,6 +157,7 @@ fn catch_up_with_feeds(state: &mut State, until: Instant) {
     }
 }
 
+/// Runs work that changes keys without a command, and applies its effects.
 fn outside_commands<R>(state: &mut State, work: impl FnOnce(&mut State) -> R) -> R {
     effects::prepare(&mut state.keyspace, &state.node);
     let result = work(state);
@@ -233,7 +235,7 @@ fn run_client(
             request,
             origin: Origin::Client,
         };
-        let processed = match ctx.session.is_import_source | ctx.session.feeds_migration {
+        let processed = match ctx.node.config.import_mode | ctx.session.feeds_migration {
             true if ctx.session.feeds_migration => feed::process(&mut ctx, command),
             true => call::process_import(&mut ctx, command),
             false => call::process(&mut ctx, command),

@@ -10,6 +10,7 @@ use crate::base::slot::Slot;
 use crate::clients::Notice;
 use crate::commands::{Command, Ctx, Origin};
 use crate::monitoring::command_log::{self, Excess, LoggedCommand};
+use crate::monitoring::compatibility::Spread;
 use crate::monitoring::hot_keys::Cost;
 use crate::monitoring::latency::Event;
 use crate::monitoring::monitors;
@@ -21,7 +22,7 @@ use crate::spec::Flags;
 pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: usize) {
     let flags = command.spec.flags;
     if !flags.contains(Flags::SKIP_MONITOR) {
-        show(ctx, command);
+        feed_monitors(ctx, command);
     }
     if !flags.contains(Flags::SKIP_SLOWLOG)
         && log_if_over(ctx, command, Excess::Slow, duration_ns / 1000)
@@ -48,15 +49,27 @@ pub fn ended(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: us
     if ctx.node.config.charges_slots() {
         charge_slot(ctx, command, duration_ns, reply_bytes);
     }
+    sample_compatibility(ctx, command);
     let event = if flags.contains(Flags::FAST) { Event::FastCommand } else { Event::Command };
     ctx.node.note_latency(event, duration_ns);
     if ctx.node.clients.tracking().is_used() {
         track_reads(ctx, command);
-        end_opting(ctx, Some(command));
+        use_up_caching(ctx, Some(command));
     }
 }
 
-/// What is replayed has not been routed.
+fn sample_compatibility(ctx: &mut Ctx, command: &Command) {
+    let Some(compatibility) = ctx.node.observers.compatibility() else { return };
+    let mut own = Spread::NoKeys;
+    command.spec.visit_routed(ctx.request, |key| own = own.with(Spread::OneSlot(key.slot())));
+    if compatibility.is_incompatible(own, ctx.stands_alone() || ctx.is_replayed())
+        && fastrand::u8(..100) < ctx.node.config.cluster_compatibility_sample_percent
+    {
+        ctx.node.stats.cluster_incompatible += 1;
+    }
+}
+
+/// A replayed command has not been routed, so the session does not know its slot.
 fn slot_of(ctx: &Ctx, command: &Command) -> Option<Slot> {
     match ctx.db.is_clustered() && ctx.is_replayed() {
         true => command.spec.slot_of(ctx.request),
@@ -86,7 +99,7 @@ fn charge_slot(ctx: &mut Ctx, command: &Command, duration_ns: u64, reply_bytes: 
 
 /// Shows the command to the monitors. One that waits is shown when it begins to, and not again.
 #[inline]
-pub fn show(ctx: &mut Ctx, command: &Command) {
+pub fn feed_monitors(ctx: &mut Ctx, command: &Command) {
     if !ctx.node.clients.monitors().is_empty()
         && !command.spec.flags.contains(Flags::ADMIN)
         && !ctx.node.clients.is_blocked(ctx.session.conn)
@@ -150,7 +163,7 @@ fn track_reads(ctx: &mut Ctx, Command { spec, .. }: &Command) {
 }
 
 /// `CLIENT CACHING` holds for the next command, transaction or script, other than `CLIENT`.
-pub fn end_opting(ctx: &mut Ctx, command: Option<&Command>) {
+pub fn use_up_caching(ctx: &mut Ctx, command: Option<&Command>) {
     if ctx.stands_alone()
         && ctx.session.transaction.is_none()
         && !command.is_some_and(|command| command.spec.flags.contains(Flags::KEEPS_CACHING))

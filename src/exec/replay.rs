@@ -15,6 +15,7 @@ use crate::commands::{self, Ctx, Origin, Outcome, errors};
 use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace};
 use crate::node::{Node, State};
+use crate::rdb::valkey_bloom;
 use crate::resp::{Args, Error, Reply, Requests};
 use crate::spec::Flags;
 
@@ -178,7 +179,9 @@ impl Runner {
     /// Stops the replay, unless nothing is lost by going on.
     #[cold]
     fn judge(&mut self, refusal: Refusal, request: Args, place: &str) -> io::Result<()> {
-        let show = |index| errors::clip(request.get(index).unwrap_or_default(), 128).escape_ascii();
+        let show = |index| {
+            errors::clip(request.get(index).unwrap_or_default(), errors::ECHO_BYTES).escape_ascii()
+        };
         let name = show(0);
         let message = match refusal {
             Refusal::Script(error) => {
@@ -187,6 +190,13 @@ impl Runner {
                     user_data::error_text(error.text()).as_bytes().escape_ascii()
                 ));
                 return Ok(());
+            }
+            Refusal::Unknown if request.get(0) == Some(valkey_bloom::LOAD_COMMAND) => {
+                format!(
+                    "'{name} {}' stands {place}. {}.",
+                    UserData(show(1)),
+                    valkey_bloom::WAY_ACROSS
+                )
             }
             Refusal::Unknown => format!("Unknown command '{name}' {place}. {WAY_OUT}."),
             Refusal::Failed(error) => {

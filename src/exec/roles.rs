@@ -42,10 +42,16 @@ pub fn admit(ctx: &Ctx, flags: Flags) -> Result<(), Error> {
     if is_stale(ctx) && !of_all.contains(Flags::STALE) {
         return Err(MASTER_DOWN);
     }
-    if ctx.node.replication.is_loading_aside() && of_any.contains(Flags::NO_ASYNC_LOADING) {
+    // A load can begin between a transaction's commands and its `EXEC`.
+    let is_overtaken = flags.contains(Flags::RUNS_QUEUE)
+        && ctx.node.persistence.is_loading()
+        && !of_all.contains(Flags::LOADING);
+    if is_overtaken
+        || ctx.node.replication.is_loading_aside() && of_any.contains(Flags::NO_ASYNC_LOADING)
+    {
         return Err(errors::STILL_LOADING);
     }
-    // No pause holds these two back.
+    // A replica or a monitor is exempt from pauses, so it must not reach the data.
     if (ctx.session.role == Role::Replica || ctx.session.is_monitor)
         && of_any.intersects(Flags::WRITE | Flags::READONLY | Flags::MAY_REPLICATE)
     {
@@ -81,6 +87,10 @@ pub fn is_stale(ctx: &Ctx) -> bool {
 /// Notes the keys that a client of a writable replica may have given a deadline.
 #[cold]
 pub fn note_own_write(ctx: &mut Ctx, command: &Command) {
+    // A replica that is read-only gets here by a transaction that has made it a replica.
+    if ctx.node.config.replica_read_only && command.spec.flags.contains(Flags::WRITE) {
+        ctx.node.with_replicator(|replicator| replicator.require_full_sync());
+    }
     for (index, _) in command.spec.keys_in(ctx.request).unwrap_or_default() {
         if let Some(key) = ctx.request.skip(index).next_key().filter(|&key| {
             ctx.db.peek_even_if_expired(key).is_some_and(|entry| entry.has_any_deadline())

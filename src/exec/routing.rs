@@ -14,7 +14,7 @@ use crate::spec::{Flags, Spec};
 
 /// Why a command does not run here.
 #[derive(Clone, Copy)]
-enum Detour {
+enum Redirection {
     CrossSlot,
     Unserved,
     Down,
@@ -23,13 +23,15 @@ enum Detour {
     Split,
     Ask(Slot),
     Moved(Slot),
+    /// It would change an index that has been sent to another node already.
+    IndexSent,
 }
 
 /// Decides about a client's request, whose flags these are, and notes its slot in the session.
 #[inline(never)]
 pub fn admit(ctx: &mut Ctx, command: &Command, flags: Flags) -> Result<(), Error> {
     let route = route(ctx, command, flags);
-    ctx.session.slot = route.map_err(|detour| detour.error(ctx.node, ctx.session))?;
+    ctx.session.slot = route.map_err(|redirection| redirection.error(ctx.node, ctx.session))?;
     // What has been replicated so far is not this request's doing.
     ctx.db.journal.replicas.take_command_bytes();
     Ok(())
@@ -43,7 +45,7 @@ pub fn admit_from_script(
     may_cross_slots: bool,
 ) -> Result<(), Error> {
     let route = route(ctx, command, command.spec.flags);
-    match (route.map_err(|detour| detour.error_in_script(command))?, ctx.session.slot) {
+    match (route.map_err(|redirection| redirection.error_in_script(command))?, ctx.session.slot) {
         (Some(slot), Some(first)) if slot != first && !may_cross_slots => {
             return Err(Error::new(
                 "ERR Script attempted to access keys that do not hash to the same slot",
@@ -71,8 +73,11 @@ pub fn use_up_asking(session: &mut Session, command: Option<&Command>) {
 
 /// Returns the slot of a command that may run here, if it has one.
 #[inline(always)]
-fn route(ctx: &Ctx, command: &Command, flags: Flags) -> Result<Option<Slot>, Detour> {
+fn route(ctx: &Ctx, command: &Command, flags: Flags) -> Result<Option<Slot>, Redirection> {
     let Some(topology) = ctx.node.topology() else { return Ok(None) };
+    if ctx.db.journal.tap().is_some() && changes_index(ctx, command) {
+        return Err(Redirection::IndexSent);
+    }
     let (mut first, mut is_crossed) = (None, false);
     let mut note = |slot| is_crossed |= *first.get_or_insert(slot) != slot;
     match flags.contains(Flags::RUNS_QUEUE) {
@@ -83,17 +88,28 @@ fn route(ctx: &Ctx, command: &Command, flags: Flags) -> Result<Option<Slot>, Det
     let Some(slot) = first else { return Ok(None) };
     if is_crossed || !topology.is_settled_here(slot) || ctx.session.feeds_migration {
         if topology.owner(slot).is_none() {
-            return Err(Detour::Unserved);
+            return Err(Redirection::Unserved);
         } else if is_crossed {
-            return Err(Detour::CrossSlot);
+            return Err(Redirection::CrossSlot);
         } else if ctx.session.feeds_migration {
             // No slot is charged for the arrival of its keys.
             let is_expected = ctx.node.migrations.expects(ctx.session.id, slot);
-            return if is_expected { Ok(None) } else { Err(Detour::Moved(slot)) };
+            return if is_expected { Ok(None) } else { Err(Redirection::Moved(slot)) };
         }
         route_unsettled(ctx, topology, command, flags, slot)?;
     }
     Ok(Some(slot))
+}
+
+/// A move of slots sends the definitions of indexes with its snapshot, and after that only writes to keys.
+#[cold]
+fn changes_index(ctx: &Ctx, command: &Command) -> bool {
+    !ctx.session.feeds_migration
+        && requests(ctx, command).any(|(spec, request)| {
+            spec.flags.contains(Flags::WRITE)
+                && spec.group.name == "search"
+                && spec.slot_of(request).is_none()
+        })
 }
 
 /// For a slot that is another node's or on the move, or while the cluster is down.
@@ -104,22 +120,19 @@ fn route_unsettled(
     command: &Command,
     flags: Flags,
     slot: Slot,
-) -> Result<(), Detour> {
+) -> Result<(), Redirection> {
     let (Ctx { session, node, .. }, config) = (ctx, &ctx.node.config);
-    let flags = match &session.transaction {
-        Some(transaction) if flags.contains(Flags::RUNS_QUEUE) => transaction.flags,
-        _ => flags,
-    };
+    let flags = ctx.effective_flags(flags);
     let is_about_channels = flags.contains(Flags::PUBSUB)
         && !flags.intersects(Flags::READONLY | Flags::WRITE | Flags::RUNS_SCRIPT);
     if !topology.is_ok() {
         match is_about_channels {
             true if config.cluster_allow_pubsubshard_when_down => {}
             false if config.cluster_allow_reads_when_down && flags.contains(Flags::WRITE) => {
-                return Err(Detour::DownForWrites);
+                return Err(Redirection::DownForWrites);
             }
             false if config.cluster_allow_reads_when_down => {}
-            _ => return Err(Detour::Down),
+            _ => return Err(Redirection::Down),
         }
     }
     let is_leaving = topology.is_mine(slot) && topology.migrating_to(slot).is_some();
@@ -130,11 +143,11 @@ fn route_unsettled(
     }
     if is_leaving || is_arriving && (session.is_asking || flags.contains(Flags::IMPLIES_ASKING)) {
         return match look_for_keys(ctx, command) {
-            Presence { spans_databases: true, .. } => Err(Detour::Split),
+            Presence { spans_databases: true, .. } => Err(Redirection::Split),
             Presence { has_missing: false, .. } => Ok(()),
-            Presence { has_present: false, .. } if is_leaving => Err(Detour::Ask(slot)),
+            Presence { has_present: false, .. } if is_leaving => Err(Redirection::Ask(slot)),
             Presence { has_several: false, .. } if is_arriving => Ok(()),
-            _ => Err(Detour::Split),
+            _ => Err(Redirection::Split),
         };
     }
     // A replica may be told to trim a slot before it has heard who has that now.
@@ -142,7 +155,7 @@ fn route_unsettled(
     let may_use_replica = is_about_channels || session.reads_from_replica && has_all_keys;
     match is_served_here(node, slot, may_use_replica && !flags.contains(Flags::WRITE)) {
         true => Ok(()),
-        false => Err(Detour::Moved(slot)),
+        false => Err(Redirection::Moved(slot)),
     }
 }
 
@@ -207,23 +220,23 @@ pub fn follow_layout(node: &mut Node) {
         let (session, topology) = (node.clients.sessions().get(id)?, node.topology()?);
         let slot = Slot::of(waiter.wait.keys.first()?);
         let only_reads = !commands::get(waiter.command).spec.flags.contains(Flags::WRITE);
-        let detour = match topology.owner(slot) {
-            _ if !topology.is_ok() => Detour::Down,
+        let redirection = match topology.owner(slot) {
+            _ if !topology.is_ok() => Redirection::Down,
             _ if topology.importing_from(slot).is_some() => return None,
             _ if is_served_here(node, slot, session.reads_from_replica && only_reads) => {
                 return None;
             }
-            Some(_) => Detour::Moved(slot),
-            None => Detour::Unserved,
+            Some(_) => Redirection::Moved(slot),
+            None => Redirection::Unserved,
         };
-        Some((id, detour.error(node, session)))
+        Some((id, redirection.error(node, session)))
     });
     for (id, error) in refusals.collect::<Vec<_>>() {
         node.cancel_wait(id, Some(&error));
     }
 }
 
-impl Detour {
+impl Redirection {
     #[cold]
     fn error(self, node: &Node, session: &Session) -> Error {
         let topology = node.topology();
@@ -242,6 +255,9 @@ impl Detour {
             }
             Self::Split => {
                 return Error::new("TRYAGAIN Multiple keys request during rehashing of slot");
+            }
+            Self::IndexSent => {
+                return Error::new("TRYAGAIN Indexes cannot be changed while slots are moving");
             }
         };
         match member.map(|member| member.endpoint(node.viewer(session))) {
@@ -263,6 +279,7 @@ impl Detour {
                 "ERR Unable to execute multiple keys command '{name}' in script because undeclared keys \
                  were accessed during rehashing of the slot"
             ),
+            Self::IndexSent => attempt("change an index while slots are moving"),
             Self::Unserved => attempt("access a slot not served"),
             Self::Down => attempt("access a key while the cluster is down"),
             Self::DownForWrites => {

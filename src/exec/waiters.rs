@@ -6,13 +6,14 @@ use super::{call, effects};
 use crate::base::hash::Key;
 use crate::base::ids::ConnId;
 use crate::clients::Client;
-use crate::clients::blocking::Ticket;
+use crate::clients::blocking::{Ticket, Waiter};
 use crate::commands::{self, Ctx, Origin};
 use crate::keyspace::KeyView;
 use crate::net::Conn;
 use crate::node::State;
+use crate::spec::Flags;
 
-/// How long a retry is put off while clients are paused.
+/// How long the retry of a write is put off while clients are paused.
 const PAUSE_POLL: Duration = Duration::from_millis(50);
 
 /// Goes on until no key is ready: a client that is served may itself write to a key that others wait for.
@@ -80,7 +81,10 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
 pub fn time_out_waiters(state: &mut State, now: Instant) {
     let is_due = |&(at, _): &(Instant, ConnId)| at <= now;
     while let Some((_, id)) = state.node.clients.blocking().next_retry().filter(is_due) {
-        let is_paused = state.node.clients.pauses().kind().is_some();
+        let clients = &state.node.clients;
+        let is_write = |it: &Waiter| commands::get(it.command).spec.flags.contains(Flags::WRITE);
+        let is_paused = clients.pauses().kind().is_some()
+            && clients.blocking().waiter(id).is_some_and(is_write);
         state.node.clients.blocking_mut().set_retry(id, is_paused.then(|| now + PAUSE_POLL));
         if !is_paused {
             retry(state, id);

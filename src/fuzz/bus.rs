@@ -111,7 +111,7 @@ fn seeds() -> Vec<Vec<u8>> {
         forgotten: vec![(replica.topology().members().last().unwrap().id, 60)],
         labels: replica.topology().myself().labels.clone(),
     });
-    let meet = Body::Heartbeat(packet::Beat::Meet, packet::Gossip { rumours: vec![], extensions });
+    let meet = Body::Heartbeat(packet::Beat::Meet, packet::Gossip { entries: vec![], extensions });
     packets.extend([Body::Vote, update, meet].map(|body| Packet { header: header.clone(), body }));
     let seed = |own, packets: &[Packet]| {
         let wire = packets.iter().flat_map(|packet| packet::encode(packet, false));

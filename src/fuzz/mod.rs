@@ -3,36 +3,50 @@
 //! No target listens, dials, or touches a file outside its [`Scratch`](scratch::Scratch) folder.
 
 mod acl;
+mod aggregation;
 mod aof;
 mod bus;
 mod commands;
 mod config;
+mod definitions;
 mod generator;
 mod glob;
 mod guard;
 mod hyperloglog;
 pub(crate) mod instance;
+mod json;
 mod lua;
+mod query;
 mod rdb;
 mod replication;
 mod requests;
 pub(crate) mod scratch;
 mod sentinel;
+mod sketches;
 #[cfg(test)]
 mod tests;
+mod time_series;
+mod vector_sets;
 
 pub use self::acl::ACL;
+pub use self::aggregation::{AGGREGATION, EXPRESSION};
 pub use self::aof::AOF;
 pub use self::bus::BUS;
 pub use self::commands::COMMANDS;
 pub use self::config::CONFIG;
+pub use self::definitions::DEFINITIONS;
 pub use self::glob::GLOB;
 pub use self::hyperloglog::HYPERLOGLOG;
+pub use self::json::{JSON_PATH, JSON_PAYLOAD, JSON_TEXT};
 pub use self::lua::LUA;
+pub use self::query::QUERY;
 pub use self::rdb::RDB;
 pub use self::replication::REPLICATION;
 pub use self::requests::REQUESTS;
 pub use self::sentinel::SENTINEL;
+pub use self::sketches::SKETCHES;
+pub use self::time_series::TIME_SERIES;
+pub use self::vector_sets::{VECTOR_FILTER, VECTOR_PAYLOAD};
 use crate::resp::Reply;
 
 /// It separates the parts of an input that stands for several files.

@@ -35,9 +35,14 @@ macro_rules! exercise {
 
 exercise!(
     acl: ACL, aof: AOF, bus: BUS, commands: COMMANDS, config: CONFIG, glob: GLOB,
-    hyperloglog: HYPERLOGLOG, lua: LUA, rdb: RDB, replication: REPLICATION, requests: REQUESTS,
-    sentinel: SENTINEL
+    hyperloglog: HYPERLOGLOG, lua: LUA, query: QUERY, rdb: RDB, replication: REPLICATION, requests: REQUESTS,
+    sentinel: SENTINEL, sketches: SKETCHES, definitions: DEFINITIONS, time_series: TIME_SERIES
 );
+
+exercise!(aggregation: AGGREGATION, expression: EXPRESSION);
+
+exercise!(json_path: JSON_PATH, json_payload: JSON_PAYLOAD, json_text: JSON_TEXT);
+exercise!(vector_filter: VECTOR_FILTER, vector_payload: VECTOR_PAYLOAD);
 
 /// These are only judged, never run.
 #[test]

@@ -4,7 +4,7 @@ use std::mem;
 
 use either::Either;
 
-use super::{Database, Freeing, KeyView, Keyspace};
+use super::{Database, Freeing, INDEXED_DATABASE, KeyView, Keyspace};
 use crate::base::hash::Key;
 use crate::base::slot::Slot;
 use crate::value::Digest;
@@ -102,6 +102,9 @@ impl Keyspace {
             self.note_used(first);
             self.note_used(second);
             self.follow_swap(first, second);
+            if first.min(second) == INDEXED_DATABASE {
+                self.restart_defined_indexes(first.max(second), INDEXED_DATABASE);
+            }
             self.effects.record_replaced(first);
             self.effects.record_replaced(second);
         }

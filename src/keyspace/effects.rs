@@ -16,6 +16,8 @@ impl Event {
     pub const DEL: Self = Self::generic("del");
     pub(super) const EXPIRE: Self = Self::generic("expire");
     pub const PERSIST: Self = Self::generic("persist");
+    /// Of the events of strings, only this one overwrites a key. The others, such as `incrby`, change the old string.
+    pub const SET: Self = Self::string("set");
 
     pub const fn generic(name: &'static str) -> Self {
         Self { class: EventClasses::GENERIC, name }

@@ -18,24 +18,25 @@ impl Keyspace {
     pub fn sweep(&mut self, until: Instant) -> bool {
         self.live_fields = Hash::default();
         self.audit();
+        self.update_all_indexes();
         self.forget_unused();
         if self.keeps_expired {
             return false;
         }
-        let (mut total, mut clean_databases) = (Swept::default(), 0);
-        while clean_databases < self.used.len() {
+        let mut total = Swept::default();
+        // A database is swept until it is clean, since a look at all the others between its steps could cost more
+        // than the steps. The next call begins with its neighbour, so none is starved.
+        for _ in 0..self.used.len() {
             self.next_database_to_sweep = (self.next_database_to_sweep + 1) % self.used.len();
             self.selected = self.used[self.next_database_to_sweep];
-            let steps = [self.sweep_keys(), self.sweep_fields(until)];
-            if steps.iter().all(Option::is_none) {
-                clean_databases += 1;
-                continue;
+            while let steps @ ([Some(_), _] | [_, Some(_)]) =
+                [self.sweep_keys(), self.sweep_fields(until)]
+            {
+                steps.into_iter().flatten().for_each(|swept| total += swept);
+                if Instant::now() >= until {
+                    return total.removed * URGENT_ONE_IN >= total.examined;
+                }
             }
-            steps.into_iter().flatten().for_each(|swept| total += swept);
-            if Instant::now() >= until {
-                return total.removed * URGENT_ONE_IN >= total.examined;
-            }
-            clean_databases = 0;
         }
         false
     }
@@ -80,7 +81,8 @@ impl Keyspace {
         self.propagate_deletion(record, Change::Expired, Some(EXPIRED), self.freeing.expired);
     }
 
-    /// Announces and frees a key that has expired, was evicted or has left with its slot, and logs its deletion for the AOF and replicas.
+    /// Announces and frees a key that has expired, was evicted or has left with its slot, and logs its deletion for
+    /// the AOF and replicas.
     pub(super) fn propagate_deletion(
         &mut self,
         record: KeyRecord,

@@ -1,5 +1,7 @@
 //! The writes so far, as commands that replay to the same data: one log for the AOF, one for replicas, and one
 //! while slots migrate.
+//!
+//! All that one request logs is a *unit*. A unit of several commands is wrapped in `MULTI` and `EXEC`.
 
 use std::mem;
 
@@ -25,9 +27,9 @@ pub struct Journal {
     pub aof: Log,
     pub replicas: Log,
     tap: Option<Box<Tap>>,
-    /// Whether there is one. Beside the flags of the logs, it is the quicker to test.
+    /// Whether there is a tap. It lies beside the flags of the logs, so it is quicker to test than `tap`.
     is_tapped: bool,
-    /// The running command has named its own form.
+    /// The running command has said what to log in its place.
     is_replaced: bool,
     /// Set while other clients' commands run in the middle of a script, whose unit they must not end.
     pub is_unit_held: bool,
@@ -44,7 +46,7 @@ pub struct Log {
     database: Option<usize>,
     /// Where the commands that must replay as one begin, and how many there are.
     unit: Option<(Mark, usize)>,
-    /// Of the commands since this was last taken, without `SELECT`, `MULTI` and `EXEC`.
+    /// The size of the commands since this was last taken, without `SELECT`, `MULTI` and `EXEC`.
     command_bytes: usize,
 }
 
@@ -152,7 +154,7 @@ impl Journal {
         self.replicas.is_muted = !readers.contains(Readers::REPLICAS);
     }
 
-    /// Logs a command that has run, unless it changed nothing or named another form.
+    /// Logs a command that has run, unless it changed nothing or has said what to log in its place.
     #[inline(always)]
     pub fn finish_command(&mut self, database: usize, request: Args, has_changed: bool) {
         if !mem::take(&mut self.is_replaced) && has_changed {
@@ -216,12 +218,12 @@ impl Journal {
     #[inline(always)]
     fn log<'a>(&mut self, database: usize, words: impl IntoIterator<Item = &'a [u8]>) {
         if self.is_kept() {
-            self.add_to_both(database, words);
+            self.add_to_all(database, words);
         }
     }
 
     #[inline(never)]
-    fn add_to_both<'a>(&mut self, database: usize, words: impl IntoIterator<Item = &'a [u8]>) {
+    fn add_to_all<'a>(&mut self, database: usize, words: impl IntoIterator<Item = &'a [u8]>) {
         let words: SmallVec<[_; 8]> = words.into_iter().collect();
         self.aof.add(database, &words);
         self.replicas.add(database, &words);

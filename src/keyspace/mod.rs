@@ -1,6 +1,6 @@
 //! The databases and their keys. It knows nothing of clients.
 //!
-//! Every change goes through `write.rs`, which records what follows from it: the
+//! A change to one key goes through `write.rs`. Every change records what follows from it: the
 //! [`Effects`] that watchers, waiters and subscribers learn of, and the [`Journal`] that can replay it.
 
 mod compaction;
@@ -10,10 +10,12 @@ mod eviction;
 mod expiry;
 mod features;
 mod field_expiry;
+mod indexes;
 mod journal;
 mod key_map;
 mod lazy_free;
 mod libraries;
+mod links;
 mod read;
 mod restore;
 mod sizes;
@@ -31,6 +33,7 @@ pub use self::effects::{Change, Effect, Effects, Event};
 pub use self::eviction::Room;
 pub use self::features::Feature;
 pub use self::field_expiry::Reach;
+pub use self::indexes::INDEXED_DATABASE;
 pub use self::journal::{Journal, Readers};
 pub use self::key_map::KeyMap;
 pub use self::lazy_free::{Freeing, LazyFree};
@@ -42,9 +45,10 @@ pub use self::snapshot::{Appetite, Progress, Sink, ValueSink};
 pub use self::strings::Ttl;
 pub use self::tap::{SlotFinder, Tap};
 pub use self::usage::{UsageReader, Used};
-pub use self::view::{KeyView, WrongType};
+pub use self::view::{KeyView, MEMORY_SAMPLES, WrongType};
 pub use self::writer::Writer;
 
+use self::indexes::Indexes;
 use self::sizes::Sizes;
 use self::usage::UsagePolicy;
 use self::view::Meta;
@@ -64,6 +68,8 @@ struct Database {
     timed_hashes: Table,
     /// `None` until it has had a key, since there may be very many databases.
     sizes: Option<Box<Sizes>>,
+    /// `None` while it has no index.
+    indexes: Option<Box<Indexes>>,
     /// Its number when the snapshot began, which `SWAPDB` may have changed since.
     number_in_snapshot: usize,
 }
@@ -84,6 +90,7 @@ pub struct Keyspace {
     selected: usize,
     /// Whether a database is divided into slots, which it is from its first key on.
     is_clustered: bool,
+    /// The slots whose keys are arriving, or are being deleted. See `slots.rs`.
     hidden: SlotSet,
     flush_count: u64,
     now: UnixMs,
@@ -208,6 +215,10 @@ impl Keyspace {
     #[inline]
     pub fn enter(&mut self, database: usize, notes_usage: bool) {
         (self.selected, self.notes_usage) = (database, notes_usage);
+    }
+
+    pub fn selected(&self) -> usize {
+        self.selected
     }
 
     pub fn in_database<R>(&mut self, database: usize, work: impl FnOnce(&mut Self) -> R) -> R {

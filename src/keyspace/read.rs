@@ -106,7 +106,20 @@ impl Keyspace {
         keys().for_each(|(table, hash)| table.prefetch_record(hash));
         // Short strings lie in their records, so a load that begins with one is spared this step.
         let values = keys().filter_map(|(table, hash)| table.likely_record(hash));
-        values.map_while(|record| KeyView(record).value()).for_each(Value::prefetch);
+        let values = values.map_while(|record| KeyView(record).value());
+        let mut has_registered = false;
+        for value in values.clone() {
+            value.prefetch();
+            has_registered |= matches!(value, Value::Registered(_));
+        }
+        // Those lie behind one more pointer.
+        if has_registered {
+            for value in values {
+                if let Value::Registered(value) = value {
+                    value.prefetch();
+                }
+            }
+        }
     }
 
     /// The table of a large collection, to prefetch from. The key may have expired.

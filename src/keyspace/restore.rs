@@ -47,8 +47,11 @@ impl Keyspace {
             }
             return false;
         }
-        // A key that has expired must be announced as that.
+        // A key that has expired must be announced and logged as that, even while such keys are kept.
         let position = self.locate(key);
+        if position.is_none() && self.keeps_expired {
+            self.expire_before_insert(key);
+        }
         let replaced = self.replaced_kind(position);
         self.load(key, payload, saved);
         self.created(key);
@@ -84,9 +87,11 @@ impl Keyspace {
     }
 
     /// Takes the keys and libraries that have been loaded elsewhere. Its own must have been unloaded.
+    /// Each key counts as a change, and so does an empty keyspace.
     pub fn take_data_of(&mut self, other: Self) {
         (self.databases, self.used, self.hidden, self.libraries) =
             (other.databases, other.used, other.hidden, other.libraries);
+        self.changes += self.census().map(|db| db.keys as u64).sum::<u64>().max(1);
         (0..self.database_count()).for_each(|database| self.effects.record_replaced(database));
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The functions that change a key keep this up to date, so no command has to.
 
-use super::view::{KeyView, Meta};
+use super::view::{KeyView, MEMORY_SAMPLES, Meta};
 use super::{Database, Feature, Keyspace};
 use crate::collections::record::RecordMut;
 use crate::collections::table::Position;
@@ -10,8 +10,6 @@ use crate::value::{Kind, Value};
 
 /// The types that have histograms, in the order in which Redis shows them.
 const KINDS: [Kind; 5] = [Kind::String, Kind::List, Kind::Set, Kind::SortedSet, Kind::Hash];
-/// As many nodes of a list as `MEMORY USAGE` looks at.
-const MEMORY_SAMPLES: usize = 5;
 
 /// A count of keys for the size 0, and one for each power of two up to the next.
 #[derive(Clone, PartialEq, Eq)]

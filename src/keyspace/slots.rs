@@ -5,7 +5,7 @@
 
 use std::time::Instant;
 
-use super::{Change, Database, Event, Freeing, KeyView, Keyspace};
+use super::{Change, Database, Event, Freeing, KeyView, Keyspace, MEMORY_SAMPLES};
 use crate::base::hash::Key;
 use crate::base::slot::Slot;
 use crate::base::slot_set::SlotSet;
@@ -50,9 +50,11 @@ impl Keyspace {
 
     /// It looks at every key of the slot.
     pub fn memory_of_slot(&self, slot: Slot) -> usize {
-        const SAMPLES: usize = 5;
         let tables = self.used_databases().filter_map(|(_, it)| it.keys.of_slot(slot));
-        tables.flat_map(Table::iter).map(|record| KeyView(record).memory_bytes(SAMPLES)).sum()
+        tables
+            .flat_map(Table::iter)
+            .map(|record| KeyView(record).memory_bytes(MEMORY_SAMPLES))
+            .sum()
     }
 
     /// The slots in which a database has keys.
@@ -82,7 +84,7 @@ impl Keyspace {
 
 /// Changing.
 impl Keyspace {
-    /// The caller logs this.
+    /// Hides or shows slots. The caller logs that.
     pub fn set_hidden(&mut self, slots: &SlotSet, is_hidden: bool) {
         for slot in slots.iter().take_while(|_| self.is_clustered) {
             _ = if is_hidden { self.hidden.insert(slot) } else { self.hidden.remove(slot) };
@@ -92,8 +94,8 @@ impl Keyspace {
         }
     }
 
-    /// Logs a command that is about no key.
-    pub fn announce(&mut self, words: &[&[u8]]) {
+    /// Logs a command that is about no key, for the AOF and the replicas.
+    pub fn log_keyless(&mut self, words: &[&[u8]]) {
         self.journal.log_for_all(0, words.iter().copied());
     }
 
@@ -111,7 +113,7 @@ impl Keyspace {
         })
     }
 
-    /// Returns whether there was one.
+    /// Deletes any one key of the slot. Returns whether there was one.
     fn trim_key(&mut self, slot: Slot, event: Option<Event>) -> bool {
         let position = self.databases[self.selected].keys.any_in(slot, &mut self.rng);
         let Some(position) = position else { return false };

@@ -18,9 +18,6 @@ use crate::value::{Kind, Str, Value};
 /// The most room that a growing string is given beyond its length.
 const MAX_SLACK_BYTES: usize = 1 << 20;
 
-/// Only this event overwrites a key. The others, such as `incrby`, make a string out of the old one.
-const SET: Event = Event::string("set");
-
 /// What becomes of a key's deadline when it gets a new value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ttl {
@@ -56,7 +53,7 @@ impl Keyspace {
             Str::Plain(bytes) => payload_of(key, bytes, deadline),
             Str::Shared(bytes) => large(bytes.clone()),
         };
-        let replaced = self.replaced_kind(position).filter(|_| event == SET);
+        let replaced = self.replaced_kind(position).filter(|_| event == Event::SET);
         self.put(key, position, payload, deadline, origin);
         self.announce_replaced(key, replaced);
         self.changed(key, 1, Some(event));
@@ -74,7 +71,7 @@ impl Keyspace {
         event: impl Into<Option<Event>>,
     ) {
         let (position, event) = (self.locate_for_use(key), event.into());
-        let replaced = self.replaced_kind(position).filter(|_| event == Some(SET));
+        let replaced = self.replaced_kind(position).filter(|_| event == Some(Event::SET));
         self.put_edited(key, position, bytes, self.deadline_after(position, ttl));
         self.announce_replaced(key, replaced);
         self.changed(key, 1, event);

@@ -8,7 +8,7 @@ use crate::resp::{Args, Reply, Request};
 /// Tells which slot a logged command writes to. In a cluster no command has keys in two.
 pub type SlotFinder = fn(Args) -> Option<Slot>;
 
-/// It has no transactions, since its reader serves nobody before it has all.
+/// It logs no `MULTI` or `EXEC`, since its reader serves none of the keys until the move has ended.
 pub struct Tap {
     slots: SlotSet,
     slot_of: SlotFinder,

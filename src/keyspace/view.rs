@@ -13,6 +13,9 @@ const EMBSTR_MAX_BYTES: usize = 44;
 /// A key's share of the table, on average.
 const CELL_BYTES: usize = 10;
 
+/// How many nodes of a value `MEMORY USAGE` looks at by default. The figures of sizes and slots do the same.
+pub const MEMORY_SAMPLES: usize = 5;
+
 /// What a record notes about its key.
 #[derive(Clone, Copy)]
 #[repr(C)]

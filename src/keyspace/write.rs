@@ -4,7 +4,7 @@
 //! tells the snapshot, the indexes, the counts and the watchers itself.
 
 use super::view::{Meta, Origin};
-use super::{Change, Event, Freeing, KeyRecord, KeyView, Keyspace, Writer, WrongType};
+use super::{Change, Event, Freeing, KeyRecord, KeyView, Keyspace, Writer, WrongType, links};
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::record::{Payload, Record, RecordMut};
@@ -36,8 +36,12 @@ impl Keyspace {
         if let Some(deadline) = KeyView(record.view()).field_deadline() {
             self.index_hash(key, Some(deadline));
         }
+        if let Some(Value::Registered(_)) = KeyView(record.view()).value() {
+            links::tell_own_key(&mut record.view_mut(), key);
+        }
         let position = self.table_mut().insert(key, record);
         self.count_in(position);
+        self.mark_new_value(position);
         position
     }
 
@@ -64,6 +68,7 @@ impl Keyspace {
     #[inline]
     pub(super) fn forget(&mut self, view: KeyView) {
         self.count_removed(view);
+        self.mark_removed(view);
         if view.field_deadline().is_some() {
             self.index_hash(Key::new(view.key()), None);
         }
@@ -74,6 +79,7 @@ impl Keyspace {
         if self.has_snapshot() {
             self.keep_before_change(position);
         }
+        self.mark_before_edit(position);
     }
 
     /// Counts `count` changes to a key, and tells whoever is interested.
@@ -158,14 +164,17 @@ impl Keyspace {
         }
         let mut old = None;
         self.count_out(position);
+        self.mark_at(position);
         self.replace(position, |mut record| {
             old = record.set(payload, deadline);
             record
         });
         let mut record = self.open(position);
         record.set_meta(record.view().meta().with_origin(origin));
+        links::tell_own_key(&mut record, key);
         let field_deadline = KeyView(record.view()).field_deadline();
         self.count_in(position);
+        self.mark_new_value(position);
         if field_deadline.is_some() || old.as_ref().and_then(Value::field_deadline).is_some() {
             self.index_hash(key, field_deadline);
         }
@@ -223,10 +232,19 @@ impl Keyspace {
     }
 
     pub fn delete_freeing(&mut self, key: Key, freeing: Freeing) -> bool {
+        self.remove(key, freeing, Event::DEL)
+    }
+
+    /// As [`delete`](Self::delete), with an event of the command's own.
+    pub fn delete_announcing(&mut self, key: Key, event: Event) -> bool {
+        self.remove(key, self.freeing.overwritten, event)
+    }
+
+    fn remove(&mut self, key: Key, freeing: Freeing, event: Event) -> bool {
         let Some(position) = self.locate(key) else { return false };
         let record = self.take(position);
         self.dispose(record, freeing);
-        self.changed(key, 1, Some(Event::DEL));
+        self.changed(key, 1, Some(event));
         true
     }
 
@@ -245,8 +263,11 @@ impl Keyspace {
     /// Gives a key another name or database, replacing what is there. The events are for the old and the new key.
     pub fn rename(&mut self, from: Key, to_database: usize, to: Key, events: [Event; 2]) {
         let Some(position) = self.locate(from) else { return };
-        let record = self.take(position);
-        let replaced = self.in_database(to_database, |keyspace| keyspace.adopt(to, record));
+        let mut record = self.take(position);
+        if from != to {
+            self.tell_peers_of_rename(&mut record, from, to);
+        }
+        let replaced = self.in_database(to_database, |keyspace| keyspace.put_record(to, record));
         self.changed(from, 1, Some(events[0]));
         self.in_database(to_database, |keyspace| {
             keyspace.changed(to, 0, Some(events[1]));
@@ -256,16 +277,17 @@ impl Keyspace {
 
     /// Copies a key with its deadline, replacing what is there.
     pub fn copy(&mut self, from: Key, to_database: usize, to: Key, event: Event) {
-        let Some(record) = self.peek(from).map(|view| view.0.to_record()) else { return };
+        let Some(mut record) = self.peek(from).map(|view| view.0.to_record()) else { return };
+        links::unlink_copy(&mut record);
         self.in_database(to_database, |keyspace| {
-            let replaced = keyspace.adopt(to, record);
+            let replaced = keyspace.put_record(to, record);
             keyspace.changed(to, 1, Some(event));
             keyspace.announce_replaced(to, replaced);
         });
     }
 
-    /// Returns the [`replaced_kind`](Self::replaced_kind).
-    fn adopt(&mut self, key: Key, record: KeyRecord) -> Option<Kind> {
+    /// Adds a record under `key`, in place of what is there. Returns the [`replaced_kind`](Self::replaced_kind).
+    fn put_record(&mut self, key: Key, record: KeyRecord) -> Option<Kind> {
         let position = self.locate(key);
         let replaced = self.replaced_kind(position);
         if let Some(position) = position {

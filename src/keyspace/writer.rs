@@ -17,7 +17,7 @@ pub struct Writer<'a, T: Typed> {
     keyspace: &'a mut Keyspace,
     key: Key<'a>,
     position: Position,
-    /// Created, and nobody has been told yet.
+    /// The key has just been created, and is removed again unless a change is recorded.
     is_tentative: bool,
     had_field_deadlines: bool,
     /// The length under which the key is counted.
@@ -70,12 +70,30 @@ impl<'a, T: Typed> Writer<'a, T> {
         }
     }
 
+    /// Puts another value in its place. The key keeps its deadline, and the old value is freed as an overwritten one is.
+    pub fn replace_value(&mut self, value: T) {
+        let old = std::mem::replace(&mut **self, value);
+        self.keyspace.lazy_free.dispose(old.into(), self.keyspace.freeing.overwritten);
+    }
+
     /// Records that `count` members changed. With a count of 0 nothing has happened.
     #[inline]
     pub fn changed(&mut self, count: usize, event: Event) {
         if count > 0 {
             self.record(count, event);
         }
+    }
+
+    /// Records a change that has no notification, or one that the command sends later.
+    #[inline]
+    pub fn changed_quietly(&mut self) {
+        self.announce_if_new();
+        self.keyspace.changed(self.key, 1, None);
+    }
+
+    /// Has the indexes look at the key again, even those that do not follow edits.
+    pub fn reindex(&mut self) {
+        self.keyspace.mark_new_value(self.position);
     }
 
     /// Records a change that the command counts under another key.
@@ -85,9 +103,7 @@ impl<'a, T: Typed> Writer<'a, T> {
 
     #[inline]
     fn record(&mut self, count: usize, event: Event) {
-        if std::mem::take(&mut self.is_tentative) {
-            self.keyspace.created(self.key);
-        }
+        self.announce_if_new();
         self.keyspace.changed(self.key, count, Some(event));
     }
 
@@ -96,8 +112,7 @@ impl<'a, T: Typed> Writer<'a, T> {
         if count == 0 {
             return;
         }
-        if std::mem::take(&mut self.is_tentative) {
-            self.keyspace.created(self.key);
+        if self.announce_if_new() {
             return self.keyspace.changed(self.key, count, event);
         }
         self.keyspace.changes += count as u64;
@@ -110,6 +125,16 @@ impl<'a, T: Typed> Writer<'a, T> {
     /// Lets the clients that wait for the key try again, after a change that a watch does not cover.
     pub fn wake_waiters(&mut self) {
         self.keyspace.effects.record(self.keyspace.selected, self.key, Change::Unwatched, None);
+    }
+
+    /// Makes a tentative key stay. Returns whether it was one.
+    #[inline]
+    fn announce_if_new(&mut self) -> bool {
+        let is_new = std::mem::take(&mut self.is_tentative);
+        if is_new {
+            self.keyspace.created(self.key);
+        }
+        is_new
     }
 
     #[inline(always)]
@@ -134,7 +159,7 @@ impl Writer<'_, Hash> {
     }
 }
 
-/// Knowing the type spares the compiled code a jump by it.
+/// The length that the histograms count. Naming the type lets the compiler drop the match on the value's kind.
 #[inline(always)]
 fn len_of<T: Typed>(view: KeyView) -> usize {
     let is_counted = !matches!(T::KIND, Kind::Stream | Kind::Registered(_));

@@ -91,7 +91,7 @@ fn return_bool(stack: &mut Stack, value: bool) -> NativeResult {
 /// `on_error` is the result once an error is on the stack.
 #[inline]
 fn call(stack: &mut Stack, on_error: NativeResult) -> NativeResult {
-    let (request, reply) = &mut *stack.shared.crossing.borrow_mut();
+    let (request, reply) = &mut *stack.shared.call_buffers.borrow_mut();
     if let Err(error) = read_request(stack, request) {
         stack.push_error(error.text());
         return on_error;
@@ -188,7 +188,7 @@ fn setresp(stack: &mut Stack) -> NativeResult {
     if stack.len() != 1 {
         return Err(refusal("ERR redis.setresp() requires one argument."));
     }
-    stack.shared.crossing.borrow_mut().1.protocol = match stack.number(1).map(truncate) {
+    stack.shared.call_buffers.borrow_mut().1.protocol = match stack.number(1).map(truncate) {
         Some(2) => Protocol::Resp2,
         Some(3) => Protocol::Resp3,
         _ => return Err(refusal("ERR RESP version must be 2 or 3.")),

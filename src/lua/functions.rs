@@ -140,8 +140,9 @@ impl Functions {
         };
         let (mut seen, mut functions) =
             (BTreeSet::new(), new.values().flat_map(|it| &it.functions));
-        let twin = functions.find(|one| stays(&folded_name(one)) || !seen.insert(folded_name(one)));
-        twin.map_or(Ok(()), |twin| Err(name_taken(twin)))
+        let duplicate =
+            functions.find(|one| stays(&folded_name(one)) || !seen.insert(folded_name(one)));
+        duplicate.map_or(Ok(()), |duplicate| Err(name_taken(duplicate)))
     }
 
     /// A library whose source is the very one that is stored keeps its functions, and their state.
@@ -152,8 +153,9 @@ impl Functions {
         for (name, source) in stored.iter() {
             let kept = old.remove(name).filter(|library| Arc::ptr_eq(&library.source, source));
             let library = kept.map_or_else(|| self.compile(source.clone(), STORED_LOAD_LIMIT), Ok);
-            let library =
-                library.and_then(|library| self.without_twins(library)).unwrap_or_else(|error| {
+            let library = library
+                .and_then(|library| self.refuse_duplicates(library))
+                .unwrap_or_else(|error| {
                     tracing::warn!(
                         "The library '{}' is kept, but its functions cannot be called: {}",
                         name[..name.len().min(128)].escape_ascii(),
@@ -181,9 +183,9 @@ impl Functions {
         Ok(Library { source, functions })
     }
 
-    fn without_twins(&self, library: Library) -> Result<Library, Error> {
+    fn refuse_duplicates(&self, library: Library) -> Result<Library, Error> {
         match library.functions.iter().find(|one| self.find(&one.name).is_some()) {
-            Some(twin) => Err(name_taken(twin)),
+            Some(duplicate) => Err(name_taken(duplicate)),
             None => Ok(library),
         }
     }

@@ -23,7 +23,7 @@ pub fn run_library(vm: &Rc<Vm>, code: &[u8], limit: Duration) -> Result<Vec<Rc<S
         Rc::new(Script { kind, name, flags, description, code, last_use: Cell::new(0) })
     };
     let functions: Vec<_> = registered.into_iter().map(finish).collect();
-    script::tidy(stack, heap_before_kib);
+    script::clean_up(stack, heap_before_kib);
     outcome?;
     if functions.is_empty() {
         Err(Error::new("ERR No functions registered"))

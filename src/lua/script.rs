@@ -11,6 +11,7 @@ use super::vm::{
     Collector, MainStack, NativeResult, Reference, Results, Return, Stack, TOP, Value,
 };
 use super::{Host, ScriptFlags, guards};
+use crate::base::hex;
 use crate::base::words::until_nul;
 use crate::resp::{Args, Error, Reply};
 
@@ -77,7 +78,7 @@ impl Ended<'_> {
     #[inline]
     pub fn reply(mut self, reply: &mut Reply) -> Failures {
         let stack = &mut *self.stack;
-        let protocol = mem::take(&mut stack.shared.crossing.borrow_mut().1.protocol);
+        let protocol = mem::take(&mut stack.shared.call_buffers.borrow_mut().1.protocol);
         let mut writer = Writer::new(reply, protocol);
         if self.has_returned {
             writer.value(stack, TOP);
@@ -88,7 +89,7 @@ impl Ended<'_> {
             }
             writer.error(Error::join(&[&text]), is_counted);
         }
-        tidy(stack, self.heap_before_kib);
+        clean_up(stack, self.heap_before_kib);
         writer.failures
     }
 }
@@ -126,7 +127,7 @@ pub fn describe_error(stack: &Stack) -> (Vec<u8>, bool) {
 
 /// Leaves the interpreter as the next script expects it.
 #[inline]
-pub fn tidy(stack: &mut Stack, heap_before_kib: usize) {
+pub fn clean_up(stack: &mut Stack, heap_before_kib: usize) {
     stack.resize(fixed::LEN);
     if stack.shared.is_collector_tuned.take() {
         guards::reset_collector(stack);
@@ -155,7 +156,5 @@ fn collect_garbage(stack: &mut Stack) {
 }
 
 pub fn sha1_hex(bytes: &[u8]) -> [u8; 40] {
-    let digest = Sha1::digest(bytes);
-    let nibble = |place: usize| digest[place / 2] >> (4 - place % 2 * 4) & 0xF;
-    std::array::from_fn(|place| b"0123456789abcdef"[usize::from(nibble(place))])
+    hex::of_digest(Sha1::digest(bytes).into())
 }

@@ -1,6 +1,5 @@
 //! The source's side of a migration.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, mem};
 
@@ -9,12 +8,10 @@ use super::{Context, Request, Setback, Stage, Task, verb};
 use crate::base::file::create_spool;
 use crate::keyspace::{SlotFinder, Tap};
 use crate::rdb::SaveOptions;
-use crate::replication::{Relay, Snapshot, Source};
+use crate::replication::{RELAY_BYTES, Snapshot};
 
 /// So much is kept ready for the socket.
 const OUTPUT_BYTES: usize = 256 * 1024;
-/// The most of a snapshot that waits in memory where no file can hold it.
-const RELAY_BYTES: u64 = 8 << 20;
 /// Between two offers or marks.
 const ASK_AGAIN_AFTER: Duration = Duration::from_millis(10);
 const PING_EVERY: Duration = Duration::from_millis(250);
@@ -110,7 +107,7 @@ impl Export {
         let is_owner = self.task.owner(cx.topology) == Some(self.task.source);
         let cause = match self.task.stage {
             _ if !cx.is_master() => Some("failover"),
-            _ if !is_owner => Some("slots configuration updated"),
+            _ if !is_owner => Some(Setback::NEW_OWNER),
             // The target may claim the slots at any moment, so writes must not go on yet.
             Stage::Handoff => None,
             _ if cx.topology.find(self.task.target.as_ref()).is_none() => Some("node deleted"),
@@ -169,7 +166,7 @@ impl Export {
     }
 
     /// An error counts as a failure.
-    fn consent(&mut self, cx: &mut Context) -> Result<Option<i64>, String> {
+    fn expect_success(&mut self, cx: &mut Context) -> Result<Option<i64>, String> {
         self.answer(cx)?.transpose().map_err(|text| refusal(&text))
     }
 
@@ -217,7 +214,7 @@ impl Export {
     }
 
     fn begin_snapshot(&mut self, cx: &mut Context) -> Result<(), String> {
-        self.consent(cx)?;
+        self.expect_success(cx)?;
         if !cx.persistence.can_snapshot(cx.keyspace) || cx.keyspace.journal.tap().is_some() {
             if self.may_ask(cx, PING_EVERY) {
                 self.ask(cx, &[verb::PING]);
@@ -234,7 +231,7 @@ impl Export {
     }
 
     fn send_snapshot(&mut self, cx: &mut Context) -> Result<(), String> {
-        self.consent(cx)?;
+        self.expect_success(cx)?;
         let (Some(sending), Some(link)) = (&mut self.snapshot, &mut self.link) else {
             return Ok(());
         };
@@ -248,7 +245,7 @@ impl Export {
 
     /// When a mark is answered, the target lacks only what was written after it.
     fn send_stream(&mut self, cx: &mut Context) -> Result<(), String> {
-        let (lag_of_replicas, config) = (self.consent(cx)?, cx.config);
+        let (lag_of_replicas, config) = (self.expect_success(cx)?, cx.config);
         let unread_bytes = cx.keyspace.journal.tap().map_or(0, |tap| tap.unread.len());
         let unmarked_bytes = self.streamed_bytes + unread_bytes - self.marked_bytes;
         let lag_bytes = lag_of_replicas.map(|it| unmarked_bytes.saturating_add(it.max(0) as usize));
@@ -307,15 +304,11 @@ impl Export {
 impl Sending {
     /// It goes to a file if it can, so that the target does not set the pace of the walk.
     fn start(task: &Task, cx: &mut Context) -> io::Result<Self> {
-        let (source, file) = match create_spool(&cx.config.dir).map(Arc::new) {
-            Ok(file) => (Source::File(Arc::clone(&file)), file),
-            Err(_) => Relay::open(RELAY_BYTES)
-                .map(|(relay, pipe)| (Source::Relay(relay), Arc::new(pipe)))?,
-        };
+        let snapshot = Snapshot::at(0, 0);
+        let file = snapshot.open_source(create_spool(&cx.config.dir).ok(), RELAY_BYTES)?;
         let options = SaveOptions::for_slots(cx.config, task.slots.clone()).to_spool(file);
         let save = cx.persistence.dumps_mut().start(cx.keyspace, &options)?;
-        let snapshot = Snapshot::at(0, 0);
-        _ = snapshot.source.set(source);
+
         Ok(Self { snapshot, save: Some(save), sent_bytes: 0 })
     }
 

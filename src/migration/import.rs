@@ -53,6 +53,10 @@ impl Migrations {
         if let Some(cause) = cx.obstacle() {
             return Err(format!("ERR The target cannot take slots now: {cause}").into());
         }
+        // The source may have been asked before the import was cancelled.
+        if self.archive.iter().any(|old| old.id == task.id) {
+            return Err(Error::new("ERR The import has been cancelled"));
+        }
         let is_same = |it: &Import| it.task.id == task.id && it.task.slots == task.slots;
         let own = self.imports.iter().position(is_same);
         if let Some((slot, _)) = self.overlap(&task.slots).filter(|_| own.is_none()) {
@@ -112,7 +116,7 @@ impl Migrations {
         (feed.marked_at, task.heard_at) = (cx.now, cx.keyspace.now());
         task.enter(Stage::Stream, cx.keyspace.now());
         cx.replication.want_acknowledgements();
-        Some(cx.replication.lag_behind(cx.replication.stream_offset(cx.keyspace)))
+        Some(cx.lag_of_replicas(cx.replication.stream_offset(cx.keyspace)))
     }
 
     pub fn commit(
@@ -134,7 +138,7 @@ impl Migrations {
     fn stop_feed(&mut self, cx: &mut Context, client: u64, setback: Setback) {
         if let Some(import) = self.imports.iter_mut().find(|import| import.is_fed_by(client)) {
             import.stop(cx, setback);
-            self.wind_up(cx);
+            self.archive_ended(cx);
         }
     }
 
@@ -204,7 +208,7 @@ impl Import {
             None => self.task.retries += u32::from(self.task.stage == Stage::Failed),
         }
         let owner = self.task.owner(cx.topology).filter(|&owner| owner != self.task.target);
-        self.task.source = owner.ok_or(Setback::Cancelled("slots configuration updated"))?;
+        self.task.source = owner.ok_or(Setback::Cancelled(Setback::NEW_OWNER))?;
         let Task { id, source, target, slots, .. } = &self.task;
         let mut link = Link::open(*source, cx)?;
         let words = [verb::REQUEST, &id.to_string(), &target.to_string(), &slots.to_string()];
@@ -260,15 +264,15 @@ impl Import {
             return Err(Setback::Failed(cause.into()));
         }
         // The source deletes its keys when it hears of the claim.
-        let is_stored = cx.replication.lag_behind(commit.writes.offset) == 0
+        let is_stored = cx.lag_of_replicas(commit.writes.offset) == 0
             && cx.persistence.has_logged(commit.writes);
         let Task { source, target, .. } = self.task;
         let knows_epoch =
             cx.topology.find(source.as_ref()).is_some_and(|it| it.config_epoch >= commit.epoch);
         // A new epoch would take back the slots that another node is claiming from this one. Of two nodes that
         // are swapping slots, one must go first.
-        let has_turn = handing_to.is_none_or(|other| other == source && target < source);
-        if is_stored && knows_epoch && has_turn {
+        let goes_first = handing_to.is_none_or(|other| other == source && target < source);
+        if is_stored && knows_epoch && goes_first {
             trim::set_hidden(cx.keyspace, &self.task.slots, false);
             cx.requests.push(Request::TakeOver(self.task.slots.clone()));
             self.task.conclude(Ok(()), false, cx.keyspace.now());

@@ -7,7 +7,7 @@ use crate::base::ids::ConnId;
 use crate::cluster::NodeId;
 use crate::config::HostAndPort;
 use crate::net::{Conn, Dialer, Net, Owner};
-use crate::resp::{Frame, Reply};
+use crate::resp::{Frame, Reply, auth_words};
 
 /// Every reply is one short line.
 const MAX_INPUT_BYTES: usize = 64 * 1024;
@@ -35,13 +35,11 @@ impl Link {
         let address = address.filter(|address| !address.host.is_empty());
         let address = address.ok_or_else(|| format!("The address of node {node} is not known"))?;
         let (host, port) = (address.host.to_string(), address.port(config.tls_cluster));
-        let (mut output, awaits_login) = (Reply::default(), !config.masterauth.is_empty());
-        if awaits_login {
-            let words = [b"AUTH", &config.masteruser[..], &config.masterauth];
-            output.bulks(words.iter().filter(|word| !word.is_empty()));
-        }
+        let (mut output, login) =
+            (Reply::default(), auth_words(&config.masteruser, &config.masterauth));
+        login.iter().for_each(|words| output.bulks(words));
         let state = State::Dialing((Dialer::new(HostAndPort { host, port }), output).into());
-        Ok(Self { state, input: Vec::new(), awaits_login })
+        Ok(Self { state, input: Vec::new(), awaits_login: login.is_some() })
     }
 
     pub fn conn(&self) -> Option<ConnId> {

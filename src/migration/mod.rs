@@ -1,4 +1,4 @@
-//! Moves slots to another Spindle node at one stroke, so that no client is ever sent an `ASK`.
+//! Moves slots to another Spindle node atomically, so that no client is ever sent an `ASK`.
 //!
 //! The source connects to the target as a client, and sends commands: those that build the slots' keys, from a
 //! snapshot, and then the writes since. The target runs them in slots that it keeps hidden. Once it has nearly caught
@@ -104,6 +104,10 @@ enum Setback {
     Cancelled(&'static str),
 }
 
+impl Setback {
+    const NEW_OWNER: &str = "slots configuration updated";
+}
+
 impl From<String> for Setback {
     fn from(cause: String) -> Self {
         Self::Failed(cause)
@@ -126,6 +130,15 @@ impl Context<'_> {
             Purpose::Shutdown => Some("server shutdown"),
             Purpose::Migration => None,
         })
+    }
+
+    /// How much of the stream before `offset` the slowest replica lacks. One that is alive but has lost its link
+    /// lacks everything, since it could still be elected with what it has.
+    fn lag_of_replicas(&self, offset: u64) -> u64 {
+        let members = self.topology.replicas_of(self.topology.myself());
+        let alive = members.filter(|it| !it.is_failed() && !it.is_suspected()).count();
+        let online = self.replication.replicas().iter().filter(|it| it.is_online()).count();
+        if online < alive { i64::MAX as u64 } else { self.replication.lag_behind(offset) }
     }
 
     fn silence_limit(&self) -> Duration {
@@ -196,7 +209,7 @@ impl Migrations {
         for import in self.imports.iter_mut().filter(|import| is_meant(&import.task)) {
             import.stop(cx, Setback::Cancelled(cause));
         }
-        self.wind_up(cx);
+        self.archive_ended(cx);
         before - self.active().count()
     }
 
@@ -222,7 +235,7 @@ impl Migrations {
         let handing = self.exports.iter().find(|export| export.task.stage == Stage::Handoff);
         let handing_to = handing.map(|export| export.task.target);
         self.imports.iter_mut().for_each(|import| import.step(cx, handing_to));
-        self.wind_up(cx);
+        self.archive_ended(cx);
         let doomed = self.doomed_slots(cx.keyspace);
         has_more |= self.trimming.step(cx, &doomed, until);
         self.next_step_at = match has_more {
@@ -233,7 +246,7 @@ impl Migrations {
     }
 
     /// Archives the tasks that have ended. What they have left is trimmed.
-    fn wind_up(&mut self, cx: &Context) {
+    fn archive_ended(&mut self, cx: &Context) {
         let exports = self.exports.extract_if(.., |it| it.task.has_ended()).map(|it| it.task);
         let imports = self.imports.extract_if(.., |it| it.task.has_ended()).map(|it| it.task);
         exports.chain(imports).for_each(|task| self.archive.push_front(task));

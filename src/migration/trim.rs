@@ -23,7 +23,7 @@ pub struct Trimming {
     pub completed: u64,
     /// Those that a node has left to its new master.
     pub cancelled: u64,
-    /// On a replica, the slots that have left its shard, for as long as it has keys in them.
+    /// On a replica or during a load, the slots that have left the shard, for as long as there are keys in them.
     lost: Vec<Slot>,
     pace: TrimPace,
     rests_until: Option<Instant>,
@@ -72,7 +72,8 @@ impl Migrations {
         self.trimming.lost.retain(is_left);
     }
 
-    /// For a replica that takes over. Keys in other foreign slots stay: they may be half of a move by hand.
+    /// For a replica that takes over, or a master that has loaded its data. Keys in other foreign slots stay: they may
+    /// be half of a move by hand.
     pub fn discard_lost(&mut self, cx: &mut Context) {
         self.review_lost(cx.keyspace, cx.topology);
         let lost = mem::take(&mut self.trimming.lost).into_iter().collect();
@@ -95,6 +96,7 @@ impl Migrations {
         self.trim_now(keyspace, &slots.iter().filter(|&slot| doomed.contains(slot)).collect());
     }
 
+    /// The hidden slots that no import is filling, whose keys are to be deleted.
     pub fn doomed_slots(&self, keyspace: &Keyspace) -> SlotSet {
         self.without_arriving(keyspace.hidden_slots().clone())
     }
@@ -121,7 +123,7 @@ pub fn set_hidden(keyspace: &mut Keyspace, slots: &SlotSet, is_hidden: bool) {
     if !changing.is_empty() {
         keyspace.set_hidden(&changing, is_hidden);
         let (how, slots) = (if is_hidden { verb::HIDE } else { verb::SHOW }, changing.to_string());
-        keyspace.announce(&["CLUSTER", "SYNCSLOTS", verb::CONF, how, &slots].map(str::as_bytes));
+        keyspace.log_keyless(&["CLUSTER", "SYNCSLOTS", verb::CONF, how, &slots].map(str::as_bytes));
     }
 }
 

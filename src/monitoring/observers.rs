@@ -1,6 +1,7 @@
 //! The command logs, the latency monitor and the survey of hot keys, and which commands any of them must hear of.
 
 use super::command_log::{CommandLog, Excess};
+use super::compatibility::Compatibility;
 use super::hot_keys::{Plan, Survey};
 use super::latency::{Event, Sample, Spikes};
 use crate::base::accessors::accessors;
@@ -13,6 +14,8 @@ pub struct Observers {
     logs: [CommandLog; 3],
     spikes: Spikes,
     hot_keys: Option<Survey>,
+    /// `None` unless it is sampled.
+    compatibility: Option<Compatibility>,
     /// A command that is quicker and smaller than these concerns no observer.
     threshold_ns: u64,
     threshold_bytes: u64,
@@ -22,6 +25,7 @@ impl Observers {
     accessors! {
         spikes, spikes_mut: Spikes;
         hot_keys: Option<Survey>;
+        compatibility: Option<Compatibility>;
     }
 
     pub fn log(&self, excess: Excess) -> &CommandLog {
@@ -54,7 +58,12 @@ impl Observers {
     /// It must follow each change to the settings, to the survey, or to whether `clients_observe` every command.
     pub fn choose_thresholds(&mut self, config: &Config, clients_observe: bool) {
         let slow_from_ns = Excess::Slow.threshold(config).saturating_mul(1000);
-        let sees_all = clients_observe || config.charges_slots() || self.running_survey().is_some();
+        let is_sampled = config.cluster_compatibility_sample_percent > 0 && !config.cluster_enabled;
+        self.compatibility = is_sampled.then(|| self.compatibility.take().unwrap_or_default());
+        let sees_all = clients_observe
+            || is_sampled
+            || config.charges_slots()
+            || self.running_survey().is_some();
         self.threshold_ns = match sees_all {
             true => 0,
             false => slow_from_ns.min(spike_from_ns(config)),

@@ -111,6 +111,8 @@ pub struct Stats {
     pub evicted_clients: u64,
     /// By [`Reason`](crate::acl::Reason).
     pub acl_denials: [u64; 6],
+    /// The sampled commands that a cluster would refuse.
+    pub cluster_incompatible: u64,
     pub turns: Turns,
     /// What active expiry has removed.
     pub swept_keys: u64,

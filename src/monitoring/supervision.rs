@@ -1,19 +1,18 @@
-//! The server's dealings with those that start and kill it: a service manager, and the kernel's OOM killer.
+//! Tells the service manager, systemd or Upstart, when the server is loading, ready and stopping.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixDatagram;
 use std::time::Duration;
-use std::{env, fs, io};
+use std::{env, io};
 
 use rustix::process::{Signal, getpid, kill_process};
 use socket2::{SockAddr, SockRef};
 
-use crate::config::{Config, OomScoring, Supervisor};
+use crate::config::{Config, Supervisor};
 
 const NOTIFY_SOCKET: &str = "NOTIFY_SOCKET";
 const NOTIFY_TIMEOUT: Duration = Duration::from_secs(1);
-const OOM_SCORE_FILE: &str = "/proc/self/oom_score_adj";
 
 #[derive(Clone, Copy)]
 pub enum Stage {
@@ -63,29 +62,4 @@ fn notify(message: &str) -> io::Result<()> {
     let (socket, address) = (UnixDatagram::unbound()?, SockAddr::unix(OsStr::from_bytes(&name))?);
     socket.set_write_timeout(Some(NOTIFY_TIMEOUT))?;
     SockRef::from(&socket).send_to(message.as_bytes(), &address).map(drop)
-}
-
-#[derive(Default)]
-pub struct OomScore {
-    /// The score from before `oom-score-adj` was turned on.
-    original: Option<i32>,
-}
-
-impl OomScore {
-    /// `value` is the one of `oom-score-adj-values` that suits the server's role.
-    pub fn set(&mut self, scoring: OomScoring, value: i32) -> io::Result<()> {
-        let original = match self.original {
-            Some(original) => original,
-            None if scoring == OomScoring::No => return Ok(()),
-            None => fs::read_to_string(OOM_SCORE_FILE)?.trim().parse().map_err(io::Error::other)?,
-        };
-        let score = match scoring {
-            OomScoring::No => original,
-            OomScoring::Yes | OomScoring::Relative => original + value,
-            OomScoring::Absolute => value,
-        };
-        fs::write(OOM_SCORE_FILE, score.clamp(-1000, 1000).to_string())?;
-        self.original = (scoring != OomScoring::No).then_some(original);
-        Ok(())
-    }
 }

@@ -42,7 +42,7 @@ pub enum Flow {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fate {
+pub enum Lifecycle {
     Open,
     /// To be closed once its output is sent.
     Draining,
@@ -119,7 +119,7 @@ pub struct Conn {
     pub(super) owner: Owner,
     pub(super) input: Flow,
     pub(super) output: Flow,
-    pub(super) fate: Fate,
+    pub(super) lifecycle: Lifecycle,
     /// In this phase of the loop.
     pub(super) moved_bytes: usize,
     pub(super) traffic: Traffic,
@@ -145,7 +145,7 @@ impl Conn {
             owner: Owner::Client,
             input: Flow::Stalled,
             output: Flow::Ready,
-            fate: Fate::Open,
+            lifecycle: Lifecycle::Open,
             moved_bytes: 0,
             traffic: Traffic::default(),
             is_active: false,
@@ -176,11 +176,11 @@ impl Conn {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.fate == Fate::Open
+        self.lifecycle == Lifecycle::Open
     }
 
     pub fn is_closed(&self) -> bool {
-        self.fate == Fate::Closed
+        self.lifecycle == Lifecycle::Closed
     }
 
     /// Whether the peer has closed its side.
@@ -223,20 +223,20 @@ impl Conn {
         self.socket.recv_buffer_size().unwrap_or(0)
     }
 
-    /// If it `gathers`, the system may hold back small writes to send them together.
-    pub fn hand_to(&mut self, owner: Owner, gathers: bool) {
-        if std::mem::replace(&mut self.owner, owner) != owner && gathers {
+    /// If it `delays`, `TCP_NODELAY` is turned off, so that small writes are sent together.
+    pub fn hand_to(&mut self, owner: Owner, delays: bool) {
+        if std::mem::replace(&mut self.owner, owner) != owner && delays {
             // A Unix socket has no such option.
             _ = self.socket.set_tcp_nodelay(false);
         }
     }
 
     pub fn close(&mut self) {
-        self.fate = Fate::Closed;
+        self.lifecycle = Lifecycle::Closed;
     }
 
     pub fn close_after_reply(&mut self) {
-        self.fate = self.fate.max(Fate::Draining);
+        self.lifecycle = self.lifecycle.max(Lifecycle::Draining);
     }
 
     pub fn take_activity(&mut self) -> bool {
@@ -268,7 +268,8 @@ impl Conn {
             *flow = if joins { Flow::Listed } else { *flow };
             joins
         };
-        let is_readable = self.fate == Fate::Open && (event.is_readable() || self.has_hung_up);
+        let is_readable =
+            self.lifecycle == Lifecycle::Open && (event.is_readable() || self.has_hung_up);
         (
             list(&mut self.input, is_readable),
             list(&mut self.output, event.is_writable() || is_broken),

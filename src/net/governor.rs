@@ -10,7 +10,7 @@ use crate::base::clock::Reading;
 /// A share smaller than this is not worth a hand-over.
 const MIN_SHARE: usize = 2;
 /// A share this large is worth a try even during a rest: beside it, waking a thread costs nothing.
-const SURE_SHARE: usize = 128;
+const LARGE_SHARE: usize = 128;
 /// Hand-overs are judged together, since the first after a rest meets a parked worker.
 const TRIAL_BATCHES: u32 = 32;
 const SHORTEST_REST: Duration = Duration::from_millis(20);
@@ -34,7 +34,7 @@ impl Governor {
     /// The number of threads, the main one included, for a batch of `conns` connections.
     pub fn threads_for(&self, conns: usize, usable: usize, now: Reading) -> usize {
         let is_resting = self.resting_until.is_some_and(|until| now < until);
-        (conns / if is_resting { SURE_SHARE } else { MIN_SHARE }).clamp(1, usable)
+        (conns / if is_resting { LARGE_SHARE } else { MIN_SHARE }).clamp(1, usable)
     }
 
     /// Takes note of a batch that has `taken` this long, and would have needed `alone` on one thread.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Net;
-use super::conn::{Fate, Flow};
+use super::conn::{Flow, Lifecycle};
 use crate::base::ids::ConnId;
 use crate::resp::ParseRules;
 
@@ -25,7 +25,7 @@ impl Net {
     /// Writes now, if there is output and the socket may have room. Returns the bytes that it has taken.
     pub fn write_link(&mut self, id: ConnId) -> u64 {
         let listed = self.conns[id.0]
-            .take_if(|conn| conn.output == Flow::Listed && conn.fate < Fate::Closed);
+            .take_if(|conn| conn.output == Flow::Listed && conn.lifecycle < Lifecycle::Closed);
         self.batch.extend(listed);
         // Its place on the list would keep the next poll from sleeping.
         self.pending_writes.pop_if(|last| *last == id);

@@ -34,7 +34,7 @@ use mio::{Events, Interest, Poll, Registry, Token};
 use socket2::Socket;
 
 pub use self::conn::{Conn, Owner, Traffic};
-use self::conn::{Fate, Flow};
+use self::conn::{Flow, Lifecycle};
 pub use self::dialer::Dialer;
 pub use self::listener::{Listeners, Peer, Transport};
 pub use self::pool::Pool;
@@ -211,7 +211,7 @@ impl Net {
     /// Takes a connection back, and puts it on the lists that its state calls for.
     #[inline]
     pub fn put(&mut self, mut conn: Box<Conn>) {
-        if conn.fate < Fate::Closed && conn.has_broken_output_limit() {
+        if conn.lifecycle < Lifecycle::Closed && conn.has_broken_output_limit() {
             tracing::warn!(
                 "Closing the client on fd {} for overcoming of output buffer limits",
                 conn.fd()
@@ -219,11 +219,16 @@ impl Net {
             self.stats.output_limit_disconnections += 1;
             conn.close();
         }
-        if conn.fate == Fate::Closed || (conn.fate == Fate::Draining && !conn.has_output()) {
+        if conn.lifecycle == Lifecycle::Closed
+            || (conn.lifecycle == Lifecycle::Draining && !conn.has_output())
+        {
             conn.close();
             self.closing.push(conn.id);
         } else {
-            if conn.input == Flow::Ready && conn.fate == Fate::Open && !conn.requests.is_full() {
+            if conn.input == Flow::Ready
+                && conn.lifecycle == Lifecycle::Open
+                && !conn.requests.is_full()
+            {
                 conn.input = Flow::Listed;
                 self.pending_reads.push(conn.id);
             }
@@ -290,7 +295,8 @@ impl Net {
 
     pub fn write(&mut self) {
         let listed = self.pending_writes.drain(..).filter_map(|id| {
-            self.conns[id.0].take_if(|conn| conn.output == Flow::Listed && conn.fate < Fate::Closed)
+            self.conns[id.0]
+                .take_if(|conn| conn.output == Flow::Listed && conn.lifecycle < Lifecycle::Closed)
         });
         self.batch.extend(listed);
         self.write_batch();

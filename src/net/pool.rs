@@ -202,7 +202,7 @@ impl Pool {
     fn gather(&mut self, task: Task, batch: &mut Batch, helpers: usize, now: Reading) {
         let (start, own_count) = (self.clock.read(), batch.len());
         for worker in self.workers[..helpers].iter().filter(|_| !self.is_forced) {
-            work_off(&worker.shared.share, task, batch, &mut self.scratch);
+            drain_share(&worker.shared.share, task, batch, &mut self.scratch);
             // A worker that has not woken by now is not waited for.
             worker.shared.mailbox.try_run(|_| {});
         }
@@ -311,7 +311,7 @@ fn perform(task: Task, conns: &mut [Box<Conn>], scratch: &mut [u8]) {
 }
 
 /// Moves a share to `taken` and does the task for it, in portions, so that two threads on one share end together.
-fn work_off(share: &Mutex<Batch>, task: Task, taken: &mut Batch, scratch: &mut [u8]) {
+fn drain_share(share: &Mutex<Batch>, task: Task, taken: &mut Batch, scratch: &mut [u8]) {
     loop {
         let (mut left, start) = (share.lock(), taken.len());
         if left.is_empty() {
@@ -368,7 +368,7 @@ fn work(Shared { mailbox, share, busy_ns, spinning_ns }: &Shared) {
         }
         mailbox.try_run(|job| {
             let start = clock.read();
-            work_off(share, job.task, &mut job.taken, &mut scratch);
+            drain_share(share, job.task, &mut job.taken, &mut scratch);
             busy_ns.fetch_add(clock.read().ns_since(start), Relaxed);
         });
     }

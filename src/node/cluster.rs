@@ -5,7 +5,7 @@ use tracing::warn;
 use super::{Node, Shutdown};
 use crate::base::slot::Slot;
 use crate::clients::Session;
-use crate::clients::pause::{Kind, Pause, Purpose};
+use crate::clients::pause::Purpose;
 use crate::clients::pubsub::Topic;
 use crate::cluster::{Action, Cluster, Data, Machine, Time, Topology, Viewer};
 use crate::keyspace::{Freeing, Keyspace};
@@ -18,7 +18,7 @@ impl Node {
         if self.config.cluster_enabled {
             self.cluster =
                 Some(Cluster::start(&self.config, &mut self.net, Time::of(&self.clock))?.into());
-            self.obey_cluster(keyspace);
+            self.apply_cluster_actions(keyspace);
         }
         Ok(())
     }
@@ -42,7 +42,7 @@ impl Node {
     }
 
     /// Tells the cluster the time and how the data stands.
-    pub fn brief_cluster(&mut self, keyspace: &Keyspace) -> Option<&mut Machine> {
+    pub fn update_cluster(&mut self, keyspace: &Keyspace) -> Option<&mut Machine> {
         let (time, data) = (Time::of(&self.clock), self.describe_data(keyspace));
         let machine = self.cluster.as_mut()?.machine_mut();
         machine.observe(time, data);
@@ -57,14 +57,14 @@ impl Node {
         keyspace: &mut Keyspace,
         work: impl FnOnce(&mut Machine) -> R,
     ) -> Option<R> {
-        let machine = self.brief_cluster(keyspace)?;
+        let machine = self.update_cluster(keyspace)?;
         let result = work(machine);
         machine.settle();
-        self.obey_cluster(keyspace);
+        self.apply_cluster_actions(keyspace);
         Some(result)
     }
 
-    /// Reads and writes the bus. Returns whether there is something to [obey](Self::obey_cluster).
+    /// Reads and writes the bus. Returns whether there is something to [apply](Self::apply_cluster_actions).
     #[inline]
     pub fn step_cluster(&mut self, keyspace: &mut Keyspace) -> bool {
         let Some(cluster) = &self.cluster else { return false };
@@ -87,7 +87,9 @@ impl Node {
             );
             std::process::exit(1);
         }
-        self.migrations.review_lost(keyspace, cluster.topology());
+        if !self.persistence.is_loading() {
+            self.migrations.review_lost(keyspace, cluster.topology());
+        }
         cluster.machine().has_actions()
     }
 
@@ -112,7 +114,7 @@ impl Node {
         }
     }
 
-    pub fn obey_cluster(&mut self, keyspace: &mut Keyspace) {
+    pub fn apply_cluster_actions(&mut self, keyspace: &mut Keyspace) {
         let actions = self.cluster.as_mut().map(|cluster| cluster.machine_mut().take_actions());
         actions.into_iter().flatten().for_each(|action| self.carry_out(action, keyspace));
     }
@@ -139,7 +141,9 @@ impl Node {
                 self.replicate(keyspace, |replicator, keyspace| replicator.promote(keyspace));
                 self.migrate(keyspace, |it, cx| it.discard_lost(cx));
             }
-            Action::DeleteKeys(slots) if self.replication.is_replica() => {
+            Action::DeleteKeys(slots)
+                if self.replication.is_replica() || self.persistence.is_loading() =>
+            {
                 self.migrations.note_lost(&slots)
             }
             Action::DeleteKeys(slots) => {
@@ -151,9 +155,7 @@ impl Node {
                 }
                 keyspace.propagate(&[b"FLUSHALL"]);
             }
-            Action::PauseWrites => {
-                self.pause(keyspace, Purpose::Failover, Pause { kind: Kind::Write, until: None });
-            }
+            Action::PauseWrites => self.pause_writes(keyspace, Purpose::Failover),
             Action::ResumeWrites => self.unpause(keyspace, Purpose::Failover),
             Action::Deliver { is_sharded, channel, message } => {
                 let topic = if is_sharded { Topic::ShardChannel } else { Topic::Channel };

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::Node;
-use crate::clients::pause::{Kind, Pause, Purpose};
+use crate::clients::pause::Purpose;
 use crate::keyspace::Keyspace;
 use crate::migration::{Context, Migrations, Request};
 
@@ -30,10 +30,7 @@ impl Node {
         let result = work(migrations, &mut context);
         for request in context.requests {
             match request {
-                Request::PauseWrites => {
-                    let pause = Pause { kind: Kind::Write, until: None };
-                    self.pause(keyspace, Purpose::Migration, pause);
-                }
+                Request::PauseWrites => self.pause_writes(keyspace, Purpose::Migration),
                 Request::ResumeWrites => self.unpause(keyspace, Purpose::Migration),
                 Request::TakeOver(slots) => _ = self.steer(keyspace, |it| it.take_over(&slots)),
             }

@@ -5,10 +5,12 @@
 
 mod cluster;
 mod connections;
-mod coordination;
 mod migration;
+mod observers;
+mod pauses;
 mod process;
 mod reconfigure;
+mod replication;
 mod saving;
 mod sentinel;
 mod shutdown;

@@ -7,7 +7,8 @@ use std::time::Instant;
 use super::shutdown::Pending;
 use crate::base::accessors::accessors;
 use crate::base::alloc;
-use crate::monitoring::supervision::OomScore;
+use crate::base::ids::ReplicationId;
+use crate::monitoring::oom_score::OomScore;
 
 pub struct Process {
     started_at: Instant,
@@ -27,7 +28,7 @@ impl Process {
     pub(super) fn new() -> Self {
         Self {
             started_at: Instant::now(),
-            run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
+            run_id: ReplicationId::random().to_string(),
             oom_score: OomScore::default(),
             pending_shutdown: None,
             is_stopping: false,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tracing::{info, warn};
 
 use super::Node;
-use crate::clients::pause::{Kind, Pause, Purpose};
+use crate::clients::pause::Purpose;
 use crate::cluster::Machine;
 use crate::keyspace::Keyspace;
 use crate::replication::Replica;
@@ -93,7 +93,7 @@ impl Node {
         }
         info!("Waiting for replicas before shutting down.");
         self.process.pending_shutdown = Some(Pending { how, offset, until });
-        self.pause(keyspace, Purpose::Shutdown, Pause { kind: Kind::Write, until: None });
+        self.pause_writes(keyspace, Purpose::Shutdown);
         self.replicate(keyspace, |replicator, keyspace| {
             replicator.ask_for_acknowledgements(keyspace)
         });
@@ -129,28 +129,26 @@ impl Node {
         }
     }
 
-    /// Returns whether a shutdown was waiting.
+    /// Returns whether a shutdown was waiting. The clients that have asked for it get an error.
     pub fn abort_shutdown(&mut self, keyspace: &mut Keyspace) -> bool {
         if self.process.pending_shutdown.take().is_none() {
             return false;
         }
         self.unpause(keyspace, Purpose::Shutdown);
-        for id in self.clients.sessions().conns().collect::<Vec<_>>() {
-            let waits_for_server = self
-                .clients
-                .blocking()
-                .waiter(id)
-                .is_some_and(|waiter| waiter.wait.keys.is_empty());
-            if waits_for_server && !self.replication.is_waiting(id) {
-                self.cancel_wait(id, Some(&Self::SHUTDOWN_FAILED));
-            }
+        let waiters = self.clients.blocking().waiters();
+        let callers =
+            waiters.filter(|(_, waiter)| self.acl.catalog().name_of(waiter.command) == "shutdown");
+        for id in callers.map(|(id, _)| id).collect::<Vec<_>>() {
+            self.cancel_wait(id, Some(&Self::SHUTDOWN_FAILED));
         }
         true
     }
 
     fn lagging_replicas(&self, offset: u64) -> impl Iterator<Item = &Replica> {
         self.replication.replicas().iter().filter(move |replica| {
-            replica.acknowledges && !replica.has_diverged && replica.acked_offset < offset
+            replica.acknowledges
+                && !replica.has_diverged
+                && replica.confirmed_offset() < Some(offset)
         })
     }
 
@@ -189,7 +187,8 @@ impl Node {
         }
         // Half of the data must not replace the file that holds all of it.
         let has_data = !self.persistence.is_loading() && !self.config.is_sentinel;
-        if has_data && how.saves.unwrap_or(!self.config.save.is_empty()) {
+        let saves_unasked = !self.config.save.is_empty() && !self.persistence.awaits_data();
+        if has_data && how.saves.unwrap_or(saves_unasked) {
             info!("Saving the final RDB snapshot before exiting.");
             match self.save(keyspace) {
                 Ok(()) => {}

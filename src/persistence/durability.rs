@@ -132,7 +132,7 @@ impl Persistence {
         config: &mut Config,
         may_start: bool,
     ) -> io::Result<()> {
-        if self.loading.is_some() {
+        if self.loading.is_some() || self.awaits_data {
             return Ok(());
         }
         if self.aof.is_enabled() && (!config.appendonly || self.aof.has_moved(config)) {

@@ -20,6 +20,8 @@ pub struct Persistence {
     dumps: Dumps,
     aof: Aof,
     loading: Option<Loading>,
+    /// The data has been dropped for other data that has not come, so the files hold more than the memory.
+    awaits_data: bool,
     /// The number of this turn of the loop.
     turn: u64,
     /// Clients that have been answered a write since the journal was last written.
@@ -30,7 +32,8 @@ pub struct Persistence {
 
 impl Persistence {
     pub fn new(dumps: Dumps, aof: Aof) -> Self {
-        Self { dumps, aof, loading: None, turn: 1, writers: Vec::new(), withheld: BTreeMap::new() }
+        let (writers, withheld) = Default::default();
+        Self { dumps, aof, loading: None, awaits_data: false, turn: 1, writers, withheld }
     }
 
     accessors! {
@@ -55,6 +58,15 @@ impl Persistence {
 
     pub fn end_loading(&mut self) {
         self.loading = None;
+    }
+
+    pub fn awaits_data(&self) -> bool {
+        self.awaits_data
+    }
+
+    /// Meanwhile the files are replaced only by a command that asks for it.
+    pub fn await_data(&mut self, is_awaited: bool) {
+        self.awaits_data = is_awaited;
     }
 
     pub fn reset_stats(&mut self) {

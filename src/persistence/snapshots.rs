@@ -38,7 +38,7 @@ impl Persistence {
 
     /// Starts a rewrite if one is due. Returns whether a save is due instead, for the caller to start.
     pub fn start_due_rewrite(&mut self, keyspace: &mut Keyspace, config: &Config) -> bool {
-        if !self.can_snapshot(keyspace) {
+        if !self.can_snapshot(keyspace) || self.awaits_data {
             return false;
         }
         self.aof.start_rewrite_if_due(keyspace, config);

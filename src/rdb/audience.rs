@@ -80,6 +80,11 @@ impl Audience {
         }
     }
 
+    /// Whether they are taken to have the modules of Redis 8.
+    pub fn has_modules(self) -> bool {
+        self.newer == Some(Dialect::Redis)
+    }
+
     pub fn reads(self, version: u8) -> bool {
         match version {
             VERSION_OF_VALKEY => self.newer == Some(Dialect::Valkey),

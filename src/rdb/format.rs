@@ -13,6 +13,7 @@ pub const FIRST_VERSION_WITH_SLOT_INFO: u8 = 12;
 /// Auxiliary fields. Valkey tells a slot's size in the first, which any other reader passes over.
 pub const AUX_SLOT_INFO: &str = "slot-info";
 pub const AUX_HIDDEN_SLOTS: &str = "spindle-hidden-slots";
+pub const AUX_MODULE_DATA: &str = "spindle-module-data";
 
 /// The bytes that stand where a key's type would.
 pub mod opcode {
@@ -89,9 +90,11 @@ pub mod prefix {
 pub const STREAM_DELETED: i64 = 1;
 pub const STREAM_SAME_FIELDS: i64 = 2;
 
-/// How many bytes of seven bits repeat the size of a listpack's item. Redis's bounds are one short of the obvious.
-pub fn listpack_trailer_bytes(item_bytes: usize) -> usize {
-    1 + [128, 16_383, 2_097_151, 268_435_455].iter().filter(|&&bound| item_bytes >= bound).count()
+/// How many bytes of seven bits repeat the size of a listpack's item. Servers before Redis 8.8 and Valkey 9.1 pad the
+/// highest size of two, three or four bytes with a leading zero, and no version of the format tells which kind wrote a file.
+pub fn listpack_trailer_bytes(item_bytes: usize, pads: bool) -> usize {
+    let reach = item_bytes + usize::from(pads && item_bytes >= 1 << 7);
+    1 + [1 << 7, 1 << 14, 1 << 21, 1 << 28].iter().filter(|&&bound| reach >= bound).count()
 }
 
 pub fn new_checksum() -> Digest {

@@ -1,7 +1,7 @@
 //! What `DUMP` gives and `RESTORE` takes: a value's type and encoding, the format's version, and a checksum.
 
 use super::audience::{Audience, first_version_with};
-use super::format::{new_checksum, opcode};
+use super::format::{code, field, new_checksum, opcode};
 use super::read::{Cause, Decoder, Input, Version, ensure};
 use super::write::{Compressing, Output, encode};
 use crate::base::lzf::Compressor;
@@ -9,6 +9,7 @@ use crate::collections::record::Payload;
 use crate::config::Config;
 use crate::keyspace::{Feature, KeyView, Libraries};
 use crate::value::Value;
+use crate::value::registered::{Field, ModuleId};
 
 /// The type, the version and the checksum.
 const FRAME_BYTES: usize = 1 + 2 + 8;
@@ -18,13 +19,34 @@ pub fn dump(view: KeyView, config: &Config) -> Vec<u8> {
     dump_for(Audience::of_files(config), view, config)
 }
 
+/// The other keys that the value names are left out, since they will not be where it goes.
 pub fn dump_for(audience: Audience, view: KeyView, config: &Config) -> Vec<u8> {
+    let unlinked = view.value().and_then(Value::unlinked);
+    dump_value(audience, view, unlinked.as_ref().or(view.value()), config)
+}
+
+/// As [`dump`], for a log, whose reader has the same keys.
+pub fn dump_with_links(view: KeyView, config: &Config) -> Vec<u8> {
+    dump_value(Audience::of_files(config), view, view.value(), config)
+}
+
+fn dump_value(
+    audience: Audience,
+    view: KeyView,
+    value: Option<&Value>,
+    config: &Config,
+) -> Vec<u8> {
     let outline = view.outline();
     let version = audience.version_for(view.feature());
     let version = version.unwrap_or_else(|unfit| unfit.fallback());
-    frame(version, config, |out| {
+    frame(version, config.rdb_compression, |out| {
+        if let Some(Value::Set(set)) = value
+            && let Some(ints) = set.ints()
+        {
+            return encode::intset(out, ints);
+        }
         out.raw(&[encode::type_code(outline, version)]);
-        match view.value() {
+        match value {
             Some(value) => encode::value(out, value, version),
             None => out.string(view.string().as_deref().unwrap_or_default()),
         }
@@ -33,17 +55,32 @@ pub fn dump_for(audience: Audience, view: KeyView, config: &Config) -> Vec<u8> {
 
 /// For `FUNCTION DUMP`.
 pub fn dump_libraries(libraries: &Libraries, config: &Config) -> Vec<u8> {
-    frame(config.rdb_version.max(first_version_with(Feature::Libraries)), config, |out| {
-        for (_, source) in libraries.iter() {
-            out.raw(&[opcode::FUNCTION]);
-            out.string(source);
-        }
+    frame(
+        config.rdb_version.max(first_version_with(Feature::Libraries)),
+        config.rdb_compression,
+        |out| {
+            for (_, source) in libraries.iter() {
+                out.raw(&[opcode::FUNCTION]);
+                out.string(source);
+            }
+        },
+    )
+}
+
+/// The payload of a module's value that has these fields, for where no commands can rebuild it.
+pub fn of_module_fields(id: ModuleId, fields: impl FnOnce(&mut dyn FnMut(Field))) -> Vec<u8> {
+    /// That of Redis 5, which all later servers read.
+    const VERSION: u8 = 9;
+    frame(VERSION, true, |out| {
+        out.raw(&[code::MODULE]);
+        out.length(id.0);
+        fields(&mut |it| encode::tagged_field(out, it));
+        out.length(field::END);
     })
 }
 
-fn frame(version: u8, config: &Config, body: impl FnOnce(&mut Compressing<Vec<u8>>)) -> Vec<u8> {
-    let (mut out, mut compressor) =
-        (Vec::with_capacity(1024), config.rdb_compression.then(Compressor::new));
+fn frame(version: u8, compresses: bool, body: impl FnOnce(&mut Compressing<Vec<u8>>)) -> Vec<u8> {
+    let (mut out, mut compressor) = (Vec::with_capacity(1024), compresses.then(Compressor::new));
     body(&mut Compressing { out: &mut out, compressor: compressor.as_mut() });
     out.raw(&u16::from(version).to_le_bytes());
     let mut checksum = new_checksum();
@@ -76,6 +113,11 @@ impl<'a> Reader<'a> {
         // As in a file, 0 stands for no checksum.
         (!verifies || [0, checksum.finalize()].contains(&u64::from_le_bytes(saved)))
             .then(|| Self(Decoder::new(Input::new(body, body.len() as u64), version)))
+    }
+
+    /// Bounds the arrays of sketches, which a payload can hold in a ninetieth of their size.
+    pub fn limit_to(&mut self, room_bytes: Option<usize>) {
+        self.0.input.room_bytes = room_bytes.unwrap_or(usize::MAX);
     }
 
     /// The sources in a payload of `FUNCTION DUMP`.

@@ -32,10 +32,6 @@ impl Replication {
         self.wants_acknowledgements = true;
     }
 
-    pub fn is_waiting(&self, conn: ConnId) -> bool {
-        self.waits.contains_key(&conn)
-    }
-
     /// Goes on under an id that no replica can continue.
     pub fn change_id(&mut self) {
         (self.history.id, self.history.parent) = (ReplicationId::random(), None);

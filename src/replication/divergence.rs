@@ -1,7 +1,6 @@
 //! Why a replica's data is no longer its master's. A file beside the dump keeps that over a restart.
 
 use std::fs;
-use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::SystemTime;
@@ -16,7 +15,7 @@ pub struct Divergence {
     /// One line of printable ASCII.
     pub cause: String,
     /// Whether it has been logged, and the master and the replicas dealt with.
-    pub is_heeded: bool,
+    pub is_handled: bool,
 }
 
 impl Divergence {
@@ -25,22 +24,24 @@ impl Divergence {
         let error = error.split(|&byte| byte == b'\'').next().unwrap_or_default().trim_ascii_end();
         let [name, error] =
             [name, error].map(|text| text[..text.len().min(SHOWN_BYTES)].escape_ascii());
-        Self { cause: format!("'{name}' failed with {error}"), is_heeded: false }
+        Self { cause: format!("'{name}' failed with {error}"), is_handled: false }
     }
 
     pub fn of_protocol() -> Self {
-        Self { cause: "the stream could not be parsed".into(), is_heeded: false }
+        Self { cause: "the stream could not be parsed".into(), is_handled: false }
     }
 
     pub fn recall(config: &Config) -> Option<Self> {
         let text = fs::read(path(config)).ok()?;
         let shown = text.iter().take_while(|byte| matches!(byte, b' '..=b'~'));
         let cause = shown.take(SHOWN_CAUSE_BYTES).map(|&byte| char::from(byte)).collect();
-        Some(Self { cause, is_heeded: true })
+        Some(Self { cause, is_handled: true })
     }
 
-    pub fn record(&self, config: &Config) -> io::Result<()> {
-        fs::write(path(config), format!("{}\n", self.cause))
+    pub fn record(&self, config: &Config) {
+        if let Err(error) = fs::write(path(config), format!("{}\n", self.cause)) {
+            tracing::warn!("A restart will not know of the divergence: {error}");
+        }
     }
 
     /// A file that stays costs one full sync at the next start.
@@ -60,10 +61,10 @@ pub struct DivergedFiles {
 pub type FileVersion = (u64, Option<SystemTime>);
 
 pub fn dump_version(config: &Config) -> Option<FileVersion> {
-    let file = fs::metadata(config.dir.join(&config.dbfilename)).ok()?;
+    let file = fs::metadata(config.dump_path()).ok()?;
     Some((file.ino(), file.modified().ok()))
 }
 
 fn path(config: &Config) -> PathBuf {
-    config.dir.join(&config.dbfilename).with_added_extension("diverged")
+    config.dump_path().with_added_extension("diverged")
 }

@@ -20,6 +20,8 @@ impl Default for History {
 }
 
 impl History {
+    pub const UNKNOWN_ID: &str = "its replication ID is unknown here";
+
     /// For data that a snapshot of that stream has brought.
     pub fn joining(id: ReplicationId, offset: u64) -> Self {
         Self { id, parent: None, offset, backlog: Some(Backlog::starting_at(offset)) }
@@ -58,7 +60,7 @@ impl History {
 
     /// Moves the offset of a stream that is not kept, so that it is not level with a new replica's.
     #[inline]
-    pub fn count_unkept(&mut self, writes: usize) {
+    pub fn advance_without_backlog(&mut self, writes: usize) {
         if self.backlog.is_none() {
             self.offset += writes as u64;
         }
@@ -80,7 +82,7 @@ impl History {
             Some((parent, _)) if parent == id => {
                 return Err("it has writes that this server lacks");
             }
-            _ => return Err("its replication ID is unknown here"),
+            _ => return Err(Self::UNKNOWN_ID),
         }
         match &self.backlog {
             Some(backlog) if (backlog.start_offset()..=self.offset).contains(&offset) => Ok(()),

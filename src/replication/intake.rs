@@ -78,7 +78,7 @@ impl Intake {
             let (loaded, _) = load(loader, keyspace, &config, &pipe.shared)?;
             // The old data is gone by now, so the new must stay even without its file.
             if config.keeps_sync_files()
-                && let Err(error) = file.commit(&config.dir.join(&config.dbfilename))
+                && let Err(error) = file.commit(&config.dump_path())
             {
                 warn!("Failed making the MASTER's snapshot the dump file: {error}");
             }

@@ -1,5 +1,7 @@
 //! The master as its replica sees it: where it is, and how the link to it stands.
 
+use std::time::Duration;
+
 use super::{Intake, Link, LinkPhase};
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, ReplicationId};
@@ -12,6 +14,32 @@ pub struct Master {
     pub sync: Option<FullSync>,
     /// When the last working link broke. `None` if there has been none.
     pub down_since: Option<Reading>,
+    /// When the link that works now came up.
+    pub up_since: Option<Reading>,
+    /// The attempts to connect since the last working link broke.
+    pub current_attempts: u64,
+    pub total_attempts: u64,
+}
+
+/// The time from each loss of a working link until the next, whichever master that leads to.
+#[derive(Default)]
+pub struct Downtime {
+    past: Duration,
+    since: Option<Reading>,
+}
+
+impl Downtime {
+    pub(super) fn begin(&mut self, now: Reading) {
+        self.since.get_or_insert(now);
+    }
+
+    pub(super) fn end(&mut self, now: Reading) {
+        (self.past, self.since) = (self.total(now), None);
+    }
+
+    pub fn total(&self, now: Reading) -> Duration {
+        self.past + self.since.map_or(Duration::ZERO, |since| now - since)
+    }
 }
 
 pub struct Open {
@@ -67,7 +95,15 @@ impl FullSync {
 
 impl Master {
     pub fn new(address: HostAndPort) -> Self {
-        Self { dialer: Dialer::new(address), open: None, sync: None, down_since: None }
+        Self {
+            dialer: Dialer::new(address),
+            open: None,
+            sync: None,
+            down_since: None,
+            up_since: None,
+            current_attempts: 0,
+            total_attempts: 0,
+        }
     }
 
     pub fn address(&self) -> &HostAndPort {

@@ -15,6 +15,7 @@ mod replicator;
 mod snapshot;
 
 use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -23,12 +24,13 @@ pub use self::divergence::Divergence;
 pub use self::history::History;
 pub use self::intake::{Intake, Loaded, Outcome as IntakeOutcome};
 pub use self::link::{Event, Greeting, Link, Phase as LinkPhase, Stream};
-pub use self::master::{FullSync, Master, Open};
+pub use self::master::{Downtime, FullSync, Master, Open};
 use self::own_deadlines::OwnDeadlines;
-pub use self::relay::Relay;
+use self::relay::Relay;
 pub use self::replica::{Announcement, Phase as ReplicaPhase, Replica};
 pub use self::replicator::{Replicator, Request, SyncRequest};
-pub use self::snapshot::{Snapshot, Source};
+use self::snapshot::Source;
+pub use self::snapshot::{RELAY_BYTES, Snapshot};
 use crate::base::accessors::accessors;
 use crate::base::clock::Reading;
 use crate::base::ids::{ConnId, Milestone};
@@ -55,8 +57,11 @@ pub struct Replication {
     own_deadlines: OwnDeadlines,
     replicas: Vec<Replica>,
     announcements: HashMap<ConnId, Announcement>,
+    downtime: Downtime,
     /// The snapshot that is being written for replicas, and the number of that save.
     snapshot: Option<(Rc<Snapshot>, u64)>,
+    /// Where that save puts the dump file, if it makes one. `dir` and `dbfilename` may change while it runs.
+    snapshot_path: PathBuf,
     /// After a snapshot has failed, the next is not begun before this.
     next_snapshot_at: Reading,
     /// Whether the last snapshot failed on its way to a spool file. The disk may be full.
@@ -122,6 +127,7 @@ impl Replication {
         divergence: Option<Divergence>;
         own_deadlines, own_deadlines_mut: OwnDeadlines;
         failover: Option<Failover>;
+        downtime: Downtime;
         stats: Stats;
     }
 
@@ -208,10 +214,10 @@ impl Replication {
     }
 
     /// Whether there are replicas that a failover to `target` would consider, and none of them can take over.
-    pub fn have_heirs_diverged(&self, target: Option<&HostAndPort>) -> bool {
+    pub fn have_candidates_diverged(&self, target: Option<&HostAndPort>) -> bool {
         let is_meant = |replica: &&Replica| target.is_none_or(|it| *it == replica.listens_at());
-        let mut heirs = self.replicas.iter().filter(is_meant).peekable();
-        heirs.peek().is_some() && heirs.all(|replica| replica.has_diverged)
+        let mut candidates = self.replicas.iter().filter(is_meant).peekable();
+        candidates.peek().is_some() && candidates.all(|replica| replica.has_diverged)
     }
 
     /// A tool that only takes a snapshot is no replica here.
@@ -230,7 +236,7 @@ impl Replication {
     pub fn count(&self, Quorum { writes, own_aof, .. }: Quorum) -> usize {
         let offset_of = |replica: &Replica| match own_aof {
             Some(_) => replica.synced_offset,
-            None => Some(replica.acked_offset),
+            None => replica.confirmed_offset(),
         };
         let confirmed = self.replicas.iter().filter(|replica| {
             matches!(replica.phase, ReplicaPhase::Online) && !replica.has_diverged

@@ -77,6 +77,7 @@ pub struct Replica {
     /// What its socket has taken in this turn.
     pub turn_bytes: u64,
     pub acked_offset: u64,
+    has_acked: bool,
     /// How much is safe in its AOF, if it has one.
     pub synced_offset: Option<u64>,
     pub acked_at: Reading,
@@ -98,6 +99,7 @@ impl Replica {
             has_more: false,
             turn_bytes: 0,
             acked_offset: 0,
+            has_acked: false,
             synced_offset: None,
             acked_at: now,
             has_diverged: false,
@@ -185,10 +187,15 @@ impl Replica {
         self.phase = Phase::Receiving(Delivery::of(snapshot));
     }
 
+    /// `None` before its first acknowledgement. Even offset 0 stands for data: all from before the first replica.
+    pub fn confirmed_offset(&self) -> Option<u64> {
+        self.has_acked.then_some(self.acked_offset)
+    }
+
     pub fn acknowledge(&mut self, offset: u64, synced_offset: Option<u64>, now: Reading) {
         self.acked_offset = self.acked_offset.max(offset);
         self.synced_offset = self.synced_offset.max(synced_offset);
-        (self.acked_at, self.has_diverged) = (now, false);
+        (self.acked_at, self.has_acked, self.has_diverged) = (now, true, false);
         if let Phase::Loading = self.phase {
             self.phase = Phase::Online;
         }

@@ -11,6 +11,9 @@ use super::Relay;
 use crate::base::ids::ReplicationId;
 use crate::resp::Reply;
 
+/// The most of a snapshot that waits in memory where no file can hold it.
+pub const RELAY_BYTES: u64 = 8 << 20;
+
 pub enum Source {
     /// Any number of replicas are sent it, each at its own pace.
     File(Arc<File>),
@@ -37,6 +40,19 @@ impl Snapshot {
             is_saved: Cell::new(false),
             file_bytes: Cell::new(None),
         }
+    }
+
+    /// Makes a spool file its source, or without one a relay of this size. Returns what the save is to write to.
+    pub fn open_source(&self, spool: Option<File>, relay_bytes: u64) -> io::Result<Arc<File>> {
+        let (source, target) = match spool.map(Arc::new) {
+            Some(file) => (Source::File(Arc::clone(&file)), file),
+            None => {
+                let (relay, pipe) = Relay::open(relay_bytes)?;
+                (Source::Relay(relay), Arc::new(pipe))
+            }
+        };
+        _ = self.source.set(source);
+        Ok(target)
     }
 
     /// The save has worked, so the source gets no more.

@@ -89,6 +89,12 @@ pub fn wire_bytes<'a>(words: impl ExactSizeIterator<Item = &'a [u8]>) -> usize {
         + words.map(|word| line_bytes(word.len()) + word.len() + 2).sum::<usize>()
 }
 
+/// The `AUTH` that logs in to another server, without the user if that is empty. `None` without a password.
+pub fn auth_words<'a>(user: &'a [u8], password: &'a [u8]) -> Option<Vec<&'a [u8]>> {
+    let words = [b"AUTH", user, password].into_iter().filter(|word| !word.is_empty());
+    (!password.is_empty()).then(|| words.collect())
+}
+
 /// A cursor over the words of a request. It is `Copy`, so a copy keeps a position.
 #[derive(Clone, Copy)]
 pub struct Args<'a> {

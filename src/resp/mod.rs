@@ -9,7 +9,7 @@ mod requests;
 #[cfg(test)]
 mod tests;
 
-pub use self::args::{Args, Indexes, Request, wire_bytes};
+pub use self::args::{Args, Indexes, Request, auth_words, wire_bytes};
 pub use self::error::Error;
 pub use self::frame::Frame;
 pub use self::parser::{ParseRules, Resolution};

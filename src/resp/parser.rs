@@ -19,7 +19,7 @@ const MAX_WORDS: i64 = i32::MAX as i64;
 /// Offsets and lengths are 32 bits wide.
 const MAX_BYTES: usize = u32::MAX as usize - 2 * MAX_LINE_BYTES;
 /// Words of these sizes are worth a read of their own. A client that has sent one is given as much room for the next.
-const HABIT_BYTES: RangeInclusive<usize> = 32 * 1024..=1024 * 1024;
+const READ_AHEAD_BYTES: RangeInclusive<usize> = 32 * 1024..=1024 * 1024;
 const MAX_WORDS_BEFORE_AUTH: i64 = 10;
 const MAX_WORD_BYTES_BEFORE_AUTH: usize = 16 * 1024;
 
@@ -77,7 +77,7 @@ impl Requests {
     /// Whether another large word is likely, so that it pays to read only its header at first.
     #[inline]
     pub fn expects_large_word(&self) -> bool {
-        self.habit_bytes >= *HABIT_BYTES.start()
+        self.last_large_bytes >= *READ_AHEAD_BYTES.start()
     }
 
     /// Parses all that it can. Before AUTH it stops at one request, since the limits may change after it.
@@ -192,7 +192,7 @@ impl Requests {
         if len <= LARGE_BYTES {
             return self.expecting = Expecting::Words(words_after + 1);
         }
-        let mut received = Vec::with_capacity(self.habit_bytes.min(len + 2));
+        let mut received = Vec::with_capacity(self.last_large_bytes.min(len + 2));
         append_within(&mut received, &self.words.text[start..], len + 2);
         self.words.text.truncate(self.parsed_bytes);
         self.expecting = Expecting::LargeWord { received, len: len + 2, words_after };
@@ -200,7 +200,7 @@ impl Requests {
 
     fn push_large(&mut self, word: Bytes) {
         self.large_bytes += word.len();
-        self.habit_bytes = (word.len() + 2).min(*HABIT_BYTES.end());
+        self.last_large_bytes = (word.len() + 2).min(*READ_AHEAD_BYTES.end());
         self.words.push_large(word);
     }
 
@@ -238,7 +238,7 @@ impl Requests {
             return;
         }
         if self.words.large.is_empty() {
-            self.habit_bytes = 0;
+            self.last_large_bytes = 0;
         }
         let command = (rules.resolve)(Args { words: &self.words, spans }).map(|(command, keys)| {
             for index in keys {

@@ -177,6 +177,12 @@ impl Reply {
         self.length(b'|', pairs);
     }
 
+    /// Writes the name of a map's entry. Its value is written to what this returns.
+    pub fn field(&mut self, name: &str) -> &mut Self {
+        self.bulk(name);
+        self
+    }
+
     /// A whole array of bulk strings.
     pub fn bulks(&mut self, items: impl IntoIterator<Item: AsRef<[u8]>>) {
         let start = self.mark();

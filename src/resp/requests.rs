@@ -47,7 +47,7 @@ pub struct Requests {
     /// The bytes in `words.large`.
     pub(super) large_bytes: usize,
     /// The size of the last large word, for as long as such words keep coming.
-    pub(super) habit_bytes: usize,
+    pub(super) last_large_bytes: usize,
     /// How many of `parsed` have been run.
     done: usize,
 }

@@ -47,11 +47,7 @@ impl Sentinel {
     /// Takes its state from the config's `sentinel` lines.
     pub fn new(config: &Config, clock: &Clock) -> Result<Self, String> {
         let surroundings = Surroundings {
-            port: if config.tls_replication && config.tls_port != 0 {
-                config.tls_port
-            } else {
-                config.port
-            },
+            port: config.replication_port(),
             password: config.requirepass.clone(),
             seed: getrandom::u64().unwrap_or_else(|_| fastrand::u64(..)),
         };

@@ -8,6 +8,7 @@ use std::path::Path;
 use super::{NOT_LISTENING, enter_dir, load_access, warnings};
 use crate::cluster;
 use crate::config::Config;
+use crate::monitoring::logging;
 use crate::net::Tls;
 use crate::node::Node;
 
@@ -18,8 +19,7 @@ pub fn run(config: &Config) -> io::Result<()> {
     let acl = load_access(config)?;
     Tls::load_at_start(config)?;
     Node::check_sentinel(config)?;
-    let has_tcp = !config.bind.is_empty() && (config.port != 0 || config.tls_port != 0);
-    if !has_tcp && config.unixsocket.is_none() {
+    if !config.listens() {
         return Err(io::Error::other(NOT_LISTENING));
     }
     if config.cluster_enabled {
@@ -43,5 +43,5 @@ fn check_log_file(config: &Config) -> io::Result<()> {
         false => "its directory does not exist",
         true => return Ok(()),
     };
-    Err(io::Error::other(format!("Can't open the log file '{}': {cause}", path.display())))
+    Err(io::Error::other(logging::cannot_open(&path, cause)))
 }

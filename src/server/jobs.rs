@@ -1,12 +1,12 @@
-//! The work that the loop does between its turns: expiry, eviction, defragmentation, snapshots, migrations of slots,
-//! and the end of flushes.
+//! The work that the loop does between its turns: expiry, eviction, defragmentation, snapshots, indexing,
+//! migrations of slots, and the end of flushes.
 
 use std::time::{Duration, Instant};
 
 use super::scheduler::Job;
 use crate::config::Config;
 use crate::exec;
-use crate::keyspace::Room;
+use crate::keyspace::{INDEXED_DATABASE, Keyspace, Room};
 use crate::monitoring::latency::Event;
 use crate::node::State;
 
@@ -14,6 +14,8 @@ use crate::node::State;
 const SWEEP_STEP: Duration = Duration::from_micros(500);
 /// How often a job looks at the thread that it waits for.
 const THREAD_POLL: Duration = Duration::from_millis(1);
+/// How often a job that `maxmemory` holds back looks whether there is room again.
+const MEMORY_POLL: Duration = Duration::from_millis(50);
 
 pub fn all() -> Vec<Box<dyn Job>> {
     let resumes_at = Instant::now();
@@ -22,6 +24,7 @@ pub fn all() -> Vec<Box<dyn Job>> {
         Box::new(Eviction { resumes_at }),
         Box::new(Defragmentation),
         Box::new(Snapshot { resumes_at }),
+        Box::new(Indexing { resumes_at }),
         Box::new(Migration),
         Box::new(Flushes { resumes_at }),
     ]
@@ -121,7 +124,35 @@ impl Job for Snapshot {
         });
         node.persistence.note_snapshot_copies(&mut node.stats.copy_peaks);
         if !has_more {
+            node.with_replicator(|replicator| replicator.collect_snapshot());
             self.resumes_at = Instant::now() + THREAD_POLL;
+        }
+    }
+}
+
+/// Brings indexes up to date with the turn's writes, and shows new ones the keys that were there before them.
+struct Indexing {
+    resumes_at: Instant,
+}
+
+impl Job for Indexing {
+    fn next_deadline(&self, State { keyspace, node }: &State) -> Option<Instant> {
+        let for_marks = keyspace.has_marked_keys().then_some(node.process.started_at());
+        for_marks.or(keyspace.has_index_behind().then_some(self.resumes_at))
+    }
+
+    fn share_percent(&self, _: &Config) -> u32 {
+        50
+    }
+
+    fn step(&mut self, state: &mut State, until: Instant) {
+        state.keyspace.in_database(INDEXED_DATABASE, Keyspace::update_indexes);
+        if state.keyspace.has_index_behind() {
+            if exec::evict(state) != Room::Exhausted && !state.node.is_full_in_pause() {
+                state.keyspace.catch_up_indexes(until);
+            } else if !state.keyspace.drop_expired_from_indexes(until) {
+                self.resumes_at = Instant::now() + MEMORY_POLL;
+            }
         }
     }
 }

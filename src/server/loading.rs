@@ -81,6 +81,9 @@ fn become_ready(State { keyspace, node }: &mut State) -> io::Result<()> {
         if !node.persistence.aof().is_enabled() {
             node.migrate(keyspace, |migrations, cx| migrations.discard_torn(cx));
         }
+        if !node.replication.is_replica() {
+            node.migrate(keyspace, |migrations, cx| migrations.discard_lost(cx));
+        }
         let slots =
             keyspace.slots_with_keys().collect::<SlotSet>().without(keyspace.hidden_slots());
         node.migrations.wake();
@@ -135,7 +138,7 @@ struct DumpFile {
 
 impl DumpFile {
     fn open(State { keyspace, node }: &mut State) -> io::Result<Option<Self>> {
-        let path = node.config.dir.join(&node.config.dbfilename);
+        let path = node.config.dump_path();
         // A link that leads nowhere may stand for a disk that is not mounted.
         if path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
             return Ok(None);

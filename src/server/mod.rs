@@ -134,7 +134,7 @@ pub fn serve_in_test(config: Config, ready: impl FnOnce()) {
 /// Renames the commands, and loads the users.
 fn load_access(config: &Config) -> io::Result<Acl> {
     if config.is_sentinel {
-        commands::choose_those_of_sentinel();
+        commands::use_sentinel_commands();
     }
     commands::rename(&config.renames).map_err(io::Error::other)?;
     let catalog = Catalog(commands::all().iter().map(|command| &command.spec).collect());

@@ -10,6 +10,7 @@ pub use self::syntax::{Argument, Shape};
 use crate::base::hash::Key;
 use crate::base::number::parse_i64;
 use crate::base::slot::Slot;
+use crate::config::Module;
 use crate::resp::Args;
 
 bitflags! {
@@ -45,6 +46,7 @@ bitflags! {
         const WHILE_SUBSCRIBED = 1 << 20;
         /// It may expire any number of keys that it does not name, and those need no transaction in the log.
         const MEETS_ANY_KEY = 1 << 21;
+        /// Refused while a replica loads a snapshot beside the data that it serves.
         const NO_ASYNC_LOADING = 1 << 22;
         /// `EVAL`, `FCALL` and their kin, whose scripts may overrule the other flags.
         const RUNS_SCRIPT = 1 << 23;
@@ -72,13 +74,14 @@ bitflags! {
         const NEVER_NESTED = 1 << 34;
         /// It selects the database that it names.
         const SELECTS = 1 << 35;
+        /// It reaches every database, so its user must be allowed all of them.
         const ALL_DATABASES = 1 << 36;
         /// Any node of a cluster runs it, whatever the slots of its words.
-        const UNROUTED = 1 << 40;
+        const UNROUTED = 1 << 37;
         /// It runs in a slot that is being imported, as if `ASKING` had come first.
-        const IMPLIES_ASKING = 1 << 41;
-        /// It is `ASKING`.
-        const PREPARES_ASKING = 1 << 42;
+        const IMPLIES_ASKING = 1 << 38;
+        /// It is `ASKING`, and so does not use that up.
+        const PREPARES_ASKING = 1 << 39;
     }
 }
 
@@ -146,6 +149,11 @@ impl Spec {
         self.name.rsplit('|').next().unwrap_or_default()
     }
 
+    /// Whether Redis has it from a module.
+    fn is_of_module(&self) -> bool {
+        Module::of_command(&self.name).is_some()
+    }
+
     /// The flags that `COMMAND INFO` shows.
     pub fn flag_names(&self) -> Vec<String> {
         let shown = self.flags & Flags::from_bits_truncate(Flags::NO_MULTI.bits() - 1);
@@ -153,6 +161,11 @@ impl Spec {
             Flags::DENY_OOM | Flags::NO_SCRIPT => name.replace('_', "").to_lowercase(),
             _ => name.to_lowercase(),
         });
+        let mut names: Vec<_> = names.collect();
+        if self.is_of_module() {
+            let before = shown & (Flags::WRITE | Flags::READONLY | Flags::DENY_OOM);
+            names.insert(before.iter().count(), "module".into());
+        }
         let last = [
             (self.flags.contains(Flags::IMPLIES_ASKING), "asking"),
             (self.flags.contains(Flags::RUNS_SCRIPT), "no_mandatory_keys"),
@@ -162,6 +175,7 @@ impl Spec {
             (self.flags.contains(Flags::ALLOW_BUSY), "allow_busy"),
         ];
         names
+            .into_iter()
             .chain(last.iter().filter(|(is_set, _)| *is_set).map(|(_, name)| (*name).into()))
             .collect()
     }
@@ -178,7 +192,7 @@ impl Spec {
             own(|name| !matches!(name, "keyspace" | "connection" | "transaction" | "scripting")),
             when(Flags::PUBSUB, "pubsub"),
             when(Flags::ADMIN | Flags::ADMIN_CATEGORY, "admin"),
-            when(Flags::FAST, "fast").or(Some("slow")),
+            when(Flags::FAST, "fast").or((!self.is_of_module()).then_some("slow")),
             when(Flags::BLOCKING, "blocking"),
             when(Flags::ADMIN | Flags::ADMIN_CATEGORY | Flags::DANGEROUS, "dangerous"),
             own(|name| matches!(name, "connection" | "transaction" | "scripting")),
@@ -221,7 +235,7 @@ impl Spec {
         }
     }
 
-    /// That of the first of those words.
+    /// The slot of the request's first key or shard channel.
     pub fn slot_of(&self, request: Args) -> Option<Slot> {
         let mut first = None;
         self.visit_routed(request, |key| _ = first.get_or_insert_with(|| key.slot()));

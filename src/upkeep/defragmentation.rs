@@ -16,7 +16,7 @@ pub struct Defragmentation {
     pass: Option<Pass>,
     measured_at: Option<Instant>,
     /// The waste that the last pass could not remove. Only what comes on top of it is worth another.
-    stubborn_bytes: usize,
+    residual_bytes: usize,
 }
 
 struct Pass {
@@ -43,9 +43,9 @@ impl Defragmentation {
         }
         self.measured_at = Some(now);
         let wasted_bytes = alloc::wasted_bytes();
-        self.stubborn_bytes = self.stubborn_bytes.min(wasted_bytes);
+        self.residual_bytes = self.residual_bytes.min(wasted_bytes);
         let share_bytes = alloc::used_bytes() / 100 * config.defrag_from_percent as usize;
-        if wasted_bytes - self.stubborn_bytes >= config.defrag_from_bytes.max(share_bytes) {
+        if wasted_bytes - self.residual_bytes >= config.defrag_from_bytes.max(share_bytes) {
             self.pass =
                 Some(Pass { place: Compaction::default(), started_at: now, next_step_at: now });
         }
@@ -64,7 +64,7 @@ impl Defragmentation {
                 self.pass = Some(pass);
                 return;
             }
-            self.stubborn_bytes = alloc::wasted_bytes();
+            self.residual_bytes = alloc::wasted_bytes();
         }
         stats.defragmentation_time += pass.started_at.elapsed();
     }

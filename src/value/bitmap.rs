@@ -1,11 +1,14 @@
 //! A string read as bits. Bit 0 is the top bit of the first byte, and zeros follow the last.
 
-use std::ops::{Range, RangeInclusive};
+use std::cmp::Reverse;
+use std::ops::{BitAnd, BitOr, BitXor, Range, RangeInclusive};
 
 use crate::base::vector;
 
-/// Sources are combined in blocks of this size, so that the result stays in the first cache between passes.
-const BLOCK_BYTES: usize = 4096;
+/// Sources are read side by side in blocks of this size, which the vector registers hold.
+const BLOCK_BYTES: usize = 256;
+
+type Block = [u8; BLOCK_BYTES];
 
 #[inline]
 pub fn get(bytes: &[u8], bit: usize) -> bool {
@@ -70,75 +73,93 @@ impl Operator {
     pub fn apply(self, first: &[u8], others: &[&[u8]]) -> Vec<u8> {
         let len = others.iter().map(|other| other.len()).fold(first.len(), usize::max);
         let mut result = Vec::with_capacity(len);
-        let mut seen = vec![0; if self == Self::One { len.min(BLOCK_BYTES) } else { 0 }];
+        // The order of the others never matters, so those that end early are last, and are dropped when they do.
+        let mut left = others.to_vec();
+        left.sort_unstable_by_key(|other| Reverse(other.len()));
         vector::run(
             #[inline(always)]
             || {
                 for start in (0..len).step_by(BLOCK_BYTES) {
-                    let block = start..len.min(start + BLOCK_BYTES);
-                    result.resize(block.end, 0);
-                    let others = others.iter().map(|other| part_of(other, &block));
-                    self.fill(&mut result[start..], part_of(first, &block), others, &mut seen);
+                    while left.pop_if(|other| other.len() <= start).is_some() {}
+                    let block = match self {
+                        Self::And if left.len() < others.len() => [0; BLOCK_BYTES],
+                        _ => self.combine(block_of(first, start), &left, start),
+                    };
+                    match len - start {
+                        BLOCK_BYTES.. => result.extend_from_slice(&block),
+                        rest => result.extend_from_slice(&block[..rest]),
+                    }
                 }
             },
         );
         result
     }
 
-    /// `result` starts as zeros. `seen` is room for as many bytes, if the operator needs it.
     #[inline(always)]
-    fn fill<'a>(
-        self,
-        result: &mut [u8],
-        first: &'a [u8],
-        others: impl Iterator<Item = &'a [u8]>,
-        seen: &mut [u8],
-    ) {
-        seen.fill(0);
-        if matches!(self, Self::And | Self::Or | Self::Xor | Self::One) {
-            result[..first.len()].copy_from_slice(first);
-        }
-        for other in others {
-            match self {
-                Self::And => mask(result, other, |own, other| own & other),
-                Self::Xor => combine(result, other, |own, other| own ^ other),
-                // `seen` has the bits that have come twice.
-                Self::One => {
-                    for ((once, twice), &next) in result.iter_mut().zip(&mut *seen).zip(other) {
-                        *twice |= *once & next;
-                        *once = (*once | next) & !*twice;
-                    }
-                }
-                _ => combine(result, other, |own, other| own | other),
-            }
-        }
+    fn combine(self, first: Block, others: &[&[u8]], start: usize) -> Block {
+        const NONE: Block = [0; BLOCK_BYTES];
         match self {
-            Self::Diff1 => combine(result, first, |rest, first| rest & !first),
-            Self::Diff => mask(result, first, |rest, first| !rest & first),
-            Self::AndOr => mask(result, first, |rest, first| rest & first),
-            Self::Not => combine(result, first, |_, first| !first),
-            Self::And | Self::Or | Self::Xor | Self::One => {}
+            Self::And => fold(first, others, start, u8::bitand),
+            Self::Or => fold(first, others, start, u8::bitor),
+            Self::Xor => fold(first, others, start, u8::bitxor),
+            Self::Not => zip(first, &NONE, |first, _| !first),
+            Self::Diff => fold(first, others, start, |own, other| own & !other),
+            Self::Diff1 => {
+                zip(fold(NONE, others, start, u8::bitor), &first, |any, first| any & !first)
+            }
+            Self::AndOr => zip(fold(NONE, others, start, u8::bitor), &first, u8::bitand),
+            Self::One => {
+                let (mut any, mut twice) = (first, NONE);
+                for other in others {
+                    let next = block_of(other, start);
+                    twice = zip(twice, &zip(any, &next, u8::bitand), u8::bitor);
+                    any = zip(any, &next, u8::bitor);
+                }
+                zip(any, &twice, u8::bitxor)
+            }
         }
     }
 }
 
-/// As much of `block` as the source has.
+/// Zeros follow the end of the source.
 #[inline(always)]
-fn part_of<'a>(source: &'a [u8], block: &Range<usize>) -> &'a [u8] {
-    &source[block.start.min(source.len())..block.end.min(source.len())]
+fn block_of(source: &[u8], start: usize) -> Block {
+    #[cold]
+    fn padded(rest: &[u8]) -> Block {
+        let mut block = [0; BLOCK_BYTES];
+        block[..rest.len()].copy_from_slice(rest);
+        block
+    }
+    let rest = source.get(start..).unwrap_or_default();
+    let last;
+    *match rest.first_chunk() {
+        Some(block) => block,
+        None => {
+            last = padded(rest);
+            &last
+        }
+    }
 }
 
-/// Beyond the end of `source`, the result stays as it is.
 #[inline(always)]
-fn combine(result: &mut [u8], source: &[u8], operation: impl Fn(u8, u8) -> u8) {
-    result.iter_mut().zip(source).for_each(|(own, &other)| *own = operation(*own, other));
+fn fold(
+    mut block: Block,
+    sources: &[&[u8]],
+    start: usize,
+    operation: impl Fn(u8, u8) -> u8,
+) -> Block {
+    for source in sources {
+        block = zip(block, &block_of(source, start), &operation);
+    }
+    block
 }
 
-/// Beyond the end of `source`, the result is zero.
 #[inline(always)]
-fn mask(result: &mut [u8], source: &[u8], operation: impl Fn(u8, u8) -> u8) {
-    combine(result, source, operation);
-    result[source.len()..].fill(0);
+fn zip(mut block: Block, other: &Block, operation: impl Fn(u8, u8) -> u8) -> Block {
+    for index in 0..BLOCK_BYTES {
+        block[index] = operation(block[index], other[index]);
+    }
+    block
 }
 
 /// What `BITFIELD` does with a number that its field cannot hold.
@@ -244,7 +265,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for round in 0..100 {
             // Some sources span several blocks.
-            let repeats = if round % 40 == 0 { 300 } else { 1 };
+            let repeats = if round % 4 == 0 { 30 } else { 1 };
             let sources: Vec<_> =
                 (0..rng.usize(1..5)).map(|_| random_bytes(&mut rng).repeat(repeats)).collect();
             let others: Vec<&[u8]> = sources[1..].iter().map(|source| &source[..]).collect();

@@ -94,7 +94,7 @@ impl Outline {
 
 /// Copying, encoding or freeing a value of up to this size holds up no client.
 const SMALL_BYTES: usize = 32 * 1024;
-/// Nor does a look at this many nodes.
+/// Adding up the sizes of this many nodes holds up no client.
 const COUNTED_NODES: usize = 4096;
 
 /// A type of [`Value`] other than a string.
@@ -227,6 +227,14 @@ impl Value {
         }
     }
 
+    /// Whether an RDB file has it as one string, whose length comes first.
+    pub fn is_one_string(&self) -> bool {
+        match self {
+            Self::Registered(value) => value.is_one_string(),
+            _ => matches!(self, Self::String(_)),
+        }
+    }
+
     /// For a hash whose fields have deadlines: no field expires before this.
     #[inline]
     pub fn field_deadline(&self) -> Option<UnixMs> {
@@ -254,7 +262,8 @@ impl Value {
             Self::Set(set) => set.prefetch(),
             Self::SortedSet(set) => set.prefetch(),
             Self::Hash(hash) => hash.prefetch(),
-            Self::Stream(_) | Self::Registered(_) => {}
+            Self::Registered(value) => prefetch((&raw const **value).cast::<u8>()),
+            Self::Stream(_) => {}
         }
     }
 
@@ -284,6 +293,9 @@ impl Value {
         match self {
             Self::List(list) => list.freeze(),
             Self::Stream(stream) => Some(stream.freeze(order)),
+            Self::Registered(value) if value.is_one_string() => {
+                Some(value.boxed_parts().into_iter().map(Part::Piece).collect())
+            }
             Self::Registered(value) => {
                 let (parts, framing) = (value.boxed_parts(), value.id().framing());
                 Some(parts.into_iter().map(|part| Part::Registered(part, framing)).collect())

@@ -26,6 +26,8 @@ pub enum Part {
     Retention(Retention),
     Producer(Frozen<History>),
     Registered(Box<dyn ValuePart>, Framing),
+    /// Of a registered value that is saved as one string.
+    Piece(Box<dyn ValuePart>),
 }
 
 /// What a stream knows beside its entries and the groups' pending entries.
@@ -69,7 +71,7 @@ impl Part {
             Self::Owns(chunk) => chunk.is_left_over(),
             Self::Released(_, chunk) => chunk.is_left_over(),
             Self::Producer(history) => history.is_left_over(),
-            Self::Registered(part, _) => part.is_left_over(),
+            Self::Registered(part, _) | Self::Piece(part) => part.is_left_over(),
             Self::Summary(_)
             | Self::Group(_)
             | Self::Count(_)
@@ -84,7 +86,7 @@ impl Part {
             Self::Summary(summary) => size_of::<Summary>() + size_of_val(&*summary.groups),
             Self::Group(_) => size_class(size_of::<GroupHead>()),
             Self::Consumer(_) => size_class(size_of::<ConsumerHead>()),
-            Self::Registered(part, _) => size_class(size_of_val(&**part)),
+            Self::Registered(part, _) | Self::Piece(part) => size_class(size_of_val(&**part)),
             _ => 0,
         }
     }
@@ -98,7 +100,7 @@ impl Part {
             Self::Owns(chunk) => chunk.memory_bytes(),
             Self::Released(_, chunk) => chunk.memory_bytes(),
             Self::Producer(history) => history.memory_bytes(),
-            Self::Registered(part, _) => part.memory_bytes(),
+            Self::Registered(part, _) | Self::Piece(part) => part.memory_bytes(),
             Self::Summary(_)
             | Self::Group(_)
             | Self::Count(_)

@@ -66,7 +66,7 @@ impl Set {
         if let Form::Table(table) = &self.0 { Some(&**table) } else { None }
     }
 
-    pub(super) fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
+    pub fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
         if let Form::Table(table) = &mut self.0 { Some(&mut **table) } else { None }
     }
 
@@ -141,7 +141,7 @@ impl Set {
 
 /// Changing.
 impl Set {
-    /// A set of these integers, which rise.
+    /// A set of these integers, which are sorted and distinct.
     pub fn of_ints(values: &[i64], limits: SetLimits) -> Self {
         match values.len() <= limits.intset_entries {
             true => Self(Form::Ints(IntSet::from_sorted(values))),
@@ -163,7 +163,7 @@ impl Set {
         Self::of_items(members, limits)
     }
 
-    /// In the first form that holds them, of those that hold any text.
+    /// Packed if the limits allow, and else a table.
     fn of_items<'a>(
         members: impl ExactSizeIterator<Item = Item<'a>> + Clone,
         limits: SetLimits,

@@ -45,6 +45,8 @@ class App:
 REDIS_PY_ERRORS = frozenset({"ERR"})
 # A script is tried by its digest first.
 SCRIPT_ERRORS = frozenset({"NOSCRIPT", "evalsha"})
+# An index is asked for before it is made.
+SEARCH_ERRORS = REDIS_PY_ERRORS | {"SEARCH_INDEX_NOT_FOUND", "ft.info"}
 
 APPS = {
     "sidekiq": App("sidekiq_jobs.rb"),
@@ -55,7 +57,16 @@ APPS = {
     "node-redis": App("node_client.js", errors=SCRIPT_ERRORS),
     "django": App("django_cache.py", errors=REDIS_PY_ERRORS),
     "redis-py": App("redis_py_client.py", errors=REDIS_PY_ERRORS | SCRIPT_ERRORS),
+    "redis-py-json": App("redis_py_json.py", errors=REDIS_PY_ERRORS),
+    "redis-py-time-series": App("redis_py_time_series.py", errors=REDIS_PY_ERRORS),
+    "redis-py-vector-sets": App("redis_py_vector_sets.py", errors=REDIS_PY_ERRORS),
     "redis-py-newer": App("redis_py_newer.py", errors=REDIS_PY_ERRORS),
+    "redis-py-probabilistic": App("redis_py_probabilistic.py", errors=REDIS_PY_ERRORS),
+    "redis-py-search": App("redis_py_search.py", errors=REDIS_PY_ERRORS),
+    "redisvl": App("redisvl_search.py", errors=SEARCH_ERRORS),
+    "langgraph": App("langgraph_memory.py", errors=SEARCH_ERRORS),
+    "langchain": App("langchain_stores.py", errors=SEARCH_ERRORS),
+    "redis-om": App("redis_om_models.py", errors=SEARCH_ERRORS),
     "coredis": App("coredis_client.py"),
     "faststream": App(
         "faststream_claims.py", errors=REDIS_PY_ERRORS | {"BUSYGROUP", "xgroup|create"}
@@ -127,6 +138,8 @@ def run_app(app: App, server_command: list[str], folder: Path) -> Usage:
         ports = [stack.enter_context(server(server_command, folder)) for _ in range(app.servers)]
         env = os.environ | {
             "REDIS_PORTS": " ".join(map(str, ports)),
+            "REDIS_OM_URL": f"redis://127.0.0.1:{ports[0]}",
+            "LANGSMITH_TRACING_V2": "false",
             "PYTHONPATH": str(HERE),
             "PYTHONDONTWRITEBYTECODE": "1",
             "PYTHONOPTIMIZE": "",

@@ -63,7 +63,7 @@ def test_the_servers_are_spindle_and_the_clients_are_real(family):
         ("valkey-sentinel /etc/sentinel.conf", "can't open config file"),
         ("--requirepass", "wrong number of arguments"),
         ("redis-server --requirepass --appendonly yes", "wrong number of arguments"),
-        ("--loadmodule /opt/redis-stack/lib/rejson.so", "loadmodule"),
+        ("--loadmodule /opt/redis-stack/lib/redisgears.so", "cannot load the module"),
     ],
 )
 def test_a_command_that_cannot_be_honoured_stops_the_container(command, message):

@@ -178,7 +178,7 @@ fn a_cut_off_tail_follows_aof_load_truncated_and_is_kept() {
 fn what_cannot_be_replayed_stops_the_start_and_stays_as_it_is() {
     let cases = [
         ("!!!".into(), "redis-check-aof --fix"),
-        (log(&["JSON.SET a b"]), "Unknown command 'JSON.SET'"),
+        (log(&["GRAPH.QUERY a b"]), "Unknown command 'GRAPH.QUERY'"),
         (log(&["CONFIG SET port 1"]), "Unknown command 'CONFIG'"),
         (log(&["FCALL missing 0"]), "Function not found"),
         (log(&["SET a 1 NEWOPTION"]), "syntax error"),
@@ -349,4 +349,17 @@ fn a_renamed_blocking_move_is_logged_as_a_command_that_exists() {
     client.check("r from to 0", "$1\r\nc");
     client.check("DEBUG LOADAOF", "+OK");
     assert_eq!(client.call("LRANGE to 0 -1").texts(), ["c", "a"]);
+}
+
+#[test]
+fn a_new_dir_that_cannot_take_the_aof_changes_no_setting() {
+    let server = Server::start_with(&["--appendonly", "yes", "--enable-protected-configs", "yes"]);
+    let (mut client, unfit) = (server.client(), DataDir::with("appendonlydir", ""));
+    let settings = ["CONFIG GET dir", "CONFIG GET hz", "CONFIG GET appendonly"];
+    let before = settings.map(|command| client.call(command));
+    let reply = client.call(&format!("CONFIG SET hz 33 dir {}", unfit.0.path().display()));
+    assert!(reply.error().contains("Unable to turn on AOF"));
+    assert_eq!(settings.map(|command| client.call(command)), before);
+    client.check("SET key 1", "+OK");
+    client.check("WAITAOF 1 0 0", "*2\r\n:1\r\n:0");
 }

@@ -42,8 +42,8 @@ fn damage_is_found_and_cut_off() {
 #[test]
 fn a_command_that_stops_the_start_fails_the_check_and_is_never_cut_off() {
     for (commands, cause) in [
-        (&["JSON.DEL k"][..], "Unknown command 'JSON.DEL'"),
-        (&["MULTI", "SET order paid", "VREM v a", "EXEC"], "command 'VREM'"),
+        (&["GRAPH.DELETE k"][..], "Unknown command 'GRAPH.DELETE'"),
+        (&["MULTI", "SET order paid", "GRAPH.DELETE g", "EXEC"], "command 'GRAPH.DELETE'"),
         (&["CONFIG SET port 1"], "Unknown command 'CONFIG'"),
         (&["SET k b IFGT x"], "syntax error"),
         (&["XADD s ONCE p 1 * f v"], "'XADD s' has failed"),
@@ -94,7 +94,7 @@ fn a_snapshot_that_stops_the_start_fails_both_checks() {
         (&[&key[..], &far_keys, key][..], "key occurs twice"),
         (&[library, library], "a function library occurs twice"),
         (&[b"\xfe\x10", key], "databases"),
-        (&[b"\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03\0"], "module"),
+        (&[b"\x07\x01k\x81\x49\xe2\x52\x38\xdf\x91\x2c\x03\0"], "module"),
         (&[b"\x63\x01k\x01v"], "99"),
     ] {
         let dir = DataDir::with(DUMP, snapshot(records));

@@ -1,7 +1,7 @@
 //! Choosing connections by their properties, and what Valkey's clients ask of a connection.
 
 use crate::harness::{Client, Server, wait_until};
-use crate::replication::follow;
+use crate::replication::{follow, wait_until_level};
 
 fn names(client: &mut Client, filter: &str) -> Vec<String> {
     let list = client.call(&format!("CLIENT LIST {filter}")).text();
@@ -85,4 +85,39 @@ fn during_an_import_only_its_source_sees_expired_keys_and_none_is_removed() {
     other.check("DBSIZE", ":1");
     other.check("CONFIG SET maxmemory 0 import-mode no", "+OK");
     wait_until("the key has expired", || other.call("DBSIZE").int() == 0);
+}
+
+#[test]
+fn during_an_import_a_restore_over_an_expired_key_reaches_the_replica() {
+    let master = Server::start_with(&["--import-mode", "yes", "--repl-diskless-sync-delay", "0"]);
+    let replica = Server::start();
+    follow(&replica, &master);
+    let (mut source, mut other) = master.two_clients();
+    source.check("CLIENT IMPORT-SOURCE ON", "+OK");
+    source.check("SET key old PXAT 1000", "+OK");
+    other.check("SET model new", "+OK");
+    let restore = "return redis.call('RESTORE', 'key', 0, redis.call('DUMP', 'model'))";
+    other.check(&format!("EVAL \"{restore}\" 0"), "+OK");
+    wait_until_level(&replica, &master);
+    replica.client().check("GET key", "$3\r\nnew");
+}
+
+#[test]
+fn during_an_import_a_write_that_reads_an_expired_key_has_the_same_result_on_the_replica() {
+    let master = Server::start_with(&["--import-mode", "yes", "--repl-diskless-sync-delay", "0"]);
+    let replica = Server::start();
+    follow(&replica, &master);
+    let (mut source, mut other) = master.two_clients();
+    source.check("CLIENT IMPORT-SOURCE ON", "+OK");
+    for key in ["first", "second", "unread"] {
+        source.check(&format!("SADD {key} old"), ":1");
+        source.check(&format!("PEXPIREAT {key} 1000"), ":1");
+    }
+    other.check("SADD live new", ":1");
+    other.check("SUNIONSTORE alone first live", ":1");
+    other.check_transaction(["SUNIONSTORE queued second live"], "*1\r\n:1");
+    wait_until_level(&replica, &master);
+    replica.client().check("SUNION alone queued", "*1\r\n$3\r\nnew");
+    other.check("SCARD unread", ":0");
+    source.check("SCARD unread", ":1");
 }

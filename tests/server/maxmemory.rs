@@ -14,6 +14,16 @@ fn used_memory(client: &mut Client) -> usize {
 }
 
 #[test]
+fn info_does_not_count_its_own_text() {
+    let mut client = Server::start().client();
+    wait_until("INFO and MEMORY STATS agree", || {
+        let stats = client.call("MEMORY STATS");
+        let at = stats.items().chunks(2).find(|pair| pair[0].text() == "total.allocated").unwrap();
+        used_memory(&mut client).abs_diff(at[1].int() as usize) < 2048
+    });
+}
+
+#[test]
 fn without_eviction_writes_are_refused_while_reads_and_deletes_go_on() {
     let mut client = Server::start().client();
     client.check("SET k v", "+OK");
@@ -62,6 +72,16 @@ fn the_largest_client_goes_first_unless_it_is_spared() {
     large.expect_closed();
     spared.check("DISCARD", "+OK");
     small.check("DISCARD", "+OK");
+}
+
+#[test]
+fn the_request_of_a_blocked_client_counts_as_its_memory() {
+    let (mut waiter, mut operator) = Server::start().two_clients();
+    waiter.send_args(&[b"BLPOP", &vec![b'k'; 3_000_000], b"0"]);
+    wait_until("it waits", || operator.info_field("blocked_clients") == "1");
+    operator.check("CONFIG SET maxmemory-clients 8mb", "+OK");
+    waiter.expect_closed();
+    assert_eq!(operator.info_field("evicted_clients"), "1");
 }
 
 #[test]

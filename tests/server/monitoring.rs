@@ -136,12 +136,41 @@ fn info_follows_the_allocator_and_the_time_over_the_limit() {
 }
 
 #[test]
-fn probes_for_cluster_mode_and_modules_find_neither() {
+fn probes_for_cluster_mode_find_none() {
     let mut client = Server::start().client();
     for probe in ["CLUSTER SLOTS", "CLUSTER HELP", "READONLY", "READWRITE", "ASKING"] {
         client.check(probe, "-ERR This instance has cluster support disabled");
     }
-    client.check("MODULE LIST", "*0");
+}
+
+#[test]
+fn commands_that_a_cluster_would_refuse_are_counted() {
+    let mut client = Server::start_with(&["--cluster-compatibility-sample-ratio", "100"]).client();
+    let two_slots = "redis.call('GET','a') redis.call('GET','b')";
+    for (commands, count) in [
+        ("SET a 1; MSET {a}1 1 {a}2 2; SELECT 0; COPY a {a}3 DB 0; SORT l BY {l}* GET #".into(), 0),
+        ("MULTI; GET a; GET {a}1; EXEC".into(), 0),
+        (format!("EVAL \"{two_slots}\" 0"), 0),
+        (format!("EVAL \"#!lua\n{two_slots}\" 0"), 1),
+        ("EVAL \"#!lua flags=no-cluster\nreturn 1\" 0".into(), 1),
+        ("MULTI; GET a; GET b; EXEC".into(), 1),
+        ("MGET a b; SORT l BY w*".into(), 2),
+        ("SELECT 1; SELECT 0; COPY a {a}4 DB 1; MOVE a 1; SWAPDB 0 1".into(), 4),
+    ] {
+        client.check("CONFIG RESETSTAT", "+OK");
+        commands.split("; ").for_each(|command| assert!(!client.call(command).is_error()));
+        assert_eq!(client.info_field("cluster_incompatible_ops"), count.to_string(), "{commands}");
+    }
+}
+
+#[test]
+fn clients_find_the_modules_that_are_built_in() {
+    let mut client = Server::start().client();
+    let listed = client.call("MODULE LIST");
+    let names: Vec<_> = listed.items().iter().map(|it| it.field("name").unwrap().text()).collect();
+    assert_eq!(names, ["ReJSON", "bf", "timeseries", "search", "vectorset"]);
+    assert_eq!(client.call("HELLO").field("modules"), Some(&listed));
+    assert!(client.info_field("module").starts_with("name=ReJSON,ver=80800,"));
     client.check("MODULE LOAD search.so", "-ERR Spindle does not support modules");
 }
 

@@ -78,6 +78,16 @@ fn a_rewritten_config_keeps_its_comments_and_loads_again() {
 }
 
 #[test]
+fn a_config_that_listens_nowhere_is_not_written() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let server = Server::start_with(&[file.path().to_str().unwrap()]);
+    let mut client = server.client();
+    client.check("CONFIG SET port 0", "+OK");
+    client.check("CONFIG REWRITE", "-ERR Rewriting config file: Configured to not listen anywhere");
+    assert_eq!(fs::read_to_string(file.path()).unwrap(), "");
+}
+
+#[test]
 fn debug_is_refused_unless_enabled() {
     let mut client = Server::start_with(&["--enable-debug-command", "no"]).client();
     assert!(client.call("DEBUG SLEEP 0").error().starts_with("ERR DEBUG command not allowed"));
@@ -90,8 +100,8 @@ fn info_counts_calls_and_errors_until_it_is_reset() {
         .iter()
         .for_each(|command| _ = client.call(command));
     assert!(client.info_field("cmdstat_get").starts_with("calls=2,"));
-    assert!(client.info_field("cmdstat_get").ends_with(",rejected_calls=1,failed_calls=0"));
-    assert!(client.info_field("cmdstat_incr").ends_with(",rejected_calls=0,failed_calls=1"));
+    assert!(client.info_field("cmdstat_get").contains(",rejected_calls=1,failed_calls=0"));
+    assert!(client.info_field("cmdstat_incr").contains(",rejected_calls=0,failed_calls=1"));
     assert!(client.info_field("db0").starts_with("keys=1,expires=1,avg_ttl="));
     assert_eq!(client.info_field("errorstat_ERR"), "count=2");
     assert_eq!(client.info_field("keyspace_misses"), "1");
@@ -104,7 +114,7 @@ fn an_unknown_subcommand_is_no_call_of_its_parent() {
     let (mut client, mut other) = Server::start().two_clients();
     client.call("CLIENT").error();
     client.call("CLIENT MAINT_NOTIFICATIONS ON").error();
-    assert!(other.info_field("cmdstat_client").ends_with(",rejected_calls=1,failed_calls=0"));
+    assert!(other.info_field("cmdstat_client").contains(",rejected_calls=1,failed_calls=0"));
     assert_eq!(other.info_field("errorstat_ERR"), "count=2");
     assert!(other.call("CLIENT LIST").text().contains(" cmd=NULL "));
 }

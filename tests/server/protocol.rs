@@ -110,7 +110,7 @@ fn resp3_has_its_own_types() {
         ("CONFIG GET hz", "*2\r\n$2\r\nhz\r\n$2\r\n10", "%1\r\n$2\r\nhz\r\n$2\r\n10"),
         ("DEBUG PROTOCOL double", "$5\r\n3.141", ",3.141"),
         ("DEBUG PROTOCOL true", ":1", "#t"),
-        ("INFO modules", "$11\r\n# Modules\r\n", "=15\r\ntxt:# Modules\r\n"),
+        ("INFO keyspace", "$12\r\n# Keyspace\r\n", "=16\r\ntxt:# Keyspace\r\n"),
     ] {
         old.check(command, resp2);
         new.check(command, resp3);

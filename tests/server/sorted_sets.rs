@@ -1,5 +1,6 @@
 //! Sorted sets, packed and ranked.
 
+use crate::aof::DataDir;
 use crate::harness::{Client, Server, WRONG_TYPE, bulks};
 
 fn in_both_forms() -> [Client; 2] {
@@ -148,5 +149,24 @@ fn the_digest_equals_that_of_redis() {
         let pairs = "1e16 a 100000000 b 3 c 0 d -12000000 e 0.25 f -inf g 4611686018427387904 h";
         client.check(&format!("ZADD z {pairs}"), ":8");
         client.check("DEBUG DIGEST-VALUE z", "*1\r\n+64ed07b1d38310f2fd23682b321b2735947f03d5");
+    }
+}
+
+#[test]
+fn a_range_of_names_among_unequal_scores_replays_the_same_in_the_other_form() {
+    for [first, second] in [["128", "0"], ["0", "128"]] {
+        let dir = DataDir::new();
+        let mut client = dir.start(&["--zset-max-listpack-entries", first]).client();
+        let pairs: String = (0..100).map(|it| format!(" {it} {}", it * 37 % 100)).collect();
+        client.check(&format!("ZADD z{pairs}"), ":100");
+        client.check("SET emptied 1", "+OK");
+        client.check("ZRANGESTORE emptied z [7 [7 BYLEX LIMIT 0 0", ":0");
+        for command in ["ZRANGESTORE copy z [3 [7 BYLEX", "ZREMRANGEBYLEX z [3 [7"] {
+            assert!(!client.call(command).is_error(), "{command}");
+        }
+        let digest = client.call("DEBUG DIGEST");
+        drop(client);
+        let server = dir.start(&["--zset-max-listpack-entries", second]);
+        assert_eq!(server.client().call("DEBUG DIGEST"), digest);
     }
 }

@@ -104,6 +104,28 @@ fn a_log_decides_what_was_a_duplicate_however_old_it_is() {
 }
 
 #[test]
+fn a_duplicate_replays_where_the_directives_keep_fewer_messages() {
+    let dir = DataDir::new();
+    let mut client = dir.start(&[]).client();
+    let ids = ["p 1", "p 2", "p 1"].map(|message| send(&mut client, message));
+    assert_eq!(ids[0], ids[2]);
+    drop(client);
+    let mut client = dir.start(&["--stream-idmp-maxsize", "1"]).client();
+    client.check("XLEN s", ":2");
+    assert_eq!(counters(&mut client), [1, 1, 2, 1]);
+}
+
+#[test]
+fn a_retention_that_is_set_in_part_replays_whole() {
+    let dir = DataDir::new();
+    let mut client = dir.start(&["--stream-idmp-duration", "5000"]).client();
+    client.check("XADD s 1 f v", "$3\r\n1-0");
+    client.check("XCFGSET s IDMP-MAXSIZE 7", "+OK");
+    drop(client);
+    assert_eq!(retention(&mut dir.start(&[]).client()), [5000, 7]);
+}
+
+#[test]
 fn producers_survive_a_replay_a_snapshot_and_a_rewrite_as_commands() {
     let dir = DataDir::new();
     let mut client = dir.start(&["--enable-debug-command", "yes"]).client();

@@ -11,8 +11,11 @@ use crate::harness::wire::{self, Connection};
 use crate::harness::{Frame, Server};
 
 /// They serve to debug, to amuse or to reach other servers, or do what another command does.
-const LEFT_OUT: [&str; 11] = [
+const LEFT_OUT: [&str; 15] = [
     "clusterscan",
+    "ft.cursor|del",
+    "ft.cursor|gc",
+    "ft.cursor|read",
     "lolwut",
     "migrate",
     "object|freq",
@@ -23,7 +26,10 @@ const LEFT_OUT: [&str; 11] = [
     "ssubscribe",
     "sunsubscribe",
     "trimslots",
+    "ts.loadchunk",
 ];
+/// How the names of the commands begin that list or change the definitions of indexes, and read no key.
+const ON_DEFINITIONS: [&str; 6] = ["ft._", "_ft.", "ft.alias", "ft.alter", "ft.drop", "ft.explain"];
 
 #[test]
 fn every_command_that_touches_data_has_a_workload() {
@@ -40,6 +46,7 @@ fn every_command_that_touches_data_has_a_workload() {
         missing.extend(names.iter().map(Frame::text).filter(|name| !covered.contains(name)));
     }
     missing.retain(|name| !name.starts_with("function|") && !name.starts_with("cluster|"));
+    missing.retain(|name| !ON_DEFINITIONS.iter().any(|start| name.starts_with(start)));
     assert_eq!(missing, [""; 0], "add them to benches/peers/sweep/workloads.txt");
 }
 

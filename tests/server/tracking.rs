@@ -54,6 +54,25 @@ fn caching_makes_an_exception_of_one_command() {
 }
 
 #[test]
+fn a_command_that_has_waited_uses_up_the_exception() {
+    for (command, reply) in [("XREAD BLOCK 1 STREAMS s $", "_"), ("FLUSHDB SYNC", "+OK")] {
+        let (mut cache, mut writer) = Server::start().two_clients();
+        writer.check("SET other 1", "+OK");
+        cache = cache.resp3();
+        cache.check("CLIENT TRACKING ON OPTOUT", "+OK");
+        cache.check("CLIENT CACHING NO", "+OK");
+        cache.send(command);
+        if command.starts_with("FLUSH") {
+            cache.expect(">2\r\n$10\r\ninvalidate\r\n_");
+        }
+        cache.expect(reply);
+        cache.check("GET k", "_");
+        writer.check("SET k 1", "+OK");
+        cache.expect(invalidation("k"));
+    }
+}
+
+#[test]
 fn a_broadcast_gathers_the_keys_under_a_prefix() {
     let (mut cache, mut writer) = cache_and_writer("BCAST PREFIX user:");
     writer.check("MSET user:2 b other c user:1 a", "+OK");

@@ -52,6 +52,38 @@ fn restore_is_logged_with_its_deadline_and_replays_after_it() {
 }
 
 #[test]
+fn a_stream_with_long_names_in_large_nodes_is_read_back() {
+    let settings = ["--stream-node-max-bytes", "0", "--stream-node-max-entries", "1000"];
+    let mut client = Server::start_with(&settings).client();
+    let name = "n".repeat(8000);
+    for number in 1..=700 {
+        client.call(&format!("XADD shared 1-{number} {name} 1")).bytes();
+        let own = if number == 1 { name.as_str() } else { "short" };
+        client.call(&format!("XADD mixed {number}-1 {own} 1")).bytes();
+    }
+    client.check("XDEL shared 1-1 1-130", ":2");
+    let digest = client.call("DEBUG DIGEST");
+    client.check("DEBUG RELOAD", "+OK");
+    for key in ["shared", "mixed"] {
+        let payload = client.call(&format!("DUMP {key}")).bytes().to_vec();
+        assert_eq!(restore(&mut client, key, "0", &payload, "REPLACE").text(), "OK");
+    }
+    assert_eq!(client.call("DEBUG DIGEST"), digest);
+}
+
+#[test]
+fn the_size_after_a_streams_value_is_padded_only_for_old_servers() {
+    let mut client = Server::start_with(&["--rdbcompression", "no"]).client();
+    client.check(&format!("XADD k 1-1 f {}", "x".repeat(16_378)), "$3\r\n1-1");
+    for (version, end) in [(11, &b"xx\x7f\xff"[..]), (10, b"xx\x00\xff\xff")] {
+        client.check(&format!("CONFIG SET rdb-version {version}"), "+OK");
+        let payload = client.call("DUMP k").bytes().to_vec();
+        assert!(payload.windows(end.len()).any(|bytes| bytes == end), "{version}");
+        assert_eq!(restore(&mut client, "k", "0", &payload, "REPLACE").text(), "OK");
+    }
+}
+
+#[test]
 fn a_damaged_payload_changes_nothing() {
     let mut client = Server::start().client();
     client.check("SADD k a b", ":2");

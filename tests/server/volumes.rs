@@ -185,7 +185,12 @@ fn each_aof_loads_whole_and_again_after_a_rewrite_in_either_form() {
 
 #[test]
 fn the_newer_types_give_the_replies_of_redis_from_the_dump_and_from_the_aof() {
-    let folder = root().join("redis-8.8");
+    check_recorded_replies("redis-8.8");
+}
+
+/// Asks the questions in a folder's `replies.jsonl` after loading its dump, and after loading its AOF.
+pub fn check_recorded_replies(name: &str) {
+    let folder = root().join(name);
     for append_only in ["no", "yes"] {
         let dir = TempDir::new().unwrap();
         copy_folder(&folder, dir.path());
@@ -193,7 +198,9 @@ fn the_newer_types_give_the_replies_of_redis_from_the_dump_and_from_the_aof() {
         let mut client = Server::start_with(&args).client();
         for line in fs::read_to_string(folder.join("replies.jsonl")).unwrap().lines() {
             let (words, expected): (Vec<String>, Value) = serde_json::from_str(line).unwrap();
-            let reply = client.call_args(&words.iter().map(String::as_bytes).collect::<Vec<_>>());
+            let bytes: Vec<Vec<u8>> =
+                words.iter().map(|word| word.chars().map(|char| char as u8).collect()).collect();
+            let reply = client.call_args(&bytes.iter().map(Vec::as_slice).collect::<Vec<_>>());
             assert_eq!(as_recorded(&reply), expected, "{words:?} with appendonly {append_only}");
         }
     }
@@ -202,7 +209,7 @@ fn the_newer_types_give_the_replies_of_redis_from_the_dump_and_from_the_aof() {
 fn as_recorded(reply: &Frame) -> Value {
     match reply {
         Frame::Int(number) => json!(number),
-        Frame::NullBulk => Value::Null,
+        Frame::NullBulk | Frame::NullArray => Value::Null,
         Frame::Array(items) => items.iter().map(as_recorded).collect(),
         text => latin_1(text).into(),
     }

@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 pub mod bytes;
+pub mod distance;
 pub mod integers;
 pub mod six_bits;
 

@@ -229,8 +229,10 @@ impl Machine {
             self.topology.transfers.remove(&slot);
         }
         self.assign(slot, Some(owner));
-        if owner == MYSELF && is_imported {
-            self.bump_epoch();
+        if owner == MYSELF {
+            if is_imported {
+                self.bump_epoch();
+            }
             self.changed_myself();
         } else if is_given_away
             && !self.topology.myself().is_voter()

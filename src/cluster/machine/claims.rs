@@ -63,7 +63,7 @@ impl Machine {
             self.topology[claimant].slots = claimed.clone().into();
         }
         if !lost.is_empty() {
-            self.give_way_to(claimant, lost);
+            self.follow_loss_of_slots(claimant, lost);
         }
     }
 
@@ -86,7 +86,7 @@ impl Machine {
     }
 
     /// Follows the loss of slots of this node's shard.
-    fn give_way_to(&mut self, winner: Place, lost: Vec<Slot>) {
+    fn follow_loss_of_slots(&mut self, winner: Place, lost: Vec<Slot>) {
         self.changed();
         let is_emptied = !self.topology[self.topology.shard_master()].is_voter();
         let is_failover = self.is_same_shard(MYSELF, winner);

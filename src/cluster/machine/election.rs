@@ -27,7 +27,7 @@ pub(super) struct Election {
     voters: BTreeSet<Place>,
 }
 
-/// Standing.
+/// As a candidate.
 impl Machine {
     pub(super) fn tend_election(&mut self) {
         let is_forced = self.may_force_election();
@@ -161,7 +161,7 @@ impl Machine {
             Ok(master) => {
                 info!("Failover auth granted to {name} for epoch {}", header.current_epoch);
                 self.topology.last_vote_epoch = header.current_epoch;
-                self.topology[master].last_heir = Some((candidate, self.time.now));
+                self.topology[master].last_voted_for = Some((candidate, self.time.now));
                 self.changed();
                 self.send(candidate, &self.packet(Body::Vote));
             }
@@ -172,8 +172,8 @@ impl Machine {
     fn check_candidate(&self, candidate: Place, header: &Header) -> Result<Place, &'static str> {
         let master = self.topology.master_of(&self.topology[candidate]);
         let master = master.ok_or("it is not known as a replica")?;
-        let has_rival = master.last_heir.is_some_and(|(heir, at)| {
-            heir != candidate && self.since(at) < 2 * self.settings.node_timeout
+        let has_rival = master.last_voted_for.is_some_and(|(successor, at)| {
+            successor != candidate && self.since(at) < 2 * self.settings.node_timeout
         });
         if header.current_epoch < self.topology.current_epoch {
             Err("its epoch is past")

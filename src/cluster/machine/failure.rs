@@ -16,7 +16,7 @@ pub(super) const WAIT_AFTER_START: Duration = Duration::from_secs(2);
 const REJOIN_WAITS: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(5)];
 /// In timeouts: how long a report counts, and how long a failed master's replicas have to replace it.
 const REPORT_LIFE: u32 = 2;
-const VERDICT_LIFE: u32 = 2;
+const FAIL_LIFE: u32 = 2;
 
 impl Machine {
     pub(super) fn set_health(&mut self, place: Place, health: Health) {
@@ -35,8 +35,8 @@ impl Machine {
         }
         debug!("*** NODE {member} possibly failing");
         self.set_health(place, Health::Suspected);
-        self.judge(place);
-        // Its replicas have the most to do with the verdict, and need not wait for gossip to bring the reports.
+        self.mark_failed_if_agreed(place);
+        // Its replicas are the ones that act on a failure, and should not have to wait for gossip to bring the reports.
         if self.topology.myself().is_voter() && self.topology[place].is_suspected() {
             self.announce_to(|member| member.master() == Some(place));
         }
@@ -56,7 +56,7 @@ impl Machine {
                 let (reporter, member) = (&self.topology[reporter], &self.topology[place]);
                 debug!("Node {reporter} reported node {member} as not reachable.");
             }
-            self.judge(place);
+            self.mark_failed_if_agreed(place);
         }
     }
 
@@ -65,7 +65,7 @@ impl Machine {
         self.topology[place].reports.retain(|&(_, at)| now - at <= life);
     }
 
-    fn judge(&mut self, place: Place) {
+    fn mark_failed_if_agreed(&mut self, place: Place) {
         if !self.topology[place].is_suspected() {
             return;
         }
@@ -80,7 +80,7 @@ impl Machine {
         }
     }
 
-    pub(super) fn take_verdict(&mut self, sender: Place, id: &NodeId) {
+    pub(super) fn take_fail_message(&mut self, sender: Place, id: &NodeId) {
         let place = self.topology.place_of(id).filter(|&place| place != MYSELF);
         if let Some(place) = place.filter(|&place| !self.topology[place].is_failed()) {
             info!(
@@ -93,8 +93,8 @@ impl Machine {
     }
 
     /// The member has answered.
-    pub(super) fn acquit(&mut self, place: Place) {
-        let (member, life) = (&self.topology[place], VERDICT_LIFE * self.settings.node_timeout);
+    pub(super) fn clear_failure(&mut self, place: Place) {
+        let (member, life) = (&self.topology[place], FAIL_LIFE * self.settings.node_timeout);
         match member.health {
             Health::Suspected => self.set_health(place, Health::Fine),
             Health::Failed(at) if !member.is_voter() || self.since(at) > life => {

@@ -31,7 +31,7 @@ pub(super) struct Search {
     /// In the order of `cluster-peers`.
     peers: Vec<Peer>,
     /// What forming waits for, as was last logged.
-    hindrance: String,
+    obstacle: String,
 }
 
 #[derive(Clone, Default)]
@@ -75,11 +75,11 @@ impl Machine {
             (0..self.search.peers.len()).for_each(|index| self.ask_if_due(index, is_forming));
         }
         if is_forming
-            && let Err(hindrance) = self.form()
-            && hindrance != self.search.hindrance
+            && let Err(obstacle) = self.form()
+            && obstacle != self.search.obstacle
         {
-            warn!("The cluster is not formed yet: {hindrance}");
-            self.search.hindrance = hindrance;
+            warn!("The cluster is not formed yet: {obstacle}");
+            self.search.obstacle = obstacle;
         }
     }
 
@@ -169,14 +169,14 @@ impl Machine {
                 names[index]
             )),
             None => {
-                self.found(answers, &shards);
+                self.create_cluster(answers, &shards);
                 Ok(())
             }
         }
     }
 
     /// The first peers are the masters, and the others are dealt out to them in turn.
-    fn found(&mut self, answers: Vec<Answer>, shards: &[NodeId]) {
+    fn create_cluster(&mut self, answers: Vec<Answer>, shards: &[NodeId]) {
         info!("Forming a cluster of {} nodes in {} shards.", answers.len(), shards.len());
         let mut places = Vec::new();
         for (index, Answer { id, address, .. }) in answers.into_iter().enumerate() {
@@ -200,7 +200,7 @@ impl Machine {
 }
 
 fn shard_ids(answers: &[Answer], masters: usize) -> Vec<NodeId> {
-    let roll = answers.iter().fold(Sha1::new(), |hash, answer| hash.chain_update(answer.id));
-    let id = |index| roll.clone().chain_update(format!("{index} of {masters}")).finalize();
+    let all_ids = answers.iter().fold(Sha1::new(), |hash, answer| hash.chain_update(answer.id));
+    let id = |index| all_ids.clone().chain_update(format!("{index} of {masters}")).finalize();
     (0..masters).map(|index| NodeId::from_digest(id(index).into())).collect()
 }

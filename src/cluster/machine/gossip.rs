@@ -1,4 +1,4 @@
-//! What a heartbeat carries beside its header: rumours of third nodes, and the extensions.
+//! What a heartbeat carries beside its header: gossip entries about third nodes, and the extensions.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -9,39 +9,39 @@ use super::Machine;
 use super::heartbeat::flags_of;
 use crate::cluster::id::NodeId;
 use crate::cluster::member::{Dialect, Labels, Member, Place, Role};
-use crate::cluster::packet::{Extensions, Gossip, NodeFlags, Rumour};
+use crate::cluster::packet::{Extensions, Gossip, GossipEntry, NodeFlags};
 use crate::cluster::topology::MYSELF;
 
-const FEWEST_RUMOURS: usize = 3;
+const MIN_GOSSIP_ENTRIES: usize = 3;
 /// Bounds the list, and with it the size of a heartbeat.
 const MAX_BANNED: usize = 4096;
 
 /// Sending.
 impl Machine {
     /// A random share of the members, and all that are suspected, so that reports meet before they go stale.
-    pub(super) fn rumours(&mut self, to: Option<Place>) -> Vec<Rumour> {
+    pub(super) fn gossip_entries(&mut self, to: Option<Place>) -> Vec<GossipEntry> {
         let (topology, time) = (&self.topology, self.time);
-        let is_news = |member: &&Member| {
+        let is_included = |member: &&Member| {
             let is_unseen = member.contact.outbound.is_none() && !member.is_voter();
-            let is_dull = member.is_fine() && (is_unseen || member.address.host.is_empty());
-            Some(member.place) != to && member.is_known() && !is_dull
+            let is_omitted = member.is_fine() && (is_unseen || member.address.host.is_empty());
+            Some(member.place) != to && member.is_known() && !is_omitted
         };
         let wanted =
-            (topology.member_count() * self.settings.gossip_percent / 100).max(FEWEST_RUMOURS);
+            (topology.member_count() * self.settings.gossip_percent / 100).max(MIN_GOSSIP_ENTRIES);
         let places = topology.other_places();
         let start = self.rng.u16(1..=places.end);
         let around = (start..places.end).chain(1..start);
         let sample =
             around.filter_map(|index| topology.get(Place(index))).filter(|it| !it.is_suspected());
-        let suspects = self.suspects.iter().map(|&place| &topology[place]).filter(is_news);
-        let rumour = |member: &Member| Rumour {
+        let suspects = self.suspects.iter().map(|&place| &topology[place]).filter(is_included);
+        let entry = |member: &Member| GossipEntry {
             id: member.id,
             address: member.address.clone(),
             flags: flags_of(member),
             pinged_unix_secs: (time.unix_ms(member.contact.pinged_at) / 1000) as u32,
             ponged_unix_secs: (time.unix_ms(member.contact.ponged_at) / 1000) as u32,
         };
-        sample.filter(is_news).take(wanted).chain(suspects).map(rumour).collect()
+        sample.filter(is_included).take(wanted).chain(suspects).map(entry).collect()
     }
 
     /// Each node gets only what it understands: Redis would take a client's address for the secret.
@@ -73,11 +73,11 @@ impl Machine {
 /// Receiving.
 impl Machine {
     pub(super) fn take_gossip(&mut self, sender: Place, gossip: &Gossip) {
-        for rumour in &gossip.rumours {
-            match self.topology.place_of(&rumour.id) {
+        for entry in &gossip.entries {
+            match self.topology.place_of(&entry.id) {
                 Some(place) if place == MYSELF || place == sender => {}
-                Some(place) => self.take_rumour(sender, place, rumour),
-                None => self.learn_of(rumour),
+                Some(place) => self.take_entry(sender, place, entry),
+                None => self.learn_of(entry),
             }
         }
         if let Some(extensions) = &gossip.extensions {
@@ -88,19 +88,19 @@ impl Machine {
         }
     }
 
-    fn learn_of(&mut self, rumour: &Rumour) {
+    fn learn_of(&mut self, entry: &GossipEntry) {
         let has_address =
-            !rumour.flags.contains(NodeFlags::NO_ADDRESS) && !rumour.address.host.is_empty();
-        if has_address && !self.banned.contains_key(&rumour.id) {
-            let is_replica = rumour.flags.contains(NodeFlags::REPLICA);
+            !entry.flags.contains(NodeFlags::NO_ADDRESS) && !entry.address.host.is_empty();
+        if has_address && !self.banned.contains_key(&entry.id) {
+            let is_replica = entry.flags.contains(NodeFlags::REPLICA);
             let role = if is_replica { Role::Replica(None) } else { Role::Master };
-            self.topology.add(Member { role, ..Member::new(rumour.id, rumour.address.clone()) });
+            self.topology.add(Member { role, ..Member::new(entry.id, entry.address.clone()) });
             self.changed();
         }
     }
 
-    fn take_rumour(&mut self, sender: Place, place: Place, rumour: &Rumour) {
-        let is_unreachable = rumour.flags.intersects(NodeFlags::SUSPECTED.union(NodeFlags::FAILED));
+    fn take_entry(&mut self, sender: Place, place: Place, entry: &GossipEntry) {
+        let is_unreachable = entry.flags.intersects(NodeFlags::SUSPECTED.union(NodeFlags::FAILED));
         self.take_report(sender, place, is_unreachable);
         if is_unreachable {
             return;
@@ -108,13 +108,13 @@ impl Machine {
         let member = &mut self.topology[place];
         if member.contact.pinged_at.is_none() && member.reports.is_empty() && member.is_fine() {
             // Another node's word spares a ping, which keeps the traffic of a large cluster low.
-            let ponged_at = self.time.reading_at(i64::from(rumour.ponged_unix_secs) * 1000);
+            let ponged_at = self.time.reading_at(i64::from(entry.ponged_unix_secs) * 1000);
             member.contact.ponged_at = member.contact.ponged_at.max(ponged_at);
         } else if (!member.is_fine() || member.address.host.is_empty())
-            && !rumour.address.host.is_empty()
-            && rumour.pinged_unix_secs == 0
+            && !entry.address.host.is_empty()
+            && entry.pinged_unix_secs == 0
         {
-            self.move_member(place, rumour.address.clone());
+            self.move_member(place, entry.address.clone());
         }
     }
 

@@ -52,13 +52,14 @@ impl Machine {
         to: Option<Place>,
         dialect: Dialect,
     ) {
-        let gossip = Gossip { rumours: self.rumours(to), extensions: self.extensions(to, dialect) };
+        let gossip =
+            Gossip { entries: self.gossip_entries(to), extensions: self.extensions(to, dialect) };
         self.outputs.push(Output::Send(link, self.packet(Body::Heartbeat(beat, gossip))));
     }
 
     /// Asks a node who it is.
     pub(super) fn send_probe(&mut self, link: LinkId) {
-        let gossip = Gossip { rumours: Vec::new(), extensions: None };
+        let gossip = Gossip { entries: Vec::new(), extensions: None };
         let mut packet = self.packet(Body::Heartbeat(Beat::Ping, gossip));
         // It poses as a stranger, or a member would close this node's link and take this one for it.
         if self.topology.member_count() > 1 {
@@ -156,7 +157,7 @@ impl Machine {
     fn take_pong(&mut self, sender: Place) {
         let contact = &mut self.topology[sender].contact;
         (contact.pinged_at, contact.ponged_at) = (None, Some(self.time.now));
-        self.acquit(sender);
+        self.clear_failure(sender);
     }
 
     /// A node knows its address only from where others reach it. That may have changed over a restart.

@@ -12,8 +12,8 @@ mod formation;
 mod gossip;
 mod heartbeat;
 mod links;
-mod manual;
-mod migration;
+mod manual_failover;
+mod replica_migration;
 mod roles;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,7 +25,7 @@ use bytes::Bytes;
 
 pub use self::admin::{Refusal, SlotChange};
 pub use self::links::{Direction, Link};
-pub use self::manual::Takeover;
+pub use self::manual_failover::Takeover;
 use super::id::NodeId;
 use super::member::{LinkId, Member, Place};
 use super::packet::{Body, Packet, Secret};
@@ -112,7 +112,7 @@ pub struct Machine {
     election: Option<election::Election>,
     /// Why this replica does not take over, as was last logged.
     obstacle: Option<&'static str>,
-    manual: Option<manual::Manual>,
+    manual: Option<manual_failover::ManualFailover>,
     search: formation::Search,
     /// A master that has been cut off, or has just started, first waits to hear whether it has been replaced.
     down_until: Reading,
@@ -172,7 +172,7 @@ impl Machine {
         };
         machine.describe_myself();
         machine.follow_master();
-        machine.vouch_for_master();
+        machine.allow_sync_if_confirmed();
         machine
     }
 
@@ -222,7 +222,7 @@ impl Machine {
                 self.take_heartbeat(link, sender, *beat, header, gossip);
             }
             (Body::Other(_), _) | (_, None) => {}
-            (Body::Fail(id), Some(sender)) => self.take_verdict(sender, id),
+            (Body::Fail(id), Some(sender)) => self.take_fail_message(sender, id),
             (Body::Publish { is_sharded, channel, message }, Some(_)) => {
                 let (channel, message) = (channel.clone(), message.clone());
                 self.actions.push(Action::Deliver { is_sharded: *is_sharded, channel, message });
@@ -242,7 +242,7 @@ impl Machine {
         (self.next_tick_at, self.ticks) = (now + TICK, self.ticks + 1);
         self.banned.retain(|_, until| *until > now);
         self.tend_members();
-        self.remind_heir();
+        self.remind_successor();
         self.search_for_peers();
         self.tend_replica_migration();
         self.must_save |= self.has_unsaved_news && self.ticks.is_multiple_of(TICKS_PER_LATE_SAVE);
@@ -257,7 +257,7 @@ impl Machine {
             self.follow_master();
             self.review_state();
         }
-        self.vouch_for_master();
+        self.allow_sync_if_confirmed();
         if mem::take(&mut self.must_announce) {
             self.announce_to(|_| true);
         }

@@ -17,16 +17,16 @@ impl Machine {
         if member.role == Role::Replica(master) {
             return;
         }
-        let heir = master.filter(|&it| member.is_voter() && self.is_same_shard(it, sender));
-        if let Some(heir) = heir {
+        let successor = master.filter(|&it| member.is_voter() && self.is_same_shard(it, sender));
+        if let Some(successor) = successor {
             // A packet from before a failover can come after one from after it, over the other link.
-            if heir == MYSELF || header.config_epoch < member.config_epoch {
+            if successor == MYSELF || header.config_epoch < member.config_epoch {
                 return;
             }
             info!("A failover occurred in shard {}: {member} has been replaced", member.shard);
-            self.note_master(heir);
-            self.topology.pass_slots(sender, Some(heir));
-            let epoch = &mut self.topology[heir].config_epoch;
+            self.note_master(successor);
+            self.topology.pass_slots(sender, Some(successor));
+            let epoch = &mut self.topology[successor].config_epoch;
             *epoch = header.config_epoch.max(*epoch);
         }
         self.topology.set_role(sender, Role::Replica(master));
@@ -97,7 +97,7 @@ impl Machine {
 
     /// Another node may have taken over the master's address, as when a container comes back without its volume.
     /// A sync with that one would replace this replica's data.
-    pub(super) fn vouch_for_master(&mut self) {
+    pub(super) fn allow_sync_if_confirmed(&mut self) {
         let link = self.topology.my_master().and_then(|master| master.contact.outbound);
         let is_found = link.is_some_and(|link| self.links[&link].is_confirmed);
         if std::mem::replace(&mut self.has_found_master, is_found) != is_found {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use bytes::Bytes;
 
-use super::{Beat, Body, Extensions, Gossip, Header, NodeFlags, Packet, Rumour, wire};
+use super::{Beat, Body, Extensions, Gossip, GossipEntry, Header, NodeFlags, Packet, wire};
 use crate::base::slot_set::SlotSet;
 use crate::cluster::id::NodeId;
 use crate::cluster::member::{Address, Dialect, is_label};
@@ -23,11 +23,11 @@ pub fn length(bytes: &[u8], max_message_bytes: usize) -> Result<Option<usize>, M
     let Some(start) = bytes.get(4..16) else { return Ok(None) };
     let mut input = Input(start);
     let len = input.u32()? as usize;
-    let [version, _port, kind, rumours] = input.u16s()?;
+    let [version, _port, kind, entries] = input.u16s()?;
     let longest_body = match kind {
         _ if version != wire::VERSION => return Err("its version is unknown"),
         wire::PING | wire::PONG | wire::MEET => {
-            usize::from(rumours) * wire::RUMOUR_BYTES + MAX_EXTENSIONS_BYTES
+            usize::from(entries) * wire::GOSSIP_ENTRY_BYTES + MAX_EXTENSIONS_BYTES
         }
         wire::FAIL => NodeId::LEN,
         wire::UPDATE => 8 + NodeId::LEN + SlotSet::BYTES,
@@ -45,17 +45,17 @@ pub fn length(bytes: &[u8], max_message_bytes: usize) -> Result<Option<usize>, M
 pub fn decode(bytes: &Bytes, is_tls: bool) -> Result<Packet, Malformed> {
     let mut input = Input(bytes);
     input.take(10)?;
-    let [port, kind, rumours] = input.u16s()?;
+    let [port, kind, entries] = input.u16s()?;
     let (mut header, extensions) = input.header(port, is_tls)?;
     let mut heartbeat = |beat| -> Result<Body, Malformed> {
-        let rumours = (0..rumours).map(|_| input.rumour(is_tls)).collect::<Result<_, _>>()?;
+        let entries = (0..entries).map(|_| input.gossip_entry(is_tls)).collect::<Result<_, _>>()?;
         let extensions = (extensions > 0).then(|| input.extensions(extensions)).transpose()?;
         header.dialect = match (header.dialect, &extensions) {
             (Dialect::Redis72, Some(Extensions { shard: None, .. })) => Dialect::Redis70,
             (Dialect::Redis72, Some(Extensions { secret: Some(_), .. })) => Dialect::Redis8,
             (dialect, _) => dialect,
         };
-        Ok(Body::Heartbeat(beat, Gossip { rumours, extensions }))
+        Ok(Body::Heartbeat(beat, Gossip { entries, extensions }))
     };
     let body = match kind {
         wire::PING => heartbeat(Beat::Ping)?,
@@ -118,12 +118,12 @@ impl Input<'_> {
         Ok((header, if dialect == Dialect::Plain { 0 } else { extensions }))
     }
 
-    fn rumour(&mut self, is_tls: bool) -> Result<Rumour, Malformed> {
+    fn gossip_entry(&mut self, is_tls: bool) -> Result<GossipEntry, Malformed> {
         let (id, pinged_unix_secs, ponged_unix_secs) = (self.id()?, self.u32()?, self.u32()?);
         let (host, [port, bus_port, flags, other_port, _]) = (self.host()?, self.u16s()?);
         let address = Address::new(host, [port, other_port], bus_port, is_tls);
         let flags = NodeFlags::from_bits_truncate(flags);
-        Ok(Rumour { id, address, flags, pinged_unix_secs, ponged_unix_secs })
+        Ok(GossipEntry { id, address, flags, pinged_unix_secs, ponged_unix_secs })
     }
 
     fn extensions(&mut self, count: u16) -> Result<Extensions, Malformed> {
@@ -199,7 +199,7 @@ impl<'a> Input<'a> {
 
     /// One that could not be stored or shown as it is counts as none.
     fn label(self) -> String {
-        self.text().filter(|text| text.len() < 256).unwrap_or_default().into()
+        self.text().filter(|text| text.len() <= wire::MAX_LABEL_BYTES).unwrap_or_default().into()
     }
 
     fn text(self) -> Option<&'a str> {

@@ -2,18 +2,18 @@
 
 use bytes::BufMut;
 
-use super::{Body, Extensions, Header, Packet, Rumour, wire};
+use super::{Body, Extensions, GossipEntry, Header, Packet, wire};
 use crate::cluster::id::NodeId;
 use crate::cluster::member::Dialect;
 
 /// `is_tls` says which of a node's ports the cluster goes by.
 pub fn encode(Packet { header, body }: &Packet, is_tls: bool) -> Vec<u8> {
     let mut bytes = vec![0; wire::HEADER_BYTES];
-    let (mut rumours, mut extensions) = (0, 0);
+    let (mut entries, mut extensions) = (0, 0);
     match body {
         Body::Heartbeat(_, gossip) => {
-            gossip.rumours.iter().for_each(|rumour| put_rumour(&mut bytes, rumour, is_tls));
-            rumours = gossip.rumours.len() as u16;
+            gossip.entries.iter().for_each(|entry| put_gossip_entry(&mut bytes, entry, is_tls));
+            entries = gossip.entries.len() as u16;
             extensions = gossip.extensions.as_ref().map_or(0, |it| put_extensions(&mut bytes, it));
         }
         Body::Fail(id) => bytes.put_slice(id.as_ref()),
@@ -32,7 +32,7 @@ pub fn encode(Packet { header, body }: &Packet, is_tls: bool) -> Vec<u8> {
     let mut start = Vec::with_capacity(wire::HEADER_BYTES);
     start.put_slice(&wire::SIGNATURE);
     start.put_u32(bytes.len() as u32);
-    for number in [wire::VERSION, header.address.port(is_tls), body.type_number(), rumours] {
+    for number in [wire::VERSION, header.address.port(is_tls), body.type_number(), entries] {
         start.put_u16(number);
     }
     put_sender(&mut start, header, extensions, is_tls);
@@ -61,13 +61,13 @@ fn put_sender(bytes: &mut Vec<u8>, header: &Header, extensions: u16, is_tls: boo
     bytes.put_slice(&[u8::from(!header.is_ok), flags, 0, 0]);
 }
 
-fn put_rumour(bytes: &mut Vec<u8>, rumour: &Rumour, is_tls: bool) {
-    let address = &rumour.address;
-    bytes.put_slice(rumour.id.as_ref());
-    bytes.put_u32(rumour.pinged_unix_secs);
-    bytes.put_u32(rumour.ponged_unix_secs);
+fn put_gossip_entry(bytes: &mut Vec<u8>, entry: &GossipEntry, is_tls: bool) {
+    let address = &entry.address;
+    bytes.put_slice(entry.id.as_ref());
+    bytes.put_u32(entry.pinged_unix_secs);
+    bytes.put_u32(entry.ponged_unix_secs);
     put_padded(bytes, address.host.as_bytes(), wire::HOST_BYTES);
-    let flags = rumour.flags.bits();
+    let flags = entry.flags.bits();
     for number in [address.port(is_tls), address.bus_port, flags, address.port(!is_tls), 0] {
         bytes.put_u16(number);
     }
@@ -93,7 +93,8 @@ fn put_extensions(bytes: &mut Vec<u8>, extensions: &Extensions) -> u16 {
         (wire::CLIENT_IPV6, &labels.client_ipv6),
         (wire::ZONE, &labels.zone),
     ];
-    for (kind, text) in texts.into_iter().filter(|(_, text)| !text.is_empty()) {
+    let is_sent = |text: &str| (1..=wire::MAX_LABEL_BYTES).contains(&text.len());
+    for (kind, text) in texts.into_iter().filter(|(_, text)| is_sent(text)) {
         put(kind, &[text.as_bytes(), b"\0"]);
     }
     let ports = [

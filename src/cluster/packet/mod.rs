@@ -2,7 +2,7 @@
 //!
 //! | Bytes | Of the header |
 //! | --- | --- |
-//! | 16 | `RCmb`, the length, the version, the sender's port, the type, the number of rumours |
+//! | 16 | `RCmb`, the length, the version, the sender's port, the type, the number of gossip entries |
 //! | 24 | the current epoch, the config epoch, the replication offset |
 //! | 40, 2048, 40, 46 | the sender's id, its shard's slots, its master's id, its announced address |
 //! | 2, 30 | the number of extensions; reserved, of which Spindle takes the last 12 |
@@ -61,7 +61,7 @@ pub enum Body {
     },
     VoteRequest,
     Vote,
-    /// Tells a node whose view is stale of a slots' newer owner.
+    /// Tells a node whose view is stale that these slots have a newer owner.
     Update {
         owner: NodeId,
         config_epoch: u64,
@@ -83,13 +83,13 @@ pub enum Beat {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Gossip {
-    pub rumours: Vec<Rumour>,
+    pub entries: Vec<GossipEntry>,
     pub extensions: Option<Extensions>,
 }
 
 /// What the sender knows of a third node.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Rumour {
+pub struct GossipEntry {
     pub id: NodeId,
     pub address: Address,
     pub flags: NodeFlags,
@@ -168,8 +168,10 @@ mod wire {
     pub const SIGNATURE: [u8; 4] = *b"RCmb";
     pub const VERSION: u16 = 1;
     pub const HEADER_BYTES: usize = 2256;
-    pub const RUMOUR_BYTES: usize = 104;
+    pub const GOSSIP_ENTRY_BYTES: usize = 104;
     pub const HOST_BYTES: usize = 46;
+    /// A longer text in an extension is neither sent nor taken.
+    pub const MAX_LABEL_BYTES: usize = 255;
     pub const RESERVED_BYTES: usize = 18;
     pub const SPINDLE_MARK: [u8; 4] = *b"SPDL";
 

@@ -31,13 +31,14 @@ fn the_docs_have_the_traffic_and_the_failover_time() {
 /// From a master's death until every node serves again, with the replica in its place.
 fn time_failover(lab: &mut Lab, master: usize) -> u64 {
     let view = lab.view(master);
-    let heir = view.replicas_of(view.myself()).next().unwrap().id;
+    let successor = view.replicas_of(view.myself()).next().unwrap().id;
     let slot = view.slots_of(view.myself()).iter().next().unwrap();
     let start_ms = lab.simulation.now_ms();
     lab.crash(master);
     lab.wait_until("the failover", |lab| {
         let mut views = lab.simulation.running().map(|(_, node)| node.machine.topology());
-        views.all(|view| view.is_ok() && view.owner(slot).is_some_and(|owner| owner.id == heir))
+        views
+            .all(|view| view.is_ok() && view.owner(slot).is_some_and(|owner| owner.id == successor))
     });
     lab.simulation.now_ms() - start_ms
 }

@@ -106,9 +106,8 @@ impl<'a> Item<'a> {
     /// Writes the tag and then the body, for a buffer that is only ever read forwards.
     #[inline]
     pub fn append_to(self, bytes: &mut Vec<u8>) {
-        let body_start = bytes.len() + 1;
-        bytes.resize(body_start + self.body_len(), self.tag());
-        self.write_body(&mut bytes[body_start..]);
+        bytes.push(self.tag());
+        self.append_body_to(bytes);
     }
 
     #[inline(always)]
@@ -190,6 +189,26 @@ impl<'a> Item<'a> {
             LONG_TAG => Self::Bytes(content_of(tag, body)),
         }
     }
+}
+
+/// For the few items of a packed collection. Only one whose cheap hash has come up before is compared with the others.
+pub fn are_distinct<'a>(items: impl Iterator<Item = Item<'a>> + Clone) -> bool {
+    const HASH_BITS: u32 = 11;
+    let mut seen = [0u64; (1 << HASH_BITS) / 64];
+    items.clone().enumerate().all(|(index, item)| {
+        let ends = match item {
+            Item::Int(value) => value,
+            Item::Bytes(bytes) => {
+                let len = bytes.len().min(8);
+                read_int(&bytes[..len]).rotate_left(29) ^ read_int(&bytes[bytes.len() - len..])
+            }
+        };
+        let hash = ((ends as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - HASH_BITS)) as usize;
+        let (word, bit) = (&mut seen[hash / 64], 1 << (hash % 64));
+        let is_new = *word & bit == 0;
+        *word |= bit;
+        is_new || items.clone().take(index).all(|earlier| earlier != item)
+    })
 }
 
 /// The length of the body that has this tag. `frame` fetches a long body's length from either end.

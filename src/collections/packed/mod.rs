@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-pub use self::item::{Item, Text, int_width, read_int, write_int};
+pub use self::item::{Item, Text, are_distinct, int_width, read_int, write_int};
 pub use self::iter::{Cursor, Iter};
 use super::End;
 use crate::base::prefetch::prefetch_ends;
@@ -121,6 +121,14 @@ impl Packed {
         *self = Self::finish(bytes, len);
     }
 
+    pub fn of(items: &[Item]) -> Self {
+        let bodies_len: usize = items.iter().map(|item| item.body_len()).sum();
+        let mut bytes = Vec::with_capacity(bodies_len + items.len() + count_bytes(items.len()));
+        items.iter().for_each(|item| item.append_body_to(&mut bytes));
+        bytes.extend(items.iter().map(|item| item.tag()));
+        Self::finish(bytes, items.len())
+    }
+
     pub fn copy_of(items: Iter) -> Self {
         let ((tags, bodies), len) = (items.parts(), items.len());
         let mut bytes = Vec::with_capacity(items.size_bytes() + count_bytes(len));
@@ -172,9 +180,7 @@ impl<'a> FromIterator<Item<'a>> for Packed {
     fn from_iter<I: IntoIterator<Item = Item<'a>>>(items: I) -> Self {
         let (mut tags, mut bodies) = (SmallVec::<[u8; 256]>::new(), Vec::with_capacity(256));
         for item in items {
-            let start = bodies.len();
-            bodies.resize(start + item.body_len(), 0);
-            item.write_body(&mut bodies[start..]);
+            item.append_body_to(&mut bodies);
             tags.push(item.tag());
         }
         bodies.extend_from_slice(&tags);

@@ -10,7 +10,7 @@ mod tree;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use self::tree::Tree;
+pub use self::tree::Tree;
 use super::record::{Payload, Record, RecordRef};
 use super::table::{MemberTable, Table};
 use crate::base::hash::Key;
@@ -155,6 +155,23 @@ impl Ranked {
             let position = self.members.find(Key::new(entry.member()));
             self.members.remove(position.expect("every entry has its record"));
         });
+    }
+}
+
+impl Drop for Ranked {
+    /// Frees the records by rank. That is often the order in which they were allocated, and so of their addresses.
+    fn drop(&mut self) {
+        // A snapshot that has yet to see some of them takes them over with the table.
+        if self.members.is_being_walked() {
+            return;
+        }
+        let len = self.len();
+        self.members.leak_records();
+        for run in self.order.runs(0..len) {
+            run.iter().for_each(|entry| prefetch(entry.record.as_ptr()));
+            // SAFETY: every record has one entry, and the table no longer owns any.
+            run.iter().for_each(|entry| drop(unsafe { Record::<f64>::from_raw(entry.record) }));
+        }
     }
 }
 

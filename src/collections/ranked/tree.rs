@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use crate::base::prefetch::prefetch;
 
-/// The entries that a node has room for. One that fills up is relieved at once.
+/// The entries that a node has room for. One that fills up is split, or shares with a neighbour, at once.
 const LEAF_CAPACITY: usize = if cfg!(test) { 8 } else { 64 };
 const BRANCH_CAPACITY: usize = if cfg!(test) { 8 } else { 32 };
 const CACHE_LINE_BYTES: usize = 64;
@@ -232,9 +232,9 @@ impl<T: Copy> Node<T> {
         let growth = child.node.edit(path, change);
         child.len = child.len.wrapping_add_signed(growth);
         if child.node.width() == child.node.capacity() {
-            relieve(children, index);
+            fix_overflow(children, index);
         } else if child.node.width() < child.node.capacity() * 3 / 8 {
-            replenish(children, index);
+            fix_underflow(children, index);
         } else {
             child.first = child.node.first();
         }
@@ -285,20 +285,22 @@ fn pair_with<T: Copy>(children: &[Child<T>], index: usize) -> (usize, usize) {
 /// Makes room in a full child. Sharing with a neighbour before splitting keeps nodes about four
 /// fifths full under random insertions, and fuller under ascending ones.
 #[cold]
-fn relieve<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
+fn fix_overflow<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
     let capacity = children[index].node.capacity();
     match pair_with(children, index) {
-        (left, width) if width < 2 * capacity - capacity / 8 => deal(children, left, width / 2),
+        (left, width) if width < 2 * capacity - capacity / 8 => {
+            redistribute(children, left, width / 2)
+        }
         _ => split(children, index),
     }
 }
 
 /// Merges a sparse child with a neighbour, or takes entries from it.
 #[cold]
-fn replenish<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
+fn fix_underflow<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
     let (left, width) = pair_with(children, index);
     let merges = width < children[index].node.capacity();
-    deal(children, left, if merges { width } else { width / 2 });
+    redistribute(children, left, if merges { width } else { width / 2 });
 }
 
 fn split<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
@@ -309,12 +311,12 @@ fn split<T: Copy>(children: &mut Vec<Child<T>>, index: usize) {
     };
     let half = full.node.width() / 2;
     children.insert(index + 1, Child { first: full.first, len: 0, node });
-    deal(children, index, half);
+    redistribute(children, index, half);
 }
 
 /// Moves entries between the child at `index` and the next until the former has `width` of them.
 /// The latter is removed if it is left with none.
-fn deal<T: Copy>(children: &mut Vec<Child<T>>, index: usize, width: usize) {
+fn redistribute<T: Copy>(children: &mut Vec<Child<T>>, index: usize, width: usize) {
     fn shift<E>(left: &mut Vec<E>, right: &mut Vec<E>, width: usize) {
         match width.checked_sub(left.len()) {
             Some(missing) => left.extend(right.drain(..missing)),

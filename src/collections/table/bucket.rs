@@ -171,6 +171,10 @@ impl<M: Copy, O> Bucket<M, O> {
         Occupant { record: unsafe { Record::from_raw(address) }, tag, expires }
     }
 
+    pub fn leak_records(&mut self) {
+        self.tags = [EMPTY_TAG; CELLS];
+    }
+
     #[inline]
     pub fn copy_of(&self, cell: usize) -> Occupant<M, O>
     where

@@ -11,11 +11,15 @@ use crate::collections::walk::{Orphan, TrackerLink, Visit, Walkable};
 
 /// The most members of a deleted table that are freed at once, if the walk has seen them already.
 const DRAIN_MEMBERS: usize = 2048;
+/// The most members that a file is believed to have before they are read. Room for them takes half a megabyte.
+const TRUSTED_MEMBERS: usize = 1 << 16;
 
 /// What others than its collection may do to a table. None of it changes or moves a member.
 pub trait MemberTable: Walkable {
     fn prefetch_bucket(&self, hash: u64);
     fn prefetch_record(&self, hash: u64);
+    /// Gives an empty table room for the members that a file announces, as far as that is safe to believe.
+    fn expect(&mut self, len: usize);
 }
 
 impl<M: Copy, O> Table<M, O> {
@@ -63,6 +67,12 @@ impl<M: Score> MemberTable for Table<M> {
 
     fn prefetch_record(&self, hash: u64) {
         Table::prefetch_record(self, hash);
+    }
+
+    fn expect(&mut self, len: usize) {
+        if self.is_empty() {
+            self.lay_out(len.min(TRUSTED_MEMBERS));
+        }
     }
 }
 

@@ -20,7 +20,7 @@ use std::ops::{AddAssign, ControlFlow};
 use self::bucket::{Bucket, CELLS, tag_of};
 pub use self::drain::{Drain, Drained};
 pub use self::members::MemberTable;
-use self::segment::{MAX_BUCKETS, Segment};
+use self::segment::{MAX_BUCKETS, Segment, buckets_for};
 pub use self::slotted::SlottedTable;
 use self::walk::Walk;
 use super::record::{Payload, Record, RecordMut, RecordRef};
@@ -70,7 +70,7 @@ impl AddAssign for Swept {
 
 pub struct Table<M: Copy = (), O = Infallible> {
     /// An index into `segments` for each hash prefix. Its length is a power of two, or 0 if unused.
-    directory: Vec<u32>,
+    directory: Box<[u32]>,
     /// Either one segment of any size, or several of the largest size.
     segments: Vec<Segment<M, O>>,
     len: usize,
@@ -110,7 +110,7 @@ impl Totals {
 impl<M: Copy, O> Default for Table<M, O> {
     fn default() -> Self {
         Self {
-            directory: Vec::new(),
+            directory: Box::default(),
             segments: Vec::new(),
             len: 0,
             totals: Totals::default(),
@@ -152,7 +152,7 @@ impl<M: Copy, O> Table<M, O> {
             self.segments.first().map_or(0, |segment| segment.buckets.len() * self.segments.len());
         buckets * size_of::<Bucket<M, O>>()
             + self.segments.capacity() * size_of::<Segment<M, O>>()
-            + self.directory.capacity() * size_of::<u32>()
+            + size_of_val(&*self.directory)
     }
 
     #[inline]
@@ -245,6 +245,16 @@ impl<M: Copy, O> Table<M, O> {
         record
     }
 
+    /// Leaves the table empty without freeing a record, for an owner that has their addresses.
+    pub(super) fn leak_records(&mut self) {
+        let mut table = std::mem::take(self);
+        table
+            .segments
+            .iter_mut()
+            .flat_map(|segment| &mut segment.buckets)
+            .for_each(Bucket::leak_records);
+    }
+
     /// Among very many small tables, a lookup would wait for the table itself, and then for its one segment.
     #[inline]
     fn prefetch_fields(&self) {
@@ -297,9 +307,10 @@ impl<M: Copy, O> Table<M, O> {
         let start = cursor.reverse_bits();
         let Some(index) = self.segment_index(start) else { return 0 };
         let segment = &self.segments[index];
-        segment.residents(segment.home(start)).for_each(|place| visit(Position::new(index, place)));
-        let prefix_bits = u32::from(segment.depth) + segment.buckets.len().ilog2();
-        (start | (u64::MAX >> prefix_bits)).wrapping_add(1).reverse_bits()
+        segment
+            .places_with_home(segment.home(start))
+            .for_each(|place| visit(Position::new(index, place)));
+        segment.end_of_home(start).wrapping_add(1).reverse_bits()
     }
 
     /// Scans until about `count` records are visited, as the `COUNT` of a `SCAN` asks.
@@ -432,7 +443,7 @@ impl<M: Copy, O> Table<M, O> {
 
     /// Gives an empty table room for about `len` records.
     fn lay_out(&mut self, len: usize) {
-        let buckets = len.div_ceil(CELLS - 1).next_power_of_two();
+        let buckets = buckets_for(len);
         let count = buckets.div_ceil(MAX_BUCKETS) as u32;
         let segment = |prefix| Segment::new(prefix, count.ilog2() as u8, buckets.min(MAX_BUCKETS));
         self.directory = (0..count).collect();
@@ -443,7 +454,7 @@ impl<M: Copy, O> Table<M, O> {
     fn grow(&mut self, index: usize) {
         let Segment { prefix, depth, ref buckets, .. } = self.segments[index];
         if buckets.len() < MAX_BUCKETS {
-            return self.resize_only_segment(buckets.len() * 2);
+            return self.resize_only_segment(buckets_for(self.len + 1));
         }
         if self.directory.len() == 1 << depth {
             self.directory = self.directory.iter().flat_map(|&index| [index; 2]).collect();
@@ -454,7 +465,7 @@ impl<M: Copy, O> Table<M, O> {
             let half = if (hash << depth) >> 63 == 0 { &mut lower } else { &mut upper };
             half.insert(hash, record);
         });
-        self.enter(index);
+        self.point_directory_at(index);
         self.add_segment(lower);
         self.add_segment(upper);
     }
@@ -485,7 +496,7 @@ impl<M: Copy, O> Table<M, O> {
                 return (self.directory, self.segments) = Default::default();
             }
             if segment.depth == 0 {
-                let buckets = (self.len * 2).div_ceil(CELLS - 1).next_power_of_two();
+                let buckets = buckets_for(self.len * 2);
                 if buckets < segment.buckets.len() {
                     self.resize_only_segment(buckets);
                 }
@@ -507,7 +518,7 @@ impl<M: Copy, O> Table<M, O> {
         let mut merged = Segment::new(prefix / 2, depth - 1, MAX_BUCKETS);
         for index in [second, first] {
             self.segments.swap_remove(index).drain(|hash, record| _ = merged.insert(hash, record));
-            self.enter(index);
+            self.point_directory_at(index);
         }
         self.add_segment(merged);
         if self.directory.chunks_exact(2).all(|pair| pair[0] == pair[1]) {
@@ -519,11 +530,11 @@ impl<M: Copy, O> Table<M, O> {
 
     fn add_segment(&mut self, segment: Segment<M, O>) {
         self.segments.push(segment);
-        self.enter(self.segments.len() - 1);
+        self.point_directory_at(self.segments.len() - 1);
     }
 
     /// Points the directory at the segment that has come to lie at `index`, if any has.
-    fn enter(&mut self, index: usize) {
+    fn point_directory_at(&mut self, index: usize) {
         if let Some(segment) = self.segments.get(index) {
             let entries = self.entries_of(segment.prefix, segment.depth);
             self.directory[entries].fill(index as u32);

@@ -12,7 +12,7 @@ use crate::base::hash::{Key, hash};
 use crate::base::short;
 use crate::collections::record::{Record, RecordMut, RecordRef};
 
-/// The size at which a segment splits rather than doubles: 16 KiB, for up to 2048 records.
+/// The size at which a segment splits rather than grows: 16 KiB, for up to 2048 records.
 pub const MAX_BUCKETS: usize = 256;
 
 /// One cell in nine stays free, which keeps probes short and lets every probe end.
@@ -20,6 +20,19 @@ const RECORDS_PER_BUCKET: usize = CELLS - 1;
 
 /// How many buckets ahead a walk over all records asks for them.
 const PREFETCH_BUCKETS: usize = 2;
+
+/// So many bits of a hash, after the prefix, choose the home.
+const HOME_BITS: u32 = 16;
+
+/// The fewest buckets that hold `len` records, of the sizes that a lone segment may have: powers of two, and from 8 on
+/// also the numbers halfway between them. Those matter where there are very many tables, as for a cluster's slots.
+pub fn buckets_for(len: usize) -> usize {
+    let needed = len.div_ceil(RECORDS_PER_BUCKET);
+    match needed.next_power_of_two() {
+        power @ 16..=MAX_BUCKETS if needed <= power / 4 * 3 => power / 4 * 3,
+        power => power,
+    }
+}
 
 pub struct Segment<M: Copy, O> {
     pub buckets: Box<[Bucket<M, O>]>,
@@ -89,13 +102,25 @@ impl<M: Copy, O> Segment<M, O> {
 
     #[inline]
     pub fn home(&self, hash: u64) -> usize {
-        (hash << self.depth >> (64 - MAX_BUCKETS.ilog2())) as usize * self.buckets.len()
-            / MAX_BUCKETS
+        ((hash << self.depth >> (64 - HOME_BITS)) as usize * self.buckets.len()) >> HOME_BITS
+    }
+
+    /// The highest hash that has the same home as this one.
+    pub fn end_of_home(&self, hash: u64) -> u64 {
+        let next_home = ((self.home(hash) + 1) << HOME_BITS).div_ceil(self.buckets.len()) as u64;
+        let last = (next_home - 1) << (64 - HOME_BITS) | u64::MAX >> HOME_BITS;
+        hash & !(u64::MAX >> self.depth) | last >> self.depth
+    }
+
+    /// The first bucket follows the last.
+    #[inline]
+    fn after(&self, bucket: usize) -> usize {
+        if bucket + 1 == self.buckets.len() { 0 } else { bucket + 1 }
     }
 
     #[inline]
-    fn wrap(&self, bucket: usize) -> usize {
-        bucket & (self.buckets.len() - 1)
+    fn steps(&self, from: usize, to: usize) -> usize {
+        if from <= to { to - from } else { to + self.buckets.len() - from }
     }
 
     /// The buckets in which a record of this home may lie, with their indexes.
@@ -104,7 +129,7 @@ impl<M: Copy, O> Segment<M, O> {
         let mut next = Some(home);
         std::iter::from_fn(move || {
             let (index, bucket) = next.map(|index| (index, &self.buckets[index]))?;
-            next = bucket.is_full().then(|| self.wrap(index + 1));
+            next = bucket.is_full().then(|| self.after(index));
             Some((index, bucket))
         })
     }
@@ -127,7 +152,7 @@ impl<M: Copy, O> Segment<M, O> {
         let home = self.home(hash);
         let free = self.probe(home).find_map(|(index, bucket)| Some((index, bucket.free_cell()?)));
         let (bucket, cell) = free.expect("a probe ends at a bucket with room");
-        self.place(bucket, cell, tag_of(hash), self.wrap(bucket.wrapping_sub(home)), record);
+        self.place(bucket, cell, tag_of(hash), self.steps(home, bucket), record);
         (bucket, cell)
     }
 
@@ -187,8 +212,8 @@ impl<M: Copy, O> Segment<M, O> {
     fn close_gap(&mut self, mut gap: (usize, usize)) {
         let mut bucket = gap.0;
         loop {
-            bucket = self.wrap(bucket + 1);
-            let steps = self.wrap(bucket.wrapping_sub(gap.0));
+            bucket = self.after(bucket);
+            let steps = self.steps(gap.0, bucket);
             let was_full = self.buckets[bucket].is_full();
             let mut distances =
                 self.buckets[bucket].occupied().map(|cell| (cell, self.distance(bucket, cell)));
@@ -206,18 +231,17 @@ impl<M: Copy, O> Segment<M, O> {
     /// How many buckets a record lies from its home.
     fn distance(&self, bucket: usize, cell: usize) -> usize {
         match self.buckets[bucket].noted_distance(cell) {
-            FAR => self
-                .wrap(bucket.wrapping_sub(self.home(hash(self.buckets[bucket].get(cell).key())))),
+            FAR => self.steps(self.home(hash(self.buckets[bucket].get(cell).key())), bucket),
             near => near,
         }
     }
 
-    /// The places of the records whose home is `home`.
-    pub fn residents(&self, home: usize) -> impl Iterator<Item = (usize, usize)> {
+    /// The bucket and the cell of each record whose home is `home`.
+    pub fn places_with_home(&self, home: usize) -> impl Iterator<Item = (usize, usize)> {
         self.probe(home).enumerate().flat_map(move |(distance, (index, bucket))| {
-            let residents =
+            let cells =
                 bucket.occupied().filter(move |&cell| self.distance(index, cell) == distance);
-            residents.map(move |cell| (index, cell))
+            cells.map(move |cell| (index, cell))
         })
     }
 

@@ -4,6 +4,7 @@ use crate::acl::{Attempt, Context, Denial, Incident, Reason};
 use crate::commands::client::ClientView;
 use crate::commands::prelude::*;
 use crate::commands::{Origin, table};
+use crate::spec::KeyFlags;
 
 impl Command {
     pub fn attempt<'a>(&'a self, request: Args<'a>, database: usize) -> Attempt<'a> {
@@ -56,13 +57,31 @@ impl Ctx<'_> {
 
     /// Whether the running command may read keys that its request does not name.
     pub fn may_read_any_key(&self) -> bool {
-        let account = &self.session.account;
-        account.is_unrestricted()
-            || table::find_for(self.request).is_some_and(|command| {
-                account
-                    .user()
-                    .may_read_any_key(command.attempt(self.request, self.session.database))
-            })
+        self.may_access_all_under(b"", KeyFlags::ACCESS)
+    }
+
+    /// Whether it may do what these flags say to every key that begins with `prefix`, in the database that it has entered.
+    pub fn may_access_all_under(&self, prefix: &[u8], flags: KeyFlags) -> bool {
+        self.is_permitted_in(self.db.selected(), |attempt| {
+            self.session.account.user().may_access_all_under(attempt, prefix, flags)
+        })
+    }
+
+    /// Whether the running command may do to a key what its key specs do not tell.
+    #[inline]
+    pub fn may_access(&self, key: &[u8], flags: KeyFlags) -> bool {
+        self.is_permitted_in(self.session.database, |attempt| {
+            self.session.account.user().may_access(attempt, key, flags)
+        })
+    }
+
+    /// Asks `allows` about the running command, unless no rule binds it.
+    #[inline]
+    fn is_permitted_in(&self, database: usize, allows: impl FnOnce(Attempt) -> bool) -> bool {
+        self.session.account.is_unrestricted()
+            || self.is_replayed()
+            || table::find_for(self.request)
+                .is_some_and(|command| allows(command.attempt(self.request, database)))
     }
 
     /// A failure leaves the session as it was.

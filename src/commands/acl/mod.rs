@@ -82,8 +82,9 @@ fn cat(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         return Ok(Done);
     };
     let category = categories.iter().find(|known| name.eq_ignore_ascii_case(known.as_bytes()));
-    let category = category
-        .ok_or_else(|| errors::about("ERR Unknown category '", errors::clip(name, 128), "'"))?;
+    let category = category.ok_or_else(|| {
+        errors::about("ERR Unknown category '", errors::clip(name, errors::ECHO_BYTES), "'")
+    })?;
     let specs = introspection::enabled().map(|command| &command.spec);
     ctx.reply
         .bulks(specs.filter(|spec| spec.categories().contains(category)).map(|spec| &spec.name));

@@ -187,7 +187,7 @@ fn bitop(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         if is_new_operator {
             ctx.db.propagate(&[b"SET", destination.bytes, &result]);
         }
-        ctx.db.set_built_string(destination, result, Ttl::Clear, Event::string("set"));
+        ctx.db.set_built_string(destination, result, Ttl::Clear, Event::SET);
     } else if ctx.db.delete(destination) {
         ctx.db.propagate(&[b"DEL", destination.bytes]);
     }

@@ -7,7 +7,7 @@ use crate::base::number::parse_i64;
 use crate::clients::Role;
 use crate::commands::prelude::*;
 
-/// All that Redis and Valkey know, although some never apply here.
+/// All the flags that Redis and Valkey know, although some never apply here.
 const FLAG_LETTERS: &[u8] = b"ABEINMOPRSTUbcdeirtux";
 const BAD_ID: Error = Error::new("ERR client-id should be greater than 0");
 
@@ -28,7 +28,7 @@ enum Condition<'a> {
     /// It has all of these letters.
     Flags(&'a [u8]),
     Capabilities(&'a [u8]),
-    /// What the function tells of it is this, and not empty.
+    /// The function gives this text for the client. An empty text matches no client.
     Text(fn(&ClientView) -> Vec<u8>, &'a [u8]),
 }
 

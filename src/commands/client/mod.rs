@@ -26,28 +26,101 @@ pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| {
         Command::new(name, arity, handler).flags(NO_SCRIPT | LOADING | STALE)
     };
-    vec![Command::container("client").doc("2.4.0", "", "Manages connections.").subcommands([
-        row("id", 2, id).doc("5.0.0", "", "Tells this connection's number."),
-        row("getname", 2, getname).doc("2.6.9", "", "Tells this connection's name."),
-        row("setname", 3, setname).tips(EVERY_NODE).doc("2.6.9", "connection-name", "Names this connection."),
-        row("setinfo", 4, setinfo).tips(EVERY_NODE).doc("7.2.0", "<LIB-NAME libname | LIB-VER libver>", "Notes which library this connection uses."),
-        row("capa", -3, capa).flags(ALLOW_BUSY).doc("8.0.0", "capability...", "With redirect, asks a replica to send this connection to its master."),
-        row("import-source", 3, import_source).doc("8.1.0", "<ON | OFF>", "In import-mode, lets this connection reach keys that have expired."),
-        row("reply", 3, reply).doc("3.2.0", "<ON | OFF | SKIP>", "Turns this connection's replies on or off."),
-        row("no-touch", 3, no_touch).doc("7.2.0", "<ON | OFF>", "Keeps this connection's commands from counting as uses of keys."),
-        row("no-evict", 3, no_evict).flags(ADMIN).doc("7.0.0", "<ON | OFF>", "Spares this connection when maxmemory-clients is reached."),
-        row("tracking", -3, tracking::tracking).doc("6.0.0", "<ON | OFF> [REDIRECT client-id:int] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] [NOLOOP]", "Asks to be told when keys change that this connection may have cached."),
-        row("caching", 3, tracking::caching).doc("6.0.0", "<YES | NO>", "Decides whether the keys of the next command are tracked."),
-        row("getredir", 2, tracking::getredir).doc("6.0.0", "", "Tells which connection gets this one's invalidations."),
-        row("trackinginfo", 2, tracking::trackinginfo).doc("6.2.0", "", "Describes this connection's tracking."),
-        row("info", 2, info).tips("nondeterministic_output").doc("6.2.0", "", "Describes this connection."),
-        row("list", -2, list).flags(ADMIN).tips("nondeterministic_output").doc("2.4.0", concat!("[", conditions!(), "]..."), "Describes the connections, a line each."),
-        row("kill", -3, kill).flags(ADMIN).doc("2.4.0", concat!("<ip:port | <", conditions!(), ">...>"), "Closes the connections that match."),
-        row("pause", -3, pause::pause).flags(ADMIN).doc("3.0.0", "timeout:int [WRITE | ALL]", "Makes all commands, or all writes, wait for some milliseconds."),
-        row("unpause", 2, pause::unpause).flags(ADMIN).doc("6.2.0", "", "Ends the pause that CLIENT PAUSE has begun."),
-        row("unblock", -3, unblock).flags(ADMIN).doc("5.0.0", "client-id:int [TIMEOUT | ERROR]", "Ends the wait of a blocked connection."),
-    ])
-    .flags_throughout(KEEPS_CACHING)]
+    vec![
+        Command::container("client")
+            .doc("2.4.0", "", "Manages connections.")
+            .subcommands([
+                row("id", 2, id).doc("5.0.0", "", "Tells this connection's number."),
+                row("getname", 2, getname).doc("2.6.9", "", "Tells this connection's name."),
+                row("setname", 3, setname).tips(EVERY_NODE).doc(
+                    "2.6.9",
+                    "connection-name",
+                    "Names this connection.",
+                ),
+                row("setinfo", 4, setinfo).tips(EVERY_NODE).doc(
+                    "7.2.0",
+                    "<LIB-NAME libname | LIB-VER libver>",
+                    "Notes which library this connection uses.",
+                ),
+                row("capa", -3, capa).flags(ALLOW_BUSY).doc(
+                    "8.0.0",
+                    "capability...",
+                    "With redirect, asks a replica to send this connection to its master.",
+                ),
+                row("import-source", 3, import_source).doc(
+                    "8.1.0",
+                    "<ON | OFF>",
+                    "In import-mode, lets this connection reach keys that have expired.",
+                ),
+                row("reply", 3, reply).doc(
+                    "3.2.0",
+                    "<ON | OFF | SKIP>",
+                    "Turns this connection's replies on or off.",
+                ),
+                row("no-touch", 3, no_touch).doc(
+                    "7.2.0",
+                    "<ON | OFF>",
+                    "Keeps this connection's commands from counting as uses of keys.",
+                ),
+                row("no-evict", 3, no_evict).flags(ADMIN).doc(
+                    "7.0.0",
+                    "<ON | OFF>",
+                    "Spares this connection when maxmemory-clients is reached.",
+                ),
+                row("tracking", -3, tracking::tracking).doc(
+                    "6.0.0",
+                    "<ON | OFF> [REDIRECT client-id:int] [PREFIX prefix]... [BCAST] [OPTIN] \
+                     [OPTOUT] [NOLOOP]",
+                    "Asks to be told when keys change that this connection may have cached.",
+                ),
+                row("caching", 3, tracking::caching).doc(
+                    "6.0.0",
+                    "<YES | NO>",
+                    "Decides whether the keys of the next command are tracked.",
+                ),
+                row("getredir", 2, tracking::getredir).doc(
+                    "6.0.0",
+                    "",
+                    "Tells which connection gets this one's invalidations.",
+                ),
+                row("trackinginfo", 2, tracking::trackinginfo).doc(
+                    "6.2.0",
+                    "",
+                    "Describes this connection's tracking.",
+                ),
+                row("info", 2, info).tips(NONDETERMINISTIC).doc(
+                    "6.2.0",
+                    "",
+                    "Describes this connection.",
+                ),
+                row("list", -2, list).flags(ADMIN).tips(NONDETERMINISTIC).doc(
+                    "2.4.0",
+                    concat!("[", conditions!(), "]..."),
+                    "Describes the connections, a line each.",
+                ),
+                row("kill", -3, kill).flags(ADMIN).doc(
+                    "2.4.0",
+                    concat!("<ip:port | <", conditions!(), ">...>"),
+                    "Closes the connections that match.",
+                ),
+                row("pause", -3, pause::pause).flags(ADMIN).doc(
+                    "3.0.0",
+                    "timeout:int [WRITE | ALL]",
+                    "Makes all commands, or all writes, wait for some milliseconds.",
+                ),
+                row("unpause", 2, pause::unpause).flags(ADMIN).doc(
+                    "6.2.0",
+                    "",
+                    "Ends the pause that CLIENT PAUSE has begun.",
+                ),
+                row("unblock", -3, unblock).flags(ADMIN).doc(
+                    "5.0.0",
+                    "client-id:int [TIMEOUT | ERROR]",
+                    "Ends the wait of a blocked connection.",
+                ),
+            ])
+            .flags_throughout(KEEPS_CACHING),
+    ]
 }
 
 /// A text that `CLIENT LIST` will show, and which must therefore be one printable word.

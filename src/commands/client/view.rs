@@ -44,13 +44,14 @@ impl<'a> ClientView<'a> {
         self.ctx.node.clock.last_reading().secs_since(self.session.active_at)
     }
 
-    /// Valkey's letters.
+    /// What `CLIENT CAPA` has declared, in Valkey's letters.
     pub fn capabilities(&self) -> &'static str {
         if self.session.follows_redirects { "r" } else { "" }
     }
 
     pub fn memory_bytes(&self) -> usize {
-        client_bytes(self.session, self.input, self.output, self.ctx.node.clients.watches())
+        let clients = &self.ctx.node.clients;
+        client_bytes(self.session, self.input, self.output, clients.watches(), clients.blocking())
     }
 
     pub fn flags(&self) -> String {

@@ -10,7 +10,7 @@ use crate::config::BUS_PORT_OFFSET;
 
 pub fn subcommands() -> Vec<Command> {
     vec![
-        change("bumpepoch", 2, bump_epoch).tips("nondeterministic_output").doc(
+        change("bumpepoch", 2, bump_epoch).tips(NONDETERMINISTIC).doc(
             "3.0.0",
             "",
             "Gives this node the greatest config epoch, without asking the others.",

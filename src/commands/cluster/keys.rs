@@ -17,7 +17,7 @@ pub fn subcommands() -> Vec<Command> {
             "slot:int",
             "Counts the keys that this node has in a slot.",
         ),
-        Command::new("getkeysinslot", 4, list).flags(STALE).tips("nondeterministic_output").doc(
+        Command::new("getkeysinslot", 4, list).flags(STALE).tips(NONDETERMINISTIC).doc(
             "3.0.0",
             "slot:int count:int",
             "Lists keys that this node has in a slot.",
@@ -69,7 +69,7 @@ fn flush(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if ctx.node.migrations.is_importing(slot) {
         return Err(format!("ERR Slot {slot} is being imported").into());
     }
-    ctx.db.trim_slot(slot, Some(Event::generic("del")), None);
+    ctx.db.trim_slot(slot, Some(Event::DEL), None);
     ctx.db.propagate_nothing();
     ctx.ok()
 }

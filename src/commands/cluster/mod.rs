@@ -38,20 +38,25 @@ pub fn commands() -> Vec<Command> {
     vec![cluster]
 }
 
-/// Those that are about keys.
+/// The commands in `@keyspace`.
 pub fn keyspace_commands() -> Vec<Command> {
     vec![keys::trim_command(), scan::command()]
 }
 
-/// Those that belong to a connection.
+/// The commands in `@connection`.
 pub fn connection_commands() -> Vec<Command> {
     let row = |name, handler| Command::new(name, 1, handler).flags(FAST);
     vec![
-        row("asking", asking).flags(PREPARES_ASKING).doc("3.0.0", "", "Lets the next command run in a slot that this node is importing."),
+        row("asking", asking).flags(PREPARES_ASKING).doc(
+            "3.0.0",
+            "",
+            "Lets the next command run in a slot that this node is importing.",
+        ),
         row("readonly", |ctx, _| read_from_replica(ctx, true)).flags(LOADING | STALE).doc(
             "3.0.0",
             "",
-            "Lets a replica answer this connection's reads: in a cluster, or after CLIENT CAPA redirect.",
+            "Lets a replica answer this connection's reads: in a cluster, or after CLIENT \
+             CAPA redirect.",
         ),
         row("readwrite", |ctx, _| read_from_replica(ctx, false)).flags(LOADING | STALE).doc(
             "3.0.0",
@@ -78,7 +83,7 @@ fn asking(ctx: &mut Ctx, _: Args) -> CommandResult {
 
 /// The row of a subcommand that only describes the cluster.
 fn view(name: &str, arity: i32, handler: Handler) -> Command {
-    Command::new(name, arity, handler).flags(STALE | LOADING).tips("nondeterministic_output")
+    Command::new(name, arity, handler).flags(STALE | LOADING).tips(NONDETERMINISTIC)
 }
 
 /// The row of one that changes it.

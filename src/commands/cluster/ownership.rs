@@ -13,14 +13,28 @@ const BAD_ACTION: Error =
 
 pub fn subcommands() -> Vec<Command> {
     vec![
-        change("addslots", -3, |ctx, args| add(ctx, singles(ctx, args)?)).doc("3.0.0", "slot:int...", "Gives this node slots that nobody has."),
-        change("addslotsrange", -4, |ctx, args| add(ctx, ranges(ctx, args, "addslotsrange")?)).doc("7.0.0", RANGES, "As ADDSLOTS, by ranges."),
-        change("delslots", -3, |ctx, args| delete(ctx, singles(ctx, args)?)).doc("3.0.0", "slot:int...", "Makes this node forget who has these slots."),
-        change("delslotsrange", -4, |ctx, args| delete(ctx, ranges(ctx, args, "delslotsrange")?)).doc("7.0.0", RANGES, "As DELSLOTS, by ranges."),
+        change("addslots", -3, |ctx, args| add(ctx, singles(ctx, args)?)).doc(
+            "3.0.0",
+            "slot:int...",
+            "Gives this node slots that nobody has.",
+        ),
+        change("addslotsrange", -4, |ctx, args| add(ctx, ranges(ctx, args, "addslotsrange")?)).doc(
+            "7.0.0",
+            RANGES,
+            "As ADDSLOTS, by ranges.",
+        ),
+        change("delslots", -3, |ctx, args| delete(ctx, singles(ctx, args)?)).doc(
+            "3.0.0",
+            "slot:int...",
+            "Makes this node forget who has these slots.",
+        ),
+        change("delslotsrange", -4, |ctx, args| delete(ctx, ranges(ctx, args, "delslotsrange")?))
+            .doc("7.0.0", RANGES, "As DELSLOTS, by ranges."),
         change("flushslots", 2, flush).doc("3.0.0", "", "Makes an empty node give up its slots."),
         change("setslot", -4, set).flags(FROM_MASTER).doc(
             "3.0.0",
-            "slot:int <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE> [TIMEOUT timeout:int]",
+            "slot:int <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE> \
+             [TIMEOUT timeout:int]",
             "Begins or ends the move of a slot, key by key.",
         ),
     ]

@@ -1,10 +1,9 @@
 //! `CLUSTER INFO`, with the fields of both Redis and Valkey.
 
-use std::fmt::{Display, Write};
-
 use super::{NO_CLUSTER, view};
 use crate::cluster::packet::TYPE_NAMES;
 use crate::cluster::{Member, Topology};
+use crate::commands::info::Report;
 use crate::commands::prelude::*;
 
 pub fn subcommand() -> Command {
@@ -13,15 +12,6 @@ pub fn subcommand() -> Command {
         "",
         "Reports the cluster's state and the traffic on its bus.",
     )
-}
-
-#[derive(Default)]
-struct Report(String);
-
-impl Report {
-    fn field(&mut self, name: impl Display, value: impl Display) {
-        _ = write!(self.0, "{name}:{value}\r\n");
-    }
 }
 
 fn info(ctx: &mut Ctx, _: Args) -> CommandResult {

@@ -33,7 +33,7 @@ pub fn command() -> Command {
     Command::new("clusterscan", -2, clusterscan)
         .flags(READONLY | MEETS_ANY_KEY)
         .keys(KeySpec::at(1, NOT_KEY))
-        .tips("nondeterministic_output request_policy:special response_policy:special")
+        .tips(SPECIAL_POLICY)
         .doc(
             "9.1.0",
             "cursor [MATCH pattern] [COUNT count:int] [TYPE type] [SLOT slot:int]",

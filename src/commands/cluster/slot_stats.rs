@@ -26,7 +26,8 @@ pub fn subcommand() -> Command {
         .tips("nondeterministic_output request_policy:all_shards")
         .doc(
             "8.2.0",
-            "<SLOTSRANGE <start-slot:int end-slot:int> | ORDERBY <metric [LIMIT limit:int] [ASC | DESC]>>",
+            "<SLOTSRANGE <start-slot:int end-slot:int> | ORDERBY <metric \
+             [LIMIT limit:int] [ASC | DESC]>>",
             "Reports the keys, memory, time and traffic of this shard's slots.",
         )
 }

@@ -78,7 +78,7 @@ fn replicas(Ctx { node, session, reply, .. }: &mut Ctx, mut args: Args) -> Comma
 
 /// A replica that has no data yet is left out, since clients would read from it.
 fn slots(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.node.brief_cluster(ctx.db);
+    ctx.node.update_cluster(ctx.db);
     let Ctx { node, session, reply, .. } = ctx;
     let (topology, viewer) = (node.topology().ok_or(NO_CLUSTER)?, node.viewer(session));
     let mut readers = BTreeMap::<_, Vec<_>>::new();
@@ -119,7 +119,7 @@ fn describe_endpoint(reply: &mut Reply, member: &Member, viewer: Viewer) {
 }
 
 fn shards(ctx: &mut Ctx, _: Args) -> CommandResult {
-    ctx.node.brief_cluster(ctx.db);
+    ctx.node.update_cluster(ctx.db);
     let Ctx { node, session, reply, .. } = ctx;
     let (topology, viewer) = (node.topology().ok_or(NO_CLUSTER)?, node.viewer(session));
     let mut shards = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();

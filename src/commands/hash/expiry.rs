@@ -56,13 +56,13 @@ pub fn commands() -> Vec<Command> {
             |ctx, args| httl(ctx, args, TimeForm::Secs),
             "Tells the seconds that fields have left.",
         )
-        .tips("nondeterministic_output"),
+        .tips(NONDETERMINISTIC),
         getter(
             "hpttl",
             |ctx, args| httl(ctx, args, TimeForm::Ms),
             "Tells the milliseconds that fields have left.",
         )
-        .tips("nondeterministic_output"),
+        .tips(NONDETERMINISTIC),
         getter(
             "hexpiretime",
             |ctx, args| httl(ctx, args, TimeForm::UnixSecs),

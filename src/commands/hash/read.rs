@@ -17,7 +17,7 @@ pub fn commands() -> Vec<Command> {
     let measurer = |name, arity, handler| {
         Command::new(name, arity, handler).flags(READONLY | FAST).keys(KeySpec::at(1, RO))
     };
-    let lister = |name, handler| reader(name, 2, handler).tips("nondeterministic_output_order");
+    let lister = |name, handler| reader(name, 2, handler).tips(UNORDERED);
     vec![
         reader("hget", 3, hget).flags(FAST).member(2).doc(
             "2.0.0",
@@ -51,12 +51,12 @@ pub fn commands() -> Vec<Command> {
             "Lists a hash's values.",
         ),
         lister("hgetall", hgetall).doc("2.0.0", "key", "Reads a whole hash."),
-        reader("hrandfield", -2, members::pick::<Hash>).tips("nondeterministic_output").doc(
+        reader("hrandfield", -2, members::pick::<Hash>).tips(NONDETERMINISTIC).doc(
             "6.2.0",
             "key [count:int [WITHVALUES]]",
             "Picks fields at random.",
         ),
-        reader("hscan", -3, members::scan::<Hash>).tips("nondeterministic_output").doc(
+        reader("hscan", -3, members::scan::<Hash>).tips(NONDETERMINISTIC).doc(
             "2.8.0",
             "key cursor:int [MATCH pattern] [COUNT count:int] [NOVALUES]",
             "Walks over a hash, a few fields at a time.",

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::report::Hundredths;
 use super::{Report, timing};
 use crate::clients::pause::{Kind, Pauses, Purpose};
 use crate::clients::pubsub::Topic;
@@ -14,9 +15,13 @@ const ACTIVE_WITHIN: Duration = Duration::from_millis(512);
 
 pub fn clients(report: &mut Report, ctx: &Ctx) {
     let node = &ctx.node;
-    let largest = |size: fn(ClientView) -> usize| ClientView::all(ctx).map(size).max().unwrap_or(0);
-    let subscribers =
-        ClientView::all(ctx).filter(|client| !client.session.subscriptions.is_empty());
+    let (mut input_bytes, mut output_bytes, mut subscribers, mut active) = (0, 0, 0, 0);
+    for ClientView { input, output, session, .. } in ClientView::all(ctx) {
+        input_bytes = input.size_bytes().max(input_bytes);
+        output_bytes = output.backlog().1.max(output_bytes);
+        subscribers += usize::from(!session.subscriptions.is_empty());
+        active += usize::from(node.clock.last_reading() - session.active_at < ACTIVE_WITHIN);
+    }
     let (blocked, with_timeout, awaited_keys) = node.clients.blocking().totals();
     let (watchers, watched_keys) = node.clients.watches().totals();
     report.field(
@@ -28,16 +33,14 @@ pub fn clients(report: &mut Report, ctx: &Ctx) {
         node.cluster.as_ref().map_or(0, |it| it.bus().connection_count()),
     );
     report.field("maxclients", node.config.maxclients);
-    report.field("client_recent_max_input_buffer", largest(|client| client.input.size_bytes()));
-    report.field("client_recent_max_output_buffer", largest(|client| client.output.backlog().1));
+    report.field("client_recent_max_input_buffer", input_bytes);
+    report.field("client_recent_max_output_buffer", output_bytes);
     report.field("blocked_clients", blocked + node.clients.pauses().held_clients());
     report.field("tracking_clients", node.clients.tracking().client_count());
-    report.field("pubsub_clients", subscribers.count());
+    report.field("pubsub_clients", subscribers);
     report.field("watching_clients", watchers);
     report.field("clients_in_timeout_table", with_timeout);
-    let is_active =
-        |client: &ClientView| node.clock.last_reading() - client.session.active_at < ACTIVE_WITHIN;
-    report.field("active_clients", ClientView::all(ctx).filter(is_active).count());
+    report.field("active_clients", active);
     report.field("total_watched_keys", watched_keys);
     report.field("total_blocking_keys", awaited_keys);
     report.field(
@@ -69,7 +72,7 @@ fn pause(report: &mut Report, pauses: &Pauses) {
 
 pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     let (stats, net) = (&node.stats, &node.net);
-    let kbps = |rate: &Rate| format!("{:.2}", rate.per_sec() / 1024.0);
+    let kbps = |rate: &Rate| Hundredths(rate.per_sec() / 1024.0);
     report.field("total_connections_received", stats.connections_received);
     report.field("total_commands_processed", stats.commands_processed);
     report.field("instantaneous_ops_per_sec", stats.command_rate.per_sec() as u64);
@@ -114,7 +117,10 @@ pub fn stats(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     for (what, count) in
         ["auth", "cmd", "key", "channel", "tls_cert", "db"].into_iter().zip(stats.acl_denials)
     {
-        report.field(format_args!("acl_access_denied_{what}"), count);
+        report.field(("acl_access_denied_", what), count);
+    }
+    if node.observers.compatibility().is_some() {
+        report.field("cluster_incompatible_ops", stats.cluster_incompatible);
     }
     timing::event_loop(report, stats);
 }
@@ -126,11 +132,11 @@ pub fn commands(report: &mut Report, ctx: &Ctx) {
         let (mean, rejected, failed) =
             (usec as f64 / calls.max(1) as f64, stats.rejected_calls, stats.failed_calls);
         let SlowCalls { count, total_ns, longest_ns } = stats.slow;
-        let [sum, max] = [total_ns, longest_ns].map(timing::as_ms);
+        let [sum, max] = [total_ns, longest_ns].map(|ns| ns as f64 / 1e6);
         let slow = match count {
             0 => String::new(),
             _ => format!(
-                ",slowlog_count={count},slowlog_time_ms_sum={sum},slowlog_time_ms_max={max}"
+                ",slowlog_count={count},slowlog_time_ms_sum={sum:.2},slowlog_time_ms_max={max:.2}"
             ),
         };
         report.field(

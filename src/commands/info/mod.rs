@@ -5,13 +5,15 @@ mod key_sizes;
 mod persistence;
 mod process;
 mod replication;
+mod report;
 mod sentinel;
 mod timing;
 
-use std::fmt::{self, Display, Write};
-
 use self::Shown::*;
+pub(super) use self::report::Report;
 use super::prelude::*;
+use crate::config::MODULES;
+use crate::keyspace::{INDEXED_DATABASE, Keyspace};
 
 pub fn commands() -> Vec<Command> {
     vec![Command::new("info", -1, info).flags(LOADING | STALE).dangerous().tips(SHARD_REPORTS).doc(
@@ -43,7 +45,7 @@ const SECTIONS: &[Section] = &[
     ("Replication", ByDefault, replication::replication),
     ("CPU", ByDefault, process::cpu),
     ("Hotkeys", ByDefault, timing::hot_keys),
-    ("Modules", ByDefault, |_, _| {}),
+    ("Modules", ByDefault, modules),
     ("Commandstats", WithAll, activity::commands),
     ("Errorstats", ByDefault, activity::errors),
     ("Latencystats", WithAll, timing::percentiles),
@@ -63,53 +65,11 @@ const SENTINEL_SECTIONS: &[Section] = &[
     ("Sentinel", ByDefault, sentinel::sentinel),
 ];
 
-struct Report(String);
-
-/// A number that is not negative, with two places. `{:.2}` takes five times as long.
-struct Hundredths(f64);
-
-impl Display for Hundredths {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let hundredths = (self.0 * 100.0).round() as u64;
-        write!(out, "{}.{:02}", hundredths / 100, hundredths % 100)
-    }
-}
-
-impl Report {
-    /// A line break in a value, such as a path, would forge a field.
-    fn field(&mut self, name: impl Display, value: impl Display) {
-        let start = self.0.len();
-        _ = write!(self.0, "{name}:{value}");
-        if memchr::memchr2(b'\r', b'\n', &self.0.as_bytes()[start..]).is_some() {
-            let line = self.0.split_off(start).replace(['\r', '\n'], " ");
-            self.0.push_str(&line);
-        }
-        self.0.push_str("\r\n");
-    }
-
-    /// Counts of things that Spindle never has or does, for the dashboards that ask.
-    fn zeros(&mut self, names: &[&str]) {
-        names.iter().for_each(|name| self.field(name, 0));
-    }
-
-    /// How far one size lies above another, as a ratio and in bytes.
-    fn excess(&mut self, name: &str, bytes: usize, base_bytes: usize) {
-        let ratio = bytes as f64 / base_bytes.max(1) as f64;
-        self.field(format_args!("{name}_ratio"), Hundredths(ratio));
-        self.field(format_args!("{name}_bytes"), bytes as i64 - base_bytes as i64);
-    }
-
-    /// A size, and the same in the largest unit that fits.
-    fn size(&mut self, name: &str, bytes: usize) {
-        self.field(name, bytes);
-        let name = format_args!("{name}_human");
-        match bytes.checked_ilog2().unwrap_or(0) as usize / 10 {
-            0 => self.field(name, format_args!("{bytes}B")),
-            unit => {
-                let count = Hundredths(bytes as f64 / (1u64 << (10 * unit)) as f64);
-                self.field(name, format_args!("{count}{}", &"BKMGTPE"[unit..=unit]));
-            }
-        }
+fn modules(report: &mut Report, _: &Ctx) {
+    for module in MODULES {
+        let (name, version) = (module.name, module.version());
+        let rest = "api=1,filters=0,usedby=[],using=[],options=[]";
+        report.field("module", format_args!("name={name},ver={version},{rest}"));
     }
 }
 
@@ -117,9 +77,9 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
     let is_named = |name: &str| args.iter().any(|word| word.eq_ignore_ascii_case(name.as_bytes()));
     let (wants_all, wants_default) =
         (is_named("all") || is_named("everything"), args.is_empty() || is_named("default"));
-    let mut report = Report(String::with_capacity(8192));
     ctx.node.scripts.functions_mut().follow(&ctx.db.libraries);
     ctx.node.stats.note_memory(ctx.node.clock.now());
+    let mut report = Report(String::with_capacity(8192));
     let sections = if ctx.node.config.is_sentinel { SENTINEL_SECTIONS } else { SECTIONS };
     for &(title, shown, write) in sections {
         let is_implied = match shown {
@@ -128,11 +88,28 @@ fn info(ctx: &mut Ctx, args: Args) -> CommandResult {
             Never => false,
         };
         if is_implied || is_named(title) {
-            let gap = if report.0.is_empty() { "" } else { "\r\n" };
-            _ = write!(report.0, "{gap}# {title}\r\n");
+            report.begin(title);
             write(&mut report, ctx);
         }
     }
+    let wants_modules = ["everything", "modules", "search"].into_iter().any(is_named);
+    let may_name_part = args.iter().any(|word| word.contains(&b'_'));
+    if (wants_modules || may_name_part) && !ctx.node.config.is_sentinel {
+        ctx.db.in_database(INDEXED_DATABASE, Keyspace::update_indexes);
+        search(&mut report, ctx, |title| wants_modules || is_named(title));
+    }
     ctx.reply.verbatim(report.0);
     Ok(Done)
+}
+
+fn search(report: &mut Report, ctx: &Ctx, is_wanted: impl Fn(&str) -> bool) {
+    for (title, fields) in crate::types::info_sections(ctx.db, &ctx.node.config) {
+        let title = format!("search_{title}");
+        if is_wanted(&title) {
+            report.begin(&title);
+            fields.iter().for_each(|(name, value)| {
+                report.field(format_args!("search_{name}"), value.as_str())
+            });
+        }
+    }
 }

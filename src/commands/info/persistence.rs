@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Report;
+use super::report::Hundredths;
 use crate::base::exempt::Reason;
 use crate::commands::Ctx;
 
@@ -20,7 +21,7 @@ fn loading(report: &mut Report, Ctx { node, .. }: &Ctx) {
     report.field("loading_total_bytes", loading.total_bytes);
     report.field("loading_rdb_used_mem", node.persistence.dumps().last_load().memory_bytes);
     report.field("loading_loaded_bytes", loading.loaded_bytes);
-    report.field("loading_loaded_perc", format_args!("{:.2}", loading.percent()));
+    report.field("loading_loaded_perc", Hundredths(loading.percent()));
     report.field("loading_eta_seconds", loading.secs_left());
 }
 
@@ -56,10 +57,7 @@ fn dump(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     report.field("current_cow_size", saver.map_or(0, |_| Reason::SnapshotCopy.bytes()));
     // The size is read as it is asked for.
     report.field("current_cow_size_age", 0);
-    report.field(
-        "current_fork_perc",
-        format_args!("{:.2}", 100.0 * written as f64 / total.max(1) as f64),
-    );
+    report.field("current_fork_perc", Hundredths(100.0 * written as f64 / total.max(1) as f64));
     report.field("current_save_keys_processed", written);
     report.field("current_save_keys_total", total);
     report.field("rdb_changes_since_last_save", dumps.unsaved_changes(db));

@@ -1,20 +1,26 @@
 //! The sections of `INFO` about the process and its resources.
 
 use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::time::Duration;
 
 use super::Report;
+use super::report::Percent;
 use crate::base::process::{self, CpuTime};
 use crate::commands::Ctx;
-use crate::commands::memory::Footprint;
+use crate::commands::footprint::Footprint;
 use crate::config::{Config, VALKEY_VERSION};
 use crate::monitoring::supervision::supervisor;
 
 pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
-    let system = rustix::system::uname();
-    let os =
-        [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
+    static EXECUTABLE: LazyLock<String> = LazyLock::new(|| shown(std::env::current_exe().ok()));
+    static SYSTEM: LazyLock<String> = LazyLock::new(|| {
+        let system = rustix::system::uname();
+        [system.sysname(), system.release(), system.machine()]
+            .map(|part| part.to_string_lossy())
+            .join(" ")
+    });
     let uptime_secs = node.process.started_at().elapsed().as_secs();
-    let path = |path: Option<PathBuf>| path.unwrap_or_default().display().to_string();
     report.field("redis_version", &node.config.announced_version);
     if node.config.is_named_valkey {
         report.field("server_name", "valkey");
@@ -27,7 +33,7 @@ pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
     report.field("redis_git_dirty", env!("GIT_DIRTY"));
     report.field("redis_build_id", env!("BUILD_ID"));
     report.field("redis_mode", node.config.mode());
-    report.field("os", os.join(" "));
+    report.field("os", &*SYSTEM);
     report.field("arch_bits", usize::BITS);
     report.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
     report.field("process_id", std::process::id());
@@ -47,11 +53,15 @@ pub fn server(report: &mut Report, Ctx { node, .. }: &Ctx) {
     report.field("configured_hz", node.config.hz);
     report.field("clients_hz", node.config.hz);
     report.field("lru_clock", node.clock.now().secs() & 0xFF_FFFF);
-    report.field("executable", path(std::env::current_exe().ok()));
-    report.field("config_file", path(node.config.file.clone()));
+    report.field("executable", &*EXECUTABLE);
+    report.field("config_file", shown(node.config.file.clone()));
     report.field("io_threads_active", u8::from(node.net.pool().active_threads() > 1));
     report.field("availability_zone", String::from_utf8_lossy(&node.config.availability_zone));
     listeners(report, &node.config);
+}
+
+fn shown(path: Option<PathBuf>) -> String {
+    path.unwrap_or_default().display().to_string()
 }
 
 fn listeners(report: &mut Report, config: &Config) {
@@ -78,16 +88,17 @@ pub fn tls(report: &mut Report, Ctx { node, .. }: &Ctx) {
 }
 
 pub fn memory(report: &mut Report, ctx: &Ctx) {
-    let (memory, config) = (Footprint::of(ctx), &ctx.node.config);
+    // The report's own buffer would make a server that is at `maxmemory` seem to be beyond it.
+    let (memory, config) = (Footprint::without(report.0.capacity(), ctx), &ctx.node.config);
     report.size("used_memory", memory.used);
     report.size("used_memory_rss", memory.resident);
     report.size("used_memory_peak", memory.peak);
     report.field("used_memory_peak_time", ctx.node.stats.peak_memory_at.secs());
-    report.field("used_memory_peak_perc", format_args!("{:.2}%", memory.percent_of_peak()));
+    report.field("used_memory_peak_perc", Percent(memory.percent_of_peak()));
     report.field("used_memory_overhead", memory.overhead);
     report.field("used_memory_startup", memory.startup);
     report.field("used_memory_dataset", memory.dataset);
-    report.field("used_memory_dataset_perc", format_args!("{:.2}%", memory.dataset_percent()));
+    report.field("used_memory_dataset_perc", Percent(memory.dataset_percent()));
     allocator(report, &memory);
     report.size("total_system_memory", process::system_memory_bytes().unwrap_or(0));
     scripts(report, ctx);
@@ -105,10 +116,7 @@ pub fn memory(report: &mut Report, ctx: &Ctx) {
     report.field("mem_aof_buffer", memory.aof);
     report.field("mem_allocator", "jemalloc");
     report.field("mem_replicas_repl_buffer", memory.replicas);
-    report.field(
-        "mem_cluster_links",
-        ctx.node.cluster.as_ref().map_or(0, |it| it.buffered_bytes(&ctx.node.net)),
-    );
+    report.field("mem_cluster_links", memory.cluster_links);
     // A target runs what it is sent at once, so only a source holds any of it.
     let unsent_bytes = ctx.db.journal.tap().map_or(0, |tap| tap.unread.size_bytes());
     report.zeros(&["mem_cluster_slot_import"]);
@@ -159,8 +167,7 @@ pub fn threads(report: &mut Report, ctx: &Ctx) {
         ("waiting", load.waiting),
         ("idle", load.idle),
     ] {
-        report
-            .field(format_args!("main_thread_{name}_perc"), format_args!("{:.2}%", 100.0 * share));
+        report.field((("main_thread_", name), "_perc"), Percent(100.0 * share));
     }
     report.field("threads_suggested", load.suggested_threads(pool.usable_cores()));
     for (number, stats) in pool.thread_stats().enumerate() {
@@ -180,13 +187,8 @@ pub fn cpu(report: &mut Report, Ctx { node, .. }: &Ctx) {
         ("_main_thread", CpuTime::of_thread()),
     ];
     for (whose, CpuTime { system, user }) in times {
-        report.field(
-            format_args!("used_cpu_sys{whose}"),
-            format_args!("{:.6}", system.as_secs_f64()),
-        );
-        report
-            .field(format_args!("used_cpu_user{whose}"), format_args!("{:.6}", user.as_secs_f64()));
+        report.field(("used_cpu_sys", whose), system);
+        report.field(("used_cpu_user", whose), user);
     }
-    let busy_secs = node.stats.turns.busy_ns as f64 / 1e9;
-    report.field("used_active_time_main_thread", format_args!("{busy_secs:.6}"));
+    report.field("used_active_time_main_thread", Duration::from_nanos(node.stats.turns.busy_ns));
 }

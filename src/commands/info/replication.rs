@@ -52,6 +52,10 @@ fn link(report: &mut Report, Ctx { node, .. }: &Ctx, master: &Master) {
     });
     report.field("slave_read_repl_offset", offset + unapplied_bytes as u64);
     report.field("slave_repl_offset", offset);
+    // The stream is not buffered beside a snapshot.
+    report.zeros(&["replica_full_sync_buffer_size", "replica_full_sync_buffer_peak"]);
+    report.field("master_current_sync_attempts", master.current_attempts);
+    report.field("master_total_sync_attempts", master.total_attempts);
     if let Some(sync) = &master.sync {
         let (total, read) = (sync.size_bytes.unwrap_or(0), sync.received_bytes);
         report.field("master_sync_total_bytes", total);
@@ -63,10 +67,15 @@ fn link(report: &mut Report, Ctx { node, .. }: &Ctx, master: &Master) {
         );
         report.field("master_sync_last_io_seconds_ago", silent_secs);
     }
-    if !master.is_up() {
+    if master.is_up() {
+        let up_secs = master.up_since.map_or(0, |since| now.secs_since(since));
+        report.field("master_link_up_since_seconds", up_secs);
+        report.zeros(&["master_client_io_thread"]);
+    } else {
         let down_secs = master.down_since.map_or(-1, |since| now.secs_since(since) as i64);
         report.field("master_link_down_since_seconds", down_secs);
     }
+    report.field("total_disconnect_time_sec", node.replication.downtime().total(now).as_secs());
     // Sentinel never promotes a replica whose priority is 0.
     report.field(
         "slave_priority",
@@ -86,8 +95,9 @@ fn history(report: &mut Report, Ctx { node, db, .. }: &Ctx) {
     let history = node.replication.history();
     let (offset, start) =
         (history.offset(), history.backlog().map(|backlog| backlog.start_offset()));
-    report.field("master_replid", history.id);
-    report.field("master_replid2", history.parent.map_or(ReplicationId([b'0'; 40]), |(id, _)| id));
+    let parent = history.parent.map_or(ReplicationId([b'0'; 40]), |(id, _)| id);
+    report.field("master_replid", format_args!("{}", history.id));
+    report.field("master_replid2", format_args!("{parent}"));
     report.field("master_repl_offset", node.replication.stream_offset(db));
     report
         .field("second_repl_offset", history.parent.map_or(-1, |(_, until)| i128::from(until) + 1));

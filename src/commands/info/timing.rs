@@ -1,6 +1,7 @@
 //! The parts of `INFO` about where the time goes.
 
 use super::Report;
+use super::report::Hundredths;
 use crate::commands::{self, Ctx};
 use crate::monitoring::stats::Stats;
 use crate::node::Node;
@@ -19,7 +20,7 @@ pub fn event_loop(report: &mut Report, Stats { turns, pipelines, slow, .. }: &St
     report.field("avg_pipeline_length_sum", pipelines.commands);
     report.field("avg_pipeline_length_cnt", pipelines.count);
     let mean = pipelines.commands as f64 / pipelines.count.max(1) as f64;
-    report.field("avg_pipeline_length", format_args!("{mean:.2}"));
+    report.field("avg_pipeline_length", Hundredths(mean));
     report.field("slowlog_commands_count", slow.count);
     report.field("slowlog_commands_time_ms_max", as_ms(slow.longest_ns));
     report.field("slowlog_commands_time_ms_sum", as_ms(slow.total_ns));
@@ -77,6 +78,6 @@ pub fn hot_keys(report: &mut Report, Ctx { node, .. }: &Ctx) {
     }
 }
 
-pub fn as_ms(duration_ns: u64) -> String {
-    format!("{:.2}", duration_ns as f64 / 1e6)
+fn as_ms(duration_ns: u64) -> Hundredths {
+    Hundredths(duration_ns as f64 / 1e6)
 }

@@ -14,7 +14,7 @@ pub fn command() -> Command {
         change("load", -3, load).flags(DENY_OOM).doc("7.0.0", "[REPLACE] function-code", "Adds a library, and tells its name."),
         change("delete", 3, delete).doc("7.0.0", "library-name", "Removes a library."),
         change("flush", -2, flush).doc("7.0.0", "[ASYNC | SYNC]", "Removes all libraries."),
-        row("list", -2, list).tips("nondeterministic_output_order")
+        row("list", -2, list).tips(UNORDERED)
             .doc("7.0.0", "[LIBRARYNAME library-name-pattern] [WITHCODE]", "Describes the libraries and their functions."),
         row("dump", 2, dump).doc("7.0.0", "", "Serializes all libraries."),
         change("restore", -3, restore).flags(DENY_OOM)

@@ -11,7 +11,7 @@ use super::prelude::*;
 use crate::node::Node;
 use crate::sentinel::{HELLO_CHANNEL, Machine};
 
-/// Those of a server that a Sentinel has too, with all subcommands but [`NOT_SHARED`].
+/// The commands of a server that a Sentinel has too, with all subcommands but [`NOT_SHARED`].
 const SHARED: &str = "acl auth client command hello info ping psubscribe publish punsubscribe role shutdown \
     subscribe unsubscribe";
 const NOT_SHARED: &str = "client|no-touch client|import-source client|capa";
@@ -20,8 +20,8 @@ const NOT_A_SENTINEL: Error = Error::new("ERR This server is not a Sentinel");
 
 static IS_CHOSEN: AtomicBool = AtomicBool::new(false);
 
-/// It must come before the first use of the command table.
-pub fn choose_those_of_sentinel() {
+/// Makes the command table a Sentinel's. It must come before the first use of the table.
+pub fn use_sentinel_commands() {
     IS_CHOSEN.store(true, Relaxed);
 }
 

@@ -14,7 +14,7 @@ pub fn commands() -> Vec<Command> {
         Command::new(name, -2, handler)
             .flags(READONLY)
             .keys(sources(1).through(-1))
-            .tips("nondeterministic_output_order")
+            .tips(UNORDERED)
             .doc("1.0.0", "key...", summary)
     };
     let storer = |name, handler: Handler, summary| {

@@ -41,7 +41,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("spop", -2, spop)
             .flags(WRITE | FAST)
             .keys(key(RW | ACCESS | DELETE))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc("1.0.0", "key [count:int]", "Takes random members out of a set."),
         Command::new("scard", 2, scard).flags(READONLY | FAST).keys(key(RO)).doc(
             "1.0.0",
@@ -61,17 +61,17 @@ pub fn commands() -> Vec<Command> {
         Command::new("smembers", 2, smembers)
             .flags(READONLY)
             .keys(key(RO | ACCESS))
-            .tips("nondeterministic_output_order")
+            .tips(UNORDERED)
             .doc("1.0.0", "key", "Reads a whole set."),
         Command::new("srandmember", -2, members::pick::<Set>)
             .flags(READONLY)
             .keys(key(RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc("1.0.0", "key [count:int]", "Picks random members of a set."),
         Command::new("sscan", -3, members::scan::<Set>)
             .flags(READONLY)
             .keys(key(RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc(
                 "2.8.0",
                 "key cursor:int [MATCH pattern] [COUNT count:int]",

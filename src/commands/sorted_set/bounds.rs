@@ -82,6 +82,17 @@ impl<'a> Bounds<'a> {
         Ok(Self::Between(cut(min, End::Front)?, cut(max, End::Back)?))
     }
 
+    /// Names are in order only among equal scores. Where the scores differ, a name's rank depends on how the set lies
+    /// in memory, so another server would find other members.
+    pub fn depend_on_layout(self, set: &SortedSet) -> bool {
+        let is_name = |cut| matches!(cut, Cut::BeforeName(_) | Cut::AfterName(_));
+        if !matches!(self, Self::Between(min, max) if is_name(min) || is_name(max)) {
+            return false;
+        }
+        let mut scores = set.iter().map(|(_, score)| score);
+        scores.next().zip(scores.next_back()).is_some_and(|(lowest, highest)| lowest < highest)
+    }
+
     pub fn ranks(self, set: &SortedSet) -> Range<usize> {
         match self {
             Self::Ranks(range, from) => from.place(range.within(set.len()), 0..set.len()),

@@ -18,8 +18,10 @@ pub fn commands() -> Vec<Command> {
             .keys(KeySpec::at(1, OW | UPDATE))
             .keys(sources(2))
     };
-    let read_syntax = "numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]";
-    let store_syntax = "destination:key numkeys:int key... [WEIGHTS weight:int...] [AGGREGATE <SUM | MIN | MAX | COUNT>]";
+    let read_syntax = "numkeys:int key... [WEIGHTS weight:int...] \
+                       [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]";
+    let store_syntax = "destination:key numkeys:int key... [WEIGHTS weight:int...] \
+                        [AGGREGATE <SUM | MIN | MAX | COUNT>]";
     vec![
         reader("zunion", |ctx, args| read(ctx, args, Union)).doc(
             "6.2.0",

@@ -165,14 +165,24 @@ fn read(ctx: &mut Ctx, args: Args, fixed: Option<(By, End)>) -> CommandResult {
 
 fn zrangestore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (destination, query) = (args.key()?, Query::parse(args, None, false)?);
-    let mut copy = SortedSet::default();
+    let (mut copy, mut logged_ranks) = (SortedSet::default(), None);
     if let Some(set) = ctx.db.read::<SortedSet>(query.key)? {
-        copy =
-            SortedSet::collect(set.range(query.ranks(set)), SortedSetLimits::of(&ctx.node.config));
+        let ranks = query.ranks(set);
+        logged_ranks = query.bounds.depend_on_layout(set).then(|| rank_words(&ranks));
+        copy = SortedSet::collect(set.range(ranks), SortedSetLimits::of(&ctx.node.config));
     }
     ctx.reply.int(copy.len());
     ctx.db.store(destination, copy, Event::sorted_set("zrangestore"));
+    if let Some([first, last]) = logged_ranks {
+        ctx.db.propagate(&[b"ZRANGESTORE", destination.bytes, query.key.bytes, &first, &last]);
+    }
     Ok(Done)
+}
+
+/// The first and the last rank, as a command names them.
+fn rank_words(ranks: &Range<usize>) -> [Decimal; 2] {
+    let ends = if ranks.is_empty() { [1, 0] } else { [ranks.start, ranks.end - 1] };
+    ends.map(Decimal::new)
 }
 
 fn count(ctx: &mut Ctx, mut args: Args, by: By) -> CommandResult {
@@ -188,12 +198,16 @@ fn remove(ctx: &mut Ctx, mut args: Args, by: By) -> CommandResult {
         By::Score => "zremrangebyscore",
         By::Name => "zremrangebylex",
     };
-    let mut removed = 0;
+    let (mut removed, mut logged_ranks) = (0, None);
     if let Some(mut set) = ctx.db.write::<SortedSet>(key)? {
         let ranks = bounds.ranks(&set);
         removed = ranks.len();
+        logged_ranks = (removed > 0 && bounds.depend_on_layout(&set)).then(|| rank_words(&ranks));
         set.remove_range(ranks);
         set.changed(removed, Event::sorted_set(event));
+    }
+    if let Some([first, last]) = logged_ranks {
+        ctx.db.propagate(&[b"ZREMRANGEBYRANK", key.bytes, &first, &last]);
     }
     ctx.reply.int(removed);
     Ok(Done)

@@ -59,12 +59,12 @@ pub fn commands() -> Vec<Command> {
         Command::new("zrandmember", -2, members::pick::<SortedSet>)
             .flags(READONLY)
             .keys(key(RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc("6.2.0", "key [count:int [WITHSCORES]]", "Picks random members of a sorted set."),
         Command::new("zscan", -3, members::scan::<SortedSet>)
             .flags(READONLY)
             .keys(key(RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc(
                 "2.8.0",
                 "key cursor:int [MATCH pattern] [COUNT count:int] [NOSCORES]",

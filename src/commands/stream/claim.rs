@@ -13,16 +13,28 @@ const MAX_COUNT: usize = isize::MAX as usize / size_of::<Id>();
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("xclaim", -6, xclaim).flags(WRITE | FAST).keys(KeySpec::at(1, RW | UPDATE)).tips("nondeterministic_output").doc(
-            "5.0.0",
-            "key group consumer min-idle-time id... [IDLE ms:int] [TIME unix-time-milliseconds:time] [RETRYCOUNT count:int] [FORCE] [JUSTID] [LASTID lastid]",
-            "Hands a consumer these pending entries, if they have been idle for long enough.",
-        ),
-        Command::new("xautoclaim", -6, xautoclaim).flags(WRITE | FAST).keys(KeySpec::at(1, RW | DELETE)).tips("nondeterministic_output").doc(
-            "6.2.0",
-            "key group consumer min-idle-time start [COUNT count:int] [JUSTID]",
-            "Scans a group's pending entries, and hands a consumer those that have been idle for long enough.",
-        ),
+        Command::new("xclaim", -6, xclaim)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RW | UPDATE))
+            .tips(NONDETERMINISTIC)
+            .doc(
+                "5.0.0",
+                "key group consumer min-idle-time id... [IDLE ms:int] \
+                 [TIME unix-time-milliseconds:time] [RETRYCOUNT count:int] [FORCE] [JUSTID] \
+                 [LASTID lastid]",
+                "Hands a consumer these pending entries, if they have been idle for long \
+                 enough.",
+            ),
+        Command::new("xautoclaim", -6, xautoclaim)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RW | DELETE))
+            .tips(NONDETERMINISTIC)
+            .doc(
+                "6.2.0",
+                "key group consumer min-idle-time start [COUNT count:int] [JUSTID]",
+                "Scans a group's pending entries, and hands a consumer those that have been \
+                 idle for long enough.",
+            ),
     ]
 }
 
@@ -101,7 +113,7 @@ impl Claim {
         Attempt::Claimed
     }
 
-    fn move_group(&self, visit: &mut Visit, ids: &[Id], is_replayed: bool) {
+    fn move_group(&self, visit: &mut Visit, ids: &[Id], has_run_before: bool) {
         let progress = &mut visit.group.progress;
         if self.last_id <= progress.last_id {
             return;
@@ -109,7 +121,10 @@ impl Claim {
         // Older servers log `XREADGROUP` in this form alone, and its replay must count the entry as read.
         let is_first_delivery = self.is_forced && self.is_for_ids && self.delivery_count == Some(1);
         let next = || visit.entries.after(progress.last_id).next().map(|entry| entry.id);
-        if is_replayed && is_first_delivery && ids == [self.last_id] && next() == Some(self.last_id)
+        if has_run_before
+            && is_first_delivery
+            && ids == [self.last_id]
+            && next() == Some(self.last_id)
         {
             progress.advance(self.last_id, visit.entries);
         }
@@ -125,9 +140,9 @@ fn xclaim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, visitor) = (args.key()?, Visitor { group: args.bytes()?, consumer: args.bytes()? });
     find_group(ctx.db, key, visitor.group, "")?;
     let (claim, ids) = Claim::parse_xclaim(args, ctx.db.now())?;
-    let (start, is_replayed) = (ctx.reply.mark(), ctx.is_replayed());
+    let (start, has_run_before) = (ctx.reply.mark(), ctx.has_run_before());
     let claimed = visitor.visit(ctx.db, key, |visit| {
-        claim.move_group(visit, &ids, is_replayed);
+        claim.move_group(visit, &ids, has_run_before);
         ids.iter().filter(|&&id| claim.attempt(visit, id, ctx.reply) == Attempt::Claimed).count()
     })?;
     ctx.reply.insert_at(start, |reply| reply.array(claimed));

@@ -28,7 +28,7 @@ pub fn commands() -> Vec<Command> {
             "key",
             "Tells how far each of a stream's groups has read.",
         ),
-        row("consumers", 4, consumers).tips("nondeterministic_output").doc(
+        row("consumers", 4, consumers).tips(NONDETERMINISTIC).doc(
             "5.0.0",
             "key group",
             "Tells how busy each of a group's consumers is.",
@@ -43,12 +43,6 @@ pub fn commands() -> Vec<Command> {
 
 fn find<'a>(db: &'a mut Keyspace, key: Key) -> Result<&'a Stream, Error> {
     db.read(key)?.ok_or(errors::NO_SUCH_KEY)
-}
-
-/// Writes a field's name, and lends the reply for its value.
-fn field<'a>(reply: &'a mut Reply, name: &str) -> &'a mut Reply {
-    reply.bulk(name);
-    reply
 }
 
 fn stream(ctx: &mut Ctx, mut args: Args) -> CommandResult {
@@ -76,35 +70,35 @@ fn stream(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 /// Seven fields.
 fn counters(reply: &mut Reply, entries: &Entries) {
-    field(reply, "length").int(entries.len());
+    reply.field("length").int(entries.len());
     // There is no radix tree: the nodes hang from one spine, which is counted as its root would be.
-    field(reply, "radix-tree-keys").int(entries.node_count());
-    field(reply, "radix-tree-nodes").int(entries.node_count() + 1);
-    reply::id(field(reply, "last-generated-id"), entries.last_id);
-    reply::id(field(reply, "max-deleted-entry-id"), entries.max_deleted_id);
-    field(reply, "entries-added").int(entries.added);
-    reply::id(field(reply, "recorded-first-entry-id"), entries.first_id());
+    reply.field("radix-tree-keys").int(entries.node_count());
+    reply.field("radix-tree-nodes").int(entries.node_count() + 1);
+    reply::id(reply.field("last-generated-id"), entries.last_id);
+    reply::id(reply.field("max-deleted-entry-id"), entries.max_deleted_id);
+    reply.field("entries-added").int(entries.added);
+    reply::id(reply.field("recorded-first-entry-id"), entries.first_id());
 }
 
 /// Six fields.
 fn producers(reply: &mut Reply, producers: &Producers, now: UnixMs) {
     let (names, messages) = producers.tracked(now);
-    field(reply, "idmp-duration").int(producers.retention().secs);
-    field(reply, "idmp-maxsize").int(producers.retention().messages);
-    field(reply, "pids-tracked").int(names);
-    field(reply, "iids-tracked").int(messages);
-    field(reply, "iids-added").int(producers.added.cast_signed());
-    field(reply, "iids-duplicates").int(producers.duplicates.cast_signed());
+    reply.field("idmp-duration").int(producers.retention().secs);
+    reply.field("idmp-maxsize").int(producers.retention().messages);
+    reply.field("pids-tracked").int(names);
+    reply.field("iids-tracked").int(messages);
+    reply.field("iids-added").int(producers.added.cast_signed());
+    reply.field("iids-duplicates").int(producers.duplicates.cast_signed());
 }
 
 /// Three fields.
 fn brief_stream(reply: &mut Reply, stream: &Stream) {
     let entries = stream.entries();
-    field(reply, "groups").int(stream.groups().len());
+    reply.field("groups").int(stream.groups().len());
     for (name, entry) in [("first-entry", entries.first()), ("last-entry", entries.last())] {
         match entry {
-            Some(entry) => reply::entry(field(reply, name), entry),
-            None => field(reply, name).null(),
+            Some(entry) => reply::entry(reply.field(name), entry),
+            None => reply.field(name).null(),
         }
     }
 }
@@ -112,15 +106,15 @@ fn brief_stream(reply: &mut Reply, stream: &Stream) {
 /// Two fields.
 fn full_stream(reply: &mut Reply, stream: &Stream, count: usize) {
     let entries = stream.entries();
-    reply::array(field(reply, "entries"), entries.iter().take(count), reply::entry);
-    reply::array(field(reply, "groups"), stream.groups(), |reply, (name, group)| {
+    reply::array(reply.field("entries"), entries.iter().take(count), reply::entry);
+    reply::array(reply.field("groups"), stream.groups(), |reply, (name, group)| {
         reply.map(8);
-        field(reply, "name").bulk(name);
+        reply.field("name").bulk(name);
         progress(reply, group.progress, entries);
-        field(reply, "pel-count").int(group.pending().len());
-        field(reply, "nacked-count").int(group.released().map_or(0, |ids| ids.len()));
+        reply.field("pel-count").int(group.pending().len());
+        reply.field("nacked-count").int(group.released().map_or(0, |ids| ids.len()));
         reply::array(
-            field(reply, "pending"),
+            reply.field("pending"),
             group.pending().iter().take(count),
             |reply, (id, delivery)| {
                 pending_entry(
@@ -131,7 +125,7 @@ fn full_stream(reply: &mut Reply, stream: &Stream, count: usize) {
                 );
             },
         );
-        reply::array(field(reply, "consumers"), group.consumers(), |reply, consumer| {
+        reply::array(reply.field("consumers"), group.consumers(), |reply, consumer| {
             full_consumer(reply, group, consumer, count);
         });
     });
@@ -139,12 +133,12 @@ fn full_stream(reply: &mut Reply, stream: &Stream, count: usize) {
 
 fn full_consumer(reply: &mut Reply, group: &Group, consumer: &Consumer, count: usize) {
     reply.map(5);
-    field(reply, "name").bulk(consumer.name());
-    field(reply, "seen-time").int(consumer.seen_at.0);
-    field(reply, "active-time").int(consumer.active_at.map_or(-1, |at| at.0));
-    field(reply, "pel-count").int(consumer.pending().len());
+    reply.field("name").bulk(consumer.name());
+    reply.field("seen-time").int(consumer.seen_at.0);
+    reply.field("active-time").int(consumer.active_at.map_or(-1, |at| at.0));
+    reply.field("pel-count").int(consumer.pending().len());
     let pending = group.pending_with(consumer, Id::MIN..=Id::MAX).take(count);
-    reply::array(field(reply, "pending"), pending, |reply, (id, delivery)| {
+    reply::array(reply.field("pending"), pending, |reply, (id, delivery)| {
         pending_entry(reply, id, None, delivery)
     });
 }
@@ -161,11 +155,11 @@ fn pending_entry(reply: &mut Reply, id: Id, consumer: Option<&[u8]>, delivery: &
 
 /// Three fields.
 fn progress(reply: &mut Reply, progress: Progress, entries: &Entries) {
-    reply::id(field(reply, "last-delivered-id"), progress.last_id);
+    reply::id(reply.field("last-delivered-id"), progress.last_id);
     for (name, count) in [("entries-read", progress.entries_read), ("lag", progress.lag(entries))] {
         match count {
-            Some(count) => field(reply, name).int(count),
-            None => field(reply, name).null(),
+            Some(count) => reply.field(name).int(count),
+            None => reply.field(name).null(),
         }
     }
 }
@@ -174,9 +168,9 @@ fn groups(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let stream = find(ctx.db, args.key()?)?;
     reply::array(ctx.reply, stream.groups(), |reply, (name, group)| {
         reply.map(6);
-        field(reply, "name").bulk(name);
-        field(reply, "consumers").int(group.consumers().len());
-        field(reply, "pending").int(group.pending().len());
+        reply.field("name").bulk(name);
+        reply.field("consumers").int(group.consumers().len());
+        reply.field("pending").int(group.pending().len());
         progress(reply, group.progress, stream.entries());
     });
     Ok(Done)
@@ -187,10 +181,10 @@ fn consumers(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let group = find(ctx.db, key)?.group(name).ok_or_else(|| no_such_group(key, name))?;
     reply::array(ctx.reply, group.consumers(), |reply, consumer| {
         reply.map(4);
-        field(reply, "name").bulk(consumer.name());
-        field(reply, "pending").int(consumer.pending().len());
-        field(reply, "idle").int(now.ms_since(consumer.seen_at));
-        field(reply, "inactive").int(consumer.active_at.map_or(-1, |at| now.ms_since(at)));
+        reply.field("name").bulk(consumer.name());
+        reply.field("pending").int(consumer.pending().len());
+        reply.field("idle").int(now.ms_since(consumer.seen_at));
+        reply.field("inactive").int(consumer.active_at.map_or(-1, |at| now.ms_since(at)));
     });
     Ok(Done)
 }

@@ -21,7 +21,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("xpending", -3, xpending)
             .flags(READONLY)
             .keys(KeySpec::at(1, RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc(
                 "5.0.0",
                 "key group [[IDLE min-idle-time:int] start end count:int [consumer]]",

@@ -70,7 +70,8 @@ impl<'a> Sender<'a> {
 
 fn xcfgset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.admit_feature(Feature::Producers)?;
-    let mut stream = ctx.db.write::<Stream>(args.key()?)?.ok_or(errors::NO_SUCH_KEY)?;
+    let key = args.key()?;
+    let mut stream = ctx.db.write::<Stream>(key)?.ok_or(errors::NO_SUCH_KEY)?;
     if args.is_empty() {
         return Err(Error::new("ERR At least one parameter must be specified"));
     }
@@ -94,6 +95,13 @@ fn xcfgset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if new != old {
         stream.ensure_producers(old).set_retention(new);
         stream.changed_unwatched(1, None);
+        drop(stream);
+        // A limit that is left out may come from a directive.
+        let [secs, messages] = [new.secs, new.messages].map(Decimal::new);
+        #[rustfmt::skip]
+        ctx.db.propagate(&[
+            b"XCFGSET", key.bytes, b"IDMP-DURATION", &secs, b"IDMP-MAXSIZE", &messages,
+        ]);
     }
     ctx.reply.ok();
     Ok(Done)
@@ -113,7 +121,8 @@ fn limit_within(
 fn xidmprecord(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ctx.admit_feature(Feature::Producers)?;
     let (key, producer, tag) = (args.key()?, args.bytes()?, args.bytes()?);
-    let (id, now, is_replayed) = (ids::parse(args.bytes()?)?, ctx.db.now(), ctx.is_replayed());
+    let (id, now, has_run_before) =
+        (ids::parse(args.bytes()?)?, ctx.db.now(), ctx.has_run_before());
     if producer.is_empty() {
         return Err(Error::new("ERR producer ID must be non-empty"));
     }
@@ -125,7 +134,7 @@ fn xidmprecord(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let producers = stream.ensure_producers(Retention::of(&ctx.node.config));
     match producers.entry_of(producer, tag) {
         Some(known) if known == id => {}
-        Some(known) if !is_replayed && producers.retention().covers(known, now) => {
+        Some(known) if !has_run_before && producers.retention().covers(known, now) => {
             return Err(Error::new(
                 "ERR IID already exists for this producer with a different stream ID",
             ));

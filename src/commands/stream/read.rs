@@ -19,21 +19,44 @@ pub fn commands() -> Vec<Command> {
     let key = || KeySpec::at(1, RO | ACCESS);
     let keys_from = |index| KeySpec::after("STREAMS", index, RO | ACCESS).through(-1).share(2);
     vec![
-        Command::new("xlen", 2, xlen).flags(READONLY | FAST).keys(KeySpec::at(1, RO)).doc("5.0.0", "key", "Counts a stream's entries."),
-        Command::new("xrange", -4, |ctx, args| range(ctx, args, End::Front)).flags(READONLY).keys(key()).doc(
-            "5.0.0", "key start end [COUNT count:int]", "Gives the entries between two ids, oldest first."),
-        Command::new("xrevrange", -4, |ctx, args| range(ctx, args, End::Back)).flags(READONLY).keys(key()).doc(
-            "5.0.0", "key end start [COUNT count:int]", "Gives the entries between two ids, newest first."),
+        Command::new("xlen", 2, xlen).flags(READONLY | FAST).keys(KeySpec::at(1, RO)).doc(
+            "5.0.0",
+            "key",
+            "Counts a stream's entries.",
+        ),
+        Command::new("xrange", -4, |ctx, args| range(ctx, args, End::Front))
+            .flags(READONLY)
+            .keys(key())
+            .doc(
+                "5.0.0",
+                "key start end [COUNT count:int]",
+                "Gives the entries between two ids, oldest first.",
+            ),
+        Command::new("xrevrange", -4, |ctx, args| range(ctx, args, End::Back))
+            .flags(READONLY)
+            .keys(key())
+            .doc(
+                "5.0.0",
+                "key end start [COUNT count:int]",
+                "Gives the entries between two ids, newest first.",
+            ),
         Command::new("xread", -4, xread).flags(READONLY | BLOCKING).keys(keys_from(1)).doc(
             "5.0.0",
             "[COUNT count:int] [BLOCK milliseconds:int] STREAMS <key... id...>",
-            "Gives the entries after an id in each of several streams, and can wait for some.",
+            "Gives the entries after an id in each of several streams, and can wait for \
+             some.",
         ),
-        Command::new("xreadgroup", -7, xreadgroup).flags(WRITE | BLOCKING).keys(keys_from(4)).find_keys(keys_for_group).doc(
-            "5.0.0",
-            "GROUP <group consumer> [COUNT count:int] [BLOCK milliseconds:int] [CLAIM min-idle-time:int] [NOACK] STREAMS <key... id...>",
-            "Hands a consumer the entries that its group has not read, its own pending ones, or those that lie idle.",
-        ),
+        Command::new("xreadgroup", -7, xreadgroup)
+            .flags(WRITE | BLOCKING)
+            .keys(keys_from(4))
+            .find_keys(keys_for_group)
+            .doc(
+                "5.0.0",
+                "GROUP <group consumer> [COUNT count:int] [BLOCK milliseconds:int] \
+                 [CLAIM min-idle-time:int] [NOACK] STREAMS <key... id...>",
+                "Hands a consumer the entries that its group has not read, its own pending \
+                 ones, or those that lie idle.",
+            ),
     ]
 }
 

@@ -8,11 +8,15 @@ use crate::value::Stream;
 use crate::value::stream::{Id, Retention};
 
 pub fn commands() -> Vec<Command> {
-    vec![Command::new("xnack", -7, xnack).flags(WRITE | FAST).keys(KeySpec::at(1, RW | UPDATE)).doc(
-        "8.8.0",
-        "key group <SILENT | FAIL | FATAL> IDS <numids:int id...> [RETRYCOUNT count:int] [FORCE]",
-        "Takes pending entries from their consumers without acknowledging them, and counts them.",
-    )]
+    vec![
+        Command::new("xnack", -7, xnack).flags(WRITE | FAST).keys(KeySpec::at(1, RW | UPDATE)).doc(
+            "8.8.0",
+            "key group <SILENT | FAIL | FATAL> IDS <numids:int id...> \
+             [RETRYCOUNT count:int] [FORCE]",
+            "Takes pending entries from their consumers without acknowledging them, and \
+             counts them.",
+        ),
+    ]
 }
 
 /// What becomes of an entry's number of deliveries.

@@ -10,11 +10,16 @@ use crate::value::stream::{Aftermath, Entries, Id, References, Threshold, Trim};
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("xtrim", -4, xtrim).flags(WRITE).keys(KeySpec::at(1, RW | DELETE)).tips("nondeterministic_output").doc(
-            "5.0.0",
-            "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count:int] [KEEPREF | DELREF | ACKED]",
-            "Removes a stream's oldest entries, down to a length or up to an id.",
-        ),
+        Command::new("xtrim", -4, xtrim)
+            .flags(WRITE)
+            .keys(KeySpec::at(1, RW | DELETE))
+            .tips(NONDETERMINISTIC)
+            .doc(
+                "5.0.0",
+                "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count:int] [KEEPREF | DELREF | \
+                 ACKED]",
+                "Removes a stream's oldest entries, down to a length or up to an id.",
+            ),
     ]
 }
 
@@ -28,7 +33,7 @@ fn xtrim(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     if options.threshold.is_none() && options.limit.unwrap_or(0) == 0 {
         return Err(Error::new("ERR syntax error, XTRIM must be called with a trimming strategy"));
     }
-    let plan = options.finish(&ctx.node.config, ctx.is_replayed())?;
+    let plan = options.finish(&ctx.node.config, ctx.has_run_before())?;
     let trimmed = ctx.db.write::<Stream>(key)?.and_then(|mut stream| plan?.apply(&mut stream));
     ctx.reply.int(trimmed.as_ref().map_or(0, |trimmed| trimmed.removed));
     if let Some(trimmed) = trimmed {
@@ -90,10 +95,10 @@ impl TrimOptions {
 
     /// `None` if no trimming was asked for.
     #[inline]
-    pub fn finish(self, config: &Config, is_replayed: bool) -> Result<Option<TrimPlan>, Error> {
+    pub fn finish(self, config: &Config, has_run_before: bool) -> Result<Option<TrimPlan>, Error> {
         let limit = match self.limit {
             // Redis logs and replicates an approximate trim as an exact one, with the limit left in.
-            _ if is_replayed => usize::MAX,
+            _ if has_run_before => usize::MAX,
             Some(1..) if self.threshold.is_none() => {
                 return Err(Error::new(
                     "ERR syntax error, LIMIT cannot be used without specifying a trimming strategy",

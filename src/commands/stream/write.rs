@@ -8,20 +8,29 @@ use crate::commands::prelude::*;
 use crate::config::Config;
 use crate::keyspace::Feature;
 use crate::value::Stream;
-use crate::value::stream::{Id, MAX_ENTRY_BYTES, Producers, Retention, StreamLimits};
+use crate::value::stream::{Id, MAX_ENTRY_BYTES, Retention, StreamLimits};
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("xadd", -5, xadd).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | UPDATE)).tips("nondeterministic_output").doc(
-            "5.0.0",
-            "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [IDMPAUTO producer-id | IDMP <producer-id idempotent-id>] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count:int]] <* | id> <field value>...",
-            "Adds an entry at the end of a stream, and can trim its front.",
-        ),
-        Command::new("xsetid", -3, xsetid).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | UPDATE)).doc(
-            "5.0.0",
-            "key last-id [ENTRIESADDED entries-added:int] [MAXDELETEDID max-deleted-id]",
-            "Sets a stream's last id, and what it knows of entries that are gone.",
-        ),
+        Command::new("xadd", -5, xadd)
+            .flags(WRITE | DENY_OOM | FAST)
+            .keys(KeySpec::at(1, RW | UPDATE))
+            .tips(NONDETERMINISTIC)
+            .doc(
+                "5.0.0",
+                "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [IDMPAUTO producer-id | IDMP \
+                 <producer-id idempotent-id>] [<MAXLEN | MINID> [= | ~] threshold \
+                 [LIMIT count:int]] <* | id> <field value>...",
+                "Adds an entry at the end of a stream, and can trim its front.",
+            ),
+        Command::new("xsetid", -3, xsetid)
+            .flags(WRITE | DENY_OOM | FAST)
+            .keys(KeySpec::at(1, RW | UPDATE))
+            .doc(
+                "5.0.0",
+                "key last-id [ENTRIESADDED entries-added:int] [MAXDELETEDID max-deleted-id]",
+                "Sets a stream's last id, and what it knows of entries that are gone.",
+            ),
     ]
 }
 
@@ -71,7 +80,7 @@ struct Addition<'a> {
 impl<'a> Addition<'a> {
     /// Leaves `args` at the fields.
     #[inline]
-    fn parse(args: &mut Args<'a>, config: &Config, is_replayed: bool) -> Result<Self, Error> {
+    fn parse(args: &mut Args<'a>, config: &Config, has_run_before: bool) -> Result<Self, Error> {
         let (mut id, mut may_create, mut trim) = (None, true, TrimOptions::default());
         let mut sender = None;
         while id.is_none()
@@ -83,12 +92,12 @@ impl<'a> Addition<'a> {
                 id = Some(NewId::parse(option.word)?);
             }
         }
-        if sender.is_some() && id.is_some_and(|id| id != NewId::Auto) && !is_replayed {
+        if sender.is_some() && id.is_some_and(|id| id != NewId::Auto) && !has_run_before {
             return Err(Error::new(
                 "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs",
             ));
         }
-        let trim = trim.finish(config, is_replayed)?;
+        let trim = trim.finish(config, has_run_before)?;
         match id.filter(|_| !args.is_empty() && args.len().is_multiple_of(2)) {
             None => Err(errors::wrong_arity("xadd")),
             Some(NewId::Exactly(Id::MIN)) => {
@@ -98,13 +107,22 @@ impl<'a> Addition<'a> {
         }
     }
 
-    /// Whether it only repeats the message that became the entry `known`. In a log, that was decided when it was
-    /// written: an entry that is new has an id of its own there.
-    fn repeats(&self, known: Id, producers: &Producers, now: UnixMs, is_replayed: bool) -> bool {
-        match self.id {
-            NewId::Exactly(id) => id == known,
-            _ => is_replayed || producers.retention().covers(known, now),
+    /// The entry that its message has already become, if it only repeats that. In a log, this was decided when it was
+    /// written: an entry that is new has a higher id than all. The reader may have forgotten the message, since its
+    /// directives can keep fewer.
+    fn repeated_entry(
+        &self,
+        stream: &Stream,
+        (producer, tag): (&[u8], &[u8]),
+        now: UnixMs,
+        has_run_before: bool,
+    ) -> Option<Id> {
+        let known = stream.producers().and_then(|producers| producers.entry_of(producer, tag));
+        if let NewId::Exactly(id) = self.id {
+            return (known == Some(id) || id <= stream.entries().last_id).then_some(id);
         }
+        let retention = stream.producers()?.retention();
+        known.filter(|&known| has_run_before || retention.covers(known, now))
     }
 
     /// The words that are logged after the key and the trimming.
@@ -114,9 +132,9 @@ impl<'a> Addition<'a> {
 }
 
 fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, now, is_replayed) = (args.key()?, ctx.db.now(), ctx.is_replayed());
+    let (key, now, has_run_before) = (args.key()?, ctx.db.now(), ctx.has_run_before());
     let config = &ctx.node.config;
-    let addition = Addition::parse(&mut args, config, is_replayed)?;
+    let addition = Addition::parse(&mut args, config, has_run_before)?;
     if addition.sender.is_some() {
         ctx.admit_feature(Feature::Producers)?;
     }
@@ -127,10 +145,9 @@ fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let mut stream = ctx.db.write_or_create::<Stream>(key)?;
     let message = addition.sender.map(|sender| (sender.producer, sender.tag(args)));
     if let Some((producer, tag)) = &message
-        && let Some(producers) = stream.producers_mut()
-        && let Some(known) = producers.entry_of(producer, tag)
-        && addition.repeats(known, producers, now, is_replayed)
+        && let Some(known) = addition.repeated_entry(&stream, (producer, tag), now, has_run_before)
     {
+        let producers = stream.ensure_producers(Retention::of(config));
         producers.duplicates = producers.duplicates.wrapping_add(1);
         stream.changed_unwatched(1, None);
         drop(stream);

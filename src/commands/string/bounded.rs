@@ -9,12 +9,19 @@ use crate::keyspace::{Freeing, Keyspace, Ttl};
 use crate::value::Str;
 
 pub fn commands() -> Vec<Command> {
-    vec![Command::new("increx", -2, increx).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | ACCESS | UPDATE)).doc(
-        "8.8.0",
-        "key [BYFLOAT float:float | BYINT integer:int] [SATURATE] [LBOUND lowerbound] [UBOUND upperbound] \
-         [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | PERSIST] [ENX]",
-        "Adds to a number as far as its bounds allow, and can change when it expires.",
-    )]
+    vec![
+        Command::new("increx", -2, increx)
+            .flags(WRITE | DENY_OOM | FAST)
+            .keys(KeySpec::at(1, RW | ACCESS | UPDATE))
+            .doc(
+                "8.8.0",
+                "key [BYFLOAT float:float | BYINT integer:int] [SATURATE] [LBOUND lowerbound] \
+                 [UBOUND upperbound] [EX seconds:int | PX milliseconds:int | \
+                 EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | PERSIST] \
+                 [ENX]",
+                "Adds to a number as far as its bounds allow, and can change when it expires.",
+            ),
+    ]
 }
 
 /// What the two kinds of counter differ in.

@@ -8,13 +8,48 @@ use crate::spec::FoundKeys;
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("get", 2, get).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS)).doc("1.0.0", "key", "Reads a string."),
-        Command::new("mget", -2, mget).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS).through(-1)).tips("request_policy:multi_shard").doc("1.0.0", "key...", "Reads several strings at once."),
-        Command::new("getdel", 2, getdel).flags(WRITE | FAST).keys(KeySpec::at(1, RW | ACCESS | DELETE)).doc("6.2.0", "key", "Reads a string and deletes its key."),
-        Command::new("getex", -2, getex).flags(WRITE | FAST).keys(KeySpec::at(1, RW | ACCESS | UPDATE)).doc("6.2.0", "key [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | PERSIST]", "Reads a string and changes when it expires."),
-        Command::new("delifeq", 3, delifeq).flags(WRITE | FAST).keys(KeySpec::at(1, RM | DELETE)).doc("9.0.0", "key value", "Deletes a key if it holds this string."),
-        Command::new("delex", -2, delex).flags(WRITE | FAST).keys(KeySpec::at(1, RW | DELETE | VARIABLE_FLAGS)).find_keys(key_of_delex).doc("8.4.0", "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest]", "Deletes a key, or only if its string or that string's digest is, or is not, the given one."),
-        Command::new("digest", 2, digest).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS)).doc("8.4.0", "key", "Gives the XXH3 hash of a string."),
+        Command::new("get", 2, get).flags(READONLY | FAST).keys(KeySpec::at(1, RO | ACCESS)).doc(
+            "1.0.0",
+            "key",
+            "Reads a string.",
+        ),
+        Command::new("mget", -2, mget)
+            .flags(READONLY | FAST)
+            .keys(KeySpec::at(1, RO | ACCESS).through(-1))
+            .tips("request_policy:multi_shard")
+            .doc("1.0.0", "key...", "Reads several strings at once."),
+        Command::new("getdel", 2, getdel)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RW | ACCESS | DELETE))
+            .doc("6.2.0", "key", "Reads a string and deletes its key."),
+        Command::new("getex", -2, getex)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RW | ACCESS | UPDATE))
+            .doc(
+                "6.2.0",
+                "key [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | \
+                 PXAT unix-time-milliseconds:time | PERSIST]",
+                "Reads a string and changes when it expires.",
+            ),
+        Command::new("delifeq", 3, delifeq)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RM | DELETE))
+            .doc("9.0.0", "key value", "Deletes a key if it holds this string."),
+        Command::new("delex", -2, delex)
+            .flags(WRITE | FAST)
+            .keys(KeySpec::at(1, RW | DELETE | VARIABLE_FLAGS))
+            .find_keys(key_of_delex)
+            .doc(
+                "8.4.0",
+                "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | \
+                 IFDNE ifdne-digest]",
+                "Deletes a key, or only if its string or that string's digest is, or is not, \
+                 the given one.",
+            ),
+        Command::new("digest", 2, digest)
+            .flags(READONLY | FAST)
+            .keys(KeySpec::at(1, RO | ACCESS))
+            .doc("8.4.0", "key", "Gives the XXH3 hash of a string."),
     ]
 }
 

@@ -8,19 +8,60 @@ use crate::keyspace::{Freeing, Keyspace, Ttl};
 use crate::spec::FoundKeys;
 use crate::value::Str;
 
-const SET: Event = Event::string("set");
 const ACROSS_SHARDS: &str = "request_policy:multi_shard response_policy:all_succeeded";
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("set", -3, set).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)).find_keys(key_of_set).doc("1.0.0", "key value [NX | XX | IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest] [GET] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores a string, whatever the key held."),
-        Command::new("setnx", 3, set_if_free).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, OW | INSERT)).deprecated("2.6.12", "`SET` with `NX`").doc("1.0.0", "key value", "Stores a string under a key that is free."),
-        Command::new("setex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Secs)).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE)).deprecated("2.6.12", "`SET` with `EX`").doc("2.0.0", "key seconds:int value", "Stores a string for some seconds."),
-        Command::new("psetex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Ms)).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE)).deprecated("2.6.12", "`SET` with `PX`").doc("2.6.0", "key milliseconds:int value", "Stores a string for some milliseconds."),
-        Command::new("getset", 3, getset).flags(WRITE | DENY_OOM | FAST).keys(KeySpec::at(1, RW | ACCESS | UPDATE)).deprecated("6.2.0", "`SET` with `GET`").doc("1.0.0", "key value", "Stores a string and gives back the old one."),
-        Command::new("mset", -3, mset).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE).through(-1).step(2)).tips(ACROSS_SHARDS).doc("1.0.1", "<key value>...", "Stores several strings at once."),
-        Command::new("msetnx", -3, msetnx).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | INSERT).through(-1).step(2)).doc("1.0.1", "<key value>...", "Stores several strings if all their keys are free."),
-        Command::new("msetex", -4, msetex).flags(WRITE | DENY_OOM).keys(KeySpec::at(1, OW | UPDATE).counted().step(2)).tips(ACROSS_SHARDS).doc("8.4.0", "numkeys:int <key value>... [NX | XX] [EX seconds:int | PX milliseconds:int | EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]", "Stores several strings with one condition and one expiry."),
+        Command::new("set", -3, set)
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS))
+            .find_keys(key_of_set)
+            .doc(
+                "1.0.0",
+                "key value [NX | XX | IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest \
+                 | IFDNE ifdne-digest] [GET] [EX seconds:int | PX milliseconds:int | \
+                 EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]",
+                "Stores a string, whatever the key held.",
+            ),
+        Command::new("setnx", 3, set_if_free)
+            .flags(WRITE | DENY_OOM | FAST)
+            .keys(KeySpec::at(1, OW | INSERT))
+            .deprecated("2.6.12", "`SET` with `NX`")
+            .doc("1.0.0", "key value", "Stores a string under a key that is free."),
+        Command::new("setex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Secs))
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, OW | UPDATE))
+            .deprecated("2.6.12", "`SET` with `EX`")
+            .doc("2.0.0", "key seconds:int value", "Stores a string for some seconds."),
+        Command::new("psetex", 4, |ctx, args| set_expiring(ctx, args, TimeForm::Ms))
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, OW | UPDATE))
+            .deprecated("2.6.12", "`SET` with `PX`")
+            .doc("2.6.0", "key milliseconds:int value", "Stores a string for some milliseconds."),
+        Command::new("getset", 3, getset)
+            .flags(WRITE | DENY_OOM | FAST)
+            .keys(KeySpec::at(1, RW | ACCESS | UPDATE))
+            .deprecated("6.2.0", "`SET` with `GET`")
+            .doc("1.0.0", "key value", "Stores a string and gives back the old one."),
+        Command::new("mset", -3, mset)
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, OW | UPDATE).through(-1).step(2))
+            .tips(ACROSS_SHARDS)
+            .doc("1.0.1", "<key value>...", "Stores several strings at once."),
+        Command::new("msetnx", -3, msetnx)
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, OW | INSERT).through(-1).step(2))
+            .doc("1.0.1", "<key value>...", "Stores several strings if all their keys are free."),
+        Command::new("msetex", -4, msetex)
+            .flags(WRITE | DENY_OOM)
+            .keys(KeySpec::at(1, OW | UPDATE).counted().step(2))
+            .tips(ACROSS_SHARDS)
+            .doc(
+                "8.4.0",
+                "numkeys:int <key value>... [NX | XX] [EX seconds:int | PX milliseconds:int | \
+                 EXAT unix-time-seconds:time | PXAT unix-time-milliseconds:time | KEEPTTL]",
+                "Stores several strings with one condition and one expiry.",
+            ),
     ]
 }
 
@@ -93,7 +134,7 @@ fn key_of_set(request: Args) -> FoundKeys {
 fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, value) = (args.key()?, args.string()?);
     if args.is_empty() {
-        ctx.db.set_string(key, value, Ttl::Clear, SET);
+        ctx.db.set_string(key, value, Ttl::Clear, Event::SET);
         return ctx.ok();
     }
     let options = Options::parse(args, true)?;
@@ -101,7 +142,7 @@ fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let is_too_late = has_passed(ctx, ttl);
     // This form is logged as it came.
     if args.len() == 2 && !is_too_late && args.take_token("PXAT") {
-        ctx.db.set_string(key, value, ttl, SET);
+        ctx.db.set_string(key, value, ttl, Event::SET);
         return ctx.ok();
     }
     if options.replies_with_old {
@@ -123,7 +164,7 @@ fn set(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn set_if_free(ctx: &mut Ctx, words: Args) -> CommandResult {
     if holds_for_all(ctx, words, Condition::Missing) {
-        pairs(words).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, SET));
+        pairs(words).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, Event::SET));
     }
     Ok(Done)
 }
@@ -144,7 +185,7 @@ fn getset(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn mset(ctx: &mut Ctx, args: Args) -> CommandResult {
     args.check_pairs().map_err(|_| errors::wrong_arity("mset"))?;
-    pairs(args).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, SET));
+    pairs(args).for_each(|(key, value)| ctx.db.set_string(key, value, Ttl::Clear, Event::SET));
     ctx.ok()
 }
 
@@ -179,7 +220,7 @@ fn pairs<'a>(mut args: Args<'a>) -> impl Iterator<Item = (Key<'a>, Str<'a>)> {
 
 /// Stores a string, and logs that in a form that depends on neither a condition nor the time.
 fn store(db: &mut Keyspace, key: Key, value: Str, ttl: Ttl) {
-    db.set_string(key, value, ttl, SET);
+    db.set_string(key, value, ttl, Event::SET);
     log_as_set(db, key, &value, ttl);
 }
 
@@ -193,9 +234,10 @@ pub fn log_as_set(db: &mut Keyspace, key: Key, value: &[u8], ttl: Ttl) {
     }
 }
 
-/// Whether a string with this deadline would be gone before anyone saw it. A log says so itself.
+/// Whether a string with this deadline would be gone before anyone saw it. Never for a replay, since a
+/// log has its own deletions.
 pub fn has_passed(ctx: &Ctx, ttl: Ttl) -> bool {
-    matches!(ttl, Ttl::Until(deadline) if deadline <= ctx.db.expiry_cutoff() && !ctx.is_replayed())
+    matches!(ttl, Ttl::Until(deadline) if deadline <= ctx.db.expiry_cutoff() && !ctx.has_run_before())
 }
 
 /// Stands in for storing a string whose deadline [`has_passed`].

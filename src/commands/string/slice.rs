@@ -41,7 +41,7 @@ pub fn commands() -> Vec<Command> {
 
 /// A replayed write has passed the `proto-max-bulk-len` of the server that first ran it, which may be higher.
 pub fn max_string_bytes(ctx: &Ctx) -> usize {
-    match ctx.is_replayed() {
+    match ctx.has_run_before() {
         true => MAX_BYTES,
         false => ctx.node.config.proto_max_bulk_len_bytes.min(MAX_BYTES),
     }
@@ -98,7 +98,7 @@ fn append(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 fn write_at(ctx: &mut Ctx, key: Key, offset: usize, part: &[u8], event: Event) -> CommandResult {
     let end = offset.saturating_add(part.len());
     if end > max_string_bytes(ctx) {
-        return Err(Error::new("ERR string exceeds maximum allowed size (proto-max-bulk-len)"));
+        return Err(errors::STRING_TOO_LONG);
     }
     let len = ctx.db.edit_string(key, Some(offset..end), event, |bytes| {
         bytes[offset..end].copy_from_slice(part);

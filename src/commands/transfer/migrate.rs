@@ -24,7 +24,7 @@ pub fn command() -> Command {
         .keys(KeySpec::at(KEY_INDEX, flags))
         .keys(KeySpec::after("KEYS", OPTIONS_INDEX, flags).through(-1))
         .find_keys(keys_of)
-        .tips("nondeterministic_output")
+        .tips(NONDETERMINISTIC)
         .doc(
             "2.6.0",
             "host port:int <key | \"\"> destination-db:int timeout:int [COPY] [REPLACE] \

@@ -7,7 +7,7 @@ use super::prelude::*;
 use crate::base::clock::UnixMs;
 use crate::collections::record::Payload;
 use crate::keyspace::{Feature, Saved};
-use crate::rdb::payload;
+use crate::rdb::{Cause, payload};
 
 pub fn commands() -> Vec<Command> {
     let restorer = |name, since, summary| {
@@ -26,7 +26,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("dump", 2, dump)
             .flags(READONLY)
             .keys(KeySpec::at(1, RO | ACCESS))
-            .tips("nondeterministic_output")
+            .tips(NONDETERMINISTIC)
             .doc("2.6.0", "key", "Encodes a key's value for RESTORE."),
         restorer("restore", "2.6.0", "Creates a key from what DUMP gave."),
         restorer("restore-asking", "3.0.0", "As RESTORE, even in a slot that is being imported.")
@@ -88,7 +88,11 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let encoded = args.bytes()?;
     let mut reader = payload::Reader::new(encoded, ctx.node.switches.verifies_payloads)
         .ok_or(errors::BAD_PAYLOAD)?;
+    reader.limit_to(ctx.largest_value_bytes());
     let value = reader.value(&ctx.node.config).map_err(|cause| {
+        if let Cause::NoRoom = cause {
+            return format!("OOM command not allowed, as {cause}.").into();
+        }
         tracing::debug!("RESTORE has refused a payload: {cause}");
         Error::new("ERR Bad data format")
     })?;

@@ -14,7 +14,7 @@ pub fn log_restore(ctx: &mut Ctx, key: Key, given: &[u8], options: Args, is_ttl_
         version.is_some_and(|version| ctx.audiences().all(|audience| audience.reads(version)))
     };
     // Redis and Valkey refuse each other's payloads by their version, whatever they hold.
-    let own = (!is_readable(given)).then(|| payload::dump(view, &ctx.node.config));
+    let own = (!is_readable(given)).then(|| payload::dump_with_links(view, &ctx.node.config));
     let deadline = view.deadline();
     if own.as_deref().is_some_and(|own| !is_readable(own))
         && let Ok(hash) = view.get::<Hash>().cloned()

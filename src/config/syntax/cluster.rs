@@ -5,6 +5,8 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use super::{Arity, Cause, Syntax, as_utf8, spaced};
 use crate::config::{BUS_PORT_OFFSET, PeerName};
 
+const BAD_HOSTNAME: &str = "Hostnames may only contain alphanumeric characters, hyphens or dots";
+
 /// Text that passes a check, or the empty word.
 pub struct Announced(fn(&str) -> Result<(), &'static str>);
 
@@ -36,18 +38,12 @@ fn is_host(text: &str, marks: &str) -> bool {
 /// Many deployments put a host name here, which Redis passes on as it is.
 pub const ANNOUNCED_IP: Announced = Announced(|text| {
     require(text.len() < 46, "cluster-announce-ip is too long")?;
-    require(
-        is_host(text, "-._:"),
-        "Hostnames may only contain alphanumeric characters, hyphens or dots",
-    )
+    require(is_host(text, "-._:"), BAD_HOSTNAME)
 });
 
 pub const HOSTNAME: Announced = Announced(|text| {
     require(text.len() < 256, "Hostnames must be less than 256 characters")?;
-    require(
-        is_host(text, "-."),
-        "Hostnames may only contain alphanumeric characters, hyphens or dots",
-    )
+    require(is_host(text, "-."), BAD_HOSTNAME)
 });
 
 pub const NODENAME: Announced = Announced(|text| {

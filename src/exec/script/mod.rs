@@ -16,9 +16,9 @@ use crate::spec::Flags;
 /// The words ahead of the keys: the command, the script and the number of keys.
 const LEADING_WORDS: usize = 3;
 
-/// A script on its way.
+/// A script that is running.
 pub struct Run<'a, 'c> {
-    /// That of the `EVAL` or `FCALL`.
+    /// The context of the `EVAL` or `FCALL`.
     pub ctx: &'a mut Ctx<'c>,
     pub script: &'a Rc<Script>,
     pub limits: ScriptLimits,
@@ -30,8 +30,8 @@ pub struct Run<'a, 'c> {
 /// Replies, and returns whether there is an error in the reply.
 #[inline(never)]
 pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32) -> bool {
-    // Ahead of the commands that it calls.
-    observe::show(ctx, command);
+    // Monitors see the script ahead of the commands that it calls.
+    observe::feed_monitors(ctx, command);
     let is_read_only_command = command.spec.flags.contains(Flags::READONLY);
     if let Err(error) = admit_script(ctx, script, is_read_only_command) {
         ctx.reply.error(&error);
@@ -45,13 +45,17 @@ pub fn run(ctx: &mut Ctx, command: &Command, script: &Rc<Script>, key_count: u32
     ctx.node.scripts.note_start(&ctx.node.clock);
     let mut arguments = ctx.request.skip(LEADING_WORDS);
     let keys = arguments.split_off(key_count as usize).expect("the handler has counted the keys");
+    let may_cross_slots =
+        script.flags.is_none() || script.declares(ScriptFlags::ALLOW_CROSS_SLOT_KEYS);
+    if may_cross_slots && let Some(compatibility) = ctx.node.observers.compatibility() {
+        compatibility.allow_crossing();
+    }
     let mut run = Run {
         limits: ScriptLimits {
             is_read_only: is_read_only_command || script.declares(ScriptFlags::NO_WRITES),
             has_written: ctx.is_replayed(),
             allows_oom: script.declares(ScriptFlags::ALLOW_OOM),
-            may_cross_slots: script.flags.is_none()
-                || script.declares(ScriptFlags::ALLOW_CROSS_SLOT_KEYS),
+            may_cross_slots,
         },
         next_turn_at: busy::first_turn_at(started, &ctx.node.config),
         phase: busy::Phase::Timely,

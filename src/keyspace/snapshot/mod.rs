@@ -116,7 +116,8 @@ fn walkable_of(record: RecordMut<'_, Meta, Value>) -> Option<&mut dyn Walkable> 
 }
 
 impl Keyspace {
-    /// Fixes the moment, for all keys or for those of `only` some slots. A snapshot that is still under way is given up first.
+    /// Fixes the moment, for all keys or for those of `only` some slots. A snapshot that is still under way is
+    /// given up first.
     pub fn begin_snapshot(&mut self, sink: Box<dyn Sink>, only: Option<&SlotSet>) {
         self.abandon_snapshot();
         let unwalked: VecDeque<usize> = self.used_databases().map(|(number, _)| number).collect();

@@ -318,7 +318,17 @@ fn take_snapshots_under_writes(is_clustered: bool) {
             assert!(collector.0.lock().work_bytes <= 3 * STEP_BYTES, "round {round}");
             progress == Progress::Finished
         });
-        assert!(!is_whole || collector.0.lock().contents == expected, "round {round}");
+        if is_whole {
+            let found = &collector.0.lock().contents;
+            for name in expected.keys().chain(found.keys()) {
+                let [found, expected] = [found, &expected].map(|contents| contents.get(name));
+                let sizes = [found, expected].map(|it| it.map(|(_, members)| members.len()));
+                assert!(
+                    found == expected,
+                    "round {round}: {name:?} differs, with {sizes:?} members"
+                );
+            }
+        }
         collector.0.lock().is_closed = true;
         if round % 2 == 0 {
             keyspace.abandon_snapshot();

@@ -52,7 +52,7 @@ pub struct Shared {
     /// The script may have changed the collector's settings.
     pub is_collector_tuned: Cell<bool>,
     /// The buffers of `redis.call`. The reply's protocol is the one that the script has chosen.
-    pub crossing: RefCell<(Request, Reply)>,
+    pub call_buffers: RefCell<(Request, Reply)>,
     /// Where the error that ends the script was raised, as `source:line`.
     pub error_place: Cell<Option<Vec<u8>>>,
     /// The functions of the library that is being loaded.

@@ -55,10 +55,7 @@ fn subscriber(
 ) -> io::Result<(impl Subscriber + use<>, LevelHandle)> {
     let path = config.logfile.as_ref().map(|path| config.dir.join(path));
     if let Some(path) = &path {
-        open(path).map_err(|error| {
-            let text = format!("Can't open the log file '{}': {error}", path.display());
-            io::Error::new(error.kind(), text)
-        })?;
+        open(path).map_err(|error| io::Error::new(error.kind(), cannot_open(path, &error)))?;
     }
     let syslog =
         config.syslog_enabled.then(|| Syslog::new(config, syslog_socket.into())).transpose()?;
@@ -68,6 +65,10 @@ fn subscriber(
         .event_format(RedisFormat { syslog })
         .with_writer(move || destination(&path));
     Ok((Registry::default().with(level).with(lines), handle))
+}
+
+pub fn cannot_open(path: &Path, cause: impl fmt::Display) -> String {
+    format!("Can't open the log file '{}': {cause}", path.display())
 }
 
 fn filter(level: LogLevel) -> LevelFilter {

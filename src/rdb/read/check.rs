@@ -3,7 +3,8 @@
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::io::BufRead;
 
-use super::decode::{DUPLICATE, Decoder};
+use super::collect::DUPLICATE;
+use super::decode::Decoder;
 use super::error::{Cause, ensure};
 use super::stream::{self, Kept};
 use crate::config::Config;

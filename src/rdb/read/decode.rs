@@ -3,13 +3,16 @@
 use std::io::BufRead;
 use std::mem;
 
+use super::collect::{
+    BAD_DEADLINE, Field, add_field, add_member, add_scored, packed_hash, packed_set,
+    packed_sorted_set, parse_score, sorted_set_of, valid_deadline, valid_score,
+};
 use super::error::{Cause, ensure};
 use super::input::Input;
-use super::packs::Pack;
+use super::packs::{self, Pack};
 use super::registered;
 use super::stream::{self, Kept};
 use super::version::Version;
-use crate::base::clock::UnixMs;
 use crate::collections::blob::Blob;
 use crate::collections::packed::Item;
 use crate::collections::record::Payload;
@@ -21,8 +24,8 @@ use crate::value::{
     Hash, HashLimits, ListBuilder, ListLimits, Set, SetLimits, SortedSet, SortedSetLimits, Value,
 };
 
-pub const DUPLICATE: &str = "a member or field occurs twice";
-const BAD_DEADLINE: Cause = Cause::Damaged("a field's expiry is invalid");
+/// Room for the usual small collection.
+const GATHERED_BYTES: usize = 1024;
 
 /// How a node of a quicklist is stored.
 const NODE_PLAIN: u64 = 1;
@@ -37,9 +40,6 @@ pub enum Deadlines {
     /// After each value: -1 for none.
     After,
 }
-
-/// A name, a value and a deadline.
-type Field<'a> = (&'a [u8], &'a [u8], Option<UnixMs>);
 
 pub struct Decoder<R> {
     pub input: Input<R>,
@@ -77,21 +77,27 @@ impl<R: BufRead> Decoder<R> {
             }
             code::SET => self.set(config),
             code::SET_INTSET => {
-                Ok(Set::of_distinct(self.items(Pack::Intset)?.into_iter(), SetLimits::of(config))
-                    .into())
+                let values = packs::intset(self.input.string(&mut self.text)?)?;
+                Ok(Set::of_ints(&values, SetLimits::of(config)).into())
             }
-            code::SET_LISTPACK => packed_set(&self.items(Pack::Listpack)?, config),
+            code::SET_LISTPACK => packed_set(&self.items(Pack::Listpack)?, config).map(Value::from),
             code::SORTED_SET | code::SORTED_SET_TEXT => self.sorted_set(code, config),
             code::SORTED_SET_ZIPLIST => packed_sorted_set(&self.items(Pack::Ziplist)?, config),
             code::SORTED_SET_LISTPACK => packed_sorted_set(&self.items(Pack::Listpack)?, config),
-            code::HASH_ZIPMAP => packed_hash::<2>(&self.items(Pack::Zipmap)?, config),
-            code::HASH_ZIPLIST => packed_hash::<2>(&self.items(Pack::Ziplist)?, config),
-            code::HASH_LISTPACK => packed_hash::<2>(&self.items(Pack::Listpack)?, config),
+            code::HASH_ZIPMAP => {
+                packed_hash::<2>(&self.items(Pack::Zipmap)?, config).map(Value::from)
+            }
+            code::HASH_ZIPLIST => {
+                packed_hash::<2>(&self.items(Pack::Ziplist)?, config).map(Value::from)
+            }
+            code::HASH_LISTPACK => {
+                packed_hash::<2>(&self.items(Pack::Listpack)?, config).map(Value::from)
+            }
             code::HASH_LISTPACK_WITH_DEADLINES_DRAFT | code::HASH_LISTPACK_WITH_DEADLINES => {
                 if code == code::HASH_LISTPACK_WITH_DEADLINES {
                     let _earliest = self.input.int_64()?;
                 }
-                packed_hash::<3>(&self.items(Pack::Listpack)?, config)
+                packed_hash::<3>(&self.items(Pack::Listpack)?, config).map(Value::from)
             }
             code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
                 stream::read(&mut self.input, code, config, Kept::All).map(Value::from)
@@ -119,23 +125,53 @@ impl<R: BufRead> Decoder<R> {
     }
 
     fn items(&mut self, pack: Pack) -> Result<Vec<Item<'_>>, Cause> {
-        pack.items(self.input.string(&mut self.text)?)
+        let mut items = pack.items(self.input.string(&mut self.text)?)?;
+        items.iter_mut().for_each(|item| *item = item.compact());
+        Ok(items)
+    }
+
+    /// Reads the leading rows of a small collection, so that they can be packed at once: all `len` of them, or up to
+    /// the first that has an item longer than `limit_bytes`. `read` appends a row's items to a buffer.
+    #[inline(always)]
+    fn gather<const ITEMS: usize>(
+        &mut self,
+        len: usize,
+        limit_bytes: usize,
+        read: impl Fn(&mut Input<R>, &mut Vec<u8>, &mut Vec<u8>) -> Result<usize, Cause>,
+    ) -> Result<Vec<[Item<'_>; ITEMS]>, Cause> {
+        let (Self { input, name, text, .. }, mut rows) = (self, 0);
+        text.clear();
+        text.reserve(GATHERED_BYTES);
+        while rows < len {
+            rows += 1;
+            if read(input, name, text)? > limit_bytes {
+                break;
+            }
+        }
+        let mut rest = &text[..];
+        Ok((0..rows).map(|_| std::array::from_fn(|_| Item::take_from(&mut rest))).collect())
     }
 
     fn list(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
         let limits = ListLimits::new(config.list_max_listpack_size, usize::MAX)
             .compressing(config.list_compress_depth);
         let mut list = ListBuilder::new(limits);
-        self.elements(code, |element| list.push(element))?;
+        self.elements(
+            code,
+            #[inline(always)]
+            |element| list.push(element),
+        )?;
         Ok(list.finish().into())
     }
 
     /// Shows `push` the elements of a list.
     pub(super) fn elements(&mut self, code: u8, mut push: impl FnMut(Item)) -> Result<(), Cause> {
         let nodes = if code == code::LIST_ZIPLIST { 1 } else { self.input.length()? };
+        if code == code::LIST {
+            return self.input.each_item(nodes, &mut self.text, push);
+        }
         for _ in 0..nodes {
             let pack = match code {
-                code::LIST => None,
                 code::QUICKLIST_2 => match self.input.length()? {
                     NODE_PLAIN => None,
                     NODE_PACKED => Some(Pack::Listpack),
@@ -144,13 +180,10 @@ impl<R: BufRead> Decoder<R> {
                 _ => Some(Pack::Ziplist),
             };
             match pack {
-                Some(pack) => self.items(pack)?.iter().for_each(|item| push(item.compact())),
+                Some(pack) => self.items(pack)?.iter().for_each(|item| push(*item)),
                 None => {
                     let element = self.input.item(&mut self.text)?;
-                    ensure(
-                        code == code::LIST || element != Item::Bytes(&[]),
-                        "a list's node is empty",
-                    )?;
+                    ensure(element != Item::Bytes(&[]), "a list's node is empty")?;
                     push(element);
                 }
             }
@@ -160,6 +193,14 @@ impl<R: BufRead> Decoder<R> {
 
     fn set(&mut self, config: &Config) -> Result<Value, Cause> {
         let (len, limits) = (self.input.length()? as usize, SetLimits::of(config));
+        if len <= limits.listpack_entries {
+            let members = self.gather::<1>(len, limits.listpack_value_bytes, append_item)?;
+            let mut set = packed_set(members.as_flattened(), config)?;
+            for _ in members.len()..len {
+                add_member(&mut set, self.input.item(&mut self.name)?, len, config)?;
+            }
+            return Ok(set.into());
+        }
         // Integers in order, as a small set of them is saved, are gathered and packed at once.
         let (mut set, mut rising) = (Set::default(), Vec::new());
         for _ in 0..len {
@@ -184,8 +225,22 @@ impl<R: BufRead> Decoder<R> {
 
     fn sorted_set(&mut self, code: u8, config: &Config) -> Result<Value, Cause> {
         let (mut set, len) = (SortedSet::default(), self.input.length()? as usize);
-        set.prepare(len, SortedSetLimits::of(config));
-        for _ in 0..len {
+        let limits = SortedSetLimits::of(config);
+        if code == code::SORTED_SET && len <= limits.listpack_entries {
+            let rows =
+                self.gather::<2>(len, limits.listpack_value_bytes, |input, buffer, out| {
+                    let member_len = append_item(input, buffer, out)?;
+                    Item::Int(input.int_64()?).append_to(out);
+                    Ok(member_len)
+                })?;
+            let bits = |score: Item| {
+                if let Item::Int(bits) = score { f64::from_bits(bits as u64) } else { f64::NAN }
+            };
+            set = sorted_set_of(&rows, bits, config)?;
+        }
+        set.prepare(len, limits);
+        set.member_table_mut().into_iter().for_each(|table| table.expect(len));
+        for _ in set.len()..len {
             let (member, score) = self.scored_member(code)?;
             add_scored(&mut set, member, score, config)?;
         }
@@ -204,8 +259,17 @@ impl<R: BufRead> Decoder<R> {
 
     fn hash(&mut self, deadlines: Deadlines, config: &Config) -> Result<Value, Cause> {
         let (mut hash, len) = (Hash::default(), self.input.length()? as usize);
-        hash.prepare(len, HashLimits::of(config));
-        for _ in 0..len {
+        let limits = HashLimits::of(config);
+        if matches!(deadlines, Deadlines::Nowhere) && len <= limits.listpack_entries {
+            let fields =
+                self.gather::<2>(len, limits.listpack_value_bytes, |input, buffer, out| {
+                    Ok(append_item(input, buffer, out)?.max(append_item(input, buffer, out)?))
+                })?;
+            hash = packed_hash::<2>(fields.as_flattened(), config)?;
+        }
+        hash.prepare(len, limits);
+        hash.member_table_mut().into_iter().for_each(|table| table.expect(len));
+        for _ in hash.len()..len {
             add_field(&mut hash, self.field(deadlines)?, config)?;
         }
         Ok(hash.into())
@@ -227,81 +291,16 @@ impl<R: BufRead> Decoder<R> {
     }
 }
 
-fn packed_set(members: &[Item], config: &Config) -> Result<Value, Cause> {
-    let mut set = Set::default();
-    members.iter().try_for_each(|&member| add_member(&mut set, member, members.len(), config))?;
-    Ok(set.into())
-}
-
-fn packed_sorted_set(items: &[Item], config: &Config) -> Result<Value, Cause> {
-    let (mut set, pairs) = (SortedSet::default(), rows::<2>(items)?);
-    set.prepare(pairs.len(), SortedSetLimits::of(config));
-    for &[member, score] in pairs {
-        let score = match score {
-            Item::Int(number) => number as f64,
-            Item::Bytes(text) => parse_score(text),
-        };
-        add_scored(&mut set, &member.text(), valid_score(score)?, config)?;
-    }
-    Ok(set.into())
-}
-
-/// Each field has its name and its value, and with three items its deadline or 0.
-fn packed_hash<const ITEMS: usize>(items: &[Item], config: &Config) -> Result<Value, Cause> {
-    let (mut hash, fields) = (Hash::default(), rows::<ITEMS>(items)?);
-    hash.prepare(fields.len(), HashLimits::of(config));
-    for field in fields {
-        let deadline_ms = match field.get(2) {
-            None | Some(Item::Int(0)) => None,
-            Some(&Item::Int(ms)) => Some(ms),
-            Some(Item::Bytes(_)) => return Err(BAD_DEADLINE),
-        };
-        add_field(
-            &mut hash,
-            (&field[0].text(), &field[1].text(), valid_deadline(deadline_ms)?),
-            config,
-        )?;
-    }
-    Ok(hash.into())
-}
-
-fn rows<'a, 'b, const N: usize>(items: &'a [Item<'b>]) -> Result<&'a [[Item<'b>; N]], Cause> {
-    let (rows, rest) = items.as_chunks();
-    ensure(rest.is_empty(), "a member or field lacks its value").map(|()| rows)
-}
-
-/// `len` is the number of members that the set is to get.
-fn add_member(set: &mut Set, member: Item, len: usize, config: &Config) -> Result<(), Cause> {
-    if set.is_empty() {
-        set.prepare(member, len, SetLimits::of(config));
-    }
-    ensure(set.insert(member, SetLimits::of(config)), DUPLICATE)
-}
-
-fn add_scored(set: &mut SortedSet, name: &[u8], score: f64, config: &Config) -> Result<(), Cause> {
-    let len = set.len();
-    set.insert_saved(name, score, SortedSetLimits::of(config));
-    ensure(set.len() > len, DUPLICATE)
-}
-
-fn add_field(
-    hash: &mut Hash,
-    (name, value, deadline): Field,
-    config: &Config,
-) -> Result<(), Cause> {
-    ensure(hash.insert_until(name, value, deadline, HashLimits::of(config)), DUPLICATE)
-}
-
-fn valid_score(score: f64) -> Result<f64, Cause> {
-    ensure(!score.is_nan(), "a score is not a number").map(|()| score)
-}
-
-fn valid_deadline(deadline_ms: Option<i64>) -> Result<Option<UnixMs>, Cause> {
-    if deadline_ms.is_some_and(i64::is_negative) {
-        return Err(BAD_DEADLINE);
-    }
-    // Valkey accepts later deadlines than Redis, whose last is in the year 4199.
-    Ok(deadline_ms.map(|ms| UnixMs(ms.max(1)).min(Hash::MAX_DEADLINE)))
+/// Returns the length of its text.
+#[inline(always)]
+fn append_item(
+    input: &mut Input<impl BufRead>,
+    buffer: &mut Vec<u8>,
+    out: &mut Vec<u8>,
+) -> Result<usize, Cause> {
+    let item = input.item(buffer)?;
+    item.append_to(out);
+    Ok(item.text_len())
 }
 
 /// Digits after their number, of which the highest three stand for what has no digits.
@@ -312,8 +311,4 @@ fn text_score(input: &mut Input<impl BufRead>) -> Result<f64, Cause> {
         255 => f64::NEG_INFINITY,
         len => parse_score(input.bytes(len.into(), &mut Vec::new())?),
     })
-}
-
-fn parse_score(text: &[u8]) -> f64 {
-    str::from_utf8(text).ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
 }

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use crate::base::user_data::UserData;
+use crate::rdb::valkey_bloom;
 
 /// How much of a key a message repeats.
 const SHOWN_KEY_BYTES: usize = 256;
@@ -20,6 +21,7 @@ pub enum Cause {
     /// With the name of the module's type.
     ModuleValue(String),
     NoSuchDatabase(u64),
+    NoRoom,
 }
 
 /// `Ok` if what must hold does.
@@ -36,10 +38,12 @@ impl Cause {
                 "Restore the file from a backup, or move it away to start without its data"
             }
             Self::NewerWithoutChecksum => "Save it again with 'rdbchecksum yes'",
+            Self::ModuleValue(name) if name == valkey_bloom::TYPE_NAME => valkey_bloom::WAY_ACROSS,
             Self::UnknownType(_) | Self::ModuleValue(_) => {
                 "Open the file with the server that wrote it, delete such keys, and save it again"
             }
             Self::NoSuchDatabase(_) => "Set 'databases' to more than that number",
+            Self::NoRoom => "Raise 'maxmemory'",
         }
     }
 }
@@ -56,6 +60,7 @@ impl fmt::Display for Cause {
             Self::UnknownType(code) => write!(f, "type {code} is unknown to Spindle"),
             Self::ModuleValue(name) => write!(f, "the value is of the module type '{name}'"),
             Self::NoSuchDatabase(number) => write!(f, "there is no database {number}"),
+            Self::NoRoom => f.write_str("the value would not fit into 'maxmemory'"),
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::rdb::format::{new_checksum, prefix};
 pub const UNKNOWN_SIZE: u64 = u64::MAX;
 /// So much may be allocated on the word of a source of unknown size.
 const TRUSTED_BYTES: u64 = 1 << 20;
+const BAD_COMPRESSION: &str = "a compressed string is invalid";
 
 pub struct Input<R> {
     source: R,
@@ -21,12 +22,24 @@ pub struct Input<R> {
     unsettled_bytes: usize,
     checksum: crc_fast::Digest,
     compressed: Vec<u8>,
+    takes_any_len: bool,
+    /// What the compressed strings that are read in pieces may still come to.
+    pub room_bytes: usize,
 }
 
 impl<R: BufRead> Input<R> {
     pub fn new(source: R, total_bytes: u64) -> Self {
         let (checksum, compressed) = (new_checksum(), Vec::new());
-        Self { source, total_bytes, settled_bytes: 0, unsettled_bytes: 0, checksum, compressed }
+        Self {
+            source,
+            total_bytes,
+            settled_bytes: 0,
+            unsettled_bytes: 0,
+            checksum,
+            compressed,
+            takes_any_len: false,
+            room_bytes: usize::MAX,
+        }
     }
 
     #[inline]
@@ -141,7 +154,7 @@ impl<R: BufRead> Input<R> {
 
     #[inline]
     fn available(&self, len: u64) -> Result<usize, Cause> {
-        if len > self.remaining_bytes() { Err(Cause::CutOff) } else { string_len(len) }
+        if len > self.remaining_bytes() { Err(Cause::CutOff) } else { self.string_len(len) }
     }
 
     /// Reads a string in place of what `buffer` holds.
@@ -151,27 +164,51 @@ impl<R: BufRead> Input<R> {
         self.string_from(first, buffer)
     }
 
+    /// Likewise a string that will not be stored as one, and so has no limit.
+    pub fn long_string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
+        self.takes_any_len = true;
+        let string = self.string(buffer);
+        self.takes_any_len = false;
+        string
+    }
+
     /// Reads a string as the member of a collection. The usual ones are neither printed nor copied to `buffer`.
     #[inline(always)]
     pub fn item<'a>(&'a mut self, buffer: &'a mut Vec<u8>) -> Result<Item<'a>, Cause> {
         let (at, remaining) = (self.unsettled_bytes, self.remaining_bytes());
-        let (number, size) = match self.source.fill_buf()?[at..] {
-            [prefix::INT_8, a, ..] => (Some(i32::from(a as i8)), 2),
-            [prefix::INT_16, a, b, ..] => (Some(i16::from_le_bytes([a, b]).into()), 3),
-            [prefix::INT_32, a, b, c, d, ..] => (Some(i32::from_le_bytes([a, b, c, d])), 5),
-            [len @ ..prefix::LEN_14, ref rest @ ..] if rest.len() >= len.into() => {
-                (None, 1 + usize::from(len))
-            }
-            _ => (None, usize::MAX),
-        };
-        if size == usize::MAX || size as u64 > remaining {
+        let found = short_item(&self.source.fill_buf()?[at..]).map(|(_, size)| size);
+        let Some(size) = found.filter(|&size| size as u64 <= remaining) else {
             return self.string(buffer).map(Item::new);
-        }
+        };
         self.unsettled_bytes += size;
-        Ok(match number {
-            Some(number) => Item::Int(number.into()),
-            None => Item::new(&self.source.fill_buf()?[at + 1..at + size]),
-        })
+        Ok(short_item(&self.source.fill_buf()?[at..]).ok_or(Cause::CutOff)?.0.compact())
+    }
+
+    /// Shows `receive` the next `count` strings, as [`item`](Self::item) reads them.
+    #[inline(always)]
+    pub fn each_item(
+        &mut self,
+        mut count: u64,
+        buffer: &mut Vec<u8>,
+        mut receive: impl FnMut(Item),
+    ) -> Result<(), Cause> {
+        while count > 0 {
+            let (at, remaining) = (self.unsettled_bytes, self.remaining_bytes());
+            let ready = &self.source.fill_buf()?[at..];
+            let mut rest = &ready[..remaining.min(ready.len() as u64) as usize];
+            while count > 0
+                && let Some((item, size)) = short_item(rest)
+            {
+                receive(item.compact());
+                (rest, count) = (&rest[size..], count - 1);
+                self.unsettled_bytes += size;
+            }
+            if count > 0 {
+                receive(Item::new(self.string(buffer)?));
+                count -= 1;
+            }
+        }
+        Ok(())
     }
 
     #[inline]
@@ -191,6 +228,32 @@ impl<R: BufRead> Input<R> {
         Ok(buffer)
     }
 
+    /// Shows `receive` the length that a string announces, with each piece of it in turn.
+    pub fn string_in_pieces(
+        &mut self,
+        buffer: &mut Vec<u8>,
+        receive: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<(), Cause> {
+        match self.byte()? {
+            prefix::LZF => {
+                let (compressed_len, len) = (self.length()?, self.length()?);
+                let len = self.string_len(len)?;
+                self.room_bytes = self.room_bytes.checked_sub(len).ok_or(Cause::NoRoom)?;
+                let compressed = self.bytes(compressed_len, buffer)?;
+                let outcome = lzf::decompress_in_pieces(compressed, len, |it| receive(len, it));
+                ensure(outcome.is_some(), BAD_COMPRESSION)
+            }
+            first @ prefix::INT_8.. => {
+                self.string_from(first, buffer).map(|digits| receive(digits.len(), digits))
+            }
+            first => {
+                let len = self.length_from(first)?;
+                let len = self.available(len)?;
+                self.take(len, |piece| receive(len, piece))
+            }
+        }
+    }
+
     /// Only a compressed string needs memory for that, since it is checked by expanding it.
     pub fn skip_string(&mut self) -> Result<(), Cause> {
         match self.byte()? {
@@ -203,18 +266,33 @@ impl<R: BufRead> Input<R> {
     }
 
     fn compressed_string<'b>(&mut self, buffer: &'b mut Vec<u8>) -> Result<&'b [u8], Cause> {
-        let (compressed_len, len) = (self.length()?, string_len(self.length()?)?);
+        let (compressed_len, len) = (self.length()?, self.length()?);
+        let len = self.string_len(len)?;
         let mut compressed = std::mem::take(&mut self.compressed);
         let outcome = lzf::decompress(self.bytes(compressed_len, &mut compressed)?, len, buffer);
         self.compressed = compressed;
-        ensure(outcome.is_some(), "a compressed string is invalid")?;
+        ensure(outcome.is_some(), BAD_COMPRESSION)?;
         Ok(buffer)
+    }
+
+    /// No record or packed item can hold more.
+    #[inline]
+    fn string_len(&self, len: u64) -> Result<usize, Cause> {
+        ensure(len <= u32::MAX.into() || self.takes_any_len, "a string has 4 GiB or more")?;
+        Ok(len as usize)
     }
 }
 
-/// No record or packed item can hold more.
-#[inline]
-fn string_len(len: u64) -> Result<usize, Cause> {
-    ensure(len <= u32::MAX.into(), "a string has 4 GiB or more")?;
-    Ok(len as usize)
+/// The integer or short string that lies whole at the start of `bytes`, and its size there.
+#[inline(always)]
+fn short_item(bytes: &[u8]) -> Option<(Item<'_>, usize)> {
+    Some(match *bytes {
+        [len @ ..prefix::LEN_14, ref rest @ ..] => {
+            (Item::Bytes(rest.get(..len.into())?), 1 + usize::from(len))
+        }
+        [prefix::INT_8, a, ..] => (Item::Int((a as i8).into()), 2),
+        [prefix::INT_16, a, b, ..] => (Item::Int(i16::from_le_bytes([a, b]).into()), 3),
+        [prefix::INT_32, a, b, c, d, ..] => (Item::Int(i32::from_le_bytes([a, b, c, d]).into()), 5),
+        _ => return None,
+    })
 }

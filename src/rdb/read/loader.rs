@@ -8,11 +8,11 @@ use std::time::Instant;
 
 use tracing::{info, warn};
 
+use super::auxiliary::load_auxiliary_data;
 use super::check::Names;
 use super::decode::Decoder;
 use super::error::{Cause, LoadError, ensure};
 use super::input::{Input, UNKNOWN_SIZE};
-use super::registered::skip_auxiliary_data;
 use super::version::Version;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
@@ -25,7 +25,7 @@ use crate::collections::record::Payload;
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::{Keyspace, Saved};
 use crate::lua::library_name;
-use crate::rdb::format::{AUX_HIDDEN_SLOTS, AUX_SLOT_INFO, Position, opcode};
+use crate::rdb::format::{AUX_HIDDEN_SLOTS, AUX_MODULE_DATA, AUX_SLOT_INFO, Position, opcode};
 
 const BUFFER_BYTES: usize = 256 * 1024;
 /// The clock is read once for so many bytes.
@@ -215,8 +215,8 @@ impl<R: BufRead> Loader<R> {
                     .into_iter()
                     .for_each(|slot| self.reserve(keyspace, Some(slot), keys));
             }
-            opcode::AUX => self.read_aux(keyspace)?,
-            opcode::MODULE_AUX => skip_auxiliary_data(input)?,
+            opcode::AUX => self.read_aux(keyspace, config)?,
+            opcode::MODULE_AUX => load_auxiliary_data(input, keyspace, config)?,
             opcode::FUNCTION => {
                 let source = input.string(&mut self.key)?;
                 let name = library_name(source);
@@ -286,7 +286,7 @@ impl<R: BufRead> Loader<R> {
         Ok(())
     }
 
-    fn read_aux(&mut self, keyspace: &mut Keyspace) -> Result<(), Cause> {
+    fn read_aux(&mut self, keyspace: &mut Keyspace, config: &Config) -> Result<(), Cause> {
         let (input, mut value) = (&mut self.decoder.input, Vec::new());
         match (input.string(&mut self.key)?, input.string(&mut value)?) {
             (b"redis-ver" | b"valkey-ver", version) if self.checked_keys.is_none() => {
@@ -312,6 +312,13 @@ impl<R: BufRead> Loader<R> {
             }
             (name, slots) if name == AUX_HIDDEN_SLOTS.as_bytes() && self.checked_keys.is_none() => {
                 keyspace.set_hidden(&SlotSet::parse(slots).unwrap_or_default(), true);
+            }
+            (name, record) if name == AUX_MODULE_DATA.as_bytes() => {
+                load_auxiliary_data(
+                    &mut Input::new(record, record.len() as u64),
+                    keyspace,
+                    config,
+                )?;
             }
             _ => {}
         }

@@ -2,7 +2,9 @@
 //!
 //! No input is trusted. Each value is checked, and built anew in the form that the configuration gives it.
 
+mod auxiliary;
 mod check;
+mod collect;
 mod decode;
 mod error;
 mod input;
@@ -15,8 +17,8 @@ mod tests;
 mod version;
 
 pub(super) use self::decode::Decoder;
-pub use self::error::LoadError;
-pub(super) use self::error::{Cause, ensure};
+pub(super) use self::error::ensure;
+pub use self::error::{Cause, LoadError};
 pub(super) use self::input::Input;
 pub use self::loader::{Loader, Tally};
 pub(super) use self::version::Version;

@@ -13,7 +13,6 @@ pub enum Pack {
     Zipmap,
     Ziplist,
     Listpack,
-    Intset,
 }
 
 impl Pack {
@@ -22,7 +21,6 @@ impl Pack {
             Self::Zipmap => (zipmap(Cursor(bytes)), "a zipmap is invalid"),
             Self::Ziplist => (ziplist(Cursor(bytes)), "a ziplist is invalid"),
             Self::Listpack => (listpack(Cursor(bytes)), "a listpack is invalid"),
-            Self::Intset => (intset(Cursor(bytes)), "an intset is invalid"),
         };
         items.ok_or(Cause::Damaged(otherwise))
     }
@@ -123,7 +121,8 @@ fn listpack(mut cursor: Cursor<'_>) -> Option<Vec<Item<'_>>> {
         let before = cursor.0.len();
         items.push(listpack_item(&mut cursor)?);
         let item_size = before - cursor.0.len();
-        let groups = cursor.bytes(listpack_trailer_bytes(item_size))?;
+        let is_padded = cursor.0.first() == Some(&0);
+        let groups = cursor.bytes(listpack_trailer_bytes(item_size, is_padded))?;
         if groups.iter().fold(0, |size, &group| size << 7 | usize::from(group & 0x7F)) != item_size
         {
             return None;
@@ -156,11 +155,17 @@ fn is_count_of(items: &[Item], count: usize) -> bool {
 }
 
 /// The width and a count, and then the numbers in rising order.
-fn intset(mut cursor: Cursor<'_>) -> Option<Vec<Item<'_>>> {
-    let width = cursor.unsigned(4).filter(|width| [2, 4, 8].contains(width))?;
-    let count = cursor.unsigned(4).filter(|count| count * width == cursor.0.len())?;
-    let items: Vec<Item> = (0..count).map_while(|_| cursor.int(width)).collect();
-    items
-        .is_sorted_by(|a, b| matches!((a, b), (Item::Int(a), Item::Int(b)) if a < b))
-        .then_some(items)
+pub fn intset(bytes: &[u8]) -> Result<Vec<i64>, Cause> {
+    fn values(mut cursor: Cursor) -> Option<Vec<i64>> {
+        let width = cursor.unsigned(4)?;
+        cursor.unsigned(4).filter(|count| count.checked_mul(width) == Some(cursor.0.len()))?;
+        Some(match width {
+            2 => cursor.0.as_chunks().0.iter().map(|&it| i16::from_le_bytes(it).into()).collect(),
+            4 => cursor.0.as_chunks().0.iter().map(|&it| i32::from_le_bytes(it).into()).collect(),
+            8 => cursor.0.as_chunks().0.iter().map(|&it| i64::from_le_bytes(it)).collect(),
+            _ => return None,
+        })
+    }
+    let values = values(Cursor(bytes)).filter(|values| values.is_sorted_by(|a, b| a < b));
+    values.ok_or(Cause::Damaged("an intset is invalid"))
 }

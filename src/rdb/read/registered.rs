@@ -1,8 +1,6 @@
-//! Values of registered types, and other data in the form of Redis's modules.
+//! Values of registered types.
 
 use std::io::BufRead;
-
-use tracing::info;
 
 use super::error::{Cause, ensure};
 use super::input::Input;
@@ -36,16 +34,8 @@ fn load(
     value.map_err(|Unreadable(why)| fields.failure.unwrap_or(Cause::Damaged(why)))
 }
 
-/// What a module has saved about itself rather than about a key.
-pub fn skip_auxiliary_data(input: &mut Input<impl BufRead>) -> Result<(), Cause> {
-    let (name, mut text) = (ModuleId(input.length()?).name(), Vec::new());
-    info!("Skipping the auxiliary data of the module type '{name}'");
-    while read_field(input, &mut text)?.is_some() {}
-    Ok(())
-}
-
 /// `None` at the end of a value.
-fn read_field<'a>(
+pub(super) fn read_field<'a>(
     input: &mut Input<impl BufRead>,
     text: &'a mut Vec<u8>,
 ) -> Result<Option<Field<'a>>, Cause> {
@@ -106,5 +96,16 @@ impl<R: BufRead> ReadFields for Fields<'_, R> {
 
     fn string(&mut self) -> Result<&[u8], Unreadable> {
         self.read(field::STRING, |input, text| input.string(text))
+    }
+
+    fn long_string(&mut self) -> Result<&[u8], Unreadable> {
+        self.read(field::STRING, |input, text| input.long_string(text))
+    }
+
+    fn string_in_pieces(
+        &mut self,
+        receive: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<(), Unreadable> {
+        self.read(field::STRING, |input, text| input.string_in_pieces(text, receive))
     }
 }

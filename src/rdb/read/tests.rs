@@ -1,17 +1,21 @@
 //! Files that no server at hand writes, put together by hand, and real ones with random damage.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::{BufReader, Read};
 
 use super::Loader;
+use super::packs::Pack;
 use crate::base::clock::UnixMs;
 use crate::base::hash::Key;
 use crate::collections::End;
 use crate::collections::packed::Item;
+use crate::collections::packed::tests::random_text;
 use crate::config::Config;
 use crate::keyspace::{Freeing, Keyspace, Used};
-use crate::rdb::format::new_checksum;
+use crate::rdb::format::{code, new_checksum};
 use crate::rdb::payload;
+use crate::rdb::write::Output;
 use crate::value::Value;
 
 const NOW: UnixMs = UnixMs(1_700_000_000_000);
@@ -143,7 +147,7 @@ fn a_refusal_names_its_cause() {
         (b"\x0b\x01k\x0c\x02\0\0\0\x02\0\0\0\x02\0\x01\0", "an intset is invalid"),
         (b"\x00\x01k\x80\xff\xff\xff\xff", "ends too early"),
         (b"\x00\x01k\xc3\x02\x80\xff\xff\xff\xff\x00a", "a compressed string is invalid"),
-        (b"\x07\x01k\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03", "module type 'ReJSON-RL'"),
+        (b"\x07\x01k\x81\x49\xe2\x52\x38\xdf\x91\x2c\x03", "module type 'SeJSON-RL'"),
         (b"\xfe\x10", "no database 16. Set 'databases'"),
     ] {
         let message = failure(&file("REDIS0011", &[record]));
@@ -185,6 +189,25 @@ fn shared_names_cannot_make_a_stream_far_larger_than_its_file() {
 }
 
 #[test]
+fn the_size_after_a_listpacks_item_may_be_padded_where_older_servers_do_that() {
+    for (item_bytes, trailer, is_valid) in [
+        (16_383, &b"\x7f\xff"[..], true),
+        (16_383, b"\x00\xff\xff", true),
+        (16_382, b"\x00\xff\xfe", false),
+        (16_384, b"\x01\x80\x80", true),
+        (2_097_151, b"\x7f\xff\xff", true),
+        (2_097_151, b"\x00\xff\xff\xff", true),
+    ] {
+        let text = vec![b'x'; item_bytes - 5];
+        let [size, len] =
+            [item_bytes + trailer.len() + 9, text.len()].map(|it| (it as u32).to_le_bytes());
+        let listpack = [&size[..], b"\x02\x00\xf0", &len, &text, trailer, b"\x00\x01\xff"].concat();
+        let expected = is_valid.then(|| vec![Item::Bytes(&text), Item::Int(0)]);
+        assert!(Pack::Listpack.items(&listpack).ok() == expected, "{}", trailer.escape_ascii());
+    }
+}
+
+#[test]
 fn a_name_may_occur_twice_only_in_different_places() {
     let score = 1f64.to_le_bytes();
     let scored = [b"\x05\x01k\x02\x01a", &score[..], b"\x01a", &score].concat();
@@ -199,6 +222,55 @@ fn a_name_may_occur_twice_only_in_different_places() {
     }
     let empty_list = b"\x01\x01k\x00";
     load(&file("REDIS0011", &[string, empty_list, set, b"\xfe\x01", string, set])).unwrap();
+}
+
+#[test]
+fn collections_of_any_members_load_whole_unless_one_is_repeated() {
+    let (mut rng, mut config) = (fastrand::Rng::with_seed(1), Config::default());
+    for round in 0..600 {
+        let limit = rng.usize(1..12);
+        (config.set_max_listpack_entries, config.zset_max_listpack_entries) = (limit, limit);
+        (config.hash_max_listpack_entries, config.set_max_intset_entries) = (limit, 2 * limit);
+        let names: Vec<_> = (0..rng.usize(1..9)).map(|_| random_text(&mut rng)).collect();
+        let code = [code::SET, code::HASH, code::SORTED_SET][round % 3];
+        let (mut record, mut expected) = (vec![code, 1, b'k', names.len() as u8], BTreeMap::new());
+        for name in &names {
+            record.string(name);
+            let (value, score) = (random_text(&mut rng), [-0.0, 1.5, 7.0][rng.usize(..3)]);
+            let rest = match code {
+                code::SET => Vec::new(),
+                code::HASH => {
+                    record.string(&value);
+                    value
+                }
+                _ => {
+                    record.raw(&f64::to_le_bytes(score));
+                    score.to_string().into_bytes()
+                }
+            };
+            expected.insert(name.clone(), rest);
+        }
+        let keyspace = load_with(&file("REDIS0011", &[&record]), &config);
+        assert_eq!(keyspace.is_ok(), expected.len() == names.len());
+        let Ok(keyspace) = keyspace else { continue };
+        let text = |item: Item| item.text().to_vec();
+        let found: BTreeMap<_, _> = match keyspace.peek(Key::new(b"k")).unwrap().value().unwrap() {
+            Value::Set(set) => names
+                .iter()
+                .filter(|it| set.contains(Item::new(it)))
+                .map(|it| (it.clone(), Vec::new()))
+                .collect(),
+            Value::Hash(hash) => {
+                names.iter().map(|it| (it.clone(), text(hash.get(it).unwrap().value))).collect()
+            }
+            Value::SortedSet(set) => set
+                .iter()
+                .map(|(name, score)| (text(name), score.to_string().into_bytes()))
+                .collect(),
+            _ => panic!("another type"),
+        };
+        assert_eq!(found, expected);
+    }
 }
 
 #[test]

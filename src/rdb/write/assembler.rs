@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 use std::ops::Range;
 
+use super::encode::joined;
 use super::form::Form;
 use super::options::SaveOptions;
 use super::output::{Compressing, Output, Writer};
@@ -14,6 +15,7 @@ use super::spool::Spool;
 use crate::base::exempt::{Exemption, Reason};
 use crate::base::lzf::{self, Compressor};
 use crate::rdb::format::opcode;
+use crate::value::Part;
 
 /// The most that is moved from the spool at once. Pages come in smaller runs.
 const MOVE_BYTES: u64 = 256 * 1024;
@@ -54,7 +56,8 @@ struct Spooled {
 enum State {
     Final,
     PlainPages,
-    CompressedPages,
+    /// With their length before the compression.
+    CompressedPages(usize),
 }
 
 impl<W: Write> Assembler<W> {
@@ -118,8 +121,7 @@ impl<W: Write> Assembler<W> {
         match spooled.state {
             State::Final => {}
             State::PlainPages => lzf::push_literals(bytes, converted),
-            State::CompressedPages => {
-                let len = (spooled.end - place.1) as usize;
+            State::CompressedPages(len) => {
                 lzf::decompress(bytes, len, converted).ok_or(io::ErrorKind::InvalidData)?;
             }
         }
@@ -151,21 +153,22 @@ impl<W: Write> Assembler<W> {
     /// Gives a string its lengths, and leaves only those pages unfinished that must change their form.
     fn settle_string(&mut self, unit: u64, head: &mut impl Output) {
         let (mut len, mut compressed_len) = (0, 0);
-        for (&(_, start), pages) in self.spooled.range((unit, 0)..(unit + 1, 0)) {
-            len += (pages.end - start) as usize;
-            compressed_len += match (pages.state, (pages.bytes.end - pages.bytes.start) as usize) {
-                (State::CompressedPages, stored_len) => stored_len,
-                (_, stored_len) => lzf::literals_len(stored_len),
+        for (_, pages) in self.spooled.range((unit, 0)..(unit + 1, 0)) {
+            let stored_len = (pages.bytes.end - pages.bytes.start) as usize;
+            let [plain, compressed] = match pages.state {
+                State::CompressedPages(plain_len) => [plain_len, stored_len],
+                _ => [stored_len, lzf::literals_len(stored_len)],
             };
+            (len, compressed_len) = (len + plain, compressed_len + compressed);
         }
-        let wanted = if compressed_len < len { State::CompressedPages } else { State::PlainPages };
-        match wanted {
-            State::CompressedPages => head.compressed_lengths(compressed_len, len),
-            _ => head.length(len as u64),
+        let is_compressed = compressed_len < len;
+        match is_compressed {
+            true => head.compressed_lengths(compressed_len, len),
+            false => head.length(len as u64),
         }
         let all_pages = self.spooled.range_mut((unit, 0)..(unit + 1, 0)).map(|(_, pages)| pages);
         all_pages
-            .filter(|pages| pages.state == wanted)
+            .filter(|pages| matches!(pages.state, State::CompressedPages(_)) == is_compressed)
             .for_each(|pages| pages.state = State::Final);
     }
 
@@ -209,15 +212,23 @@ fn encode(
             chunk.write_to(&mut Compressing { out, compressor })
         }
         Content::Parts(key, parts) => {
+            if let (Form::Rdb { version, .. }, [Part::Piece(_), ..]) = (form, &parts[..]) {
+                return encode_pages(&joined(parts, version), out, compressor);
+            }
             let out = &mut Compressing { out, compressor };
             parts.iter().for_each(|part| form.part(out, key, part));
         }
         Content::Pages(bytes) if matches!(form, Form::Commands) => out.raw(bytes),
-        Content::Pages(bytes) => {
-            let compressed = compressor.and_then(|lzf| lzf.compress(bytes));
-            out.raw(compressed.unwrap_or(bytes));
-            return if compressed.is_some() { State::CompressedPages } else { State::PlainPages };
-        }
+        Content::Pages(bytes) => return encode_pages(bytes, out, compressor),
     }
     State::Final
+}
+
+/// Compressed pages may have to be expanded again, so they must leave the spool in one move.
+fn encode_pages(bytes: &[u8], out: &mut impl Output, compressor: Option<&mut Compressor>) -> State {
+    let compressor = compressor.filter(|_| bytes.len() <= COMPRESSOR_BYTES);
+    let compressed =
+        compressor.and_then(|lzf| lzf.compress(bytes)).filter(|it| it.len() as u64 <= MOVE_BYTES);
+    out.raw(compressed.unwrap_or(bytes));
+    if compressed.is_some() { State::CompressedPages(bytes.len()) } else { State::PlainPages }
 }

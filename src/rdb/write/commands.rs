@@ -134,7 +134,9 @@ pub fn part(out: &mut impl Output, key: &[u8], part: &Part) {
         }
         Part::Retention(it) => retention(out, key, *it),
         Part::Producer(history) => producer(out, key, history),
-        Part::Registered(part, _) => part.rewrite(key, &mut |words| command(out, words)),
+        Part::Registered(part, _) | Part::Piece(part) => {
+            part.rewrite(key, &mut |words| command(out, words))
+        }
         Part::Count(_) | Part::Owns(_) => {}
     }
 }

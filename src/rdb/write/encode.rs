@@ -2,6 +2,8 @@
 
 use super::output::Output;
 use super::stream;
+use crate::collections::intset::IntSet;
+use crate::collections::packed::int_width;
 use crate::collections::walk::Member;
 use crate::rdb::format::{VERSION_OF_VALKEY, code, field};
 use crate::value::registered::{Field, Framing, TypeId};
@@ -29,6 +31,9 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     let blank = Member { name: &[], value: &[], score: 0.0, deadline: None };
     match value {
         Value::String(bytes) => out.string(bytes),
+        Value::Registered(_) if value.is_one_string() => {
+            out.string(&joined(&value.freeze(PartOrder::GroupsLast).unwrap_or_default(), version));
+        }
         Value::Stream(_) | Value::Registered(_) => {
             value
                 .freeze(PartOrder::GroupsLast)
@@ -54,6 +59,28 @@ pub fn value(out: &mut impl Output, value: &Value, version: u8) {
     after_members(out, value);
 }
 
+/// With its type. Any reader takes this form in one piece.
+pub fn intset(out: &mut impl Output, ints: &IntSet) {
+    fn pack<const WIDTH: usize>(values: &[i64]) -> Vec<u8> {
+        let mut bytes = [WIDTH as u32, values.len() as u32].map(u32::to_le_bytes).concat();
+        bytes.resize(8 + WIDTH * values.len(), 0);
+        for (place, value) in bytes[8..].as_chunks_mut::<WIDTH>().0.iter_mut().zip(values) {
+            place.copy_from_slice(&value.to_le_bytes()[..WIDTH]);
+        }
+        bytes
+    }
+    let values = ints.to_vec();
+    let bytes = match values.first().into_iter().chain(values.last()).map(|&it| int_width(it)).max()
+    {
+        None | Some(..=2) => pack::<2>(&values),
+        Some(..=4) => pack::<4>(&values),
+        Some(_) => pack::<8>(&values),
+    };
+    out.raw(&[code::SET_INTSET]);
+    out.length(bytes.len() as u64);
+    out.raw(&bytes);
+}
+
 /// What comes before a collection's members or parts.
 pub fn before_members(out: &mut impl Output, value: &Value, version: u8) {
     if let Some(earliest) = value.field_deadline().filter(|_| version != VERSION_OF_VALKEY) {
@@ -61,10 +88,13 @@ pub fn before_members(out: &mut impl Output, value: &Value, version: u8) {
     }
     match value {
         Value::String(_) => {}
-        Value::Stream(stream) => out.length(stream.entries().node_count() as u64),
+        Value::Stream(stream) => out.length(stream::listpack_count(stream.entries()) as u64),
         Value::Registered(value) => {
             if let TypeId::Module(id) = value.id() {
-                out.length(id.0);
+                out.length(value.saved_version().map_or(id, |it| id.with_version(it)).0);
+                if value.is_one_string() {
+                    out.length(field::STRING);
+                }
             }
         }
         _ => out.length(value.len() as u64),
@@ -84,10 +114,15 @@ fn bare_field(out: &mut impl Output, value: Field) {
         Field::Float(number) => out.raw(&number.to_le_bytes()),
         Field::Double(number) => out.raw(&number.to_le_bytes()),
         Field::String(bytes) => out.string(bytes),
+        Field::StringStart { len, compressed_len: None } => out.length(len as u64),
+        Field::StringStart { len, compressed_len: Some(compressed_len) } => {
+            out.compressed_lengths(compressed_len, len);
+        }
+        Field::Piece(bytes) => out.raw(bytes),
     }
 }
 
-fn tagged_field(out: &mut impl Output, value: Field) {
+pub fn tagged_field(out: &mut impl Output, value: Field) {
     match value {
         Field::Signed(number) => {
             [field::SIGNED, number.cast_unsigned()].into_iter().for_each(|it| out.length(it))
@@ -97,10 +132,11 @@ fn tagged_field(out: &mut impl Output, value: Field) {
         }
         Field::Float(number) => out.prefixed(field::FLOAT as u8, &number.to_le_bytes()),
         Field::Double(number) => out.prefixed(field::DOUBLE as u8, &number.to_le_bytes()),
-        Field::String(bytes) => {
+        Field::String(_) | Field::StringStart { .. } => {
             out.length(field::STRING);
-            out.string(bytes);
+            bare_field(out, value);
         }
+        Field::Piece(bytes) => out.raw(bytes),
     }
 }
 
@@ -108,7 +144,7 @@ pub fn part(out: &mut impl Output, part: &Part, version: u8) {
     let code = stream::plain_type_code(version);
     match part {
         Part::Items(node) => node.items().iter().for_each(|item| out.item(item)),
-        Part::Entries(node) => stream::entries(out, node),
+        Part::Entries(node) => stream::entries(out, node, version),
         Part::Summary(summary) => stream::summary(out, summary, code),
         Part::Group(group) => stream::group(out, group, code),
         Part::Pending(_, chunk) => stream::pending(out, chunk),
@@ -120,7 +156,19 @@ pub fn part(out: &mut impl Output, part: &Part, version: u8) {
         Part::Producer(history) => stream::producer(out, history),
         Part::Registered(part, Framing::Tagged) => part.save(&mut |it| tagged_field(out, it)),
         Part::Registered(part, Framing::Bare) => part.save(&mut |it| bare_field(out, it)),
+        Part::Piece(part) => part.save(&mut |it| {
+            if let Field::String(bytes) = it {
+                out.raw(bytes);
+            }
+        }),
     }
+}
+
+/// The bytes of neighbouring pieces of a string.
+pub fn joined(pieces: &[Part], version: u8) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    pieces.iter().for_each(|piece| part(&mut bytes, piece, version));
+    bytes
 }
 
 #[inline]

@@ -8,10 +8,12 @@ use crate::base::alloc;
 use crate::base::decimal::Decimal;
 use crate::config::{REDIS_VERSION, VALKEY_VERSION};
 use crate::keyspace::{KeyView, Keyspace, SlotCensus, UsageReader, Used};
+use crate::rdb::auxiliary;
 use crate::rdb::format::{
-    AUX_HIDDEN_SLOTS, AUX_SLOT_INFO, FIRST_VERSION_WITH_SLOT_INFO, Position, VERSION_OF_VALKEY,
-    opcode,
+    AUX_HIDDEN_SLOTS, AUX_MODULE_DATA, AUX_SLOT_INFO, FIRST_VERSION_WITH_SLOT_INFO, Position,
+    VERSION_OF_VALKEY, field, opcode,
 };
+use crate::value::registered::Field;
 use crate::value::{Part, PartOrder};
 
 /// The number of a database's keys and of those that expire, and the same for each slot.
@@ -53,6 +55,7 @@ impl Form {
             out.raw(&[opcode::FUNCTION]);
             out.string(code);
         }
+        auxiliary_data(out, keyspace, options.audience.has_modules());
     }
 
     pub fn select(self, out: &mut impl Output, database: usize) {
@@ -144,9 +147,29 @@ fn preface_of_commands(out: &mut impl Output, keyspace: &Keyspace, options: &Sav
             None => command(out, &[b"FUNCTION", b"LOAD", code]),
         }
     }
+    for kind in auxiliary::kinds() {
+        (kind.rewrite)(keyspace, &mut |words| command(out, words));
+    }
     if options.slots.is_none() && !keyspace.hidden_slots().is_empty() {
         let slots = keyspace.hidden_slots().to_string();
         command(out, &[b"CLUSTER", b"SYNCSLOTS", b"CONF", b"HIDE", slots.as_bytes()]);
+    }
+}
+
+/// A server without the module refuses a file with its data. For such a reader it goes into a field that only
+/// Spindle looks at.
+fn auxiliary_data(out: &mut impl Output, keyspace: &Keyspace, reader_has_modules: bool) {
+    for kind in auxiliary::kinds() {
+        let Some(version) = (kind.version_for)(keyspace) else { continue };
+        let mut record = Vec::new();
+        record.length(kind.id.with_version(version).0);
+        encode::tagged_field(&mut record, Field::Unsigned(kind.stage as u64));
+        (kind.save)(keyspace, version, &mut |it| encode::tagged_field(&mut record, it));
+        record.length(field::END);
+        match reader_has_modules {
+            true => out.prefixed(opcode::MODULE_AUX, &record),
+            false => aux(out, AUX_MODULE_DATA, &record),
+        }
     }
 }
 

@@ -44,7 +44,7 @@ impl SaveOptions {
     pub fn new(config: &Config) -> Self {
         Self {
             target: Target::File {
-                path: config.dir.join(&config.dbfilename),
+                path: config.dump_path(),
                 temporary_path: config.dir.join(format!("temp-{}.rdb", std::process::id())),
             },
             spool_folder: config.dir.clone(),

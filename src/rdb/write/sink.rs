@@ -15,7 +15,7 @@ use super::queue::{Content, Fragment, Queue};
 use crate::base::exempt::{Exemption, Reason};
 use crate::collections::walk::Piece;
 use crate::keyspace::{Appetite, KeyView, Keyspace, Sink, ValueSink};
-use crate::value::{Kind, Outline, Part, PartOrder};
+use crate::value::{Kind, Outline, Part, PartOrder, Value};
 
 /// Small keys are sent in runs of this much.
 const RUN_BYTES: usize = 32 * 1024;
@@ -123,6 +123,7 @@ impl Sink for KeySink {
             database,
             key: view.key().into(),
             outline,
+            is_one_string: view.value().is_none_or(Value::is_one_string),
             head: Some(head),
             tail,
             members: Chunk::default(),
@@ -155,6 +156,7 @@ struct LargeSink {
     database: usize,
     key: Arc<[u8]>,
     outline: Outline,
+    is_one_string: bool,
     /// `None` once it is sent.
     head: Option<Chunk>,
     tail: Chunk,
@@ -177,8 +179,8 @@ impl LargeSink {
 
     fn send_head(&mut self) {
         let Some(head) = self.head.take() else { return };
-        let content = match (self.form, self.outline.kind) {
-            (Form::Rdb { .. }, Kind::String) => Content::StringHead(head),
+        let content = match self.form {
+            Form::Rdb { .. } if self.is_one_string => Content::StringHead(head),
             _ => Content::Chunk(head),
         };
         self.send(0..1, false, content);
@@ -186,9 +188,9 @@ impl LargeSink {
 }
 
 impl ValueSink for LargeSink {
-    /// A string comes from its end, so the file should not wait for it.
+    /// A string comes from its end, or its length is not known yet, so the file should not wait for it.
     fn open(&mut self) {
-        if self.outline.kind != Kind::String {
+        if !self.is_one_string {
             self.send_head();
         }
     }

@@ -4,11 +4,19 @@ use super::output::Output;
 use crate::collections::packed::Item;
 use crate::rdb::format::{STREAM_SAME_FIELDS, code, listpack_trailer_bytes};
 use crate::value::Summary;
-use crate::value::stream::{Delivery, Extras, History, Id, IdChunk, Node, Retention};
+use crate::value::stream::{
+    Delivery, Entries, Entry, Extras, History, Id, IdChunk, Node, Retention,
+};
 use crate::value::{ConsumerHead, GroupHead};
 
 /// Room for what follows an item, so that a huge one does not make its listpack double.
 const FRAME_BYTES: usize = 32;
+
+/// A load refuses a listpack whose shared names, copied for each entry, come to over 256 times its size. An entry takes
+/// ten bytes or more, so names of up to this many bytes never do.
+const SHORT_NAMES_BYTES: usize = 2048;
+/// Nor do longer ones among this many entries, even as numbers, which a listpack holds in half of their text's size.
+const ENTRIES_WITH_LONG_NAMES: usize = 128;
 
 /// The types for extras add to that of version 11, so they cannot stand in an older file.
 pub fn type_code(extras: Extras, version: u8) -> u8 {
@@ -27,11 +35,28 @@ pub fn plain_type_code(version: u8) -> u8 {
     }
 }
 
-/// A node is as large as Redis's would be, so it makes one listpack.
-pub fn entries(out: &mut impl Output, node: &Node) {
-    let first_id = node.iter().next().map_or(Id::MIN, |entry| entry.id);
-    out.plain_string(&first_id.to_be_bytes());
-    out.string(&listpack_of(node, first_id));
+pub fn listpack_count(entries: &Entries) -> usize {
+    entries.nodes().map(|node| node.len().div_ceil(entries_per_listpack(node))).sum()
+}
+
+pub fn entries(out: &mut impl Output, node: &Node, version: u8) {
+    let (mut rest, most) = (node.iter().peekable(), entries_per_listpack(node));
+    for done in (0..node.len()).step_by(most) {
+        let first_id = rest.peek().map_or(Id::MIN, |entry| entry.id);
+        out.plain_string(&first_id.to_be_bytes());
+        let len = most.min(node.len() - done);
+        out.string(&listpack_of(node, &mut rest, len, first_id, version));
+    }
+}
+
+/// A node is as large as Redis's would be, so it makes one listpack, unless a load could refuse that.
+fn entries_per_listpack(node: &Node) -> usize {
+    let names_bytes = || node.common_names().map(|name| name.text_len()).sum::<usize>();
+    if node.len() > ENTRIES_WITH_LONG_NAMES && names_bytes() <= SHORT_NAMES_BYTES {
+        node.len()
+    } else {
+        ENTRIES_WITH_LONG_NAMES
+    }
 }
 
 pub fn summary(out: &mut impl Output, summary: &Summary, code: u8) {
@@ -90,14 +115,20 @@ fn write_id(out: &mut impl Output, id: Id) {
     out.length(id.seq);
 }
 
-/// The counts of live and deleted entries and the common names, and then each entry.
-fn listpack_of(node: &Node, first_id: Id) -> Vec<u8> {
-    let mut pack = Listpack::new();
+/// The counts of live and deleted entries and the common names, and then the next `len` of the node's `entries`.
+fn listpack_of<'a>(
+    node: &Node,
+    entries: impl Iterator<Item = Entry<'a>>,
+    len: usize,
+    first_id: Id,
+    version: u8,
+) -> Vec<u8> {
+    let mut pack = Listpack::new(version);
     let names: Vec<Item> = node.common_names().map(Item::compact).collect();
-    pack.push_ints([node.len() as i64, 0, names.len() as i64]);
+    pack.push_ints([len as i64, 0, names.len() as i64]);
     names.iter().for_each(|&name| pack.push(name));
     pack.push_ints([0]);
-    for entry in node.iter() {
+    for entry in entries.take(len) {
         let before = pack.len;
         let has_same_names =
             entry.fields().map(|(name, _)| name.compact()).eq(names.iter().copied());
@@ -124,11 +155,13 @@ fn listpack_of(node: &Node, first_id: Id) -> Vec<u8> {
 struct Listpack {
     bytes: Vec<u8>,
     len: usize,
+    pads_sizes: bool,
 }
 
 impl Listpack {
-    fn new() -> Self {
-        Self { bytes: vec![0; 6], len: 0 }
+    /// A server reads only its own form of the sizes. The versions that must be asked for are meant for old ones.
+    fn new(version: u8) -> Self {
+        Self { bytes: vec![0; 6], len: 0, pads_sizes: version <= 10 }
     }
 
     fn push_ints(&mut self, values: impl IntoIterator<Item = i64>) {
@@ -158,7 +191,7 @@ impl Listpack {
         }
         // Seven bits to a byte, to be read backwards.
         let size = self.bytes.len() - start;
-        let more = listpack_trailer_bytes(size) - 1;
+        let more = listpack_trailer_bytes(size, self.pads_sizes) - 1;
         self.bytes.push((size >> (7 * more)) as u8);
         self.bytes.extend((0..more).rev().map(|group| (size >> (7 * group)) as u8 | 0x80));
         self.len += 1;

@@ -12,7 +12,7 @@ pub use self::stream::Stream;
 use crate::base::decimal::Decimal;
 use crate::base::ids::ReplicationId;
 use crate::base::number::parse_u64;
-use crate::resp::{Frame, Reply};
+use crate::resp::{Frame, Reply, auth_words};
 
 const MAX_LINE_BYTES: usize = 4096;
 /// A snapshot of unknown length ends with a mark of this many bytes, which its header has named.
@@ -187,9 +187,8 @@ impl Link {
     fn introduce(&mut self, output: &mut Reply) {
         self.phase = Phase::Handshake;
         let Greeting { user, password, address, port, .. } = &self.greeting;
-        if !password.is_empty() {
-            output
-                .bulks([&b"AUTH"[..], user, password].into_iter().filter(|word| !word.is_empty()));
+        if let Some(words) = auth_words(user, password) {
+            output.bulks(words);
             self.questions.push_back(Question::Auth);
         }
         let options: [&[&[u8]]; 4] = [

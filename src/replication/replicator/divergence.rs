@@ -26,19 +26,17 @@ impl Replicator<'_> {
     }
 
     /// Comes after the master's commands, before anything is acknowledged or saved.
-    pub fn heed_divergence(&mut self) {
+    pub fn handle_divergence(&mut self) {
         if !self.replication.has_diverged(self.config) {
             return;
         }
-        if let Some(divergence) = self.replication.divergence.as_mut().filter(|it| !it.is_heeded) {
-            divergence.is_heeded = true;
+        if let Some(divergence) = self.replication.divergence.as_mut().filter(|it| !it.is_handled) {
+            divergence.is_handled = true;
             warn!(
                 "This replica has diverged from its master, since a command could not be applied. Until its next \
                  full sync it acknowledges no write and takes no part in a failover."
             );
-            if let Err(error) = divergence.record(self.config) {
-                warn!("A restart will not know of the divergence: {error}");
-            }
+            divergence.record(self.config);
             if let Some(open) = self.replication.master.as_mut().and_then(Master::open_mut) {
                 open.owes_acknowledgement = true;
             }
@@ -122,9 +120,9 @@ impl Replicator<'_> {
     pub fn record_divergence_anew(&mut self) {
         let of_files = self.replication.diverged_files.as_ref().map(|files| &files.divergence);
         let divergence =
-            self.replication.divergence.as_ref().filter(|it| it.is_heeded).or(of_files);
-        if let Some(Err(error)) = divergence.map(|it| it.record(self.config)) {
-            warn!("A restart will not know of the divergence: {error}");
+            self.replication.divergence.as_ref().filter(|it| it.is_handled).or(of_files);
+        if let Some(divergence) = divergence {
+            divergence.record(self.config);
         }
     }
 }

@@ -37,22 +37,24 @@ impl Replicator<'_> {
         else {
             return;
         };
-        if self.replication.have_heirs_diverged(target.as_ref()) {
+        if self.replication.have_candidates_diverged(target.as_ref()) {
             return self.abort_failover(keyspace, "Replica has diverged");
         }
         let offset = self.replication.history.offset();
-        let level = self.replication.replicas.iter().filter(|replica| {
-            replica.is_online() && !replica.has_diverged && replica.acked_offset == offset
+        let caught_up = self.replication.replicas.iter().filter(|replica| {
+            replica.is_online()
+                && !replica.has_diverged
+                && replica.confirmed_offset() == Some(offset)
         });
-        let mut candidates = level.map(|replica| replica.listens_at());
+        let mut candidates = caught_up.map(|replica| replica.listens_at());
         let is_late = until.is_some_and(|until| until <= self.clock.last_reading());
-        let heir = match (
+        let successor = match (
             candidates.find(|address| target.as_ref().is_none_or(|target| target == address)),
             target,
         ) {
-            (Some(heir), _) => {
-                info!("Failover target {} is synced, failing over.", describe(Some(&heir)));
-                heir
+            (Some(successor), _) => {
+                info!("Failover target {} is synced, failing over.", describe(Some(&successor)));
+                successor
             }
             (None, Some(target)) if is_late && *is_forced => {
                 info!("FAILOVER to {} time out exceeded, failing over.", describe(Some(target)));
@@ -64,7 +66,7 @@ impl Replicator<'_> {
             (None, _) => return,
         };
         self.replication.failover = Some(Failover::HandingOver);
-        self.follow(keyspace, heir);
+        self.follow(keyspace, successor);
     }
 }
 

@@ -32,6 +32,14 @@ impl Replicator<'_> {
             warn!("{cause}");
             self.leave_master();
         }
+        if let Some(master) = &mut self.replication.master
+            && master.up_since.is_none()
+            && master.is_up()
+        {
+            let now = self.clock.last_reading();
+            master.up_since = Some(now);
+            self.replication.downtime.end(now);
+        }
     }
 
     /// How long the loop may sleep at most, if there is work that no event will announce.
@@ -114,7 +122,8 @@ impl Replicator<'_> {
     fn take_link(&mut self, retry_after: Duration) -> Option<Box<Open>> {
         let (master, now) = (self.replication.master.as_mut()?, self.clock.last_reading());
         if master.is_up() {
-            master.down_since = Some(now);
+            (master.down_since, master.up_since, master.current_attempts) = (Some(now), None, 0);
+            self.replication.downtime.begin(now);
         }
         master.dialer.retry_after(retry_after, now);
         master.open.take()
@@ -165,10 +174,11 @@ impl Replicator<'_> {
         let master =
             self.replication.master.as_mut().filter(|master| !must_wait && master.sync.is_none());
         let Some(master) = master else { return Ok(()) };
-        let Some((conn, peer)) = master.dialer.poll(Owner::Master, self.net, self.config, now)?
-        else {
-            return Ok(());
-        };
+        let attempt = master.dialer.poll(Owner::Master, self.net, self.config, now);
+        let Some(attempt) = attempt.transpose() else { return Ok(()) };
+        master.current_attempts += 1;
+        master.total_attempts += 1;
+        let (conn, peer) = attempt?;
         self.clients.open_master_session(conn, peer, self.net, now);
         let greeting = self.greeting();
         let link = self.net.update(conn, |conn| Link::open(greeting, &mut conn.reply));
@@ -185,8 +195,7 @@ impl Replicator<'_> {
             password: config.masterauth.clone(),
             address: config.replica_announce_ip.clone(),
             port: match config.replica_announce_port {
-                0 if config.tls_replication && config.tls_port != 0 => config.tls_port,
-                0 => config.port,
+                0 => config.replication_port(),
                 announced => announced,
             },
             known: history

@@ -67,10 +67,12 @@ impl Replicator<'_> {
         self.drop_replicas();
         self.persistence.dumps_mut().cancel();
         self.persistence.aof_mut().turn_off(keyspace, self.config);
+        self.persistence.await_data(true);
         keyspace.abandon_snapshot();
         keyspace.unload(Freeing::lazy_if(self.config.replica_lazy_flush));
         self.persistence.dumps_mut().note_loaded(keyspace);
-        self.replication.history.end();
+        // Elections go by the offset, which must not speak for data that is gone.
+        self.replication.history = History::default();
         self.replication.own_deadlines.clear();
     }
 
@@ -118,8 +120,12 @@ impl Replicator<'_> {
         self.abandon_sync();
         self.drop_data(keyspace);
         keyspace.take_data_of(loaded.keyspace);
+        if has_replaced_dump {
+            self.persistence.dumps_mut().note_loaded(keyspace);
+        }
         self.persistence.dumps_mut().set_last_load(loaded.tally);
         (self.replication.history, self.replication.database) = (history, loaded.database);
+        self.persistence.await_data(false);
         self.restart_aof(keyspace);
         self.end_divergence(has_replaced_dump);
         self.requests.push(Request::StartDueSnapshot);

@@ -49,7 +49,7 @@ impl Replicator<'_> {
         let name = replica.name();
         info!("Replica {name} asks for synchronization");
         if let SyncRequest::Partial(known) = request {
-            let known = known.ok_or("its replication ID is unknown here");
+            let known = known.ok_or(History::UNKNOWN_ID);
             match known.and_then(|(id, offset)| history.can_continue(id, offset).map(|()| offset)) {
                 Ok(offset) => {
                     let len = history.offset() - offset;
@@ -92,7 +92,7 @@ impl Replicator<'_> {
     pub fn take_writes(&mut self, keyspace: &mut Keyspace, writers: usize) -> u64 {
         self.feed_backlog(keyspace);
         if self.persistence.aof().is_enabled() && !self.replication.is_replica() {
-            self.replication.history.count_unkept(writers);
+            self.replication.history.advance_without_backlog(writers);
         }
         self.replication.stream_offset(keyspace)
     }
@@ -176,6 +176,10 @@ impl Replicator<'_> {
 
     /// The chores that go by the clock.
     pub fn cron(&mut self, keyspace: &mut Keyspace) {
+        // `appendonly` may have changed during a load that has failed since.
+        if self.config.appendonly != self.persistence.aof().is_enabled() {
+            self.restart_aof(keyspace);
+        }
         self.forget_replaced_files();
         let (now, replication) = (self.clock.last_reading(), &mut self.replication);
         if replication.is_replica() || !replication.replicas.is_empty() {

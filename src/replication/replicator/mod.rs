@@ -81,6 +81,14 @@ impl Replicator<'_> {
         self.requests.push(Request::TakeUpRole);
     }
 
+    /// For data that the stream alone has not made. A link that is open has offered the stream already.
+    pub fn require_full_sync(&mut self) {
+        if self.replication.master.as_ref().is_some_and(|master| master.open().is_none()) {
+            self.drop_replicas();
+            self.replication.history.end();
+        }
+    }
+
     /// Makes a replica a master. Those who have followed the same stream can go on with it.
     pub fn promote(&mut self, keyspace: &mut Keyspace) {
         self.leave_master();
@@ -99,6 +107,7 @@ impl Replicator<'_> {
             keyspace.journal.replicas.start();
         }
         self.requests.push(Request::TakeUpRole);
+        self.persistence.await_data(false);
         self.restart_aof(keyspace);
     }
 

@@ -11,12 +11,9 @@ use tracing::{info, warn};
 use super::Replicator;
 use crate::base::file::create_spool;
 use crate::keyspace::Keyspace;
-use crate::net::Conn;
 use crate::rdb::{SaveOptions, Saver};
-use crate::replication::{Relay, Replica, ReplicaPhase, Snapshot, Source};
+use crate::replication::{RELAY_BYTES, Relay, Replica, ReplicaPhase, Snapshot, Source};
 
-/// The most of a snapshot that waits in memory where no file can hold it.
-const RELAY_BYTES: u64 = 8 << 20;
 /// A replica of Redis asks again at once after a snapshot that has failed.
 pub(super) const RETRY_AFTER: Duration = Duration::from_secs(1);
 
@@ -27,6 +24,17 @@ fn is_waiting(replica: &Replica) -> bool {
 impl Replicator<'_> {
     pub(super) fn serve_snapshots(&mut self, keyspace: &mut Keyspace) {
         self.cancel_unwanted_snapshot();
+        self.collect_snapshot();
+        if self.replication.replicas.iter().any(is_waiting)
+            && let Err(error) = self.serve_waiting(keyspace)
+        {
+            self.fail_replicas(&error, is_waiting);
+        }
+    }
+
+    /// Takes the outcome of the replicas' save, if that has ended. It must come before the next command: a `SAVE` would
+    /// replace the dump file with one that has writes which the stream will bring again.
+    pub fn collect_snapshot(&mut self) {
         if let Some((snapshot, number)) = self.replication.snapshot.clone()
             && let Some(has_worked) = self.persistence.dumps().outcome_of(number)
         {
@@ -41,11 +49,6 @@ impl Replicator<'_> {
             if let Err(error) = outcome {
                 self.fail_replicas(&error, |replica| replica.is_receiving(&snapshot));
             }
-        }
-        if self.replication.replicas.iter().any(is_waiting)
-            && let Err(error) = self.serve_waiting(keyspace)
-        {
-            self.fail_replicas(&error, is_waiting);
         }
     }
 
@@ -66,8 +69,8 @@ impl Replicator<'_> {
 
     fn complete(&self, snapshot: &Snapshot) -> io::Result<()> {
         if snapshot.source.get().is_none() {
-            let path = self.config.dir.join(&self.config.dbfilename);
-            _ = snapshot.source.set(Source::File(Arc::new(File::open(&path)?)));
+            let path = &self.replication.snapshot_path;
+            _ = snapshot.source.set(Source::File(Arc::new(File::open(path)?)));
             if !self.config.keeps_sync_files() {
                 std::fs::remove_file(path)?;
             }
@@ -173,6 +176,7 @@ impl Replicator<'_> {
         let number = self.persistence.dumps_mut().start(keyspace, &options)?;
         self.select_anew(keyspace);
         self.replication.snapshot = Some((Rc::new(snapshot), number));
+        self.replication.snapshot_path = self.config.dump_path();
         Ok(())
     }
 
@@ -208,18 +212,12 @@ impl Replicator<'_> {
     fn add_spool(&mut self, snapshot: &Snapshot, relay_bytes: u64) -> io::Result<Arc<File>> {
         let spool = match mem::take(&mut self.replication.has_spool_failed) {
             true => Err(io::Error::other("the last one has failed")),
-            false => create_spool(&self.config.dir).map(Arc::new),
+            false => create_spool(&self.config.dir),
         };
-        let (source, file) = match spool {
-            Ok(file) => (Source::File(Arc::clone(&file)), file),
-            Err(error) => {
-                info!("The replicas set this snapshot's pace, as it has no spool file: {error}");
-                let (relay, pipe) = Relay::open(relay_bytes)?;
-                (Source::Relay(relay), Arc::new(pipe))
-            }
-        };
-        _ = snapshot.source.set(source);
-        Ok(file)
+        if let Err(error) = &spool {
+            info!("The replicas set this snapshot's pace, as it has no spool file: {error}");
+        }
+        snapshot.open_source(spool.ok(), relay_bytes)
     }
 
     fn fail_replicas(&mut self, error: &io::Error, is_affected: impl Fn(&Replica) -> bool) {
@@ -237,7 +235,7 @@ impl Replicator<'_> {
                 conn.reply.raw(format!("-ERR {cause}\r\n").as_bytes());
                 conn.close_after_reply();
             }
-            false => Conn::close(conn),
+            false => conn.close(),
         });
     }
 }

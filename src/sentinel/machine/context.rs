@@ -112,7 +112,7 @@ impl Context {
     }
 
     /// Whether something that is done every `period_ms` is due. If so, it counts as done now.
-    pub fn takes_turn(&mut self, done_at_ms: &mut Option<u64>, period_ms: u64) -> bool {
+    pub fn is_period_over(&mut self, done_at_ms: &mut Option<u64>, period_ms: u64) -> bool {
         let is_due = done_at_ms.is_none_or(|at_ms| self.is_due(at_ms + period_ms));
         if is_due {
             *done_at_ms = Some(self.now_ms);

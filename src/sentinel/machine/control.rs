@@ -73,10 +73,10 @@ impl Machine {
             group.end_failover(cx);
             group.disconnect(cx);
             group.master = Server::new(address, Role::Master, &group.name, cx.now_ms);
-            group.master.commands.rest(cx.now_ms);
-            group.master.hellos.rest(cx.now_ms);
+            group.master.commands.delay_dialing(cx.now_ms);
+            group.master.hellos.delay_dialing(cx.now_ms);
             (group.replicas, group.peers) = (Vec::new(), Vec::new());
-            (group.agreed_down_since_ms, group.rests_until_ms) = (None, 0);
+            (group.agreed_down_since_ms, group.next_failover_at_ms) = (None, 0);
             group.warn("+reset-master", Who::Master, cx);
             (cx.is_unsaved, count) = (true, count + 1);
         }
@@ -120,7 +120,7 @@ impl Machine {
             return Err(Error::new("NOGOODSLAVE No suitable replica to promote"));
         }
         cx.log(Level::Notice, format!("Executing user requested FAILOVER of '{}'", group.name));
-        group.stand(if is_coordinated { Cause::Coordinated } else { Cause::Forced }, cx);
+        group.start_failover(if is_coordinated { Cause::Coordinated } else { Cause::Forced }, cx);
         Ok(())
     }
 

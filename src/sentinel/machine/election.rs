@@ -12,10 +12,10 @@ use super::link::Request;
 use super::peer::{Peer, SharedLink, Vote};
 use crate::resp::Frame;
 
-/// Sentinels that agree stand one after another, this far apart, so that they do not split the vote.
-const STANDING_GAP_MS: u64 = 100;
+/// Sentinels that agree start their elections one after another, this far apart, so that they do not split the vote.
+const ELECTION_GAP_MS: u64 = 100;
 /// The most that chance adds to a wait between elections.
-const DESYNC_MS: u64 = 1000;
+const JITTER_MS: u64 = 1000;
 /// So many elections without a winner are repeated without the usual wait.
 const QUICK_RETRIES: u32 = 5;
 
@@ -28,7 +28,7 @@ pub enum Tally {
 
 impl Group {
     /// Decides whether the master is objectively down.
-    pub fn judge_master_with_peers(&mut self, cx: &mut Context) {
+    pub fn update_odown(&mut self, cx: &mut Context) {
         let is_down = self.master.is_down();
         for peer in &mut self.peers {
             peer.agreed_at_ms.take_if(|at_ms| !is_down || cx.is_due(*at_ms + 5 * cx.periods.ask));
@@ -48,22 +48,22 @@ impl Group {
         }
     }
 
-    pub fn stand_if_due(&mut self, cx: &mut Context) {
+    pub fn start_failover_if_due(&mut self, cx: &mut Context) {
         let (Some(since_ms), None) = (self.agreed_down_since_ms, self.failover) else { return };
         let ahead =
             self.peers.iter().filter(|peer| peer.agreed_at_ms.is_some() && peer.id < cx.id).count();
-        if cx.is_due(since_ms.max(self.rests_until_ms) + STANDING_GAP_MS * ahead as u64) {
-            self.stand(Cause::MasterDown, cx);
+        if cx.is_due(since_ms.max(self.next_failover_at_ms) + ELECTION_GAP_MS * ahead as u64) {
+            self.start_failover(Cause::MasterDown, cx);
         }
     }
 
     /// Begins a failover in a new epoch, with a vote for itself.
-    pub fn stand(&mut self, cause: Cause, cx: &mut Context) {
+    pub fn start_failover(&mut self, cause: Cause, cx: &mut Context) {
         let epoch = (cx.epoch + 1).min(MAX_EPOCH);
         self.raise_epoch(epoch, cx);
         self.warn("+try-failover", Who::Master, cx);
         self.vote_if_free(&cx.id.clone(), epoch, cx);
-        self.rest(cx);
+        self.delay_next_failover(cx);
         let (stage, stage_since_ms) = (Stage::Electing, cx.now_ms);
         self.failover = Some(Failover { epoch, cause, stage, stage_since_ms, ordered_at_ms: None });
         self.peers.iter_mut().for_each(|peer| peer.asked_at_ms = None);
@@ -80,7 +80,7 @@ impl Group {
         let Some(candidate) = candidate else { return };
         self.raise_epoch(epoch, cx);
         if self.vote_if_free(candidate, epoch, cx) {
-            self.rest(cx);
+            self.delay_next_failover(cx);
         }
     }
 
@@ -95,15 +95,15 @@ impl Group {
     }
 
     /// Leaves the failover that has just begun, whoever leads it, the time to end.
-    fn rest(&mut self, cx: &mut Context) {
-        self.rests_until_ms =
-            cx.now_ms + 2 * self.settings.failover_timeout_ms + cx.random.u64(..DESYNC_MS);
+    fn delay_next_failover(&mut self, cx: &mut Context) {
+        self.next_failover_at_ms =
+            cx.now_ms + 2 * self.settings.failover_timeout_ms + cx.random.u64(..JITTER_MS);
     }
 
     pub fn retry_soon(&mut self, cx: &mut Context) {
         self.split_votes += 1;
-        self.rests_until_ms = cx.now_ms + cx.random.u64(STANDING_GAP_MS..DESYNC_MS);
-        cx.is_due(self.rests_until_ms);
+        self.next_failover_at_ms = cx.now_ms + cx.random.u64(ELECTION_GAP_MS..JITTER_MS);
+        cx.is_due(self.next_failover_at_ms);
     }
 
     pub fn ask_peers(&mut self, cx: &mut Context) {
@@ -114,7 +114,7 @@ impl Group {
         }
         for peer in &mut self.peers {
             let mut link = peer.link.borrow_mut();
-            if !link.can_take_more() || !cx.takes_turn(&mut peer.asked_at_ms, cx.periods.ask) {
+            if !link.can_take_more() || !cx.is_period_over(&mut peer.asked_at_ms, cx.periods.ask) {
                 continue;
             }
             let (group, master) = (self.name.clone(), self.master.address().clone());

@@ -16,7 +16,7 @@ const STRAGGLER_MS: u64 = 500;
 /// And how long if none is.
 const SELECTION_MS: u64 = 5000;
 /// How soon a promotion that has had no effect is ordered again.
-const REORDER_MS: u64 = 1000;
+const REPEAT_ORDER_MS: u64 = 1000;
 
 impl Group {
     pub fn advance_failover(&mut self, cx: &mut Context) {
@@ -102,10 +102,10 @@ impl Group {
         }
         let link_down_ms = replica.info.link_down_ms.try_into().unwrap_or(0_u64);
         is_responsive(replica, cx)
-            && replica.has_reported_within(3 * cx.periods.info.max(REORDER_MS), cx)
+            && replica.has_reported_within(3 * cx.periods.info.max(REPEAT_ORDER_MS), cx)
             && replica.info.priority != 0
             && link_down_ms <= cx.age_ms(served_until_ms) + 10 * self.settings.down_after_ms
-            && !replica.is_twin_of(&self.master)
+            && !replica.is_same_process_as(&self.master)
     }
 
     /// Goes only by what the replicas have said since the election, so that none has lost its data unseen.
@@ -152,7 +152,8 @@ impl Group {
                 master.hand_over(replica.address(), timeout_ms, settings, cx);
                 failover.ordered_at_ms = Some(cx.now_ms);
             }
-        } else if replica.commands.is_up() && cx.takes_turn(&mut failover.ordered_at_ms, REORDER_MS)
+        } else if replica.commands.is_up()
+            && cx.is_period_over(&mut failover.ordered_at_ms, REPEAT_ORDER_MS)
         {
             replica.follow(None, settings, cx);
         }
@@ -160,7 +161,9 @@ impl Group {
         if !is_ordered && failover.ordered_at_ms.is_some() {
             self.enter(Stage::Promoting(chosen), cx);
             self.notice("+failover-state-wait-promotion", Who::Replica(chosen), cx);
-        } else if is_coordinated && cx.is_due(failover.stage_since_ms + timeout_ms + REORDER_MS) {
+        } else if is_coordinated
+            && cx.is_due(failover.stage_since_ms + timeout_ms + REPEAT_ORDER_MS)
+        {
             self.abort("-failover-abort-master-timeout", cx);
         } else if !is_coordinated && cx.is_due(failover.stage_since_ms + timeout_ms) {
             self.abort("-failover-abort-slave-timeout", cx);
@@ -218,7 +221,7 @@ impl Group {
     }
 
     fn is_promoted(&self, index: usize, promoted: usize) -> bool {
-        index == promoted || self.replicas[index].is_twin_of(&self.replicas[promoted])
+        index == promoted || self.replicas[index].is_same_process_as(&self.replicas[promoted])
     }
 
     fn note_progress(&mut self, index: usize, promoted: usize, cx: &mut Context) {

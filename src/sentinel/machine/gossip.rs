@@ -16,7 +16,7 @@ impl Group {
         let (name, settings, config_epoch) = (&self.name, &self.settings, self.config_epoch);
         let greet = |link: &mut Link, sent_at_ms: &mut Option<u64>, cx: &mut Context| {
             let Some(local_ip) = link.local_ip().filter(|_| link.can_take_more()) else { return };
-            if cx.takes_turn(sent_at_ms, cx.periods.publish) {
+            if cx.is_period_over(sent_at_ms, cx.periods.publish) {
                 let host = match cx.options.announced_host.as_str() {
                     "" => local_ip.to_canonical().to_string(),
                     announced => announced.into(),
@@ -114,7 +114,7 @@ impl Group {
         }
         (0..self.replicas.len()).for_each(|index| self.notice("+slave", Who::Replica(index), cx));
         self.peers.iter_mut().for_each(|peer| peer.agreed_at_ms = None);
-        (self.agreed_down_since_ms, self.rests_until_ms, self.split_votes) = (None, 0, 0);
+        (self.agreed_down_since_ms, self.next_failover_at_ms, self.split_votes) = (None, 0, 0);
         cx.is_unsaved = true;
         // The links have new questions to send.
         cx.is_due(cx.now_ms + 1);

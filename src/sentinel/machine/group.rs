@@ -64,7 +64,7 @@ pub struct Group {
     pub agreed_down_since_ms: Option<u64>,
     pub failover: Option<Failover>,
     /// No failover is begun before this.
-    pub rests_until_ms: u64,
+    pub next_failover_at_ms: u64,
     /// The elections without a winner since the master went down.
     pub split_votes: u32,
     pub wake_at_ms: u64,
@@ -84,7 +84,7 @@ impl Group {
             is_vote_saved: true,
             agreed_down_since_ms: None,
             failover: None,
-            rests_until_ms: 0,
+            next_failover_at_ms: 0,
             split_votes: 0,
             wake_at_ms: 0,
         }

@@ -8,7 +8,7 @@ use super::context::{Action, Context, Level, LinkId};
 use super::hello::HELLO_CHANNEL;
 use super::names::{Address, Lookup};
 use super::settings::Settings;
-use crate::resp::{Frame, Reply};
+use crate::resp::{Frame, Reply, auth_words};
 
 /// The least time from one connection to the next.
 const REDIAL_MS: u64 = 100;
@@ -124,13 +124,13 @@ impl Link {
     }
 
     /// Counts the silence from now.
-    pub fn forgive(&mut self, now_ms: u64) {
+    pub fn restart_silence(&mut self, now_ms: u64) {
         (self.silent_since_ms, self.available_at_ms) =
             (self.silent_since_ms.and(Some(now_ms)), now_ms);
     }
 
     /// Puts the next connection off, as if one had just ended.
-    pub fn rest(&mut self, now_ms: u64) {
+    pub fn delay_dialing(&mut self, now_ms: u64) {
         self.dialled_at_ms = Some(now_ms);
     }
 
@@ -153,7 +153,7 @@ impl Link {
         if let Some(open) = &mut self.open
             && !matches!(self.purpose, Purpose::Hellos(_))
             && !open.is_pinging
-            && cx.takes_turn(&mut self.pinged_at_ms, period_ms)
+            && cx.is_period_over(&mut self.pinged_at_ms, period_ms)
         {
             open.is_pinging = true;
             self.silent_since_ms.get_or_insert(cx.now_ms);
@@ -320,9 +320,7 @@ impl Link {
             Purpose::Peer => cx.peer_credentials(),
             _ => settings.credentials.clone(),
         };
-        if !credentials.password.is_empty() {
-            let words = [b"AUTH", &credentials.user[..], &credentials.password];
-            let words: Vec<_> = words.into_iter().filter(|word| !word.is_empty()).collect();
+        if let Some(words) = auth_words(&credentials.user, &credentials.password) {
             self.send(&words, Request::Other, settings, cx);
         }
         let is_subscriber = matches!(self.purpose, Purpose::Hellos(_));

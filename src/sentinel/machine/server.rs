@@ -32,7 +32,7 @@ pub struct Server {
     pub role_since_ms: u64,
     pub down_since_ms: Option<u64>,
     /// Since when it has reported another role, or another master, than it should have.
-    pub astray_since_ms: Option<u64>,
+    pub misconfigured_since_ms: Option<u64>,
     /// When it was seen to have restarted, until it has loaded its data.
     pub rebooted_at_ms: Option<u64>,
     pub has_had_script_killed: bool,
@@ -50,7 +50,7 @@ impl Server {
             report: None,
             role_since_ms: now_ms,
             down_since_ms: None,
-            astray_since_ms: None,
+            misconfigured_since_ms: None,
             rebooted_at_ms: None,
             has_had_script_killed: false,
             progress: Progress::Untold,
@@ -72,7 +72,7 @@ impl Server {
     }
 
     /// Whether both are one process, reached under two addresses.
-    pub fn is_twin_of(&self, other: &Self) -> bool {
+    pub fn is_same_process_as(&self, other: &Self) -> bool {
         !self.info.run_id.is_empty() && self.info.run_id == other.info.run_id
     }
 
@@ -92,9 +92,9 @@ impl Server {
     /// Starts afresh in a new configuration, but keeps its connections.
     pub fn take_role(&mut self, role: Role, now_ms: u64) {
         (self.info.role, self.role_since_ms, self.progress) = (role, now_ms, Progress::Untold);
-        (self.down_since_ms, self.astray_since_ms, self.rebooted_at_ms) = (None, None, None);
+        (self.down_since_ms, self.misconfigured_since_ms, self.rebooted_at_ms) = (None, None, None);
         self.info_asked_at_ms = None;
-        self.commands.forgive(now_ms);
+        self.commands.restart_silence(now_ms);
     }
 
     pub fn tend(&mut self, info_period_ms: u64, settings: &Settings, cx: &mut Context) {
@@ -105,7 +105,7 @@ impl Server {
         }
         if self.commands.is_up()
             && !self.commands.awaits(|request| matches!(request, Request::Info { .. }))
-            && cx.takes_turn(&mut self.info_asked_at_ms, info_period_ms)
+            && cx.is_period_over(&mut self.info_asked_at_ms, info_period_ms)
         {
             self.ask_for_info(settings, cx);
         }

@@ -124,7 +124,10 @@ impl Machine {
     pub fn statements(&self) -> Vec<Statement> {
         let cx = &self.cx;
         let mut statements = vec![statement!["myid", &*cx.id]];
-        let options = cx.options.list().into_iter().zip(Options::default().list());
+        // A name that has never resolved can only be written as a name, and the file must still load.
+        let mut options = cx.options.clone();
+        options.resolves_hostnames |= self.groups.values().any(|it| it.has_unresolved_name(cx));
+        let options = options.list().into_iter().zip(Options::default().list());
         statements.extend(
             options
                 .filter(|(own, default)| own != default)
@@ -140,6 +143,12 @@ impl Machine {
 }
 
 impl Group {
+    fn has_unresolved_name(&self, cx: &Context) -> bool {
+        let is_unresolved = |address: &Address| cx.names.ip_of(&address.host).is_none();
+        self.servers().any(|server| is_unresolved(server.address()))
+            || self.peers.iter().any(|peer| is_unresolved(&peer.address()))
+    }
+
     fn write_statements(&self, statements: &mut Vec<Statement>, cx: &Context) {
         let mut add = |option: &str, values: Statement| {
             statements.push([statement![option, &*self.name], values].concat())

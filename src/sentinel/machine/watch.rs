@@ -1,4 +1,4 @@
-//! Watching a group: pings and `INFO`, which members are down, and putting right a replica that has gone astray.
+//! Watching a group: pings and `INFO`, which members are down, and correcting a replica that follows the wrong master.
 
 use super::context::{Context, Level};
 use super::group::{Group, Stage, Who};
@@ -18,9 +18,9 @@ impl Group {
     pub fn tend(&mut self, cx: &mut Context) {
         self.tend_links(cx);
         if cx.tilted_at_ms.is_none() {
-            self.judge_members(cx);
-            self.judge_master_with_peers(cx);
-            self.stand_if_due(cx);
+            self.update_sdown(cx);
+            self.update_odown(cx);
+            self.start_failover_if_due(cx);
             self.advance_failover(cx);
             self.ask_peers(cx);
         }
@@ -52,7 +52,7 @@ impl Group {
         };
         let is_calm = !self.master.is_down()
             && self.failover.is_none()
-            && replica.astray_since_ms.is_none()
+            && replica.misconfigured_since_ms.is_none()
             && replica.info.link_down_ms == 0
             && replica.info.is_link_up;
         match changing_since_ms {
@@ -73,7 +73,7 @@ impl Group {
             let is_same = |other: &Server| {
                 cx.names.are_same(replica.address(), other.address())
                     && ([replica, other].iter().any(|it| is_ip(&it.address().host))
-                        || replica.is_twin_of(other))
+                        || replica.is_same_process_as(other))
             };
             if self.servers().take(index + 1).any(is_same) {
                 self.replicas.remove(index).disconnect(cx);
@@ -83,9 +83,9 @@ impl Group {
     }
 
     /// Decides who is subjectively down.
-    fn judge_members(&mut self, cx: &mut Context) {
-        let (limit_ms, is_master_useless) =
-            (self.settings.down_after_ms, self.is_master_useless(cx));
+    fn update_sdown(&mut self, cx: &mut Context) {
+        let (limit_ms, is_master_unusable) =
+            (self.settings.down_after_ms, self.is_master_unusable(cx));
         let mut changes = Vec::new();
         let mut judge = |who, is_down: bool, since_ms: &mut Option<u64>, now_ms| {
             if is_down != since_ms.is_some() {
@@ -95,10 +95,10 @@ impl Group {
         };
         for (who, server) in self.servers_mut() {
             let is_down = server.commands.is_silent_for(limit_ms, cx)
-                || (who == Who::Master && is_master_useless);
+                || (who == Who::Master && is_master_unusable);
             judge(who, is_down, &mut server.down_since_ms, cx.now_ms);
             server.has_had_script_killed &= is_down;
-            server.astray_since_ms.take_if(|_| is_down);
+            server.misconfigured_since_ms.take_if(|_| is_down);
         }
         for (index, peer) in self.peers.iter_mut().enumerate() {
             let is_down = peer.link.borrow().is_silent_for(limit_ms, cx);
@@ -108,7 +108,7 @@ impl Group {
     }
 
     /// Whether it answers, but has long been a replica, or takes too long to load after a restart.
-    fn is_master_useless(&self, cx: &mut Context) -> bool {
+    fn is_master_unusable(&self, cx: &mut Context) -> bool {
         let (master, settings) = (&self.master, &self.settings);
         let demoted_until_ms = master.role_since_ms + settings.down_after_ms + 2 * cx.periods.info;
         (master.info.role == Role::Replica && cx.is_due(demoted_until_ms))
@@ -163,7 +163,7 @@ impl Group {
             server.commands.send(&[b"PING"], Request::Ping, settings, cx);
         }
         if (old.role, &old.master) != (info.role, &info.master) {
-            server.astray_since_ms = None;
+            server.misconfigured_since_ms = None;
         }
         if old.role != info.role {
             server.role_since_ms = cx.now_ms;
@@ -183,7 +183,7 @@ impl Group {
             cx.names.keep(&master.host, cx.now_ms);
         }
         match who {
-            Who::Replica(index) => self.correct_if_astray(index, cx),
+            Who::Replica(index) => self.correct_if_misconfigured(index, cx),
             _ => {
                 for address in info.replicas {
                     let added =
@@ -195,16 +195,16 @@ impl Group {
     }
 
     /// Waits first, since the replica may be right, and news of a failover on its way.
-    fn correct_if_astray(&mut self, index: usize, cx: &mut Context) {
+    fn correct_if_misconfigured(&mut self, index: usize, cx: &mut Context) {
         let (master, replica) = (&self.master, &mut self.replicas[index]);
         let follows_master =
             replica.info.master.as_ref().is_some_and(|it| cx.names.are_same(it, master.address()));
         if follows_master
-            || replica.is_twin_of(master)
+            || replica.is_same_process_as(master)
             || self.failover.is_some()
             || cx.tilted_at_ms.is_some()
         {
-            replica.astray_since_ms = None;
+            replica.misconfigured_since_ms = None;
             return;
         }
         let (channel, wait_ms) = match replica.info.role {
@@ -216,9 +216,9 @@ impl Group {
             && !master.is_down()
             && master.commands.is_up()
             && master.has_reported_within(2 * cx.periods.info, cx);
-        let astray_ms = cx.age_ms(*replica.astray_since_ms.get_or_insert(cx.now_ms));
-        if astray_ms > wait_ms && is_master_sound && replica.commands.is_up() {
-            replica.astray_since_ms = None;
+        let misconfigured_ms = cx.age_ms(*replica.misconfigured_since_ms.get_or_insert(cx.now_ms));
+        if misconfigured_ms > wait_ms && is_master_sound && replica.commands.is_up() {
+            replica.misconfigured_since_ms = None;
             replica.follow(Some(master.address()), &self.settings, cx);
             self.notice(channel, Who::Replica(index), cx);
         }

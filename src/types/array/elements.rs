@@ -8,7 +8,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeInclusive;
 
 use super::node::{self, Element, Node};
-use crate::collections::packed::Item;
+use crate::collections::packed::{Item, Iter};
 use crate::collections::shared::Shared;
 
 /// What the tree takes for each node, when its pages are half full, as they are after insertions in order.
@@ -37,7 +37,7 @@ impl Elements {
         self.count
     }
 
-    /// The highest index, and one.
+    /// The highest index plus one, which `ARLEN` reports.
     pub fn span(&self) -> u64 {
         let indexes = self.node_for(u64::MAX).1.indexes();
         indexes.len().checked_sub(1).map_or(0, |last| indexes.at(last) + 1)
@@ -64,10 +64,20 @@ impl Elements {
         &self,
         range: RangeInclusive<u64>,
     ) -> impl DoubleEndedIterator<Item = Element<'_>> {
+        self.nodes_in(&range).flat_map(move |node| node.range(&range))
+    }
+
+    /// The values in `range`, which is not empty, a node at a time.
+    pub fn runs(&self, range: RangeInclusive<u64>) -> impl DoubleEndedIterator<Item = Iter<'_>> {
+        self.nodes_in(&range).map(move |node| node.values(&range))
+    }
+
+    fn nodes_in(
+        &self,
+        range: &RangeInclusive<u64>,
+    ) -> impl DoubleEndedIterator<Item = &Shared<Node>> + use<'_> {
         let later = self.others.range((Excluded(*range.start()), Included(*range.end())));
-        let nodes =
-            [self.node_for(*range.start()).1].into_iter().chain(later.map(|(_, node)| node));
-        nodes.flat_map(move |node| node.range(&range))
+        [self.node_for(*range.start()).1].into_iter().chain(later.map(|(_, node)| node))
     }
 
     /// The node in which `index` belongs, with its bound.
@@ -88,7 +98,8 @@ impl Elements {
             return place.is_err();
         }
         let (Ok(position) | Err(position)) = place;
-        // Elements that come in order leave full nodes behind, and a long value parts its neighbours only once.
+        // Splitting at an end leaves full nodes behind when elements come in order. A long value splits the node where
+        // it goes.
         let is_cut_here =
             position == 0 || position == node.len() || value.text_len() > node::MAX_BYTES / 2;
         let kept = if is_cut_here { position } else { node.len() / 2 };
@@ -115,7 +126,7 @@ impl Elements {
         old_count - self.count
     }
 
-    /// Leaves `kept` elements in a node, and gives the rest, if only vacant indexes, to a new one.
+    /// Leaves `kept` elements in a node, and moves the rest to a new one. Either may be left empty.
     fn split(&mut self, bound: u64, kept: usize) {
         let node = self.node_for(bound).1;
         let (indexes, len) = (node.indexes(), node.len());

@@ -2,7 +2,7 @@
 //!
 //! Such a value is still a string, so its text must come back exactly as Redis would print it.
 
-use super::grisu;
+use crate::base::grisu;
 use crate::base::number::FloatText;
 
 /// Redis prints no longer text without an exponent.

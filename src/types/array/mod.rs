@@ -4,7 +4,6 @@ mod codec;
 mod commands;
 mod elements;
 mod float;
-mod grisu;
 mod indexes;
 mod node;
 mod number;

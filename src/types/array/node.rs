@@ -51,11 +51,15 @@ impl Node {
         self.slice(self.indexes.positions(range))
     }
 
+    pub fn values(&self, range: &RangeInclusive<u64>) -> Iter<'_> {
+        self.values.iter().slice(self.indexes.positions(range))
+    }
+
     pub fn slice(&self, positions: Range<usize>) -> impl DoubleEndedIterator<Item = Element<'_>> {
         Slice { indexes: &self.indexes, values: self.values.iter().slice(positions) }
     }
 
-    /// Whether it stays within its limits with `value` in the `place` that a search has given.
+    /// Whether the node stays within its limits with `value` at `place`, which is a result of [`Indexes::search`].
     pub fn takes(&self, place: Result<usize, usize>, value: Item) -> bool {
         let others = self.len() - usize::from(place.is_ok());
         let bytes = self.values.size_bytes() + value.text_len();

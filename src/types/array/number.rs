@@ -14,7 +14,7 @@ const SIGNIFICANT_DIGITS: usize = 17;
 
 #[derive(Clone, Copy)]
 pub enum Number {
-    /// The format holds every such one exactly, so it need not be converted until it meets a fraction.
+    /// An 80-bit float holds any `i64` exactly, so an integer is converted only when it meets a float.
     Whole(i64),
     Float(X87DoubleExtended),
 }
@@ -39,7 +39,7 @@ impl Number {
         }
     }
 
-    /// Without its fraction; `None` if it is out of range, be it only by that fraction.
+    /// Truncates it. `None` if it is outside the range of `i64` before that.
     pub fn to_integer(self) -> Option<i64> {
         let range = Self::Whole(i64::MIN)..=Self::Whole(i64::MAX);
         range.contains(&self).then(|| self.to_float().to_i128(i64::BITS as usize).value as i64)

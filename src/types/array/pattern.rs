@@ -91,7 +91,7 @@ impl<'a> Translator<'a> {
         self.rest.split_off(..len).unwrap_or_default()
     }
 
-    /// Saturates.
+    /// Reads a number, which saturates at `u32::MAX`.
     fn number(&mut self, radix: u32, most_digits: usize) -> Option<u32> {
         let digit = |&byte: &u8| char::from(byte).to_digit(radix);
         let digits = self.take_while(most_digits, |byte| digit(byte).is_some()).iter();

@@ -3,7 +3,7 @@
 use super::elements::Elements;
 use crate::collections::packed::Item;
 
-/// The highest index. The one above is left for the length, and for a cursor that has run out.
+/// The highest index. `u64::MAX` is kept for the length, and for a cursor that has run out.
 pub const MAX_INDEX: u64 = u64::MAX - 1;
 
 #[derive(Clone, Default)]

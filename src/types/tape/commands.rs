@@ -4,10 +4,10 @@ use super::Tape;
 use crate::base::number::parse_u64;
 use crate::commands::Family;
 use crate::commands::prelude::*;
-use crate::config::EventClasses;
+use crate::types::common::event;
 
-const PUSHED: Event = Event { class: EventClasses::MODULE, name: "tape.push" };
-const POPPED: Event = Event { class: EventClasses::MODULE, name: "tape.pop" };
+const PUSHED: Event = event("tape.push");
+const POPPED: Event = event("tape.pop");
 
 pub fn commands() -> Family {
     let commands = vec![

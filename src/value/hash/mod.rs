@@ -80,7 +80,7 @@ impl Hash {
         if let Form::Large(large) = &self.0 { Some(large.member_table()) } else { None }
     }
 
-    pub(super) fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
+    pub fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
         if let Form::Large(large) = &mut self.0 { Some(large.member_table_mut()) } else { None }
     }
 
@@ -142,6 +142,11 @@ impl Hash {
 
 /// Changing.
 impl Hash {
+    /// Packs fields at once, if they are few and short. Their items are compact, and no two names are the same.
+    pub fn try_packed(fields: &[[Item; 2]], limits: HashLimits) -> Option<Self> {
+        Small::try_of(fields, limits).map(|small| Self(Form::Small(small)))
+    }
+
     /// Chooses the form for `count` fields that are about to be set.
     #[inline]
     pub fn prepare(&mut self, count: usize, limits: HashLimits) {

@@ -89,6 +89,15 @@ impl Small {
 
 /// Changing.
 impl Small {
+    /// `None` if the fields do not fit the limits.
+    pub fn try_of(fields: &[[Item; 2]], limits: HashLimits) -> Option<Self> {
+        let mut lens = fields.as_flattened().iter().map(|item| item.text_len());
+        let bytes =
+            lens.try_fold(0, |sum, len| (len <= limits.listpack_value_bytes).then_some(sum + len))?;
+        let fits = fields.len() <= limits.listpack_entries && Packed::default().has_room_for(bytes);
+        fits.then(|| Self(Packed::of(fields.as_flattened())))
+    }
+
     /// Returns whether the field is new, or `None` if it does not fit the limits.
     #[inline]
     pub fn try_insert(

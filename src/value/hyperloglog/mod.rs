@@ -10,7 +10,6 @@
 
 mod dense;
 mod estimate;
-mod murmur;
 mod self_test;
 mod sparse;
 #[cfg(test)]
@@ -22,8 +21,11 @@ use self::estimate::Histogram;
 pub use self::self_test::self_test;
 use self::sparse::Bookmark;
 pub use self::sparse::Run;
+use crate::base::murmur;
 use crate::base::vector::{bytes, six_bits};
 
+/// Redis's, which the format depends on.
+const HASH_SEED: u64 = 0xadc8_3b19;
 const INDEX_BITS: u32 = 14;
 const REGISTERS: usize = 1 << INDEX_BITS;
 /// The bits of a hash in which zeros are counted.
@@ -51,7 +53,7 @@ pub struct Observation {
 impl Observation {
     #[inline]
     pub fn of(element: &[u8]) -> Self {
-        let hash = murmur::hash(element);
+        let hash = murmur::hash_64(element, HASH_SEED);
         let zeros = (hash >> INDEX_BITS).trailing_zeros().min(RANK_BITS);
         Self { index: hash as usize % REGISTERS, rank: zeros as u8 + 1 }
     }

@@ -7,6 +7,13 @@ pub enum Field<'a> {
     Float(f32),
     Double(f64),
     String(&'a [u8]),
+    /// Begins a long string. Its bytes follow as [`Piece`](Self::Piece)s, which later parts may hold.
+    StringStart {
+        len: usize,
+        /// What the pieces come to, if they are in the form of [`lzf`](crate::base::lzf).
+        compressed_len: Option<usize>,
+    },
+    Piece(&'a [u8]),
 }
 
 /// Why the fields are no value of their type. It reads as a clause, such as "a counter is negative".
@@ -28,4 +35,16 @@ pub trait ReadFields {
     fn unsigned(&mut self) -> Result<u64, Unreadable>;
     fn double(&mut self) -> Result<f64, Unreadable>;
     fn string(&mut self) -> Result<&[u8], Unreadable>;
+    /// Unlike any other, it may have 4 GiB or more.
+    fn long_string(&mut self) -> Result<&[u8], Unreadable> {
+        self.string()
+    }
+
+    /// Reads a string that is too long to be held twice. `receive` gets the length that is announced, and the next piece.
+    fn string_in_pieces(
+        &mut self,
+        receive: &mut dyn FnMut(usize, &[u8]),
+    ) -> Result<(), Unreadable> {
+        self.string().map(|bytes| receive(bytes.len(), bytes))
+    }
 }

@@ -80,6 +80,10 @@ impl ModuleId {
         (self.0 % (1 << VERSION_BITS)) as u16
     }
 
+    pub fn with_version(self, version: u16) -> Self {
+        Self(self.0 >> VERSION_BITS << VERSION_BITS | u64::from(version))
+    }
+
     /// Whether the type that writes this id can read what has the `other`.
     pub(super) fn reads(self, other: Self) -> bool {
         self.0 >> VERSION_BITS == other.0 >> VERSION_BITS && self.version() >= other.version()

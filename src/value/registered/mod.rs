@@ -4,12 +4,16 @@
 
 mod fields;
 mod id;
+mod index;
+mod linked;
 mod registry;
 
 use std::any::Any;
 
 pub use self::fields::{Field, Framing, ReadFields, Unreadable};
 pub use self::id::{ModuleId, NativeType, TypeId};
+pub use self::index::{Index, Keys, NewIndex, Stored};
+pub use self::linked::Linked;
 pub use self::registry::{Registration, find_module, find_native, install};
 use super::{Digest, Kind, Typed, Value};
 use crate::base::alloc::size_class;
@@ -18,7 +22,16 @@ use crate::base::alloc::size_class;
 pub trait ValueType: Clone + Send + 'static {
     /// The version in a module's id is the one that `save` writes.
     const ID: TypeId;
+    /// Whether it is saved as one string, so that the strings that its parts save are the pieces of that.
+    const IS_ONE_STRING: bool = false;
+    /// Makes the index that lists such values, when a database gets its first.
+    const INDEX: Option<NewIndex> = None;
     type Part: ValuePart;
+
+    /// An earlier version than its id has, if this value is saved in that so that more servers can read it.
+    fn saved_version(&self) -> Option<u16> {
+        None
+    }
 
     /// The value as it is now, in the order in which it is saved. Later writes must not show in the parts.
     ///
@@ -38,6 +51,15 @@ pub trait ValueType: Clone + Send + 'static {
     fn is_void(&self) -> bool;
     /// Moves a bounded part of a large value to new allocations, if the type can. A small one is cloned instead.
     fn defragment(&mut self) {}
+    /// Asks for the memory that a command will read first. The value's own fields have been asked for earlier.
+    fn prefetch(&self) {}
+    /// A type whose values name keys gives itself from both of these.
+    fn linked(&self) -> Option<&dyn Linked> {
+        None
+    }
+    fn linked_mut(&mut self) -> Option<&mut dyn Linked> {
+        None
+    }
 }
 
 /// A stretch of a frozen value. It is encoded on another thread, and not always in order.
@@ -54,6 +76,8 @@ pub trait ValuePart: Send + 'static {
 /// A value of any registered type.
 pub trait AnyValue: Any + Send {
     fn id(&self) -> TypeId;
+    fn is_one_string(&self) -> bool;
+    fn saved_version(&self) -> Option<u16>;
     fn boxed_clone(&self) -> Box<dyn AnyValue>;
     fn boxed_parts(&self) -> Vec<Box<dyn ValuePart>>;
     fn digest(&self, digest: &mut Digest);
@@ -61,11 +85,23 @@ pub trait AnyValue: Any + Send {
     fn parts_to_free(&self) -> usize;
     fn is_void(&self) -> bool;
     fn defragment(&mut self);
+    fn prefetch(&self);
+    fn index(&self) -> Option<NewIndex>;
+    fn linked(&self) -> Option<&dyn Linked>;
+    fn linked_mut(&mut self) -> Option<&mut dyn Linked>;
 }
 
 impl<T: ValueType> AnyValue for T {
     fn id(&self) -> TypeId {
         T::ID
+    }
+
+    fn is_one_string(&self) -> bool {
+        T::IS_ONE_STRING
+    }
+
+    fn saved_version(&self) -> Option<u16> {
+        ValueType::saved_version(self)
     }
 
     fn boxed_clone(&self) -> Box<dyn AnyValue> {
@@ -94,6 +130,22 @@ impl<T: ValueType> AnyValue for T {
 
     fn defragment(&mut self) {
         ValueType::defragment(self);
+    }
+
+    fn prefetch(&self) {
+        ValueType::prefetch(self);
+    }
+
+    fn index(&self) -> Option<NewIndex> {
+        T::INDEX
+    }
+
+    fn linked(&self) -> Option<&dyn Linked> {
+        ValueType::linked(self)
+    }
+
+    fn linked_mut(&mut self) -> Option<&mut dyn Linked> {
+        ValueType::linked_mut(self)
     }
 }
 

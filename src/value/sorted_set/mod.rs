@@ -70,7 +70,7 @@ impl SortedSet {
         if let Form::Ranked(ranked) = &self.0 { Some(ranked.member_table()) } else { None }
     }
 
-    pub(super) fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
+    pub fn member_table_mut(&mut self) -> Option<&mut dyn MemberTable> {
         if let Form::Ranked(ranked) = &mut self.0 { Some(ranked.member_table_mut()) } else { None }
     }
 

@@ -76,6 +76,10 @@ impl Entries {
         self.spine.len()
     }
 
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.sections().map(|section| &*section.node)
+    }
+
     pub(super) fn memory_bytes(&self, samples: usize) -> usize {
         let nodes = self.sections().map(|section| section.node.memory_bytes());
         self.spine.capacity() * size_of::<Section>() + extrapolate(nodes, samples, self.spine.len())

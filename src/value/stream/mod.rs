@@ -147,9 +147,9 @@ impl Stream {
         self.0.producers.as_deref_mut()
     }
 
-    /// From now on the stream keeps its retention, which is `servers` unless it has one.
-    pub fn ensure_producers(&mut self, servers: Retention) -> &mut Producers {
-        self.0.producers.get_or_insert_with(|| Box::new(Producers::new(servers)))
+    /// From now on the stream keeps its retention, which is the server's `default` unless it has one.
+    pub fn ensure_producers(&mut self, default: Retention) -> &mut Producers {
+        self.0.producers.get_or_insert_with(|| Box::new(Producers::new(default)))
     }
 
     /// Undoes [`ensure_producers`](Self::ensure_producers), if nothing has come of it.
@@ -189,10 +189,10 @@ impl Stream {
     pub fn group_for_release(
         &mut self,
         name: &[u8],
-        servers: Retention,
+        default: Retention,
     ) -> Option<(&mut Group, &Entries)> {
         self.group(name)?;
-        self.ensure_producers(servers);
+        self.ensure_producers(default);
         self.group_mut(name)
     }
 

@@ -37,6 +37,14 @@ fn a_message_reaches_each_node_once_and_a_sharded_one_its_shard() {
     assert!(!cluster[1].client().call("CLUSTER INFO").text().contains("publishshard"));
 }
 
+#[test]
+fn an_availability_zone_that_is_too_long_for_a_heartbeat_is_left_out() {
+    let members = vec![Member::start(&[]), Member::start(&[])];
+    members[0].ok(&format!("CONFIG SET availability-zone {}", "z".repeat(2 << 20)));
+    let cluster = Cluster::join(members, 2);
+    assert!(!cluster[1].log().contains("bad packet"));
+}
+
 /// A stranger's packet of this type, which announces `len` bytes and has `real_len`.
 fn packet(kind: u16, len: usize, real_len: usize) -> Vec<u8> {
     let mut bytes = [*b"RCmb", (len as u32).to_be_bytes(), [0, 1, 0, 1]].concat();

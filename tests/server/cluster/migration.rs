@@ -53,6 +53,44 @@ fn begin_slowly(cluster: &Cluster) -> Task<'_> {
 }
 
 #[test]
+fn what_the_source_has_accepted_moves_whatever_the_target_would_allow_a_client() {
+    let cluster = Cluster::start(2, 0, &[]);
+    cluster[1].ok("CONFIG SET cf-max-expansions 2 maxmemory 60mb");
+    let mut source = cluster[0].client();
+    source.check("CF.RESERVE {bar}steep 1024 EXPANSION 32768", "+OK");
+    source.check("CF.RESERVE {bar}small 4", "+OK");
+    let document = format!(r#"{{"{}":{:?}}}"#, "n".repeat(70_000), Vec::from_iter(0..2000));
+    assert!(!source.call_args(&[b"JSON.SET", b"{bar}doc", b"$", document.as_bytes()]).is_error());
+    cluster[0].ok("CONFIG SET rdbcompression no");
+    // The snapshot takes some seconds, so that the next writes follow it as commands.
+    cluster[0].ok("DEBUG POPULATE 250 {bar} 20000");
+    cluster[0].ok("CONFIG SET rdb-key-save-delay 30000");
+    let task = Task::import(&cluster[1], "5061 5061");
+    wait_until("keys arrive", || stored_keys(&cluster[1]) > 0);
+    let items: String = (0..1500).map(|item| format!(" {item}")).collect();
+    source.call(&format!("CF.INSERT {{bar}}steep ITEMS{items}"));
+    (0..30).for_each(|item| source.check(&format!("CF.ADD {{bar}}small {item}"), ":1"));
+    source.check("BF.RESERVE {bar}wide 0.01 100000000", "+OK");
+    // Writes that fail in part.
+    source.check("BF.RESERVE {bar}full 0.001 2 NONSCALING", "+OK");
+    source.check("CMS.INITBYDIM {bar}counts 9 2", "+OK");
+    source.check("TOPK.RESERVE {bar}top 2", "+OK");
+    for command in [
+        "BF.MADD {bar}full 1 2 3 4",
+        "CMS.INCRBY {bar}counts a 5000000000",
+        "TOPK.INCRBY {bar}top a 1 b 999999",
+    ] {
+        assert!(source.call(command).items().last().unwrap().is_error(), "{command}");
+    }
+    // A write for administrators, whose reply must not be taken for an answer of the target.
+    source.check("PFADD {bar}sketch a", ":1");
+    assert_eq!(source.call("PFDEBUG GETREG {bar}sketch").items().len(), 16_384);
+    let digest = source.call("DEBUG DIGEST");
+    task.reaches("completed");
+    assert_eq!(cluster[1].client().call("DEBUG DIGEST"), digest);
+}
+
+#[test]
 fn slots_move_with_their_keys_libraries_and_databases_to_the_target_and_its_replica() {
     let cluster = Cluster::start(2, 2, &["--cluster-databases", "2"]);
     cluster.members.iter().for_each(|node| node.ok("DEBUG ALLOCSIZE-SLOTS-ASSERT 1"));
@@ -157,6 +195,20 @@ fn arriving_keys_are_hidden_and_a_cancelled_import_leaves_none() {
 }
 
 #[test]
+fn an_import_that_is_cancelled_before_the_source_has_begun_stays_cancelled() {
+    let cluster = Cluster::start(2, 0, &[]);
+    cluster[0].ok("SET bar 1");
+    cluster[0].ok("CLIENT PAUSE 600000 WRITE");
+    let task = Task::import(&cluster[1], "5061 5061");
+    task.at(&cluster[0]).reaches("none");
+    cluster[1].client().check("CLUSTER MIGRATION CANCEL ALL", ":1");
+    cluster[0].ok("CLIENT UNPAUSE");
+    task.at(&cluster[0]).reaches("failed");
+    assert_eq!(task.field("state"), "canceled");
+    cluster[0].client().check("GET bar", "$1\r\n1");
+}
+
+#[test]
 fn an_import_that_is_cut_off_begins_again_without_the_keys_that_were_deleted_since() {
     let cluster = Cluster::start(2, 0, &[]);
     let task = begin_slowly(&cluster);
@@ -234,6 +286,20 @@ fn a_source_that_starts_from_an_old_snapshot_still_follows_the_targets_failover(
 }
 
 #[test]
+fn a_slot_that_is_lost_during_the_load_takes_its_keys_with_it() {
+    let mut cluster = Cluster::start(2, 0, &["--key-load-delay", "5000"]);
+    for command in ["DEBUG POPULATE 300 {b} 10", "SET bar old", "SAVE"] {
+        cluster[0].ok(command);
+    }
+    cluster[0].kill();
+    cluster[1].ok(&format!("CLUSTER SETSLOT 5061 IMPORTING {}", cluster[0].id));
+    cluster[1].ok(&format!("CLUSTER SETSLOT 5061 NODE {}", cluster[1].id));
+    cluster[0].start_again().unwrap();
+    wait_until("the key is gone", || stored_keys(&cluster[0]) == 300);
+    assert!(!cluster[0].saved_view().contains('['), "no slot is left open");
+}
+
+#[test]
 fn a_restart_finishes_a_trim_from_any_kind_of_file() {
     for (preamble, command) in [("yes", "PING"), ("yes", "BGREWRITEAOF"), ("no", "BGREWRITEAOF")] {
         let flags = ["--appendonly", "yes", "--aof-use-rdb-preamble", preamble];
@@ -292,6 +358,21 @@ fn a_move_waits_for_the_targets_replica_and_writes_go_on_meanwhile() {
     cluster[3].signal(Signal::CONT);
     task.reaches("completed");
     cluster[1].client().check("GET bar", "$1\r\n2");
+}
+
+#[test]
+fn a_move_waits_for_a_replica_of_the_target_that_has_lost_its_link() {
+    let mut cluster = Cluster::start(2, 2, &[]);
+    cluster[0].ok("SET bar 1");
+    cluster[3].kill();
+    wait_until("the link is gone", || cluster[1].client().info_field("connected_slaves") == "0");
+    let Task(_, id) = Task::import(&cluster[1], "5061 5061");
+    Task(&cluster[1], id.clone()).reaches("wait-stream-eof");
+    thread::sleep(Duration::from_millis(200));
+    cluster[0].ok("SET bar 2");
+    cluster[3].start_again().unwrap();
+    Task(&cluster[1], id).reaches("completed");
+    assert_eq!(stored_keys(&cluster[3]), 1);
 }
 
 #[test]
@@ -386,4 +467,37 @@ fn a_slow_script_on_the_target_only_delays_a_move() {
     let status = other.call("CLUSTER MIGRATION STATUS ALL");
     assert_eq!(status.items()[0].field("retries"), Some(&Frame::Int(0)));
     other.check("GET bar", "$1\r\n1");
+}
+
+#[test]
+fn an_index_cannot_be_changed_while_its_slots_are_moving() {
+    let cluster = Cluster::start(1, 1, &[]);
+    let mut source = cluster[0].client();
+    cluster[1].ok("CLUSTER REPLICATE NO ONE");
+    cluster.wait_until_agreed();
+    source.check("FT.CREATE notes SCHEMA t TEXT", "+OK");
+    let task = begin_slowly(&cluster);
+    for command in ["FT.CREATE more SCHEMA t TEXT", "FT.DROPINDEX notes", "FT.DICTADD words a"] {
+        source.check(command, "-TRYAGAIN Indexes cannot be changed while slots are moving");
+    }
+    source.check("HSET k t word", ":1");
+    source.check("FT.SEARCH notes word NOCONTENT", "*2\r\n:1\r\n$1\r\nk");
+    source.check("FT.SUGADD hints word 1", ":1");
+    cluster[1].client().check("CLUSTER MIGRATION CANCEL ALL", ":1");
+    task.at(&cluster[0]).reaches("failed");
+    source.check("FT.DROPINDEX notes", "+OK");
+}
+
+#[test]
+fn an_index_follows_the_slots_to_their_new_node() {
+    let cluster = Cluster::start(1, 1, &[]);
+    let (mut source, mut target) = (cluster[0].client(), cluster[1].client());
+    cluster[1].ok("CLUSTER REPLICATE NO ONE");
+    cluster.wait_until_agreed();
+    source.check("FT.CREATE notes SCHEMA t TEXT", "+OK");
+    source.check("FT.ALIASADD alias notes", "+OK");
+    source.check("HSET k t word", ":1");
+    source.check(&format!("CLUSTER MIGRATESLOTS SLOTSRANGE 0 16383 NODE {}", cluster[1].id), "+OK");
+    wait_until("the target answers", || !target.call("FT.SEARCH alias word").is_error());
+    target.check("FT.SEARCH alias word NOCONTENT", "*2\r\n:1\r\n$1\r\nk");
 }

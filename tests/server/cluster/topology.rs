@@ -161,3 +161,13 @@ fn a_replicas_rewritten_config_names_no_master() {
     let text = fs::read_to_string(file.path()).unwrap();
     assert!(text.contains("cluster-enabled yes") && !text.contains("replicaof"), "{text}");
 }
+
+#[test]
+fn a_config_with_which_no_node_starts_is_not_written() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let member = Member::start(&[file.path().to_str().unwrap(), "--unixsocket", "sock"]);
+    let mut client = member.client();
+    client.check("CONFIG SET port 0", "+OK");
+    assert!(client.call("CONFIG REWRITE").error().ends_with("needs a port other than 0"));
+    assert_eq!(fs::read_to_string(file.path()).unwrap(), "");
+}

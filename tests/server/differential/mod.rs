@@ -15,6 +15,7 @@ mod generator;
 mod known;
 mod leeway;
 mod migration;
+mod modules;
 mod replay;
 mod report;
 mod request;
@@ -102,7 +103,7 @@ fn compare_with(peer: &Peer, count: u64, is_covered: impl Fn(&Command) -> bool) 
     generator.shuffles = peer.takes_any_order;
     let report =
         Session::new(spindle.client(), server.client(), peer.known).run(&mut generator, count);
-    report.conclude(&commands, seed);
+    report.conclude(commands.iter().map(|command| &command.name), seed);
 }
 
 /// Spindle's commands that work on data. With a false `ENTRIESREAD` a group can come to have read more than was

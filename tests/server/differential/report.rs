@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::catalog::Command;
 use super::request::{Request, Role};
 use crate::harness::Frame;
 
@@ -73,10 +72,10 @@ impl Report {
     }
 
     /// Prints the findings, and fails on a difference or on a command that never succeeded.
-    pub fn conclude(&self, commands: &[Command], seed: u64) {
+    pub fn conclude<'a>(&self, commands: impl IntoIterator<Item = &'a String>, seed: u64) {
         println!("{:<24}{:>10}{:>10}", "command", "successes", "errors");
         let mut never_succeeded = Vec::new();
-        for Command { name, .. } in commands {
+        for name in commands {
             let Tally { successes, errors } = self.tallies.get(name).copied().unwrap_or_default();
             println!("{name:<24}{successes:>10}{errors:>10}");
             if successes == 0 {

@@ -168,7 +168,7 @@ impl Session {
     }
 }
 
-fn read_replies(server: &str, client: &mut Client, batch: &[Request]) -> Vec<Frame> {
+pub fn read_replies(server: &str, client: &mut Client, batch: &[Request]) -> Vec<Frame> {
     let replies = (0..batch.len()).map(|index| {
         client.try_read().unwrap_or_else(|error| {
             // A server that crashes loses the replies that it had not sent yet.

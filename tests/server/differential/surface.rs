@@ -28,9 +28,10 @@ fn commands_are_described_as_in_redis_and_valkey() {
     compare(
         commands,
         Gaps {
-            missing: "VADD VCARD VDIM VEMB VGETATTR VINFO VISMEMBER VLINKS VRANDMEMBER VRANGE VREM VSETATTR VSIM",
+            missing: "",
             own: "",
-            different: "cluster|flushslot cluster|replicate migrate psubscribe ssubscribe subscribe",
+            different: "cluster|flushslot cluster|replicate migrate psubscribe ssubscribe subscribe \
+                vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim",
         },
     );
 }
@@ -75,7 +76,7 @@ fn info_has_the_fields_of_both() {
                 engines_total_memory_overhead engines_total_used_memory expired_keys_with_volatile_items_stale_perc \
                 expired_stale_perc gcc_version io_threaded_accept_processed io_threaded_freed_objects \
                 io_threaded_poll_processed io_threaded_total_prefetch_batches io_threaded_total_prefetch_entries \
-                mem_overhead_db_hashtable_rehashing module monotonic_clock replicas_waiting_psync \
+                mem_overhead_db_hashtable_rehashing monotonic_clock replicas_waiting_psync \
                 reply_buffer_expands reply_buffer_shrinks slot_migration_fork_in_progress \
                 total_net_cluster_slot_export_bytes total_net_cluster_slot_import_bytes",
             own: "cores_usable main_thread_executing_perc main_thread_idle_perc main_thread_io_perc \
@@ -99,7 +100,8 @@ fn compare(describe: fn(&mut Client) -> Surface, gaps: Gaps) {
     let folder = tempfile::tempdir().unwrap();
     let link = folder.path().join("valkey-server");
     symlink(env!("CARGO_BIN_EXE_spindle-server"), &link).unwrap();
-    let ours = surface_of(&link);
+    let mut ours = surface_of(&link);
+    ours.retain(|name, _| !is_of_module(name));
     let theirs: Surface = real("SPINDLE_VALKEY").into_iter().chain(real("SPINDLE_REDIS")).collect();
 
     let differs = |name: &&str| theirs.get(*name).is_some_and(|other| *other != ours[*name]);
@@ -110,6 +112,15 @@ fn compare(describe: fn(&mut Client) -> Surface, gaps: Gaps) {
         listed,
         "missing, own, different"
     );
+}
+
+/// A command, option, directive or category that the real servers have only with a module.
+fn is_of_module(name: &str) -> bool {
+    let name = if name.starts_with("search_") { "search" } else { name };
+    let prefix = name.split(['.', '-']).next().unwrap_or_default();
+    "json bf bloom cf cuckoo cms topk tdigest ts timeseries ft _ft search"
+        .split(' ')
+        .any(|it| it == prefix)
 }
 
 fn only_in<'a>(one: &'a Surface, other: &Surface) -> BTreeSet<&'a str> {
@@ -128,7 +139,7 @@ fn options(client: &mut Client) -> Surface {
     }
     let mut names = client.call("COMMAND LIST").texts();
     names.retain(|name| {
-        !["cluster", "trimslots", "module", "V"].iter().any(|it| name.starts_with(it))
+        !["cluster", "trimslots", "module", "V", "v"].iter().any(|it| name.starts_with(it))
     });
     named(names.into_iter().flat_map(|name| {
         let docs = client.call(&format!("COMMAND DOCS {name}"));
@@ -150,7 +161,7 @@ fn commands(client: &mut Client) -> Surface {
         let reply = client.call(&format!("COMMAND INFO {name}"));
         let info = reply.items()[0].items();
         let key_specs: Vec<_> = info[8].items().iter().map(without_notes).collect();
-        (name, format!("{:?} {key_specs:?}", &info[..8]))
+        (name.to_lowercase(), format!("{:?} {key_specs:?}", &info[1..8]))
     };
     names.into_iter().map(describe).collect()
 }

@@ -53,6 +53,13 @@ impl Client {
         self.read()
     }
 
+    /// For a server that may be gone, or may close the connection.
+    pub fn try_call(&mut self, command: &str) -> io::Result<Frame> {
+        let mut bytes = Vec::new();
+        encode_command(&split_words(command), &mut bytes);
+        self.connection.write(&bytes).and_then(|()| self.connection.read())
+    }
+
     #[track_caller]
     pub fn call_args(&mut self, args: &[&[u8]]) -> Frame {
         self.send_args(args);

@@ -27,7 +27,7 @@ fn what_goes_past_a_limit_is_refused_and_changes_nothing() {
         let error = client.read().error();
         assert!(error.contains(expected), "{request:.80}: {error}");
     }
-    bystander.check("KEYS *", "*1\r\n$3\r\nset");
+    assert_eq!(bystander.call("KEYS *").sorted_texts(), ["series", "set"]);
 }
 
 /// Redis 7.2 takes each of these.
@@ -59,6 +59,25 @@ fn a_pattern_of_many_stars_ends_wherever_it_is_used() {
     client.check(&format!("PUBLISH {name} hello"), ":0");
     client.check(&format!("ACL SETUSER u +get ~{pattern}"), "+OK");
     assert!(client.call(&format!("ACL DRYRUN u GET {name}")).text().contains("no permissions"));
+}
+
+#[test]
+fn a_filter_that_names_a_list_many_times_holds_it_once() {
+    let server = capped_server();
+    let (mut client, list) = (server.client(), "1,".repeat(100_000));
+    let attributes = format!(r#"{{"a":[{list}1]}}"#);
+    client.check("VADD set VALUES 1 1 a", ":1");
+    client.call_args(&[b"VSETATTR", b"set", b"a", attributes.as_bytes()]);
+    let filter = format!("{}1{}", ".a+.a*(".repeat(120), ")".repeat(120));
+    client.check(&format!("VSIM set ELE a FILTER {filter}"), "*0");
+}
+
+#[test]
+fn a_filter_of_labels_does_not_copy_its_name_for_each_value() {
+    let mut client = Server::start().client();
+    client.check("TS.CREATE series LABELS a b", "+OK");
+    let values: Vec<_> = (0..200_000).map(|value| value.to_string()).collect();
+    client.check(&format!("TS.QUERYINDEX {}=({})", "n".repeat(4 << 20), values.join(",")), "*0");
 }
 
 #[test]

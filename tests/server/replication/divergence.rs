@@ -43,6 +43,16 @@ fn each_kind_of_failure_is_named_without_its_data() {
 }
 
 #[test]
+fn a_write_that_is_for_administrators_is_applied_like_any_other() {
+    let (master, replica) = pair();
+    let mut client = master.client();
+    client.check("PFADD h a", ":1");
+    client.check("PFDEBUG TODENSE h", ":1");
+    assert_same_data(&replica, &master);
+    assert_eq!(replica.client().info_field("replica_diverged"), "0");
+}
+
+#[test]
 fn it_counts_for_nothing_until_its_next_full_sync() {
     let synced = ["--appendonly", "yes", "--appendfsync", "always"];
     let (master, replica) = (start(&synced), start(&synced));

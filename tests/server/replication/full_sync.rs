@@ -6,7 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use tempfile::TempDir;
 
 use super::{AT_ONCE, accept_replica, assert_same_data, follow, start, syncs, wait_for};
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Client, Frame, Server, wait_until};
 
 fn number(client: &mut Client, field: &str) -> usize {
     client.info_field(field).parse().unwrap()
@@ -62,6 +62,47 @@ fn a_replica_never_holds_the_old_data_and_the_new_at_once() {
     assert!(replica.log().contains("Checking the snapshot"));
     let peak = number(&mut replica.client(), "used_memory_peak");
     assert!(peak < before + (10 << 20), "from {before} to {peak} bytes");
+    assert_same_data(&replica, &master);
+}
+
+/// Its full syncs go through the dump file, and take a second.
+fn start_with_slow_disk_sync() -> Server {
+    let master = start(&["--repl-diskless-sync", "no", "--enable-protected-configs", "yes"]);
+    master.client().check("DEBUG POPULATE 10", "+OK");
+    master.client().check("CONFIG SET rdb-key-save-delay 100000", "+OK");
+    master
+}
+
+fn begin_sync(master: &Server) -> Server {
+    let replica = start(&["--replicaof", "127.0.0.1", &master.port().to_string()]);
+    wait_until("the save has begun", || master.log().contains("Starting BGSAVE for SYNC"));
+    master.client().check("CONFIG SET rdb-key-save-delay 0", "+OK");
+    replica
+}
+
+#[test]
+fn a_save_right_after_that_of_a_sync_does_not_take_its_place() {
+    let master = start_with_slow_disk_sync();
+    let (replica, mut client) = (begin_sync(&master), master.client());
+    // With many requests on their way, one is there in the turn after the save has ended.
+    client.send_raw("INCR count\r\nSAVE\r\n".repeat(50));
+    loop {
+        client.send_raw("INCR count\r\nSAVE\r\n");
+        client.read();
+        if client.read() == Frame::Simple("OK".into()) {
+            break;
+        }
+    }
+    (0..100).for_each(|_| _ = client.read());
+    assert_same_data(&replica, &master);
+}
+
+#[test]
+fn a_sync_sends_its_own_dump_file_when_dbfilename_has_changed_meanwhile() {
+    let master = start_with_slow_disk_sync();
+    std::fs::write(master.dir().join("other.rdb"), b"REDIS0011\xff\0\0\0\0\0\0\0\0").unwrap();
+    let replica = begin_sync(&master);
+    master.client().check("CONFIG SET dbfilename other.rdb", "+OK");
     assert_same_data(&replica, &master);
 }
 
@@ -163,4 +204,34 @@ fn without_a_folder_a_replica_that_needs_the_size_first_gets_only_a_small_snapsh
     fill(&master);
     assert_eq!(first_line(), None);
     assert!(master.log().contains("needs the size first"));
+}
+
+#[test]
+fn what_was_admitted_before_a_load_does_not_see_the_emptied_data() {
+    const LOADING: &str = "LOADING Redis is loading the dataset in memory";
+    let replica = start(&["--repl-diskless-load", "flush-before-load"]);
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let [mut reader, mut idler, mut asker] = [(); 3].map(|()| replica.client());
+    let fill = "for i = 1, 30000 do redis.call('HSET', i, 't', 'all w' .. i) end";
+    asker.check(&format!("EVAL \"{fill}\" 0"), "$-1");
+    for (client, command) in [(&mut reader, "DBSIZE"), (&mut idler, "ECHO a")] {
+        client.check("MULTI", "+OK");
+        client.check(command, "+QUEUED");
+    }
+    asker.send_raw(format!(
+        "FT.CREATE i SCHEMA t TEXT\r\nREPLICAOF 127.0.0.1 {port}\r\nFT.SEARCH i all LIMIT 0 0\r\n"
+    ));
+    asker.expect("+OK\r\n+OK");
+
+    let mut link = accept_replica(&listener);
+    write!(link, "+FULLRESYNC {} 0\r\n$1000\r\nREDIS0014", "a".repeat(40)).unwrap();
+    wait_until("the load has begun", || replica.client().info_field("loading") == "1");
+    reader.check("EXEC", format!("-EXECABORT Transaction discarded because of: {LOADING}"));
+    idler.check("EXEC", "*1\r\n$1\r\na");
+    match asker.read() {
+        refusal if refusal.is_error() => assert_eq!(refusal.error(), LOADING),
+        // The index was built first.
+        answer => assert_eq!(answer.items()[0].int(), 30_000),
+    }
 }

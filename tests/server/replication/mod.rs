@@ -2,6 +2,7 @@
 
 mod divergence;
 mod full_sync;
+mod interrupted;
 pub mod pace;
 
 use std::io::{BufRead, BufReader, Write};
@@ -342,6 +343,24 @@ fn a_shutdown_waits_for_the_replica() {
 }
 
 #[test]
+fn an_aborted_shutdown_fails_only_those_who_asked_for_it() {
+    let (master, replica) = pair();
+    let (mut operator, mut asker) = master.two_clients();
+    let fill = "for i = 1, 10000 do redis.call('HSET', i, 't', 'all w' .. i) end";
+    operator.check("CONFIG SET shutdown-timeout 1000 search-timeout 0", "+OK");
+    replica.signal(Signal::STOP);
+    operator.check(&format!("EVAL \"{fill}\" 0"), "$-1");
+    asker.send_raw("FT.CREATE i SCHEMA t TEXT\r\nFT.SEARCH i all LIMIT 0 0\r\n");
+    asker.expect("+OK");
+    operator.send("SHUTDOWN");
+    wait_until("it waits", || master.log().contains("Waiting for replicas"));
+    master.client().check("SHUTDOWN ABORT", "+OK");
+    operator.expect("-ERR Errors trying to SHUTDOWN. Check logs.");
+    asker.expect("*1\r\n:10000");
+    replica.signal(Signal::CONT);
+}
+
+#[test]
 fn a_stalled_replica_is_dropped_at_its_limit() {
     let (master, replica) = pair();
     let mut client = master.client();
@@ -463,7 +482,7 @@ fn a_sync_that_fails_leaves_the_old_data() {
 #[test]
 fn a_command_that_cannot_be_applied_is_logged_and_counted_or_ends_the_replica() {
     let stream =
-        stream_of(&["JSON.SET key $ 1", "CONFIG SET maxmemory 1", "SET key 1", "LPUSH key 1"]);
+        stream_of(&["GRAPH.QUERY key 1", "CONFIG SET maxmemory 1", "SET key 1", "LPUSH key 1"]);
     let replica = start(&[]);
     let (mut client, mut link) =
         (replica.client(), play_master(&replica, EMPTY_SNAPSHOT, EMPTY_SNAPSHOT.len()));

@@ -54,7 +54,7 @@ fn an_error_names_its_script_and_line_and_is_counted_once() {
         format!("-ERR value is not an integer or out of range script: {sha}, on @user_script:2."),
     );
     assert_eq!(client.info_field("total_error_replies"), "1");
-    assert!(client.info_field("cmdstat_evalsha").ends_with("failed_calls=1"));
+    assert!(client.info_field("cmdstat_evalsha").contains("failed_calls=1"));
 }
 
 #[test]

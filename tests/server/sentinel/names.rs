@@ -69,3 +69,11 @@ fn a_server_that_is_known_by_name_and_listed_by_address_is_handed_its_place_back
         wait_until_master_is(successor.port(), &mut sentinel);
     }
 }
+
+#[test]
+fn a_file_with_a_name_that_has_never_resolved_loads_after_resolving_is_turned_off() {
+    let resolver = Resolver::new();
+    let file = ConfigFile::new("sentinel monitor main nowhere 1 1\nsentinel resolve-hostnames yes");
+    resolver.start(&file).check("SENTINEL CONFIG SET resolve-hostnames no", "+OK");
+    resolver.start(&file).check("SENTINEL GET-MASTER-ADDR-BY-NAME main", bulks("nowhere 1"));
+}

@@ -1,21 +1,26 @@
-//! What an operator does to a server while its clients work.
+//! What an operator does to the servers while their clients work.
 
 use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::Actor;
-use crate::harness::{Client, Server, wait_until};
+use super::writer::Writer;
+use super::{Actor, WRITERS};
+use crate::harness::{Client, wait_until};
+use crate::site::{Role, Site};
 
 pub struct Operator {
     pub pause: Duration,
     pub chores: usize,
+    /// Replicas and Sentinels, which no client would notice.
+    pub kills_nodes: bool,
 }
 
 impl Actor for Operator {
-    fn act(&mut self, server: &Server, rng: &mut Rng) -> usize {
-        let mut client = server.client();
+    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
+        let shard = &site.shards[rng.usize(..site.shards.len())];
+        let mut client = shard.master.client();
         let threads = rng.choice(["1", "2", "3", "8", "auto"]).unwrap();
         let is_forced = if rng.bool() { "yes" } else { "no" };
         client
@@ -31,14 +36,22 @@ impl Actor for Operator {
             }
             _ => _ = client.call("CLIENT KILL TYPE replica").int(),
         }
+        if self.kills_nodes && rng.bool() {
+            let node = rng
+                .choice(site.sentinels.iter().chain([&shard.replica]).collect::<Vec<_>>())
+                .unwrap();
+            node.kill();
+            node.start_again();
+        }
+        if site.role == Role::Cluster {
+            site.move_slot(&Writer::tag(rng.usize(1..=WRITERS)));
+        }
         thread::sleep(self.pause);
-        self.rest(server);
+        wait_for_snapshots(&mut client);
         2
     }
 
-    fn rest(&mut self, server: &Server) {
-        wait_for_snapshots(&mut server.client());
-    }
+    fn rest(&mut self, _: &Site) {}
 }
 
 /// A replica's sync may be using the one snapshot that there can be.

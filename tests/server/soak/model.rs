@@ -36,7 +36,7 @@ pub fn step(command: impl Into<String>, reply: Frame) -> Step {
     Step { command: command.into(), reply, is_unordered: false }
 }
 
-fn unordered(command: &str, reply: Frame) -> Step {
+pub fn unordered(command: &str, reply: Frame) -> Step {
     Step { is_unordered: true, ..step(command, reply) }
 }
 
@@ -48,7 +48,7 @@ pub fn bulk(text: impl ToString) -> Frame {
     Frame::Bulk(text.to_string().into())
 }
 
-fn bulk_or_null(text: Option<impl ToString>) -> Frame {
+pub fn bulk_or_null(text: Option<impl ToString>) -> Frame {
     text.map_or(Frame::NullBulk, bulk)
 }
 
@@ -61,7 +61,7 @@ pub fn ok() -> Frame {
 }
 
 /// Mostly short, and at times too long for a packed collection or for a key's own record.
-fn value(rng: &mut Rng, longest: usize) -> String {
+pub fn value(rng: &mut Rng, longest: usize) -> String {
     let len = if rng.u8(..16) == 0 { rng.usize(..longest) } else { rng.usize(..20) };
     format!("{}{}", rng.u32(..), "v".repeat(len))
 }
@@ -79,7 +79,7 @@ impl Model for Text {
                 step(command, int(text.len()))
             }
             1 => step(format!("SET K {new} GET"), bulk_or_null(self.0.replace(new))),
-            2 => step(format!("SET K {} EX 100000", self.0.insert(new)), ok()),
+            2 => step(format!("SET K {}", self.0.insert(new)), ok()),
             3 => step("STRLEN K", int(self.0.as_ref().map_or(0, String::len))),
             _ => self.read_all(),
         }

@@ -1,13 +1,16 @@
-//! A client that has a database to itself, and so knows every reply beforehand.
+//! A client that has a database and a hash tag to itself, and so knows every reply beforehand.
 
 use fastrand::Rng;
 
 use super::Actor;
 use super::model::{MODELS, Model, Step, int, ok, step};
+use super::newer_models::NEWER_MODELS;
 use crate::harness::wire::encode_command;
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame};
+use crate::site::Site;
 
-const SMALL_KEYS: usize = 900;
+const TYPES: usize = MODELS.len() + NEWER_MODELS.len();
+const SMALL_KEYS: usize = 600;
 /// Small keys lie on both sides of the limits for packing.
 const SMALL_SIZES: [usize; 4] = [3, 10, 40, 200];
 const LARGE_SIZE: usize = 6000;
@@ -30,17 +33,26 @@ pub struct Writer {
 impl Writer {
     pub fn new(database: usize) -> Self {
         let key = |number: usize| {
-            let is_large = number < MODELS.len();
+            let is_large = number < TYPES;
             let size = if is_large { LARGE_SIZE } else { SMALL_SIZES[number % SMALL_SIZES.len()] };
-            let new_model = MODELS[number % MODELS.len()];
-            Key { name: format!("key:{number}"), size, model: new_model(), new_model }
+            let new_model = [&MODELS[..], &NEWER_MODELS].concat()[number % TYPES];
+            Key {
+                name: format!("{}key:{number}", Self::tag(database)),
+                size,
+                model: new_model(),
+                new_model,
+            }
         };
-        Self { database, keys: (0..MODELS.len() + SMALL_KEYS).map(key).collect(), client: None }
+        Self { database, keys: (0..TYPES + SMALL_KEYS).map(key).collect(), client: None }
+    }
+
+    pub fn tag(database: usize) -> String {
+        format!("{{writer{database}}}")
     }
 
     /// Adds the next steps for one key.
     fn plan(&mut self, rng: &mut Rng, steps: &mut Vec<Step>) {
-        let among = if rng.bool() { MODELS.len() } else { self.keys.len() };
+        let among = if rng.bool() { TYPES } else { self.keys.len() };
         let key = &mut self.keys[rng.usize(..among)];
         let planned = match rng.usize(..20 * key.size) {
             0 => {
@@ -58,59 +70,65 @@ impl Writer {
         };
         for mut step in planned.into_iter().map(|step| key.named_in(step)) {
             if rng.u8(..8) == 0 {
-                step.command = format!("EVAL {RELAY} 0 {}", step.command);
+                step.command = format!("EVAL {RELAY} 1 {} {}", key.name, step.command);
             }
             steps.push(step);
         }
     }
 
-    fn client(&mut self, server: &Server) -> &mut Client {
-        self.client.get_or_insert_with(|| {
-            let mut client = server.client();
-            client.check(&format!("SELECT {}", self.database), "+OK");
-            client
-        })
+    /// Runs the steps that come before their slot has moved, and returns the others.
+    fn run<'a>(&mut self, site: &Site, steps: &'a [Step], is_transaction: bool) -> &'a [Step] {
+        let client = self
+            .client
+            .get_or_insert_with(|| site.client(&Self::tag(self.database), self.database));
+        let has_moved = |reply: &Frame| reply.is_error() && reply.error().starts_with("MOVED");
+        if is_transaction {
+            client.check("MULTI", "+OK");
+        }
+        send(client, steps);
+        let mut replies: Vec<_> = steps.iter().map(|_| client.read()).collect();
+        if is_transaction {
+            let outcome = client.call("EXEC");
+            let is_void = has_moved(&outcome) || replies.iter().any(has_moved);
+            replies = if is_void { Vec::new() } else { outcome.items().to_vec() };
+        }
+        let done = replies.iter().take_while(|reply| !has_moved(reply)).count();
+        assert!(replies[done..].iter().all(has_moved), "{replies:?}");
+        steps.iter().zip(&replies[..done]).for_each(|(step, reply)| compare(step, reply));
+        self.client.take_if(|_| done < steps.len());
+        &steps[done..]
     }
 }
 
 impl Key {
     fn named_in(&self, step: Step) -> Step {
-        Step { command: step.command.replacen(" K", &format!(" {}", self.name), 1), ..step }
+        let command = step.command.replacen(" K", &format!(" {}", self.name), 1);
+        Step { command: command.replace(" aside", &format!(" {}:aside", self.name)), ..step }
     }
 }
 
 impl Actor for Writer {
-    fn act(&mut self, server: &Server, rng: &mut Rng) -> usize {
+    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
         let mut steps = Vec::new();
         (0..1 << rng.u8(..7)).for_each(|_| self.plan(rng, &mut steps));
-        let client = self.client(server);
-        if rng.u8(..8) == 0 {
-            client.check("MULTI", "+OK");
-            send(client, &steps);
-            steps.iter().for_each(|_| client.expect("+QUEUED"));
-            let replies = client.call("EXEC");
-            assert_eq!(replies.items().len(), steps.len());
-            steps.iter().zip(replies.items()).for_each(|(step, reply)| compare(step, reply));
-        } else {
-            send(client, &steps);
-            steps.iter().for_each(|step| compare(step, &client.read()));
+        let (mut left, is_transaction) = (&steps[..], rng.u8(..8) == 0);
+        while !left.is_empty() {
+            left = self.run(site, left, is_transaction);
         }
-        if rng.u8(..50) == 0 {
+        if let Some(mut client) = self.client.take_if(|_| rng.u8(..50) == 0) {
             // It leaves in the middle of a transaction, and of a command. Neither may have an effect.
             client.send_raw("MULTI\r\nFLUSHDB\r\n*3\r\n$3\r\nSET\r\n$5\r\nkey:0\r\n$90000\r\nhalf");
-            self.client = None;
         }
         steps.len()
     }
 
-    fn rest(&mut self, server: &Server) {
-        self.client(server);
-        let mut client = self.client.take().unwrap();
-        for step in self.keys.iter().map(|key| key.named_in(key.model.read_all())) {
-            compare(&step, &client.call(&step.command));
-        }
+    fn rest(&mut self, site: &Site) {
+        self.client = None;
+        let steps: Vec<_> =
+            self.keys.iter().map(|key| key.named_in(key.model.read_all())).collect();
+        assert!(self.run(site, &steps, false).is_empty());
         let count = self.keys.iter().filter(|key| key.model.exists()).count();
-        client.check("DBSIZE", format!(":{count}"));
+        self.client.take().unwrap().check("DBSIZE", format!(":{count}"));
     }
 }
 

@@ -103,7 +103,7 @@ impl<M: Copy, O> SlottedTable<M, O> {
         Some(UnixMs(mean as i64))
     }
 
-    /// It looks at every record.
+    /// Whether the sums that are kept agree with the records. It looks at every record.
     pub fn are_slot_figures_right(&self) -> bool {
         self.slots.iter().all(|slots| slots.are_figures_right())
     }

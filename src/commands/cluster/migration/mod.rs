@@ -16,7 +16,8 @@ pub fn subcommands() -> Vec<Command> {
     vec![
         change("migration", -4, migration).doc(
             "8.4.0",
-            "<IMPORT <start-slot:int end-slot:int>... | CANCEL <ID task-id | ALL> | STATUS <ID task-id | ALL>>",
+            "<IMPORT <start-slot:int end-slot:int>... | CANCEL <ID task-id | ALL> | \
+             STATUS <ID task-id | ALL>>",
             "Has slots moved to this node atomically, or cancels or reports such moves.",
         ),
         change("migrateslots", -4, migrate_slots).doc(
@@ -36,8 +37,12 @@ pub fn subcommands() -> Vec<Command> {
         ),
         change("syncslots", -3, peer::sync_slots)
             .flags(FROM_MASTER | PREPARES_WRITES)
-            .tips("nondeterministic_output")
-            .doc("8.4.0", "action [argument...]", "Steers an atomic move. Nodes send it to each other."),
+            .tips(NONDETERMINISTIC)
+            .doc(
+                "8.4.0",
+                "action [argument...]",
+                "Steers an atomic move. Nodes send it to each other.",
+            ),
     ]
 }
 

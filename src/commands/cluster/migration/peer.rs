@@ -17,7 +17,7 @@ pub fn sync_slots(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     require_cluster(ctx)?;
     let client = ctx.session.id;
     if !ctx.stands_alone() {
-        return Err(Error::new("ERR Command not allowed inside a transaction"));
+        return Err(errors::NOT_IN_TRANSACTION);
     } else if args.take_token(verb::REQUEST) {
         let (id, target, slots) = parse_task(args)?;
         let topology = require_cluster(ctx)?;

@@ -3,11 +3,12 @@
 use memchr::memmem::Finder;
 use regex::bytes::Regex;
 
-use super::index::{self, Stretch};
+use super::index::{self, IndexRange};
 use crate::base::glob;
 use crate::commands::prelude::*;
 use crate::types::array::pattern::{self, Refusal};
 use crate::types::array::value::Array;
+use crate::types::common::reader;
 
 const MAX_PREDICATES: usize = 250;
 const MAX_EXPRESSION_BYTES: usize = 2048;
@@ -16,7 +17,7 @@ const COMPILED_BYTES: usize = 4 << 20;
 const ALL_COMPILED_BYTES: usize = 32 << 20;
 
 pub fn commands() -> Vec<Command> {
-    vec![Command::new("argrep", -6, argrep).flags(READONLY).keys(KeySpec::at(1, RO | ACCESS)).doc(
+    vec![reader("argrep", -6, argrep).doc(
         "8.8.0",
         "key start end <<EXACT string> | <MATCH string> | <GLOB pattern> | <RE pattern>>... \
          [AND | OR | LIMIT limit:int | WITHVALUES | NOCASE]...",
@@ -148,8 +149,8 @@ fn argrep(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let predicates = options.predicates()?;
     let array = ctx.db.read::<Array>(key)?;
     let highest = array.map_or(0, |array| array.elements.span() - 1);
-    let stretch = Stretch { from: from.unwrap_or(highest), to: to.unwrap_or(highest) };
-    let found = stretch.elements(array).filter(|(_, value)| {
+    let range = IndexRange { from: from.unwrap_or(highest), to: to.unwrap_or(highest) };
+    let found = range.elements(array).filter(|(_, value)| {
         let text = value.text();
         let mut results = predicates.iter().map(|predicate| predicate.holds_for(&text));
         if options.needs_all { results.all(|holds| holds) } else { results.any(|holds| holds) }

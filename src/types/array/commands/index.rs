@@ -38,17 +38,17 @@ pub fn parse_limit(args: &mut Args) -> Result<usize, Error> {
 
 /// The indexes from one to another, both included, which may go downwards.
 #[derive(Clone, Copy)]
-pub struct Stretch {
+pub struct IndexRange {
     pub from: u64,
     pub to: u64,
 }
 
-impl Stretch {
+impl IndexRange {
     pub fn parse(args: &mut Args) -> Result<Self, Error> {
         Ok(Self { from: parse(args.bytes()?)?, to: parse(args.bytes()?)? })
     }
 
-    pub fn range(self) -> RangeInclusive<u64> {
+    pub fn ascending(self) -> RangeInclusive<u64> {
         self.from.min(self.to)..=self.from.max(self.to)
     }
 
@@ -64,7 +64,7 @@ impl Stretch {
     pub fn elements(self, array: Option<&Array>) -> impl Iterator<Item = Element<'_>> {
         array
             .into_iter()
-            .flat_map(move |array| self.start().walk(array.elements.range(self.range())))
+            .flat_map(move |array| self.start().walk(array.elements.range(self.ascending())))
     }
 }
 

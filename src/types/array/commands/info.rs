@@ -4,9 +4,10 @@ use super::index;
 use crate::commands::prelude::*;
 use crate::types::array::node;
 use crate::types::array::value::{Array, MAX_INDEX};
+use crate::types::common::reader;
 
 pub fn commands() -> Vec<Command> {
-    vec![Command::new("arinfo", -2, arinfo).flags(READONLY).keys(KeySpec::at(1, RO | ACCESS)).doc(
+    vec![reader("arinfo", -2, arinfo).doc(
         "8.8.0",
         "key [FULL]",
         "Describes an array and how it is stored.",
@@ -28,11 +29,11 @@ fn arinfo(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     ];
     let mut averages = Vec::new();
     if is_full {
-        let (mut dense, mut sparse) = (Census::default(), Census::default());
+        let (mut dense, mut sparse) = (NodeStats::default(), NodeStats::default());
         for node in elements.nodes() {
-            let census = if node.indexes().is_consecutive() { &mut dense } else { &mut sparse };
-            census.nodes += 1;
-            census.elements += node.len();
+            let stats = if node.indexes().is_consecutive() { &mut dense } else { &mut sparse };
+            stats.nodes += 1;
+            stats.elements += node.len();
         }
         numbers.extend([("dense-slices", dense.nodes), ("sparse-slices", sparse.nodes)]);
         averages.extend([
@@ -55,12 +56,12 @@ fn arinfo(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 #[derive(Default)]
-struct Census {
+struct NodeStats {
     nodes: u64,
     elements: usize,
 }
 
-impl Census {
+impl NodeStats {
     fn average_len(&self) -> f64 {
         self.elements as f64 / self.nodes.max(1) as f64
     }

@@ -1,55 +1,53 @@
 //! Reading an array by index.
 
-use super::index::{self, Stretch};
+use super::index::{self, IndexRange};
 use crate::collections::End;
 use crate::collections::packed::Item;
 use crate::commands::prelude::*;
 use crate::types::array::value::{Array, MAX_INDEX};
+use crate::types::common::reader;
 
 /// Vacant indexes are in the reply too, so its size would otherwise be the client's to choose.
 const MAX_RANGE_WIDTH: u64 = 1_000_000;
 
 pub fn commands() -> Vec<Command> {
-    let row = |name, arity, handler| {
-        Command::new(name, arity, handler).flags(READONLY).keys(KeySpec::at(1, RO | ACCESS))
-    };
     vec![
-        row("arget", 3, arget).flags(FAST).doc(
+        reader("arget", 3, arget).flags(FAST).doc(
             "8.8.0",
             "key index:int",
             "Reads the element at an index of an array.",
         ),
-        row("armget", -3, armget).flags(FAST).doc(
+        reader("armget", -3, armget).flags(FAST).doc(
             "8.8.0",
             "key index:int...",
             "Reads the elements at several indexes.",
         ),
-        row("argetrange", 4, argetrange).doc(
+        reader("argetrange", 4, argetrange).doc(
             "8.8.0",
             "key start:int end:int",
             "Reads every index from one to another, with a null for each that is vacant.",
         ),
-        row("arscan", -4, arscan).doc(
+        reader("arscan", -4, arscan).doc(
             "8.8.0",
             "key start:int end:int [LIMIT limit:int]",
             "Lists the elements from one index to another, each with its index.",
         ),
-        row("arlastitems", -3, arlastitems).doc(
+        reader("arlastitems", -3, arlastitems).doc(
             "8.8.0",
             "key count:int [REV]",
             "Reads the indexes that lead up to an array's cursor.",
         ),
-        row("arcount", 2, arcount).flags(FAST).doc(
+        reader("arcount", 2, arcount).flags(FAST).doc(
             "8.8.0",
             "key",
             "Counts the elements of an array.",
         ),
-        row("arlen", 2, arlen).flags(FAST).doc(
+        reader("arlen", 2, arlen).flags(FAST).doc(
             "8.8.0",
             "key",
             "Gives the index after an array's highest.",
         ),
-        row("arnext", 2, arnext).flags(FAST).doc(
+        reader("arnext", 2, arnext).flags(FAST).doc(
             "8.8.0",
             "key",
             "Gives an array's cursor, at which the next insertion goes.",
@@ -62,9 +60,9 @@ fn reply_value(reply: &mut Reply, array: Option<&Array>, index: u64) {
 }
 
 /// A value or a null for each index.
-fn reply_stretch(reply: &mut Reply, array: Option<&Array>, stretch: Stretch) {
-    let mut elements = stretch.elements(array).peekable();
-    for index in stretch.start().walk(stretch.range()) {
+fn reply_range(reply: &mut Reply, array: Option<&Array>, range: IndexRange) {
+    let mut elements = range.elements(array).peekable();
+    for index in range.start().walk(range.ascending()) {
         reply.bulk_or_null(elements.next_if(|it| it.0 == index).map(|(_, value)| value.text()));
     }
 }
@@ -85,25 +83,25 @@ fn armget(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 }
 
 fn argetrange(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, stretch) = (args.key()?, Stretch::parse(&mut args)?);
+    let (key, range) = (args.key()?, IndexRange::parse(&mut args)?);
     let array = ctx.db.read(key)?;
-    if stretch.width() > MAX_RANGE_WIDTH {
+    if range.width() > MAX_RANGE_WIDTH {
         return Err(format!("ERR range exceeds maximum of {MAX_RANGE_WIDTH} items").into());
     }
-    ctx.reply.array(stretch.width() as usize);
-    reply_stretch(ctx.reply, array, stretch);
+    ctx.reply.array(range.width() as usize);
+    reply_range(ctx.reply, array, range);
     Ok(Done)
 }
 
 fn arscan(ctx: &mut Ctx, mut args: Args) -> CommandResult {
-    let (key, stretch) = (args.key()?, Stretch::parse(&mut args)?);
+    let (key, range) = (args.key()?, IndexRange::parse(&mut args)?);
     let limit = match args.len() {
         0 => usize::MAX,
         2 if args.take_token("LIMIT") => index::parse_limit(&mut args)?,
         2 => return Err(errors::SYNTAX),
         _ => return Err(errors::wrong_arity("arscan")),
     };
-    index::reply_elements(ctx.reply, stretch.elements(ctx.db.read(key)?).take(limit), true);
+    index::reply_elements(ctx.reply, range.elements(ctx.db.read(key)?).take(limit), true);
     Ok(Done)
 }
 
@@ -128,11 +126,11 @@ fn arlastitems(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let runs = [span - count.saturating_sub(end)..span, end.saturating_sub(count)..end];
     ctx.reply.array(count as usize);
     for run in start.walk(runs.into_iter()).filter(|run| !run.is_empty()) {
-        let stretch = match start {
-            End::Front => Stretch { from: run.start, to: run.end - 1 },
-            End::Back => Stretch { from: run.end - 1, to: run.start },
+        let range = match start {
+            End::Front => IndexRange { from: run.start, to: run.end - 1 },
+            End::Back => IndexRange { from: run.end - 1, to: run.start },
         };
-        reply_stretch(ctx.reply, Some(array), stretch);
+        reply_range(ctx.reply, Some(array), range);
     }
     Ok(Done)
 }

@@ -1,6 +1,6 @@
 //! Changing an array.
 
-use super::index::{self, Stretch};
+use super::index::{self, IndexRange};
 use crate::collections::packed::Item;
 use crate::commands::prelude::*;
 use crate::config::EventClasses;
@@ -111,25 +111,25 @@ fn arseek(ctx: &mut Ctx, mut args: Args) -> CommandResult {
 
 fn ardel(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, indexes) = (args.key()?, index::parse_all(args)?);
-    remove(ctx, key, indexes.iter().map(|&it| Stretch { from: it, to: it }), event("ardel"))
+    remove(ctx, key, indexes.iter().map(|&it| IndexRange { from: it, to: it }), event("ardel"))
 }
 
 fn ardelrange(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let key = args.key()?;
     args.check_pairs().map_err(|_| errors::wrong_arity("ardelrange"))?;
     let indexes = index::parse_all(args)?;
-    let stretches = indexes.as_chunks().0.iter().map(|&[from, to]| Stretch { from, to });
-    remove(ctx, key, stretches, event("ardelrange"))
+    let ranges = indexes.as_chunks().0.iter().map(|&[from, to]| IndexRange { from, to });
+    remove(ctx, key, ranges, event("ardelrange"))
 }
 
 fn remove(
     ctx: &mut Ctx,
     key: Key,
-    stretches: impl Iterator<Item = Stretch>,
+    ranges: impl Iterator<Item = IndexRange>,
     event: Event,
 ) -> CommandResult {
     let removed = ctx.db.write::<Array>(key)?.map_or(0, |mut array| {
-        let removed = stretches.map(|stretch| array.elements.remove(stretch.range())).sum();
+        let removed = ranges.map(|range| array.elements.remove(range.ascending())).sum();
         array.changed(removed, event);
         removed
     });

@@ -1,0 +1,152 @@
+//! Indexing the keys that were there before, and the memory that an index takes.
+
+use super::{keys_found, run, search};
+use crate::aof::rewrite;
+use crate::harness::wire::encode_command;
+use crate::harness::{Client, Frame, Server, wait_until};
+
+fn fill(client: &mut Client, count: usize) {
+    let script =
+        "for i = 1, ARGV[1] do redis.call('HSET', 'doc:' .. i, 't', 'all w' .. i, 'n', i) end";
+    client.check(&format!("EVAL \"{script}\" 0 {count}"), "$-1");
+}
+
+fn info(client: &mut Client, name: &str) -> Frame {
+    client.call("FT.INFO i").field(name).unwrap().clone()
+}
+
+fn used_bytes(client: &mut Client) -> usize {
+    client.info_field("used_memory").parse().unwrap()
+}
+
+#[test]
+fn a_query_waits_until_its_index_is_built_while_others_are_served() {
+    let (mut asker, mut other) = Server::start_with(&["--search-timeout", "0"]).two_clients();
+    fill(&mut other, 10_000);
+    asker.send_raw("FT.CREATE i SCHEMA t TEXT\r\nFT.INFO i\r\nFT.SEARCH i all LIMIT 0 0\r\n");
+    asker.expect("+OK");
+    let early = asker.read();
+    assert_eq!(early.field("indexing"), Some(&Frame::Int(1)));
+    assert!(early.field("percent_indexed").unwrap().text().parse::<f64>().unwrap() < 1.0);
+    run(&mut other, "HSET doc:1 t \"all new\"");
+    asker.expect("*1\r\n:10000");
+    assert_eq!(info(&mut other, "percent_indexed").text(), "1");
+    assert_eq!(keys_found(&mut other, "i", "new | w1 | w2", ""), "doc:1 doc:2");
+
+    asker.send_raw("FT.ALTER i SCHEMA ADD n NUMERIC\r\nFT.SEARCH i * TIMEOUT 1\r\n");
+    asker.expect("+OK");
+    assert!(asker.read().error().contains("while the index was being built"));
+    asker.check_transaction(["FT.SEARCH i \"@n:[1 500]\" LIMIT 0 0"], "*1\r\n*1\r\n:500");
+}
+
+#[test]
+fn a_pause_does_not_hold_a_query_that_waits_for_its_index() {
+    let mut client = Server::start_with(&["--search-timeout", "0"]).client();
+    fill(&mut client, 10_000);
+    client.send_raw(
+        "FT.CREATE i SCHEMA t TEXT\r\nCLIENT PAUSE 600000 WRITE\r\nFT.SEARCH i all LIMIT 0 0\r\n",
+    );
+    client.expect("+OK\r\n+OK\r\n*1\r\n:10000");
+}
+
+#[test]
+fn an_index_counts_towards_maxmemory_and_gives_its_memory_back() {
+    let mut client = Server::start_with(&["--search-timeout", "0"]).client();
+    let empty_bytes = used_bytes(&mut client);
+    fill(&mut client, 10_000);
+    let limit_bytes = used_bytes(&mut client) + 500_000;
+    run(
+        &mut client,
+        &format!("CONFIG SET maxmemory {limit_bytes}; FT.CREATE i SCHEMA t TEXT n NUMERIC"),
+    );
+    assert!(search(&mut client, "i", "*", "").error().starts_with("OOM"));
+    assert!(used_bytes(&mut client) < limit_bytes + 300_000);
+
+    run(&mut client, "CONFIG SET maxmemory 0");
+    client.check("FT.SEARCH i * LIMIT 0 0", "*1\r\n:10000");
+    let index_bytes = used_bytes(&mut client) - (limit_bytes - 500_000);
+    let reported_bytes =
+        info(&mut client, "total_index_memory_sz_mb").text().parse::<f64>().unwrap() * 1048576.0;
+    assert!(
+        (0.7..1.3).contains(&(reported_bytes / index_bytes as f64)),
+        "{reported_bytes} of {index_bytes}"
+    );
+    run(&mut client, "EVAL \"for i = 2, 10000 do redis.call('DEL', 'doc:' .. i) end\" 0");
+    wait_until("the memory is back", || used_bytes(&mut client) < empty_bytes + index_bytes / 5);
+}
+
+#[test]
+fn an_index_does_not_outgrow_maxmemory_during_a_pause() {
+    let mut client = Server::start_with(&["--search-timeout", "0"]).client();
+    fill(&mut client, 10_000);
+    let limit_bytes = used_bytes(&mut client) + 500_000;
+    client.send_raw(format!(
+        "CONFIG SET maxmemory {limit_bytes}\r\nFT.CREATE i SCHEMA t TEXT n NUMERIC\r\n\
+         CLIENT PAUSE 600000 WRITE\r\n"
+    ));
+    client.expect("+OK\r\n+OK\r\n+OK");
+    assert!(search(&mut client, "i", "*", "").error().starts_with("OOM"));
+    assert!(used_bytes(&mut client) < limit_bytes + 300_000);
+}
+
+#[test]
+fn cursors_and_fields_expire_while_memory_is_full() {
+    let mut client = Server::start().client();
+    run(&mut client, "DEBUG SET-ACTIVE-EXPIRE 0; FT.CREATE i SCHEMA t TEXT n NUMERIC");
+    fill(&mut client, 3);
+    client.send_raw(
+        "HPEXPIRE doc:1 50 FIELDS 1 t\r\nFT.AGGREGATE i * WITHCURSOR COUNT 1 MAXIDLE 100\r\n\
+         CONFIG SET maxmemory 1\r\n",
+    );
+    client.expect("*1\r\n:1");
+    assert_ne!(client.read().items()[1].int(), 0);
+    client.expect("+OK");
+    wait_until("the cursor has expired", || {
+        info(&mut client, "cursor_stats").field("index_total") == Some(&Frame::Int(0))
+    });
+    client.check("FT.SEARCH i all LIMIT 0 0", "*1\r\n:2");
+}
+
+#[test]
+fn dropping_an_index_with_its_keys_deletes_even_those_that_it_had_not_reached() {
+    let mut client = Server::start_with(&["--appendonly", "yes"]).client();
+    fill(&mut client, 2000);
+    client.send_raw(
+        "HSET kept t x\r\nFT.CREATE i PREFIX 1 doc: SCHEMA t TEXT\r\nFT.DROPINDEX i DD\r\n",
+    );
+    client.expect(":1\r\n+OK\r\n+OK");
+    client.check("DBSIZE", ":1");
+    run(&mut client, "DEBUG LOADAOF");
+    client.check("DBSIZE", ":1");
+    client.check("FT._LIST", "*0");
+}
+
+#[test]
+fn an_index_under_the_name_of_an_alias_outlasts_a_rewrite() {
+    let mut client =
+        Server::start_with(&["--appendonly", "yes", "--aof-use-rdb-preamble", "no"]).client();
+    run(
+        &mut client,
+        "FT.CREATE old SCHEMA t TEXT; FT.ALIASADD name old; FT.CREATE name SCHEMA u TEXT; HSET a t red",
+    );
+    rewrite(&mut client);
+    run(&mut client, "DEBUG LOADAOF");
+    assert_eq!(keys_found(&mut client, "name", "red", ""), "");
+    run(&mut client, "FT.DROPINDEX name");
+    assert_eq!(keys_found(&mut client, "name", "red", ""), "a");
+}
+
+#[test]
+fn a_logged_index_that_cannot_be_built_is_named_and_the_keys_load() {
+    let (dir, mut log) = (tempfile::TempDir::new().unwrap(), Vec::new());
+    let commands = "_FT._CREATEIFNX news LANGUAGE chinese SCHEMA t TEXT; _FT._ALIASADDIFNX alias news; \
+        FT.SYNUPDATE news 1 a b; _FT._ALTERIFNX news SCHEMA ADD u TAG; HSET a t red";
+    commands
+        .split("; ")
+        .for_each(|it| encode_command(&it.split(' ').collect::<Vec<_>>(), &mut log));
+    std::fs::write(dir.path().join("appendonly.aof"), log).unwrap();
+    let server =
+        Server::start_with(&["--dir", dir.path().to_str().unwrap(), "--appendonly", "yes"]);
+    server.client().check("HGET a t", "$3\r\nred");
+    assert!(server.log().contains("news' is passed over: SEARCH_TYPE_UNSUP"), "{}", server.log());
+}

@@ -1,0 +1,51 @@
+//! A client that changes indexed keys, and holds the answers to its queries against a scan of them.
+
+use fastrand::Rng;
+
+use super::Actor;
+use crate::search::model::{check_queries, create_indexes, field_name, write};
+use crate::search::run;
+use crate::site::Site;
+
+const DOCUMENTS: usize = 150;
+
+pub struct Librarian;
+
+impl Librarian {
+    pub fn new(site: &Site) -> Self {
+        create_indexes(&mut site.client("any", 0), "");
+        Self
+    }
+}
+
+impl Actor for Librarian {
+    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
+        let mut client = site.client("any", 0);
+        if rng.u8(..50) == 0 {
+            run(&mut client, "FT.DROPINDEX hashes; FT.DROPINDEX documents");
+            create_indexes(&mut client, "");
+        }
+        for _ in 0..50 {
+            let [key, other] = [(); 2].map(|()| format!("doc:{}", rng.usize(..DOCUMENTS)));
+            match rng.u8(..10) {
+                0 => client.send(&format!("UNLINK {key}")),
+                1 => client.send(&format!("RENAME {key} {other}")),
+                2 => client.send(&format!("HPEXPIRE {key} 1 FIELDS 1 {}", field_name(rng))),
+                _ => client
+                    .send_args(&write(rng, &key).iter().map(String::as_bytes).collect::<Vec<_>>()),
+            }
+        }
+        (0..50).for_each(|_| _ = client.read());
+        std::thread::sleep(std::time::Duration::from_millis(3));
+        check_queries(&mut client, rng, "a batch of writes");
+        8
+    }
+
+    fn rest(&mut self, site: &Site) {
+        site.shards[0].wait_until_level();
+        assert!(
+            check_queries(&mut site.shards[0].replica.client(), &mut Rng::with_seed(1), "a round")
+                > 0
+        );
+    }
+}
