@@ -13,7 +13,7 @@ use tikv_jemallocator::Jemalloc as Heap;
 use std::alloc::System as Heap;
 
 use super::memory_count::count;
-pub use super::memory_count::{report_usage, used_bytes};
+pub use super::memory_count::{report_usage, report_usage_until_exit, used_bytes};
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;

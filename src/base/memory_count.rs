@@ -5,13 +5,12 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
-/// How far a thread's own count may run ahead of the shared one.
-const UNREPORTED_LIMIT_BYTES: isize = 16 * 1024;
-
 static USED_BYTES: AtomicIsize = AtomicIsize::new(0);
 
 thread_local! {
     static UNREPORTED_BYTES: Cell<isize> = const { Cell::new(0) };
+    /// How far a thread's own count may run ahead of the shared one.
+    static UNREPORTED_LIMIT_BYTES: Cell<isize> = const { Cell::new(16 * 1024) };
 }
 
 /// The bytes in use: exact for the calling thread, and to within 16 KiB for each other one.
@@ -20,7 +19,7 @@ pub fn used_bytes() -> usize {
     (USED_BYTES.load(Relaxed) + UNREPORTED_BYTES.get()).max(0) as usize
 }
 
-/// Brings the shared count up to date with this thread. A thread calls this before it rests or ends.
+/// Brings the shared count up to date with this thread. A thread calls this before it rests.
 #[cold]
 pub fn report_usage() {
     let change_bytes = UNREPORTED_BYTES.take();
@@ -29,11 +28,18 @@ pub fn report_usage() {
     note_freed(change_bytes.min(0).unsigned_abs());
 }
 
+/// Has a thread that is ending report each change at once. It still frees memory after its work has returned, such as
+/// its thread-local values, and the count would otherwise drift upwards with each thread.
+pub fn report_usage_until_exit() {
+    UNREPORTED_LIMIT_BYTES.set(0);
+    report_usage();
+}
+
 #[inline]
 pub(super) fn count(change_bytes: isize) {
     let unreported = UNREPORTED_BYTES.get() + change_bytes;
     UNREPORTED_BYTES.set(unreported);
-    if unreported.abs() > UNREPORTED_LIMIT_BYTES {
+    if unreported.abs() > UNREPORTED_LIMIT_BYTES.get() {
         report_usage();
     }
 }

@@ -13,7 +13,7 @@ pub fn spawn<T: Send + 'static>(
     thread::Builder::new().name(name.into()).spawn(|| {
         cores::unpin();
         let result = work();
-        alloc::report_usage();
+        alloc::report_usage_until_exit();
         result
     })
 }

@@ -372,6 +372,5 @@ fn work(Shared { mailbox, share, busy_ns, spinning_ns }: &Shared) {
             busy_ns.fetch_add(clock.read().ns_since(start), Relaxed);
         });
     }
-    drop(scratch);
-    alloc::report_usage();
+    alloc::report_usage_until_exit();
 }

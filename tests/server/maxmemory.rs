@@ -5,6 +5,7 @@ use std::net::{Shutdown, TcpStream};
 
 use rustix::process::Signal;
 
+use crate::aof::rewrite;
 use crate::harness::{Client, Server, wait_until};
 
 const NO_MEMORY: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
@@ -21,6 +22,18 @@ fn info_does_not_count_its_own_text() {
         let at = stats.items().chunks(2).find(|pair| pair[0].text() == "total.allocated").unwrap();
         used_memory(&mut client).abs_diff(at[1].int() as usize) < 2048
     });
+}
+
+#[test]
+fn the_count_does_not_drift_with_threads_that_end() {
+    let mut client = Server::start_with(&["--appendonly", "yes", "--appendfsync", "no"]).client();
+    let mut used_after_rewrites = |count| {
+        (0..count).for_each(|_| rewrite(&mut client));
+        used_memory(&mut client)
+    };
+    let before = used_after_rewrites(3);
+    let after = used_after_rewrites(40);
+    assert!(after < before + 20_000, "from {before} to {after}");
 }
 
 #[test]
