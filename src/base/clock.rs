@@ -9,6 +9,9 @@ use std::time::{Duration, Instant, SystemTime};
 /// How long the processor's counter is trusted before the system is asked again.
 const SYNC_EVERY_NS: u64 = 1_000_000;
 
+/// The two clocks are not read at once, so a smaller change between them is not taken for a setting of the time.
+const MAX_JITTER_MS: u64 = 100;
+
 /// A moment on the wall clock, in milliseconds since 1970.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UnixMs(pub i64);
@@ -83,6 +86,7 @@ pub struct Clock {
     trusted_ticks: u64,
     synced: Reading,
     synced_unix_ns: u64,
+    origin: UnixMs,
     last: Reading,
     last_unix_ns: u64,
 }
@@ -99,6 +103,7 @@ impl Clock {
             trusted_ticks: SYNC_EVERY_NS * SAMPLE_TICKS / sample_ns,
             synced: Reading::default(),
             synced_unix_ns: 0,
+            origin: UnixMs::default(),
             last: Reading::default(),
             last_unix_ns: 0,
         };
@@ -127,6 +132,10 @@ impl Clock {
         // The counter comes last, so that being preempted here makes the clock late rather than early.
         self.synced_at_tick = self.ticks.raw();
         self.advance(0);
+        let origin_ms = (self.synced_unix_ns as i64 - self.synced.ns as i64) / 1_000_000;
+        if origin_ms.abs_diff(self.origin.0) > MAX_JITTER_MS {
+            self.origin = UnixMs(origin_ms);
+        }
     }
 
     #[inline]
@@ -149,6 +158,12 @@ impl Clock {
     /// The same at full precision.
     pub fn since_epoch(&self) -> Duration {
         Duration::from_nanos(self.last_unix_ns)
+    }
+
+    /// The wall clock at the default [`Reading`]. It changes only when the time is set, so a past reading that is
+    /// converted with it always gives the same time.
+    pub fn origin(&self) -> UnixMs {
+        self.origin
     }
 }
 
@@ -177,6 +192,17 @@ mod tests {
         let early = clock.last_reading();
         clock.sync();
         assert_eq!(clock.read(), early);
+    }
+
+    #[test]
+    fn the_origin_follows_a_setting_of_the_time_and_no_jitter() {
+        let mut clock = Clock::new();
+        let origin = clock.origin();
+        for (shift_ms, is_kept) in [(1, true), (-1, true), (60_000, false)] {
+            clock.origin = UnixMs(origin.0 + shift_ms);
+            clock.sync();
+            assert_eq!(clock.origin() == UnixMs(origin.0 + shift_ms), is_kept);
+        }
     }
 
     #[test]

@@ -59,7 +59,7 @@ fn check_sent(packet: &Packet) {
 
 /// A damaged file makes a new node here.
 fn start(file: &[u8]) -> (Machine, Time) {
-    let time = Time { now: Reading::default(), wall: UnixMs(1 << 40) };
+    let time = Time { now: Reading::default(), origin: UnixMs(1 << 40) };
     let mut config = Config::default();
     (config.cluster_node_timeout_ms, config.cluster_announce_hostname) = (1000, "host".into());
     let saved = nodes_file::parse(file, false).ok().flatten();

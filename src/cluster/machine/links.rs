@@ -97,7 +97,7 @@ impl Machine {
             self.last_link,
             Link {
                 direction,
-                created_unix_ms: self.time.wall.0,
+                created_unix_ms: self.time.unix_ms(Some(self.time.now)),
                 created_at: now,
                 member,
                 heard_at: now,

@@ -91,7 +91,7 @@ pub struct Node {
 
 fn time_at(ms: u64) -> Time {
     let now = Reading::default() + Duration::from_millis(ms);
-    Time { now, wall: UnixMs((WALL_AT_START_MS + ms) as i64) }
+    Time { now, origin: UnixMs(WALL_AT_START_MS as i64) }
 }
 
 impl Node {
