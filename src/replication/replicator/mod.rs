@@ -70,14 +70,17 @@ impl Replicator<'_> {
     /// Makes this server a replica, or gives it another master. It offers what it has as a start.
     pub fn follow(&mut self, keyspace: &mut Keyspace, address: HostAndPort) {
         self.leave_master();
-        if self.replication.master.take().is_none() {
+        let former = self.replication.master.take();
+        if former.is_none() {
             self.feed_backlog(keyspace);
             self.replication.database = keyspace.journal.replicas.database().unwrap_or(0);
             keyspace.journal.replicas.stop();
         }
         self.requests.push(Request::DismissWaiters);
         self.config.replicaof = Some(address.clone());
-        self.replication.master = Some(Master::new(address));
+        // The data is no fresher for having another master, and a Sentinel judges it by this.
+        let down_since = former.and_then(|master| master.down_since);
+        self.replication.master = Some(Master { down_since, ..Master::new(address) });
         self.requests.push(Request::TakeUpRole);
     }
 

@@ -127,4 +127,6 @@ fn a_replica_counts_its_attempts_and_its_time_without_a_link() {
     master.signal(Signal::KILL);
     wait_until("it has tried twice", || count("master_current_sync_attempts") >= 2);
     wait_until("it has been down", || count("total_disconnect_time_sec") >= 1);
+    replica.client().check(&format!("REPLICAOF localhost {}", master.port()), "+OK");
+    assert!(count("master_link_down_since_seconds") >= 1);
 }
