@@ -62,9 +62,13 @@ fn sample_compatibility(ctx: &mut Ctx, command: &Command) {
     let Some(compatibility) = ctx.node.observers.compatibility() else { return };
     let mut own = Spread::NoKeys;
     command.spec.visit_routed(ctx.request, |key| own = own.with(Spread::OneSlot(key.slot())));
-    if compatibility.is_incompatible(own, ctx.stands_alone() || ctx.is_replayed())
-        && fastrand::u8(..100) < ctx.node.config.cluster_compatibility_sample_percent
-    {
+    if !compatibility.is_incompatible(own, ctx.stands_alone() || ctx.is_replayed()) {
+        return;
+    }
+    if ctx.origin == Origin::Script {
+        // A script counts once, however many of its commands would be refused.
+        compatibility.note_refusal();
+    } else if fastrand::u8(..100) < ctx.node.config.cluster_compatibility_sample_percent {
         ctx.node.stats.cluster_incompatible += 1;
     }
 }

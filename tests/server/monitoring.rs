@@ -153,6 +153,7 @@ fn commands_that_a_cluster_would_refuse_are_counted() {
         (format!("EVAL \"{two_slots}\" 0"), 0),
         (format!("EVAL \"#!lua\n{two_slots}\" 0"), 1),
         ("EVAL \"#!lua flags=no-cluster\nreturn 1\" 0".into(), 1),
+        ("EVAL \"redis.call('MGET','a','b') redis.call('MGET','a','b')\" 2 a b".into(), 1),
         ("MULTI; GET a; GET b; EXEC".into(), 1),
         ("MGET a b; SORT l BY w*".into(), 2),
         ("SELECT 1; SELECT 0; COPY a {a}4 DB 1; MOVE a 1; SWAPDB 0 1".into(), 4),
