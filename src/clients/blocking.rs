@@ -7,7 +7,7 @@ use crate::base::hash::Key;
 use crate::base::ids::{CommandId, ConnId};
 use crate::base::slot::Slot;
 use crate::keyspace::KeyMap;
-use crate::resp::Request;
+use crate::resp::{Error, Request};
 use crate::value::Kind;
 
 /// What waiting for a key takes beside the two copies of its name.
@@ -23,6 +23,8 @@ pub struct Wait {
     /// It runs again at this time, even if no key has changed.
     pub retry_at: Option<Instant>,
     pub until: Option<Instant>,
+    /// The reply to a timeout, where a null would be no valid one.
+    pub timeout_error: Option<fn() -> Error>,
     /// The request to run again.
     pub request: Request,
     /// The time of the call that began the wait. It counts once the command has run to its end or timed out.

@@ -155,6 +155,7 @@ impl Ctx<'_> {
             kind: None,
             needs_keys: false,
             retry_at: None,
+            timeout_error: None,
             spent_ns: 0,
             charged_slot: self.session.slot.filter(|_| self.node.config.charges_slots()),
             until: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),

@@ -67,6 +67,9 @@ impl Node {
 
     /// Ends a client's wait with an error, or else as a timeout does. Returns whether it was waiting.
     pub fn cancel_wait(&mut self, id: ConnId, error: Option<&Error>) -> bool {
+        let wait = self.clients.blocking().waiter(id).map(|waiter| &waiter.wait);
+        let timeout_error = wait.and_then(|wait| wait.timeout_error).map(|make| make());
+        let error = error.or(timeout_error.as_ref());
         let tally = self.with_replicator(|replicator| replicator.end_wait(id));
         let write = |reply: &mut Reply| match tally {
             Some(tally) => tally(reply),

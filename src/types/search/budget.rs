@@ -11,16 +11,21 @@ const STEPS_PER_CLOCK_READ: usize = 8192;
 /// Work that cannot be interrupted is not begun if it is more than this.
 const MAX_STEPS_AT_ONCE: usize = 1 << 28;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TimedOut;
+pub const TIMEOUT_WARNING: &str = "Timeout limit was reached";
 
-impl TimedOut {
-    pub const WARNING: &str = "Timeout limit was reached";
+/// What a query has run out of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exhausted {
+    Time,
+    Memory,
 }
 
-impl From<TimedOut> for Error {
-    fn from(_: TimedOut) -> Self {
-        Code::Timeout.says(TimedOut::WARNING)
+impl From<Exhausted> for Error {
+    fn from(exhausted: Exhausted) -> Self {
+        match exhausted {
+            Exhausted::Time => Code::Timeout.says(TIMEOUT_WARNING),
+            Exhausted::Memory => Code::Limit.says("The query needs too much memory"),
+        }
     }
 }
 
@@ -37,11 +42,11 @@ impl Budget {
     }
 
     #[inline]
-    pub fn spend(&self, steps: usize) -> Result<(), TimedOut> {
+    pub fn spend(&self, steps: usize) -> Result<(), Exhausted> {
         self.steps.set(self.steps.get().saturating_add(steps));
         if self.steps.get() >= STEPS_PER_CLOCK_READ {
             if self.is_spent() || steps > MAX_STEPS_AT_ONCE && self.deadline.is_some() {
-                return Err(TimedOut);
+                return Err(Exhausted::Time);
             }
             self.steps.set(0);
         }

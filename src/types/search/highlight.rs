@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::budget::{Budget, TimedOut};
+use super::budget::{Budget, Exhausted};
 use super::text::{Language, Tokens, is_phonetic_term, phonetic_term, stem_term};
 
 /// Tags and separators are repeated, so a reply could otherwise be many times the size of its texts.
@@ -39,7 +39,7 @@ impl<'a> Matches<'a> {
         terms: &[&[u8]],
         language: Language,
         budget: &Budget,
-    ) -> Result<Self, TimedOut> {
+    ) -> Result<Self, Exhausted> {
         let (mut words, mut hits) = (Vec::new(), Vec::new());
         let is_term = |term: &[u8]| terms.binary_search(&term).is_ok();
         let has_phonetic_terms = terms.iter().any(|term| is_phonetic_term(term));

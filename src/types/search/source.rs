@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::Cell;
 
-use super::budget::{Budget, TimedOut};
+use super::budget::{Budget, Exhausted};
 use super::errors::Code;
 use super::expression;
 use super::options::parse_number;
@@ -109,7 +109,7 @@ impl<'a> Source<'a> {
     /// any size.
     pub fn check_with_timeout(&self, budget: &Budget) -> Result<(), Error> {
         let is_late = matches!(self.content, Content::Json(_)) && budget.is_spent();
-        if is_late { Err(TimedOut.into()) } else { self.check() }
+        if is_late { Err(Exhausted::Time.into()) } else { self.check() }
     }
 
     pub fn memory_bytes(&self) -> usize {

@@ -40,6 +40,17 @@ fn a_query_waits_until_its_index_is_built_while_others_are_served() {
 }
 
 #[test]
+fn a_waiting_query_that_is_unblocked_has_timed_out() {
+    let (mut asker, mut other) = Server::start().two_clients();
+    fill(&mut other, 50_000);
+    let id = asker.call("CLIENT ID").int();
+    asker.send_raw("FT.CREATE i SCHEMA t TEXT\r\nFT.SEARCH i all\r\n");
+    asker.expect("+OK");
+    other.check(&format!("CLIENT UNBLOCK {id}"), ":1");
+    assert!(asker.read().error().contains("while the index was being built"));
+}
+
+#[test]
 fn a_pause_does_not_hold_a_query_that_waits_for_its_index() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
     fill(&mut client, 10_000);

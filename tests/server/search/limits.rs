@@ -233,3 +233,16 @@ fn a_long_pattern_or_list_of_fields_is_not_read_again_for_each_word() {
     let options = format!("TIMEOUT 0 HIGHLIGHT FIELDS 50000 {}", "t ".repeat(50_000));
     assert_eq!(search(&mut client, "i", "rare", &options).items()[0].int(), 1);
 }
+
+#[test]
+fn a_query_without_a_timeout_is_still_bounded_in_memory() {
+    let mut client = indexed_words();
+    run(&mut client, &format!("HSET long t \"{}\"", "echo ".repeat(100_000)));
+    let phrase = format!("\"{}\"", "echo ".repeat(100_000));
+    assert!(search(&mut client, "i", &phrase, "TIMEOUT 0").error().ends_with("too much memory"));
+
+    let aliased = format!("TIMEOUT 0 RETURN 3 t AS {}", "x".repeat(1 << 20));
+    assert_eq!(search(&mut client, "i", "all", &aliased).items()[0].int(), 1000);
+    let reply = search(&mut client, "i", "all", &format!("{aliased} LIMIT 0 1000"));
+    assert!(reply.error().ends_with("The reply is too large"));
+}

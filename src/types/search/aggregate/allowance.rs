@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use crate::resp::Error;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::errors::Code;
 
 /// What a sort or a grouping may hold, and the size of a reply.
@@ -16,22 +16,22 @@ pub enum Stop {
     Failed(Error),
 }
 
-impl From<TimedOut> for Stop {
-    fn from(_: TimedOut) -> Self {
-        Self::TimedOut
+impl From<Exhausted> for Stop {
+    fn from(exhausted: Exhausted) -> Self {
+        Error::from(exhausted).into()
     }
 }
 
 impl From<Error> for Stop {
     fn from(error: Error) -> Self {
-        if error == TimedOut.into() { Self::TimedOut } else { Self::Failed(error) }
+        if error == Exhausted::Time.into() { Self::TimedOut } else { Self::Failed(error) }
     }
 }
 
 impl From<Stop> for Error {
     fn from(stop: Stop) -> Self {
         match stop {
-            Stop::TimedOut => TimedOut.into(),
+            Stop::TimedOut => Exhausted::Time.into(),
             Stop::Failed(error) => error,
         }
     }

@@ -109,11 +109,15 @@ fn catch_up(ctx: &mut Ctx, name: &[u8], request: &Request) -> Result<Option<Wait
     let wait = ctx.wait_for_server(timeout.filter(|_| request.has_own_timeout));
     let (now, until) = (Instant::now(), earlier_wait.unwrap_or(wait.until));
     if !may_wait || until.is_some_and(|until| until <= now) {
-        return Err(Code::Timeout
-            .says("Timeout limit was reached while the index was being built. See FT.INFO"));
+        return Err(not_built_in_time());
     }
     Ok(Some(Wait {
         retry_at: Some(until.map_or(now + POLL, |until| until.min(now + POLL))),
+        timeout_error: Some(not_built_in_time),
         ..wait
     }))
+}
+
+fn not_built_in_time() -> Error {
+    Code::Timeout.says("Timeout limit was reached while the index was being built. See FT.INFO")
 }

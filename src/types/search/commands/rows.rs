@@ -6,7 +6,7 @@ use crate::commands::Ctx;
 use crate::config::search::OnTimeout;
 use crate::resp::{Error, Reply};
 use crate::types::search::aggregate::{Allowance, Documents, Pipeline, Row, Stop};
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted, TIMEOUT_WARNING};
 use crate::types::search::errors::Code;
 use crate::types::search::expression::Value;
 
@@ -32,7 +32,7 @@ pub struct Written {
 
 impl Written {
     pub fn has_timed_out(self) -> bool {
-        self.warning == Some(TimedOut::WARNING)
+        self.warning == Some(TIMEOUT_WARNING)
     }
 }
 
@@ -49,7 +49,7 @@ impl<'a> RowWriter<'a> {
     /// `None` if the query has timed out, and may answer with no rows.
     pub fn allow_timeout<T>(&self, started: Result<T, Error>) -> Result<Option<T>, Error> {
         match started {
-            Err(error) if self.accepts_partial && error == TimedOut.into() => Ok(None),
+            Err(error) if self.accepts_partial && error == Exhausted::Time.into() => Ok(None),
             started => started.map(Some),
         }
     }
@@ -63,7 +63,7 @@ impl<'a> RowWriter<'a> {
         count: usize,
     ) -> Result<Written, Error> {
         let Some(pipeline) = pipeline else {
-            return Ok(Written { warning: Some(TimedOut::WARNING), ..Written::default() });
+            return Ok(Written { warning: Some(TIMEOUT_WARNING), ..Written::default() });
         };
         let mut rows = 0;
         let mut write_all = || {
@@ -84,7 +84,7 @@ impl<'a> RowWriter<'a> {
             Ok::<_, Stop>(())
         };
         let ended = self.allow_timeout(write_all().map_err(Error::from))?;
-        let warning = ended.map_or(Some(TimedOut::WARNING), |()| pipeline.warning());
+        let warning = ended.map_or(Some(TIMEOUT_WARNING), |()| pipeline.warning());
         Ok(Written { rows, total: pipeline.total(), warning })
     }
 

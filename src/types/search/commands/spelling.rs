@@ -7,7 +7,7 @@ use roaring::RoaringBitmap;
 use super::access;
 use crate::base::number::{FloatText, parse_i64};
 use crate::commands::prelude::*;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::dictionaries::{Dictionaries, Dictionary};
 use crate::types::search::index::{SearchIndex, TermId};
 use crate::types::search::query::{Kind, Query, Request, Term};
@@ -82,7 +82,7 @@ impl<'a> Checker<'a> {
         &self,
         id: TermId,
         counts_field: impl Fn(u16) -> bool,
-    ) -> Result<usize, TimedOut> {
+    ) -> Result<usize, Exhausted> {
         let (postings, mut count) = (self.index.text().terms().item(id), 0);
         self.budget.spend(postings.doc_count())?;
         postings.for_each_in(self.live, |of_doc| {
@@ -92,7 +92,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `None` for a word that is right.
-    fn corrections(&self, term: &Term) -> Result<Option<Corrections<'a>>, TimedOut> {
+    fn corrections(&self, term: &Term) -> Result<Option<Corrections<'a>>, Exhausted> {
         let terms = self.index.text().terms();
         let uses =
             terms.find(&term.text).map(|id| self.count_documents(id, |_| true)).transpose()?;

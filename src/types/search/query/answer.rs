@@ -10,7 +10,7 @@ use super::syntax::Query;
 use crate::config::search::Scorer;
 use crate::keyspace::Keyspace;
 use crate::resp::Error;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::errors::Code;
 use crate::types::search::index::{DocId, SearchIndex};
 
@@ -54,7 +54,7 @@ impl<'a> Answer<'a> {
         docs: &RoaringBitmap,
         request: &Request,
         db: &Keyspace,
-    ) -> Result<Vec<f64>, TimedOut> {
+    ) -> Result<Vec<f64>, Exhausted> {
         if request.scorer != Scorer::Hamming {
             return Scoring::new(self.matcher, request.scorer).scores(
                 &self.plan,

@@ -5,7 +5,7 @@ use roaring::{MultiOps, RoaringBitmap};
 use super::plan::{Plan, Step, bitmap_of};
 use super::proximity::Positions;
 use super::syntax::{Circle, Proximity};
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::index::{DocId, Numbers, SearchIndex};
 use crate::value::geo::{Area, Point, Shape};
 
@@ -20,7 +20,7 @@ pub struct Matcher<'a> {
 
 impl Matcher<'_> {
     /// Those of `among` that match.
-    pub fn docs(self, plan: &Plan, among: &RoaringBitmap) -> Result<RoaringBitmap, TimedOut> {
+    pub fn docs(self, plan: &Plan, among: &RoaringBitmap) -> Result<RoaringBitmap, Exhausted> {
         if among.is_empty() || plan.max_docs == 0 {
             return Ok(RoaringBitmap::new());
         }
@@ -50,7 +50,7 @@ impl Matcher<'_> {
         })
     }
 
-    fn union(self, parts: &[Plan], among: &RoaringBitmap) -> Result<RoaringBitmap, TimedOut> {
+    fn union(self, parts: &[Plan], among: &RoaringBitmap) -> Result<RoaringBitmap, Exhausted> {
         let mut docs = RoaringBitmap::new();
         for parts in parts.chunks(PARTS_PER_MERGE) {
             docs |= parts.iter().map(|part| self.docs(part, among)).union()?;
@@ -63,7 +63,7 @@ impl Matcher<'_> {
         parts: &[Plan],
         proximity: Proximity,
         among: &RoaringBitmap,
-    ) -> Result<RoaringBitmap, TimedOut> {
+    ) -> Result<RoaringBitmap, Exhausted> {
         let mut rarest_first: Vec<_> = parts.iter().collect();
         rarest_first.sort_by_key(|part| part.max_docs);
         let mut docs = None;
@@ -90,7 +90,7 @@ impl Matcher<'_> {
         listed: impl Iterator<Item = (f64, DocId)>,
         fits: impl Fn(f64) -> bool,
         among: &RoaringBitmap,
-    ) -> Result<RoaringBitmap, TimedOut> {
+    ) -> Result<RoaringBitmap, Exhausted> {
         let (mut docs, most_listed) = (Vec::new(), among.len() as usize);
         for (count, (number, doc)) in listed.enumerate() {
             self.budget.spend(1)?;
@@ -112,7 +112,7 @@ impl Matcher<'_> {
         numbers: &Numbers,
         circle: Circle,
         among: &RoaringBitmap,
-    ) -> Result<RoaringBitmap, TimedOut> {
+    ) -> Result<RoaringBitmap, Exhausted> {
         let area =
             Area { center: circle.center, shape: Shape::Circle { radius_m: circle.radius_m } };
         let listed = area

@@ -8,7 +8,7 @@ use super::request::Request;
 use super::syntax::{Circle, Kind, Node, Proximity, Range, Tag, Term, TextFields, VectorQuery};
 use crate::collections::vectors::VectorIndex;
 use crate::resp::Error;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::errors::{Code, repeated_property, shown};
 use crate::types::search::index::{
     DocId, DocSet, Numbers, SearchIndex, TermId, Values, Vocabulary,
@@ -165,7 +165,7 @@ impl<'a, 'q> Planner<'a, 'q> {
                 Step::Listed(
                     shapes
                         .find(*relation, shape, &mut || self.budget.is_spent())
-                        .ok_or(TimedOut)?,
+                        .ok_or(Exhausted::Time)?,
                 )
             }
             _ => Step::Or(Vec::new()),
@@ -234,7 +234,7 @@ impl<'a, 'q> Planner<'a, 'q> {
         let Some(Values::Vectors(vectors)) = self.values(query.field) else {
             return Ok(RoaringBitmap::new());
         };
-        let found = search(vectors, &mut || self.budget.is_spent()).ok_or(TimedOut)?;
+        let found = search(vectors, &mut || self.budget.is_spent()).ok_or(Exhausted::Time)?;
         let docs = bitmap_of(found.iter().map(|&(doc, _)| doc).collect());
         if let Some(name) = query.distance_name.clone() {
             if self.distances.iter().any(|known| known.name == name) {

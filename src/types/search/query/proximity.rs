@@ -1,11 +1,16 @@
 //! Where the parts of a query stand in a document, and whether they are near enough to one another.
 
+use std::cell::Cell;
+
 use smallvec::SmallVec;
 
 use super::plan::{Plan, Step};
 use super::syntax::Proximity;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::index::{DocId, Occurrence, SearchIndex, TermId};
+
+/// Each part of a query lists its own positions in a document, so their number grows with the query times the text.
+const MAX_LISTED_POSITIONS: usize = 1 << 25;
 
 /// In order.
 type List = SmallVec<[u32; 8]>;
@@ -18,6 +23,8 @@ pub struct Positions<'a> {
     terms: Vec<TermId>,
     /// In the order of their terms, and then of their positions.
     occurrences: Vec<Occurrence>,
+    /// The positions in the lists that wait for those of further parts.
+    held: Cell<usize>,
 }
 
 fn collect_terms(plan: &Plan, terms: &mut Vec<TermId>) {
@@ -43,10 +50,10 @@ impl<'a> Positions<'a> {
         let mut terms = Vec::new();
         parts.iter().for_each(|part| collect_terms(part, &mut terms));
         terms.sort_unstable();
-        Self { index, budget, terms, occurrences: Vec::new() }
+        Self { index, budget, terms, occurrences: Vec::new(), held: Cell::new(0) }
     }
 
-    pub fn read(&mut self, doc: DocId) -> Result<(), TimedOut> {
+    pub fn read(&mut self, doc: DocId) -> Result<(), Exhausted> {
         let all = self.index.text().occurrences(doc);
         self.occurrences.clear();
         self.occurrences.extend(all.filter(|it| self.terms.binary_search(&it.term).is_ok()));
@@ -55,7 +62,7 @@ impl<'a> Positions<'a> {
     }
 
     /// `None` if the document lacks its words. A part that is not about words has no position.
-    pub fn of(&self, plan: &Plan) -> Result<Option<List>, TimedOut> {
+    pub fn of(&self, plan: &Plan) -> Result<Option<List>, Exhausted> {
         let list = match &plan.step {
             Step::Term(term, fields) => {
                 let later =
@@ -77,11 +84,21 @@ impl<'a> Positions<'a> {
     }
 
     /// The positions of each of the parts that match.
-    fn of_each(&self, parts: &[Plan]) -> Result<Vec<List>, TimedOut> {
-        parts.iter().filter_map(|part| self.of(part).transpose()).collect()
+    fn of_each(&self, parts: &[Plan]) -> Result<Vec<List>, Exhausted> {
+        let (held_before, mut lists) = (self.held.get(), Vec::new());
+        for part in parts {
+            let Some(list) = self.of(part)? else { continue };
+            self.held.set(self.held.get() + list.len());
+            if self.held.get() > MAX_LISTED_POSITIONS {
+                return Err(Exhausted::Memory);
+            }
+            lists.push(list);
+        }
+        self.held.set(held_before);
+        Ok(lists)
     }
 
-    pub fn of_all(&self, parts: &[Plan], proximity: Proximity) -> Result<Option<List>, TimedOut> {
+    pub fn of_all(&self, parts: &[Plan], proximity: Proximity) -> Result<Option<List>, Exhausted> {
         let mut lists = self.of_each(parts)?;
         let has_all = lists.len() == parts.len();
         lists.retain(|list| !list.is_empty());
@@ -90,7 +107,7 @@ impl<'a> Positions<'a> {
     }
 
     /// How far apart neighbouring parts of the query stand at their nearest, which the older scorers divide by.
-    pub fn spread(&self, parts: &[Plan]) -> Result<f64, TimedOut> {
+    pub fn spread(&self, parts: &[Plan]) -> Result<f64, Exhausted> {
         let mut lists = self.of_each(parts)?;
         let gaps = lists.len().saturating_sub(1).max(1);
         lists.retain(|list| !list.is_empty());

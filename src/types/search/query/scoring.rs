@@ -8,7 +8,7 @@ use super::matching::Matcher;
 use super::plan::{Plan, Step};
 use super::proximity::Positions;
 use crate::config::search::Scorer;
-use crate::types::search::budget::TimedOut;
+use crate::types::search::budget::Exhausted;
 use crate::types::search::index::{DocId, Posting};
 use crate::types::search::text::is_stem;
 
@@ -53,7 +53,7 @@ impl<'a> Scoring<'a> {
         plan: &Plan<'a>,
         docs: &RoaringBitmap,
         tanh_factor: f64,
-    ) -> Result<Vec<f64>, TimedOut> {
+    ) -> Result<Vec<f64>, Exhausted> {
         let (ids, mut place) = (Vec::from_iter(docs), 0);
         let mut scores = vec![0.0; ids.len()];
         if !matches!(self.scorer, Scorer::DocScore | Scorer::Hamming) {
@@ -77,7 +77,7 @@ impl<'a> Scoring<'a> {
     }
 
     /// Brings in what belongs to the whole document.
-    fn finish(self, plan: &Plan, ids: &[DocId], scores: &mut [f64]) -> Result<(), TimedOut> {
+    fn finish(self, plan: &Plan, ids: &[DocId], scores: &mut [f64]) -> Result<(), Exhausted> {
         let Matcher { index, budget } = self.matcher;
         let parts = match &plan.step {
             Step::And(parts, _) | Step::Or(parts) if parts.len() > 1 => &parts[..],
@@ -114,7 +114,7 @@ impl<'a> Scoring<'a> {
         docs: &RoaringBitmap,
         outer_weight: f64,
         add: &mut dyn FnMut(Share<'a>),
-    ) -> Result<(), TimedOut> {
+    ) -> Result<(), Exhausted> {
         let (weight, terms) = (outer_weight * plan.weight, self.matcher.index.text().terms());
         self.matcher.budget.spend(16 + plan.max_docs.min(docs.len() as usize * 8))?;
         match &plan.step {
@@ -171,7 +171,7 @@ impl<'a> Scoring<'a> {
         docs: &RoaringBitmap,
         weight: f64,
         add: &mut dyn FnMut(Share<'a>),
-    ) -> Result<(), TimedOut> {
+    ) -> Result<(), Exhausted> {
         match &plan.step {
             Step::And(..) => self.shares(plan, &self.matcher.docs(plan, docs)?, weight, add),
             step if self.counts_once(step) => {
@@ -188,7 +188,7 @@ impl<'a> Scoring<'a> {
         docs: &RoaringBitmap,
         weight: f64,
         add: &mut dyn FnMut(Share<'a>),
-    ) -> Result<(), TimedOut> {
+    ) -> Result<(), Exhausted> {
         let mut best = BTreeMap::new();
         for part in parts {
             let mut sums = BTreeMap::new();

@@ -10,7 +10,7 @@ use super::{access, envelope};
 use crate::base::number::parse_u64;
 use crate::commands::prelude::*;
 use crate::types::search::aggregate::{Cursor, Documents, Pipeline};
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::options::positive;
 use crate::types::search::profile::Profile;
 use crate::types::search::query::Request;
@@ -97,7 +97,7 @@ fn reply_part(
     if reply_rows(reply, writer, Some(&mut cursor.pipeline), documents, cursor.count)?
         .has_timed_out()
     {
-        return Err(TimedOut.into());
+        return Err(Exhausted::Time.into());
     }
     Ok(!cursor.pipeline.is_done())
 }

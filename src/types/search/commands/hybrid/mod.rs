@@ -13,7 +13,7 @@ use super::rows::{Layout, RowWriter};
 use super::{access, envelope};
 use crate::commands::prelude::*;
 use crate::types::search::aggregate::{self, Documents, Hits, Options, Pipeline, SCORE};
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::index::DocId;
 use crate::types::search::profile::{Profile, reply_time};
 
@@ -118,7 +118,7 @@ impl Hybrid<'_> {
         rankings: [Ranking; 2],
         documents: Documents,
         budget: &Budget,
-    ) -> Result<Vec<(DocId, Scores)>, TimedOut> {
+    ) -> Result<Vec<(DocId, Scores)>, Exhausted> {
         /// The cost of hashing and sorting, in the budget's steps for each document.
         const COST: usize = 64;
         let mut by_doc = HashMap::<DocId, Scores>::new();

@@ -22,7 +22,11 @@ const RESULT_BYTES_PER_BYTE: usize = 8;
 
 type Content<'a> = Vec<(Cow<'a, [u8]>, Found<'a>)>;
 
-fn too_large() -> Error {
+pub(super) fn justified_bytes(source: Option<&Source>) -> usize {
+    RESULT_BYTES_PER_BYTE * source.map_or(0, Source::memory_bytes)
+}
+
+pub(super) fn too_large() -> Error {
     Code::Limit.says("The reply is too large")
 }
 
@@ -43,8 +47,7 @@ impl<'a> Results<'a> {
             (Some(source), Some(returned)) => self.named_fields(doc, source, returned)?,
         };
         source.iter().try_for_each(|source| source.check_with_timeout(self.budget))?;
-        let most_bytes = BASE_RESULT_BYTES
-            + RESULT_BYTES_PER_BYTE * source.as_ref().map_or(0, Source::memory_bytes);
+        let most_bytes = BASE_RESULT_BYTES + justified_bytes(source.as_ref());
         let is_marked = !self.search.tags.is_empty() || !self.search.summaries.is_empty();
         let mut terms = if is_marked { self.answer.matched_terms(doc)? } else { Vec::new() };
         terms.sort_unstable();

@@ -10,7 +10,7 @@ use self::results::Results;
 use super::access;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
-use crate::types::search::budget::{Budget, TimedOut};
+use crate::types::search::budget::{Budget, Exhausted, TIMEOUT_WARNING};
 use crate::types::search::index::SearchIndex;
 use crate::types::search::profile::Profile;
 use crate::types::search::query::Answer;
@@ -63,10 +63,10 @@ impl Search<'_> {
             results.reply(reply, &hits).map(|()| profile.note("Loader", hits.len()))
         });
         match outcome {
-            Err(error) if self.request.accepts_partial && error == TimedOut.into() => {
+            Err(error) if self.request.accepts_partial && error == Exhausted::Time.into() => {
                 reply.truncate(start);
-                profile.warning = Some(TimedOut::WARNING);
-                self.reply_around(reply, (0, 0), Some(TimedOut::WARNING), |_| Ok(()))
+                profile.warning = Some(TIMEOUT_WARNING);
+                self.reply_around(reply, (0, 0), Some(TIMEOUT_WARNING), |_| Ok(()))
             }
             outcome => outcome,
         }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use super::content::{justified_bytes, too_large};
 use super::options::{Search, Shown};
 use crate::base::number::FloatText;
 use crate::keyspace::Keyspace;
@@ -16,6 +17,11 @@ use crate::types::search::index::{DocId, SearchIndex};
 use crate::types::search::query::{Answer, Distances};
 use crate::types::search::schema::FieldId;
 use crate::types::search::text::shown_term;
+
+/// What all results together may take beyond the share that the size of each one's key justifies.
+const BASE_REPLY_BYTES: usize = 128 << 20;
+/// Smaller results are not counted, since their number is limited.
+const SMALL_RESULT_BYTES: usize = 1024;
 
 pub struct Results<'a> {
     pub search: &'a Search<'a>,
@@ -128,12 +134,28 @@ impl<'a> Results<'a> {
             reply,
             (self.answer.docs.len(), hits.len()),
             self.answer.warning,
-            |reply| hits.iter().try_for_each(|hit| self.reply_hit(reply, hit)),
+            |reply| self.reply_hits(reply, hits),
         )
     }
 
+    fn reply_hits(&self, reply: &mut Reply, hits: &[Hit]) -> Result<(), Error> {
+        let mut spare_bytes = BASE_REPLY_BYTES;
+        for hit in hits {
+            let start = reply.mark();
+            self.reply_hit(reply, hit)?;
+            let bytes = reply.bytes_since(start);
+            self.budget.spend(64 + bytes / 8)?;
+            if bytes > SMALL_RESULT_BYTES {
+                let own_bytes = justified_bytes(self.index.source(hit.doc, self.db).as_ref());
+                let excess_bytes = bytes.saturating_sub(own_bytes);
+                spare_bytes = spare_bytes.checked_sub(excess_bytes).ok_or_else(too_large)?;
+            }
+        }
+        Ok(())
+    }
+
     fn reply_hit(&self, reply: &mut Reply, hit: &Hit) -> Result<(), Error> {
-        let (shown, start) = (self.search.shown, reply.mark());
+        let shown = self.search.shown;
         let label = |reply: &mut Reply, name| reply.is_resp3().then(|| reply.status(name));
         let source = || self.index.source(hit.doc, self.db);
         if reply.is_resp3() {
@@ -163,7 +185,7 @@ impl<'a> Results<'a> {
         if label(reply, "values").is_some() {
             reply.array(0);
         }
-        Ok(self.budget.spend(64 + reply.bytes_since(start) / 8)?)
+        Ok(())
     }
 
     fn reply_score(&self, reply: &mut Reply, hit: &Hit) -> Result<(), Error> {
