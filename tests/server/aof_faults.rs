@@ -3,7 +3,7 @@
 //! `SPINDLE_KILL_ROUNDS` says how often a server is killed.
 
 use std::time::Duration;
-use std::{fs, thread};
+use std::{array, fs, thread};
 
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
@@ -51,15 +51,25 @@ fn a_kill_at_any_moment_loses_no_acknowledged_write_and_tears_no_transaction() {
             assert!((*least..=*least + 1).contains(&count), "round {round}: {count} for {least}");
             *least = count;
         }
+        let transactions: [String; WRITERS] = array::from_fn(|writer| {
+            let item = "x".repeat(rng.usize(1..200));
+            format!(
+                "MULTI\nINCR count{writer}\nRPUSH list{writer} {item}\nHINCRBY hash {writer} 1\nEXEC\n"
+            )
+        });
+        // One of each is acknowledged here, since the kill may come before a writer's thread has had any reply.
+        for (commands, count) in transactions.iter().zip(&mut acknowledged) {
+            *count += 1;
+            client.send_raw(commands);
+            client.expect("+OK\r\n+QUEUED\r\n+QUEUED\r\n+QUEUED");
+            client.expect(format!("*3\r\n:{count}\r\n:{count}\r\n:{count}"));
+        }
         let connect = || Connection::to_port(server.port()).unwrap();
         thread::scope(|scope| {
-            for (writer, count) in acknowledged.iter_mut().enumerate() {
-                let (connection, item) = (connect(), "x".repeat(rng.usize(1..200)));
-                let commands = format!(
-                    "MULTI\nINCR count{writer}\nRPUSH list{writer} {item}\nHINCRBY hash {writer} 1\nEXEC\n"
-                );
+            for (commands, count) in transactions.iter().zip(&mut acknowledged) {
+                let connection = connect();
                 scope.spawn(move || {
-                    let last = repeat_until_killed(connection, &commands);
+                    let last = repeat_until_killed(connection, commands);
                     *count = last.map_or(*count, |reply| reply.items()[0].int());
                 });
             }

@@ -89,9 +89,9 @@ fn running_out_of_descriptors_only_delays_new_clients() {
 
 #[test]
 fn idle_clients_time_out_but_subscribers_do_not() {
-    let (mut subscriber, mut idle) = Server::start_with(&["--timeout", "1"]).two_clients();
+    let (mut subscriber, mut idle) = Server::start().two_clients();
     subscriber.call("SUBSCRIBE news");
-    idle.check("PING", "+PONG");
+    idle.check("CONFIG SET timeout 1", "+OK");
     idle.expect_closed();
     subscriber.check("PING", "*2\r\n$4\r\npong\r\n$0\r\n");
 }

@@ -42,6 +42,12 @@ fn stored_keys(node: &Member) -> usize {
     counts.map(|count| count.parse::<usize>().unwrap()).sum()
 }
 
+/// How many `CLUSTER SYNCSLOTS` the target of a move has run.
+fn messages_from_source(target: &Member) -> usize {
+    let stats = target.client().info_field("cmdstat_cluster|syncslots");
+    stats.strip_prefix("calls=").unwrap().split(',').next().unwrap().parse().unwrap()
+}
+
 /// Moves slot 5061 from the first master to the second, and returns when some of its keys have arrived. The rest
 /// would take minutes.
 fn begin_slowly(cluster: &Cluster) -> Task<'_> {
@@ -368,7 +374,10 @@ fn a_move_waits_for_a_replica_of_the_target_that_has_lost_its_link() {
     wait_until("the link is gone", || cluster[1].client().info_field("connected_slaves") == "0");
     let Task(_, id) = Task::import(&cluster[1], "5061 5061");
     Task(&cluster[1], id.clone()).reaches("wait-stream-eof");
-    thread::sleep(Duration::from_millis(200));
+    // The source asks how far the target's replicas lag until it may hand the slot over.
+    let asked = messages_from_source(&cluster[1]);
+    wait_until("the source keeps asking", || messages_from_source(&cluster[1]) >= asked + 20);
+    assert_eq!(Task(&cluster[1], id.clone()).field("state"), "wait-stream-eof");
     cluster[0].ok("SET bar 2");
     cluster[3].start_again().unwrap();
     Task(&cluster[1], id).reaches("completed");
@@ -460,7 +469,8 @@ fn a_slow_script_on_the_target_only_delays_a_move() {
     wait_until("it is busy", || other.call("PING").is_error());
     cluster[0].ok("CONFIG SET rdb-key-save-delay 0");
     source.call("BGSAVE CANCEL").text();
-    // Meanwhile the source sends a sign of life, or its keys.
+    // This gives the source time to send its keys, or the ping that is due every 250 ms, while the script runs. There is
+    // no state to wait for: the busy target answers no `INFO`, and the source does not show an unanswered ping.
     thread::sleep(Duration::from_millis(300));
     other.check("SCRIPT KILL", "+OK");
     task.reaches("completed");

@@ -21,6 +21,7 @@ fn what_goes_past_a_limit_is_refused_and_changes_nothing() {
     for words in excesses::SETUP {
         assert!(!bystander.call(&words.join(" ")).is_error());
     }
+    let digest = bystander.call("DEBUG DIGEST").text();
     for (request, expected) in excesses::all() {
         let mut client = server.client();
         client.send_raw(&request);
@@ -28,6 +29,7 @@ fn what_goes_past_a_limit_is_refused_and_changes_nothing() {
         assert!(error.contains(expected), "{request:.80}: {error}");
     }
     assert_eq!(bystander.call("KEYS *").sorted_texts(), ["series", "set"]);
+    assert_eq!(bystander.call("DEBUG DIGEST").text(), digest);
 }
 
 /// Redis 7.2 takes each of these.

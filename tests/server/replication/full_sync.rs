@@ -209,7 +209,7 @@ fn without_a_folder_a_replica_that_needs_the_size_first_gets_only_a_small_snapsh
 #[test]
 fn what_was_admitted_before_a_load_does_not_see_the_emptied_data() {
     const LOADING: &str = "LOADING Redis is loading the dataset in memory";
-    let replica = start(&["--repl-diskless-load", "flush-before-load"]);
+    let replica = start(&["--repl-diskless-load", "flush-before-load", "--search-timeout", "0"]);
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let [mut reader, mut idler, mut asker] = [(); 3].map(|()| replica.client());

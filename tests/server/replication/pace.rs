@@ -1,4 +1,7 @@
-//! Links keep up however long the turns of the loop are. The tests count turns, not time.
+//! Links keep up however long the turns of the loop are.
+//!
+//! The tests count turns of 100 ms. Turns also pass while the other side is at work, so a very slow peer can still fail
+//! them.
 
 use std::io::{self, Read, Write};
 use std::net::TcpStream;

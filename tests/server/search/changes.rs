@@ -127,7 +127,7 @@ fn a_cluster_answers_only_while_one_shard_has_all_slots() {
     let is_refused = |client: &mut Client, command| matches!(client.call(command), error @ Frame::Error(_) if error.error().contains("several shards"));
     assert!(is_refused(&mut second, "FT.CREATE i SCHEMA t TEXT"));
     run(&mut second, "CLUSTER MIGRATION IMPORT 0 8191");
-    wait_until("one node has all slots", || !is_refused(&mut second, "FT.CREATE i SCHEMA t TEXT"));
+    wait_until("one node has all slots", || !second.call("FT.CREATE i SCHEMA t TEXT").is_error());
     create_indexes(&mut second, "{bar}");
     (0..200).for_each(|number| {
         _ = call(&mut second, &write(&mut rng, &format!("{{bar}}doc:{}", number % 50)))
@@ -144,7 +144,7 @@ fn a_cluster_answers_only_while_one_shard_has_all_slots() {
     wait_until("the slots can move back", || {
         !second.call("CLUSTER MIGRATION IMPORT 0 8191").is_error()
     });
-    wait_until("one node has all slots", || !is_refused(&mut second, "FT.SEARCH hashes *"));
+    wait_until("one node has all slots", || !second.call("FT.SEARCH hashes *").is_error());
     assert!(
         (0..10).map(|_| check_queries(&mut second, &mut rng, "a migration")).sum::<usize>() > 500
     );

@@ -1,7 +1,7 @@
 //! What a query may cost, and which keys it may show.
 
 use super::{keys_found, run, search};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, Frame, Server};
 
 fn indexed_words() -> Client {
     let mut client = Server::start().client();
@@ -175,7 +175,8 @@ fn cursors_cannot_push_the_keys_out() {
     let limit_bytes = 2 * client.info_field("used_memory").parse::<usize>().unwrap();
     run(&mut client, &format!("CONFIG SET maxmemory {limit_bytes} maxmemory-policy allkeys-lru"));
     let open = "FT.AGGREGATE i * SORTBY 1 @t MAX 9999 WITHCURSOR COUNT 1 TIMEOUT 0";
-    assert!((0..100).any(|_| client.call(open).is_error()));
+    let refusal = (0..100).map(|_| client.call(open)).find(Frame::is_error).expect("a refusal");
+    assert!(refusal.error().contains("Cursors may hold at most"), "{refusal:?}");
     client.check("DBSIZE", ":1000");
 }
 

@@ -36,25 +36,31 @@ fn three_sentinels_with_users_of_their_own_replace_a_dead_master() {
            sentinel failover-timeout main 3000\nuser default off\nuser peer on >to-peers &* +@all\n\
            sentinel sentinel-user peer\nsentinel sentinel-pass to-peers\n";
     let files = [(); 3].map(|()| ConfigFile::new(&config));
-    let mut sentinels = files.each_ref().map(|file| {
-        let mut sentinel = file.start().client();
+    let servers = files.each_ref().map(ConfigFile::start);
+    let mut sentinels = servers.each_ref().map(|server| {
+        let mut sentinel = server.client();
         assert!(sentinel.call("SENTINEL MASTERS").error().starts_with("NOAUTH"));
         sentinel.check("AUTH peer to-peers", "+OK");
         sentinel.check(QUICK, "+OK");
         sentinel
     });
     sentinels.iter_mut().for_each(|sentinel| wait_until_whole(sentinel, 2));
-    master.signal(Signal::KILL);
-    for sentinel in &mut sentinels {
-        sentinel.check("SENTINEL SET main down-after-milliseconds 1000", "+OK");
-        sentinel.check(
+    let mut subscribers = servers.each_ref().map(|server| {
+        let mut subscriber = server.client();
+        subscriber.check("AUTH peer to-peers", "+OK");
+        subscriber.check(
             "SUBSCRIBE +switch-master",
             "*3\r\n$9\r\nsubscribe\r\n$14\r\n+switch-master\r\n:1",
         );
+        subscriber
+    });
+    master.signal(Signal::KILL);
+    for sentinel in &mut sentinels {
+        sentinel.check("SENTINEL SET main down-after-milliseconds 1000", "+OK");
     }
     let switch = format!("main 127.0.0.1 {} 127.0.0.1 {}", master.port(), replica.port());
-    for (sentinel, file) in sentinels.iter_mut().zip(&files) {
-        assert_eq!(sentinel.read().texts(), ["message", "+switch-master", &switch]);
+    for (subscriber, file) in subscribers.iter_mut().zip(&files) {
+        assert_eq!(subscriber.read().texts(), ["message", "+switch-master", &switch]);
         assert!(file.text().contains(&monitor(replica.port(), 2)));
     }
     assert_eq!(ask(&replica, &["AUTH a", "SET k v"]).text(), "OK");

@@ -8,6 +8,7 @@ use crate::search::run;
 use crate::site::Site;
 
 const DOCUMENTS: usize = 150;
+const WRITES: usize = 50;
 
 pub struct Librarian;
 
@@ -25,7 +26,7 @@ impl Actor for Librarian {
             run(&mut client, "FT.DROPINDEX hashes; FT.DROPINDEX documents");
             create_indexes(&mut client, "");
         }
-        for _ in 0..50 {
+        for _ in 0..WRITES {
             let [key, other] = [(); 2].map(|()| format!("doc:{}", rng.usize(..DOCUMENTS)));
             match rng.u8(..10) {
                 0 => client.send(&format!("UNLINK {key}")),
@@ -35,10 +36,15 @@ impl Actor for Librarian {
                     .send_args(&write(rng, &key).iter().map(String::as_bytes).collect::<Vec<_>>()),
             }
         }
-        (0..50).for_each(|_| _ = client.read());
+        // A write may find its key gone or of another type, but it must never lack memory.
+        for _ in 0..WRITES {
+            let reply = client.read();
+            assert!(!reply.is_error() || !reply.error().starts_with("OOM"), "{reply:?}");
+        }
+        // The fields that were given 1 ms must expire now, and not between the queries and the scan that checks them.
         std::thread::sleep(std::time::Duration::from_millis(3));
         check_queries(&mut client, rng, "a batch of writes");
-        8
+        WRITES + 8
     }
 
     fn rest(&mut self, site: &Site) {
