@@ -6,8 +6,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::{fs, thread};
 
+use crate::deployment::{Deployment, Node, Role};
 use crate::harness::{Compiled, Frame, wait_until};
-use crate::site::{Node, Role, Site};
 
 const TAG: &str = "{t}";
 const ALWAYS: &str = "appendfsync always\n";
@@ -49,14 +49,14 @@ fn roll_back(folder: &Path, synced: &Path) {
     }
 }
 
-fn cut_power(site: &Site) {
-    site.nodes().for_each(Node::kill);
+fn cut_power(deployment: &Deployment) {
+    deployment.nodes().for_each(Node::kill);
 }
 
-fn restore_power(site: &Site) {
-    site.nodes().for_each(|node| roll_back(&node.dir(), &node.home().join("synced")));
-    site.nodes().for_each(Node::start_again);
-    site.wait_until_whole();
+fn restore_power(deployment: &Deployment) {
+    deployment.nodes().for_each(|node| roll_back(&node.dir(), &node.home().join("synced")));
+    deployment.nodes().for_each(Node::start_again);
+    deployment.wait_until_whole();
 }
 
 /// A list of the numbers from 1 on, and how many of them have been acknowledged.
@@ -67,8 +67,8 @@ struct Ledger {
 
 impl Ledger {
     /// Runs `fault` while a client appends, and rewrites the AOF now and then. That stops when its server is gone.
-    fn append_until_killed(&self, site: &Site, fault: impl FnOnce()) {
-        let mut client = site.client(TAG, 0);
+    fn append_until_killed(&self, deployment: &Deployment, fault: impl FnOnce()) {
+        let mut client = deployment.client(TAG, 0);
         thread::scope(|scope| {
             scope.spawn(move || {
                 // A script, since a write that met the fault may or may not have been made.
@@ -93,8 +93,8 @@ impl Ledger {
     }
 
     #[track_caller]
-    fn check(&self, site: &Site, after: &str) {
-        let numbers = site.client(TAG, 0).call(&format!("LRANGE {TAG} 0 -1")).texts();
+    fn check(&self, deployment: &Deployment, after: &str) {
+        let numbers = deployment.client(TAG, 0).call(&format!("LRANGE {TAG} 0 -1")).texts();
         assert!(numbers.len() >= self.acknowledged.load(SeqCst), "writes are lost after {after}");
         assert!(
             numbers.iter().zip(1..).all(|(text, number)| *text == number.to_string()),
@@ -113,35 +113,37 @@ fn survives_faults(role: Role, config: &str) {
             format!("NODE_HOME={}", home.display()),
         ]
     };
-    let (mut site, ledger) = (Site::start(role, config, &launcher), Ledger::default());
+    let (mut deployment, ledger) = (Deployment::start(role, config, &launcher), Ledger::default());
     for fault in ["full", "read-only", "hung"] {
-        let (switch, master) =
-            (|node: &Node| node.home().join(fault), &site.shards[site.shard_of(TAG)].master);
+        let (switch, master) = (
+            |node: &Node| node.home().join(fault),
+            &deployment.shards[deployment.shard_of(TAG)].master,
+        );
         let strike = || {
             _ = fs::remove_file(master.home().join("struck"));
-            site.nodes().for_each(|node| fs::write(switch(node), "").unwrap());
+            deployment.nodes().for_each(|node| fs::write(switch(node), "").unwrap());
             wait_until("the fault strikes", || master.home().join("struck").exists());
         };
-        let heal = || site.nodes().for_each(|node| fs::remove_file(switch(node)).unwrap());
-        ledger.append_until_killed(&site, || {
+        let heal = || deployment.nodes().for_each(|node| fs::remove_file(switch(node)).unwrap());
+        ledger.append_until_killed(&deployment, || {
             strike();
             heal();
             ledger.wait_for_more();
             strike();
-            cut_power(&site);
+            cut_power(&deployment);
         });
         heal();
-        restore_power(&site);
-        ledger.check(&site, fault);
+        restore_power(&deployment);
+        ledger.check(&deployment, fault);
     }
     // The roles and the owners of slots are in node.conf, which is also the Sentinels' file, and in nodes.conf.
     if role == Role::Cluster {
-        site.move_slot(TAG);
+        deployment.move_slot(TAG);
     }
-    site.replace_master(site.shard_of(TAG));
-    ledger.append_until_killed(&site, || cut_power(&site));
-    restore_power(&site);
-    ledger.check(&site, "a failover");
+    deployment.replace_master(deployment.shard_of(TAG));
+    ledger.append_until_killed(&deployment, || cut_power(&deployment));
+    restore_power(&deployment);
+    ledger.check(&deployment, "a failover");
 }
 
 #[test]

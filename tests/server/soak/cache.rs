@@ -3,19 +3,19 @@
 use fastrand::Rng;
 
 use super::{Actor, MIB, WRITERS, bytes};
+use crate::deployment::Deployment;
 use crate::harness::{Frame, wait_until};
-use crate::site::Site;
 
 /// Keys and fields that nobody reads again, so that the sweep must find them. The table grows and shrinks by them.
-pub struct Mayflies;
+pub struct ExpiringKeys;
 
-impl Mayflies {
-    const TAG: &str = "{mayflies}";
+impl ExpiringKeys {
+    const TAG: &str = "{expiring}";
     const DATABASE: usize = WRITERS + 1;
 }
 
-impl Actor for Mayflies {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
+impl Actor for ExpiringKeys {
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
         const PAIRS: usize = 100;
         let (mut commands, tag) = (String::new(), Self::TAG);
         for _ in 0..PAIRS {
@@ -23,14 +23,14 @@ impl Actor for Mayflies {
             commands += &format!("SET {tag}{name} v PX {life_ms}\r\n");
             commands += &format!("HSETEX {tag} PX {life_ms} FIELDS 1 {name} v\r\n");
         }
-        let mut client = site.client(tag, Self::DATABASE);
+        let mut client = deployment.client(tag, Self::DATABASE);
         client.send_raw(commands);
         client.expect(["+OK\r\n:1"; PAIRS].join("\r\n"));
         2 * PAIRS
     }
 
-    fn rest(&mut self, site: &Site) {
-        let mut client = site.client(Self::TAG, Self::DATABASE);
+    fn rest(&mut self, deployment: &Deployment) {
+        let mut client = deployment.client(Self::TAG, Self::DATABASE);
         wait_until("all have expired", || client.call("DBSIZE").int() == 0);
     }
 }
@@ -53,8 +53,8 @@ impl Cache {
 }
 
 impl Actor for Cache {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
-        let (mut client, tag) = (site.client(Self::TAG, Self::DATABASE), Self::TAG);
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
+        let (mut client, tag) = (deployment.client(Self::TAG, Self::DATABASE), Self::TAG);
         // The limit follows the other data, which must never be refused.
         let total = "local sum = 0 for _, key in ipairs(redis.call('KEYS', '*')) do \
             sum = sum + redis.call('STRLEN', key) end return sum";
@@ -84,8 +84,8 @@ impl Actor for Cache {
         36
     }
 
-    fn rest(&mut self, site: &Site) {
-        let mut client = site.client(Self::TAG, Self::DATABASE);
+    fn rest(&mut self, deployment: &Deployment) {
+        let mut client = deployment.client(Self::TAG, Self::DATABASE);
         client.check("CONFIG SET maxmemory 0", "+OK");
         for key in client.call("KEYS *").texts() {
             client.check(&format!("UNLINK {key}"), ":1");

@@ -7,8 +7,8 @@ use fastrand::Rng;
 
 use super::writer::Writer;
 use super::{Actor, WRITERS};
+use crate::deployment::{Deployment, Role};
 use crate::harness::{Client, wait_until};
-use crate::site::{Role, Site};
 
 pub struct Operator {
     pub pause: Duration,
@@ -18,8 +18,8 @@ pub struct Operator {
 }
 
 impl Actor for Operator {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
-        let shard = &site.shards[rng.usize(..site.shards.len())];
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
+        let shard = &deployment.shards[rng.usize(..deployment.shards.len())];
         let mut client = shard.master.client();
         let threads = rng.choice(["1", "2", "3", "8", "auto"]).unwrap();
         let is_forced = if rng.bool() { "yes" } else { "no" };
@@ -38,20 +38,20 @@ impl Actor for Operator {
         }
         if self.kills_nodes && rng.bool() {
             let node = rng
-                .choice(site.sentinels.iter().chain([&shard.replica]).collect::<Vec<_>>())
+                .choice(deployment.sentinels.iter().chain([&shard.replica]).collect::<Vec<_>>())
                 .unwrap();
             node.kill();
             node.start_again();
         }
-        if site.role == Role::Cluster {
-            site.move_slot(&Writer::tag(rng.usize(1..=WRITERS)));
+        if deployment.role == Role::Cluster {
+            deployment.move_slot(&Writer::tag(rng.usize(1..=WRITERS)));
         }
         thread::sleep(self.pause);
         wait_for_snapshots(&mut client);
         2
     }
 
-    fn rest(&mut self, _: &Site) {}
+    fn rest(&mut self, _: &Deployment) {}
 }
 
 /// A replica's sync may be using the one snapshot that there can be.

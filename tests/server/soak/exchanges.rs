@@ -4,8 +4,8 @@ use fastrand::Rng;
 
 use super::Actor;
 use super::model::{array, bulk, stream_entries};
+use crate::deployment::Deployment;
 use crate::harness::{Client, Frame, wait_until};
-use crate::site::Site;
 
 const TAG: &str = "{q}";
 
@@ -17,9 +17,10 @@ pub struct Queues {
 }
 
 impl Actor for Queues {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
-        let (producer, consumer) =
-            self.clients.get_or_insert_with(|| (site.client(TAG, 0), site.client(TAG, 0)));
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
+        let (producer, consumer) = self
+            .clients
+            .get_or_insert_with(|| (deployment.client(TAG, 0), deployment.client(TAG, 0)));
         if self.sent == 0 {
             producer.check("XGROUP CREATE {q}jobs workers 0 MKSTREAM", "+OK");
         }
@@ -27,7 +28,7 @@ impl Actor for Queues {
         let (number, text) = (self.sent, self.sent.to_string());
         match rng.u8(..20) {
             0 => {
-                site.client(TAG, 0).send("BLPOP {q}never 0");
+                deployment.client(TAG, 0).send("BLPOP {q}never 0");
                 consumer.check("BLPOP {q}never 0.002", "*-1");
                 return 1;
             }
@@ -53,7 +54,7 @@ impl Actor for Queues {
         2
     }
 
-    fn rest(&mut self, _: &Site) {
+    fn rest(&mut self, _: &Deployment) {
         self.clients = None;
     }
 }
@@ -65,15 +66,16 @@ pub struct News {
 }
 
 impl Actor for News {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
         self.bursts += 1;
         let (channel, pattern) = (format!("news:{}", self.bursts), format!("*:{}", self.bursts));
-        let (mut by_name, mut by_pattern) = (site.client(TAG, 0), site.client(TAG, 0).resp3());
+        let (mut by_name, mut by_pattern) =
+            (deployment.client(TAG, 0), deployment.client(TAG, 0).resp3());
         assert_eq!(by_name.call(&format!("SUBSCRIBE {channel}")).items()[2].int(), 1);
         assert_eq!(by_pattern.call(&format!("PSUBSCRIBE {pattern}")).items()[2].int(), 1);
         let message = |number| format!("{number}{}", "m".repeat(1 << rng.u8(..14)));
         let (messages, mut publisher): (Vec<_>, _) =
-            ((0..200).map(message).collect(), site.client(TAG, 0));
+            ((0..200).map(message).collect(), deployment.client(TAG, 0));
         messages
             .iter()
             .for_each(|text| publisher.check(&format!("PUBLISH {channel} {text}"), ":2"));
@@ -84,8 +86,8 @@ impl Actor for News {
         3 * messages.len()
     }
 
-    fn rest(&mut self, site: &Site) {
-        let mut client = site.client(TAG, 0);
+    fn rest(&mut self, deployment: &Deployment) {
+        let mut client = deployment.client(TAG, 0);
         wait_until("no subscription is left", || {
             client.call("PUBSUB CHANNELS news:*").items().is_empty()
                 && client.call("PUBSUB NUMPAT").int() == 0

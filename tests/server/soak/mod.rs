@@ -8,9 +8,9 @@
 mod cache;
 mod chores;
 mod exchanges;
-mod librarian;
 mod model;
-mod newer_models;
+mod other_models;
+mod searcher;
 mod writer;
 
 use std::path::Path;
@@ -20,28 +20,28 @@ use std::{env, fs, thread};
 use fastrand::Rng;
 use tempfile::TempDir;
 
-use self::cache::{Cache, Mayflies};
+use self::cache::{Cache, ExpiringKeys};
 use self::chores::Operator;
 use self::exchanges::{News, Queues};
-use self::librarian::Librarian;
+use self::searcher::Searcher;
 use self::writer::Writer;
+use crate::deployment::{Deployment, Node, Role, Shard};
 use crate::differential::number_from_env;
 use crate::harness::{Client, Server, wait_until};
-use crate::site::{Node, Role, Shard, Site};
 
 const WRITERS: usize = 4;
 const MIN_ROUNDS: u32 = 3;
 const LONGEST_ROUND: Duration = Duration::from_secs(60);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 const MIB: usize = 1 << 20;
-/// Only the keys of the cache and the mayflies have deadlines, so only they are evicted.
+/// Only the keys of `Cache` and `ExpiringKeys` have deadlines, so only they are evicted.
 const CONFIG: &str = "maxmemory-policy volatile-random\nsearch-timeout 0\nbusy-reply-threshold 0\n";
 
 trait Actor: Send {
     /// Does a little, and returns the number of replies that it has checked.
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize;
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize;
     /// Checks what it has left behind, and closes its connections.
-    fn rest(&mut self, site: &Site);
+    fn rest(&mut self, deployment: &Deployment);
 }
 
 /// What a server holds beyond a fresh one with the same data, since the keys go on growing for hours.
@@ -97,17 +97,17 @@ fn every_reply_is_right_and_nothing_grows_in_a_cluster() {
 fn soak(role: Role) {
     let length = Duration::from_secs(number_from_env("SPINDLE_SOAK_SECS", 3));
     let rounds = (length.div_duration_f64(LONGEST_ROUND).ceil() as u32).max(MIN_ROUNDS);
-    let mut site = Site::start(role, CONFIG, &|_| Vec::new());
-    let empty_bytes = bytes(&mut site.shards[0].master.client(), "used_memory");
+    let mut deployment = Deployment::start(role, CONFIG, &|_| Vec::new());
+    let empty_bytes = bytes(&mut deployment.shards[0].master.client(), "used_memory");
     let mut actors: Vec<Box<dyn Actor>> = vec![
         Box::new(Queues::default()),
         Box::new(News::default()),
-        Box::new(Mayflies),
+        Box::new(ExpiringKeys),
         Box::new(Cache::default()),
     ];
     actors.extend((1..=WRITERS).map(|database| Box::new(Writer::new(database)) as _));
     // A cluster of several shards refuses search.
-    actors.extend((role != Role::Cluster).then(|| Box::new(Librarian::new(&site)) as _));
+    actors.extend((role != Role::Cluster).then(|| Box::new(Searcher::new(&deployment)) as _));
     let (mut rng, mut replies, mut settled) = (Rng::with_seed(1), 0, None);
     for round in 1..=rounds {
         let kills_nodes = round <= rounds / 3;
@@ -116,20 +116,21 @@ fn soak(role: Role) {
             chores: round as usize,
             kills_nodes,
         }));
-        replies += play(&mut actors, &site, &mut rng, Instant::now() + length / rounds);
+        replies += play(&mut actors, &deployment, &mut rng, Instant::now() + length / rounds);
         actors.pop();
-        site.wait_until_whole();
+        deployment.wait_until_whole();
         let data_bytes: Vec<_> =
-            site.shards.iter().map(|shard| compare_copies(shard, role)).collect();
+            deployment.shards.iter().map(|shard| compare_copies(shard, role)).collect();
         let measure = || {
-            site.servers()
+            deployment
+                .servers()
                 .enumerate()
                 .map(|(place, node)| Footprint::of(node, data_bytes[place / 2]))
                 .collect::<Vec<_>>()
         };
         println!("{role:?}, round {round} of {rounds}: {replies} replies checked; {:?}", measure());
         if kills_nodes {
-            site.replace_master(round as usize % site.shards.len());
+            deployment.replace_master(round as usize % deployment.shards.len());
         } else {
             let before = settled.get_or_insert_with(measure).clone();
             wait_until("no server has grown", || {
@@ -137,7 +138,7 @@ fn soak(role: Role) {
             });
         }
     }
-    for mut client in site.shards.iter().map(|shard| shard.master.client()) {
+    for mut client in deployment.shards.iter().map(|shard| shard.master.client()) {
         let tallies = [
             "rdb_saves",
             "aof_rewrites",
@@ -152,7 +153,7 @@ fn soak(role: Role) {
             bytes(&mut client, "used_memory") <= empty_bytes + 6 * MIB
         });
     }
-    site.nodes().for_each(Node::kill);
+    deployment.nodes().for_each(Node::kill);
 }
 
 fn bytes(client: &mut Client, field: &str) -> usize {
@@ -160,14 +161,19 @@ fn bytes(client: &mut Client, field: &str) -> usize {
 }
 
 /// Returns the number of replies.
-fn play(actors: &mut [Box<dyn Actor>], site: &Site, rng: &mut Rng, until: Instant) -> usize {
+fn play(
+    actors: &mut [Box<dyn Actor>],
+    deployment: &Deployment,
+    rng: &mut Rng,
+    until: Instant,
+) -> usize {
     let replies = thread::scope(|scope| {
         let spawn = |(actor, mut rng): (_, Rng)| {
             let actor: &mut Box<dyn Actor> = actor;
             scope.spawn(move || {
-                let mut replies = actor.act(site, &mut rng);
+                let mut replies = actor.act(deployment, &mut rng);
                 while Instant::now() < until {
-                    replies += actor.act(site, &mut rng);
+                    replies += actor.act(deployment, &mut rng);
                 }
                 replies
             })
@@ -176,7 +182,7 @@ fn play(actors: &mut [Box<dyn Actor>], site: &Site, rng: &mut Rng, until: Instan
             actors.iter_mut().map(|actor| (actor, rng.fork())).map(spawn).collect();
         threads.into_iter().map(|thread| thread.join().expect("every reply should be right")).sum()
     });
-    actors.iter_mut().for_each(|actor| actor.rest(site));
+    actors.iter_mut().for_each(|actor| actor.rest(deployment));
     replies
 }
 

@@ -4,12 +4,12 @@ use fastrand::Rng;
 
 use super::Actor;
 use super::model::{MODELS, Model, Step, int, ok, step};
-use super::newer_models::NEWER_MODELS;
+use super::other_models::OTHER_MODELS;
+use crate::deployment::Deployment;
 use crate::harness::wire::encode_command;
 use crate::harness::{Client, Frame};
-use crate::site::Site;
 
-const TYPES: usize = MODELS.len() + NEWER_MODELS.len();
+const TYPES: usize = MODELS.len() + OTHER_MODELS.len();
 const SMALL_KEYS: usize = 600;
 /// Small keys lie on both sides of the limits for packing.
 const SMALL_SIZES: [usize; 4] = [3, 10, 40, 200];
@@ -35,7 +35,7 @@ impl Writer {
         let key = |number: usize| {
             let is_large = number < TYPES;
             let size = if is_large { LARGE_SIZE } else { SMALL_SIZES[number % SMALL_SIZES.len()] };
-            let new_model = [&MODELS[..], &NEWER_MODELS].concat()[number % TYPES];
+            let new_model = [&MODELS[..], &OTHER_MODELS].concat()[number % TYPES];
             Key {
                 name: format!("{}key:{number}", Self::tag(database)),
                 size,
@@ -77,10 +77,15 @@ impl Writer {
     }
 
     /// Runs the steps that come before their slot has moved, and returns the others.
-    fn run<'a>(&mut self, site: &Site, steps: &'a [Step], is_transaction: bool) -> &'a [Step] {
+    fn run<'a>(
+        &mut self,
+        deployment: &Deployment,
+        steps: &'a [Step],
+        is_transaction: bool,
+    ) -> &'a [Step] {
         let client = self
             .client
-            .get_or_insert_with(|| site.client(&Self::tag(self.database), self.database));
+            .get_or_insert_with(|| deployment.client(&Self::tag(self.database), self.database));
         let has_moved = |reply: &Frame| reply.is_error() && reply.error().starts_with("MOVED");
         if is_transaction {
             client.check("MULTI", "+OK");
@@ -108,12 +113,12 @@ impl Key {
 }
 
 impl Actor for Writer {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
         let mut steps = Vec::new();
         (0..1 << rng.u8(..7)).for_each(|_| self.plan(rng, &mut steps));
         let (mut left, is_transaction) = (&steps[..], rng.u8(..8) == 0);
         while !left.is_empty() {
-            left = self.run(site, left, is_transaction);
+            left = self.run(deployment, left, is_transaction);
         }
         if let Some(mut client) = self.client.take_if(|_| rng.u8(..50) == 0) {
             // It leaves in the middle of a transaction, and of a command. Neither may have an effect.
@@ -122,11 +127,11 @@ impl Actor for Writer {
         steps.len()
     }
 
-    fn rest(&mut self, site: &Site) {
+    fn rest(&mut self, deployment: &Deployment) {
         self.client = None;
         let steps: Vec<_> =
             self.keys.iter().map(|key| key.named_in(key.model.read_all())).collect();
-        assert!(self.run(site, &steps, false).is_empty());
+        assert!(self.run(deployment, &steps, false).is_empty());
         let count = self.keys.iter().filter(|key| key.model.exists()).count();
         self.client.take().unwrap().check("DBSIZE", format!(":{count}"));
     }

@@ -17,7 +17,8 @@ const MIB: i64 = 1 << 20;
 /// The walk begins with these, and they are written slowly, so that the changes come before it.
 const BALLAST: &str = "DEBUG POPULATE 1500 ballast 4000";
 const KEY_DELAY_US: &str = "1000";
-/// The least that copies may take, and the snapshot's buffers.
+/// How far memory may grow during a snapshot. Before a write changes a key that is not yet saved, the snapshot gets a
+/// copy of it. The server always allows 8 MiB for such copies, and the other 8 MiB are for the snapshot's buffers.
 const EXTRA_BYTES: i64 = (8 + 8) * MIB;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

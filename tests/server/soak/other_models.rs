@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::model::{Model, Step, array, bulk, bulk_or_null, int, ok, step, unordered, value};
 use crate::harness::Frame;
 
-pub const NEWER_MODELS: [fn() -> Box<dyn Model>; 10] = [
+pub const OTHER_MODELS: [fn() -> Box<dyn Model>; 10] = [
     || Box::new(Json::default()),
     || Box::new(SparseArray::default()),
     || Box::new(Series::default()),

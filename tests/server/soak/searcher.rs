@@ -3,25 +3,25 @@
 use fastrand::Rng;
 
 use super::Actor;
+use crate::deployment::Deployment;
 use crate::search::model::{check_queries, create_indexes, field_name, write};
 use crate::search::run;
-use crate::site::Site;
 
 const DOCUMENTS: usize = 150;
 const WRITES: usize = 50;
 
-pub struct Librarian;
+pub struct Searcher;
 
-impl Librarian {
-    pub fn new(site: &Site) -> Self {
-        create_indexes(&mut site.client("any", 0), "");
+impl Searcher {
+    pub fn new(deployment: &Deployment) -> Self {
+        create_indexes(&mut deployment.client("any", 0), "");
         Self
     }
 }
 
-impl Actor for Librarian {
-    fn act(&mut self, site: &Site, rng: &mut Rng) -> usize {
-        let mut client = site.client("any", 0);
+impl Actor for Searcher {
+    fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
+        let mut client = deployment.client("any", 0);
         if rng.u8(..50) == 0 {
             run(&mut client, "FT.DROPINDEX hashes; FT.DROPINDEX documents");
             create_indexes(&mut client, "");
@@ -47,11 +47,14 @@ impl Actor for Librarian {
         WRITES + 8
     }
 
-    fn rest(&mut self, site: &Site) {
-        site.shards[0].wait_until_level();
+    fn rest(&mut self, deployment: &Deployment) {
+        deployment.shards[0].wait_until_level();
         assert!(
-            check_queries(&mut site.shards[0].replica.client(), &mut Rng::with_seed(1), "a round")
-                > 0
+            check_queries(
+                &mut deployment.shards[0].replica.client(),
+                &mut Rng::with_seed(1),
+                "a round"
+            ) > 0
         );
     }
 }

@@ -31,7 +31,7 @@ pub struct Shard {
     pub replica: Node,
 }
 
-pub struct Site {
+pub struct Deployment {
     pub role: Role,
     pub shards: Vec<Shard>,
     pub sentinels: Vec<Node>,
@@ -72,27 +72,28 @@ impl Shard {
     }
 }
 
-impl Site {
+impl Deployment {
     /// `config` has more lines for the files of the servers with data.
     pub fn start(role: Role, config: &str, launcher: &dyn Fn(&Path) -> Vec<String>) -> Self {
         let config = [COMMON, if role == Role::Cluster { CLUSTERED } else { "" }, config].concat();
         let node = || Node::start(&config, false, launcher);
         let count = if role == Role::Cluster { SHARDS_OF_CLUSTER } else { 1 };
         let shards = (0..count).map(|_| Shard { master: node(), replica: node() }).collect();
-        let mut site = Self { role, shards, sentinels: Vec::new() };
+        let mut deployment = Self { role, shards, sentinels: Vec::new() };
         if role == Role::Cluster {
-            site.form_cluster()
+            deployment.form_cluster()
         } else {
-            site.shards[0].assign_roles()
+            deployment.shards[0].assign_roles()
         }
         if role == Role::Sentinel {
-            site.shards[0].wait_until_level();
-            let config = monitor(site.shards[0].master.port(), 2)
+            deployment.shards[0].wait_until_level();
+            let config = monitor(deployment.shards[0].master.port(), 2)
                 + "sentinel down-after-milliseconds main 120000\n";
-            site.sentinels = (0..SENTINELS).map(|_| Node::start(&config, true, launcher)).collect();
+            deployment.sentinels =
+                (0..SENTINELS).map(|_| Node::start(&config, true, launcher)).collect();
         }
-        site.wait_until_whole();
-        site
+        deployment.wait_until_whole();
+        deployment
     }
 
     fn form_cluster(&self) {
