@@ -1,81 +1,11 @@
 //! The append-only file: what is logged, what a start makes of the files, and rewrites.
 
 use std::fs;
-use std::path::PathBuf;
 
-use tempfile::TempDir;
-
-use crate::harness::wire::{StartFailure, encode_command};
-use crate::harness::{Client, Server, bulks, wait_until};
-
-pub const FIRST_INCREMENT: &str = "appendonlydir/appendonly.aof.1.incr.aof";
-pub const MANIFEST: &str = "appendonlydir/appendonly.aof.manifest";
-pub const SINGLE_FILE: &str = "appendonly.aof";
-
-/// A data folder that outlives its servers.
-pub struct DataDir(TempDir);
-
-impl DataDir {
-    pub fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    pub fn with(name: &str, bytes: impl AsRef<[u8]>) -> Self {
-        let dir = Self::new();
-        fs::write(dir.path(name), bytes).unwrap();
-        dir
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn read(&self, name: &str) -> String {
-        String::from_utf8_lossy(&fs::read(self.path(name)).unwrap()).into()
-    }
-
-    pub fn flags(&self) -> [&str; 4] {
-        ["--dir", self.0.path().to_str().unwrap(), "--appendonly", "yes"]
-    }
-
-    fn try_start(&self, args: &[&str]) -> Result<Server, StartFailure> {
-        Server::try_start(&[&self.flags(), args].concat())
-    }
-
-    #[track_caller]
-    pub fn start(&self, args: &[&str]) -> Server {
-        self.try_start(args).expect("the server should start")
-    }
-
-    #[track_caller]
-    pub fn check_refused(&self, args: &[&str], expected: &[&str]) {
-        let Err(StartFailure { output, .. }) = self.try_start(args) else {
-            panic!("the server has started")
-        };
-        assert!(expected.iter().all(|text| output.contains(text)), "{output}");
-    }
-}
-
-pub fn log(commands: &[&str]) -> String {
-    let mut bytes = Vec::new();
-    for command in commands {
-        encode_command(&command.split(' ').collect::<Vec<_>>(), &mut bytes);
-    }
-    String::from_utf8(bytes).unwrap()
-}
-
-pub fn wait_for_rewrite(client: &mut Client) {
-    wait_until("the rewrite ends", || {
-        let info = client.call("INFO persistence").text();
-        info.contains("aof_rewrite_in_progress:0") && info.contains("aof_rewrite_scheduled:0")
-    });
-    assert_eq!(client.info_field("aof_last_bgrewrite_status"), "ok");
-}
-
-pub fn rewrite(client: &mut Client) {
-    client.check("BGREWRITEAOF", "+Background append only file rewriting started");
-    wait_for_rewrite(client);
-}
+use crate::harness::{
+    Client, DataDir, FIRST_INCREMENT, MANIFEST, SINGLE_FILE, Server, bulks, log, rewrite,
+    wait_for_rewrite, wait_until,
+};
 
 #[test]
 fn a_write_is_in_the_file_when_it_is_answered_and_a_read_never() {
@@ -357,7 +287,7 @@ fn a_new_dir_that_cannot_take_the_aof_changes_no_setting() {
     let (mut client, unfit) = (server.client(), DataDir::with("appendonlydir", ""));
     let settings = ["CONFIG GET dir", "CONFIG GET hz", "CONFIG GET appendonly"];
     let before = settings.map(|command| client.call(command));
-    let reply = client.call(&format!("CONFIG SET hz 33 dir {}", unfit.0.path().display()));
+    let reply = client.call(&format!("CONFIG SET hz 33 dir {}", unfit.folder().display()));
     assert!(reply.error().contains("Unable to turn on AOF"));
     assert_eq!(settings.map(|command| client.call(command)), before);
     client.check("SET key 1", "+OK");

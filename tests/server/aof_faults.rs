@@ -7,10 +7,11 @@ use std::{array, fs, thread};
 
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
-use crate::aof::{DataDir, FIRST_INCREMENT, rewrite, wait_for_rewrite};
-use crate::differential::number_from_env;
 use crate::harness::wire::Connection;
-use crate::harness::{Client, Frame, Server, wait_until};
+use crate::harness::{
+    Client, DataDir, FIRST_INCREMENT, Frame, Server, number_from_env, rewrite, wait_for_rewrite,
+    wait_until,
+};
 
 const WRITERS: usize = 3;
 const REFUSAL: &str = "-MISCONF Errors writing to the AOF file: File too large";

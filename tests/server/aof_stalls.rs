@@ -6,8 +6,7 @@ use std::fs;
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::aof::{DataDir, rewrite, wait_for_rewrite};
-use crate::harness::{Client, Compiled, Server, wait_until};
+use crate::harness::{Client, Compiled, DataDir, Server, rewrite, wait_for_rewrite, wait_until};
 use crate::replication::{follow, wait_until_level};
 
 const STARTED: &str = "+Background append only file rewriting started";
@@ -97,17 +96,17 @@ fn unlogged_writes_evict_nothing() {
     let server = disk.start(&dir, &["--maxmemory-policy", "allkeys-lru"]);
     let (mut reader, mut writer) = server.two_clients();
     reader.check("DEBUG POPULATE 1000", "+OK");
-    let used_bytes: usize = reader.info_field("used_memory").parse().unwrap();
+    let used_bytes = reader.info_number("used_memory");
     reader.check(&format!("CONFIG SET maxmemory {}", used_bytes + 4_000_000), "+OK");
     disk.set("hang-write", 0);
     let script = "for _ = 1, 2000 do redis.call('SET', 'k', ('x'):rep(10000)) end";
     writer.send_args(&[b"EVAL", script.as_bytes(), b"0"]);
     wait_until("the write hangs", || disk.has_struck());
-    assert!(reader.info_field("mem_aof_buffer").parse::<usize>().unwrap() > 20_000_000);
+    assert!(reader.info_number("mem_aof_buffer") > 20_000_000);
     reader.check("DBSIZE", ":1001");
     disk.clear("hang-write");
     writer.expect("$-1");
-    assert!(reader.info_field("mem_not_counted_for_evict").parse::<usize>().unwrap() < 1_000_000);
+    assert!(reader.info_number("mem_not_counted_for_evict") < 1_000_000);
 }
 
 #[test]

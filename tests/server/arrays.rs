@@ -1,6 +1,6 @@
 //! Arrays. The replies, digests and payloads here are those of Redis 8.8.
 
-use crate::harness::{Client, Frame, Server, WRONG_TYPE, bulks, wait_until};
+use crate::harness::{Client, Frame, Server, WRONG_TYPE, bulks, rewrite};
 
 const HIGHEST: u64 = u64::MAX - 1;
 const INVALID_INDEX: &str = "-ERR invalid array index";
@@ -206,8 +206,7 @@ fn a_rewrite_as_commands_and_the_log_after_it_keep_the_cursor() {
     client.check("ARRING ring 3 a b c d", ":0");
     client.check(&format!("ARSET spent {HIGHEST} z"), ":1");
     client.check("ARSEEK spent 18446744073709551615", ":1");
-    client.check("BGREWRITEAOF", "+Background append only file rewriting started");
-    wait_until("the rewrite ends", || client.info_field("aof_rewrite_in_progress") == "0");
+    rewrite(&mut client);
     client.check("ARRING ring 3 e", ":1");
     client.check("DEBUG LOADAOF", "+OK");
     client.check("ARLASTITEMS ring 3", bulks("c d e"));

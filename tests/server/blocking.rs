@@ -6,7 +6,7 @@ use std::net::{Shutdown, TcpStream};
 use crate::harness::{Client, Server, WRONG_TYPE, bulks, wait_until};
 
 fn blocked_count(control: &mut Client) -> usize {
-    control.info_field("blocked_clients").parse().unwrap()
+    control.info_number("blocked_clients")
 }
 
 /// A new client that has sent `command`, once the server has blocked it.

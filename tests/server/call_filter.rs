@@ -5,8 +5,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use rustix::thread::sched_getaffinity;
 
-use crate::aof::{rewrite, wait_for_rewrite};
-use crate::harness::{Compiled, Server, wait_until};
+use crate::harness::{Compiled, Server, rewrite, wait_for_rewrite, wait_for_save, wait_until};
 
 fn start_filtered(kind: &str, args: &[&str]) -> Server {
     let launcher = Compiled::new(include_str!("hosts/call_filter.c"), &[]);
@@ -32,7 +31,7 @@ fn no_command_gets_the_server_killed_by_debians_filter() {
     let mut client = server.client();
     client.check("DEBUG POPULATE 10000", "+OK");
     client.check("BGSAVE", "+Background saving started");
-    wait_until("the save ends", || client.info_field("rdb_bgsave_in_progress") == "0");
+    wait_for_save(&mut client);
     client.check("CONFIG SET appendonly yes io-threads 2 io-threads-force yes", "+OK");
     wait_for_rewrite(&mut client);
     rewrite(&mut client);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use crate::harness::Server;
+use crate::harness::{Server, peer_program};
 
 struct Verdict {
     is_valid: bool,
@@ -117,8 +117,7 @@ fn the_check_runs_beside_the_server_and_starts_nothing() {
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
 fn a_config_in_which_a_real_server_has_written_every_directive_starts() {
     for variable in ["SPINDLE_REDIS", "SPINDLE_VALKEY"] {
-        let (program, file) =
-            (std::env::var(variable).unwrap(), tempfile::NamedTempFile::new().unwrap());
+        let (program, file) = (peer_program(variable), tempfile::NamedTempFile::new().unwrap());
         fs::write(&file, "enable-debug-command yes\nuser app on >pw ~* +@all -@dangerous\n")
             .unwrap();
         let path = file.path().to_str().unwrap();

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use crate::aof::{DataDir, FIRST_INCREMENT, MANIFEST, SINGLE_FILE, log, rewrite};
+use crate::harness::{DataDir, FIRST_INCREMENT, MANIFEST, SINGLE_FILE, log, rewrite};
 
 const DUMP: &str = "dump.rdb";
 const WITHOUT_AOF: [&str; 2] = ["--appendonly", "no"];

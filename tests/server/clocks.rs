@@ -102,10 +102,10 @@ fn a_link_lives_on_when_both_clocks_are_set_either_way() {
     let mut client = master.client();
     for offset_secs in [-YEAR_SECS, YEAR_SECS] {
         host.set_wall_clock(&master, offset_secs);
-        let offset: u64 = client.info_field("master_repl_offset").parse().unwrap();
+        let offset = client.info_number("master_repl_offset");
         wait_until("a ping has been sent and acknowledged", || {
             let replicas = client.call("ROLE");
-            replicas.items()[2].items()[0].texts()[2].parse::<u64>().unwrap() > offset
+            replicas.items()[2].items()[0].texts()[2].parse::<usize>().unwrap() > offset
         });
     }
     assert_eq!(client.info_field("sync_partial_ok"), "0");

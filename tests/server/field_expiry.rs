@@ -107,9 +107,9 @@ fn a_command_pays_only_for_the_part_of_a_large_hash_that_it_reaches() {
     assert_eq!(client.info_field("expired_subkeys"), "1");
     let picks = client.call("HRANDFIELD h 100").texts();
     assert_eq!(picks.iter().filter(|name| name.starts_with("live")).count(), 100);
-    assert!(client.info_field("expired_subkeys").parse::<usize>().unwrap() < 3000);
+    assert!(client.info_number("expired_subkeys") < 3000);
     assert_eq!(client.call("HKEYS h").items().len(), 10_000);
-    assert!(client.info_field("expired_subkeys").parse::<usize>().unwrap() < 3000);
+    assert!(client.info_number("expired_subkeys") < 3000);
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! Which format is written for whom, and what is refused because it could not be.
 
+use std::fs;
 use std::path::Path;
-use std::{env, fs};
 
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Client, Server, peer_program, rewrite, wait_until};
 use crate::replication::{follow, wait_until_level};
 
 const FAR_MS: &str = "32503680000000";
@@ -43,12 +43,6 @@ fn check_deadlines(client: &mut Client, key: &str) {
     client.check(&format!("HPEXPIRETIME {key} FIELDS 2 f0 f1"), format!("*2\r\n:-1\r\n:{FAR_MS}"));
 }
 
-fn start_peer(variable: &str, flags: &[&str]) -> Server {
-    let program = env::var_os(variable).unwrap_or_else(|| panic!("{variable} should be set"));
-    let flags = [flags, &["--enable-debug-command", "yes"]].concat();
-    Server::try_start_program(Path::new(&program), &flags).expect("the peer should start")
-}
-
 #[test]
 fn the_format_is_the_oldest_that_holds_the_data() {
     let server = Server::start();
@@ -79,7 +73,7 @@ fn valkeys_dialect_is_used_only_for_the_deadlines_of_fields() {
     add_timed_hashes(&mut client);
     assert_eq!(save(&server), "VALKEY080");
     assert_eq!(payload_version(&mut client, "small"), 80);
-    crate::aof::rewrite(&mut client);
+    rewrite(&mut client);
     let base = server.dir().join("appendonlydir/appendonly.aof.2.base.rdb");
     assert_eq!(signature_of(&base), "VALKEY080");
     let digest = client.call("DEBUG DIGEST");
@@ -153,8 +147,11 @@ fn valkey_loads_its_dialect() {
     let mut client = server.client();
     add_timed_hashes(&mut client);
     run(&mut client, "XADD s 1 f v, XGROUP CREATE s g 0, SAVE");
-    let mut valkey =
-        start_peer("SPINDLE_VALKEY", &["--dir", server.dir().to_str().unwrap()]).client();
+    let mut valkey = Server::start_peer(
+        &peer_program("SPINDLE_VALKEY"),
+        &["--dir", server.dir().to_str().unwrap()],
+    )
+    .client();
     let payload = client.call("DUMP small");
     assert_eq!(valkey.call_args(&[b"RESTORE", b"copy", b"0", payload.bytes()]).text(), "OK");
     ["small", "large", "copy"].into_iter().for_each(|key| check_deadlines(&mut valkey, key));
@@ -171,7 +168,10 @@ fn valkey_and_redis_follow_one_master_with_their_deadlines() {
         let mut client = master.client();
         add_timed_hashes(&mut client);
         let replicas = ["SPINDLE_VALKEY", "SPINDLE_REDIS"].map(|variable| {
-            start_peer(variable, &["--replicaof", "127.0.0.1", &master.port().to_string()])
+            Server::start_peer(
+                &peer_program(variable),
+                &["--replicaof", "127.0.0.1", &master.port().to_string()],
+            )
         });
         replicas.iter().for_each(|replica| wait_until_level(replica, &master));
         run(&mut client, "HSETEX later FIELDS 1 f1 1 PXAT FAR NX, HINCRBYFLOAT later f0 1");

@@ -2,9 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::harness::{Client, Server};
-
-const WRONG_TYPE: &str = "-WRONGTYPE Operation against a key holding the wrong kind of value";
+use crate::harness::{Client, Server, WRONG_TYPE};
 
 pub fn in_both_forms(test: impl Fn(&mut Client)) {
     for entries in ["512", "0"] {

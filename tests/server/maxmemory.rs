@@ -5,14 +5,9 @@ use std::net::{Shutdown, TcpStream};
 
 use rustix::process::Signal;
 
-use crate::aof::rewrite;
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Client, Server, rewrite, wait_until};
 
 const NO_MEMORY: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
-
-fn used_memory(client: &mut Client) -> usize {
-    client.info_field("used_memory").parse().unwrap()
-}
 
 #[test]
 fn info_does_not_count_its_own_text() {
@@ -20,7 +15,7 @@ fn info_does_not_count_its_own_text() {
     wait_until("INFO and MEMORY STATS agree", || {
         let stats = client.call("MEMORY STATS");
         let at = stats.items().chunks(2).find(|pair| pair[0].text() == "total.allocated").unwrap();
-        used_memory(&mut client).abs_diff(at[1].int() as usize) < 2048
+        client.info_number("used_memory").abs_diff(at[1].int() as usize) < 2048
     });
 }
 
@@ -29,7 +24,7 @@ fn the_count_does_not_drift_with_threads_that_end() {
     let mut client = Server::start_with(&["--appendonly", "yes", "--appendfsync", "no"]).client();
     let mut used_after_rewrites = |count| {
         (0..count).for_each(|_| rewrite(&mut client));
-        used_memory(&mut client)
+        client.info_number("used_memory")
     };
     let before = used_after_rewrites(3);
     let after = used_after_rewrites(40);
@@ -53,9 +48,9 @@ fn every_policy_gets_under_the_limit_and_the_volatile_ones_spare_lasting_keys() 
         client.check("DEBUG POPULATE 200 lasting 1000", "+OK");
         client.check("DEBUG POPULATE 800 brief 1000", "+OK");
         (0..800).for_each(|number| client.check(&format!("EXPIRE brief:{number} 1000"), ":1"));
-        let limit = used_memory(&mut client) - 400_000;
+        let limit = client.info_number("used_memory") - 400_000;
         client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
-        wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 50_000);
+        wait_until("memory is under the limit", || client.info_number("used_memory") <= limit + 50_000);
         assert!((500..700).contains(&client.call("DBSIZE").int()), "{policy}");
         let lasting = client.call("KEYS lasting:*").items().len();
         assert_eq!(lasting == 200, policy.starts_with("volatile"), "{policy}");
@@ -65,8 +60,8 @@ fn every_policy_gets_under_the_limit_and_the_volatile_ones_spare_lasting_keys() 
 #[test]
 fn a_percentage_is_shown_in_bytes() {
     let mut client = Server::start_with(&["--maxmemory", "50%"]).client();
-    let [limit, machine] = ["maxmemory", "total_system_memory"]
-        .map(|name| client.info_field(name).parse::<u64>().unwrap());
+    let [limit, machine] =
+        ["maxmemory", "total_system_memory"].map(|name| client.info_number(name));
     assert!((1..=machine / 2).contains(&limit));
     assert!(client.call("CONFIG SET maxmemory 101%").is_error());
 }
@@ -137,9 +132,9 @@ fn the_events_of_evictions_do_not_cause_further_evictions() {
     let flags = ["--notify-keyspace-events", "KEA", "--maxmemory-policy", "allkeys-random"];
     let mut client = Server::start_with(&flags).client();
     client.check("DEBUG POPULATE 50000", "+OK");
-    let limit = used_memory(&mut client) - 300_000;
+    let limit = client.info_number("used_memory") - 300_000;
     client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
-    wait_until("memory is under the limit", || used_memory(&mut client) <= limit + 50_000);
+    wait_until("memory is under the limit", || client.info_number("used_memory") <= limit + 50_000);
     assert!((35_000..47_000).contains(&client.call("DBSIZE").int()));
 }
 
@@ -172,7 +167,7 @@ fn defragmentation_frees_the_pages_of_deleted_keys_and_changes_no_data() {
         client.info_field("active_defrag_hits") != "0"
             && client.info_field("active_defrag_running") == "0"
     });
-    assert!(client.info_field("active_defrag_hits").parse::<i64>().unwrap() > keys.int());
+    assert!(client.info_number("active_defrag_hits") > keys.int() as usize);
     assert!(wasted(&mut client).unwrap() < before / 2);
     assert_eq!(client.call("DEBUG DIGEST"), digest);
     assert_eq!(client.info_field("rdb_changes_since_last_save"), changes);
@@ -192,7 +187,7 @@ fn what_is_being_freed_in_the_background_makes_room_at_once() {
         client.check(FILL, "$-1");
         client.check("SELECT 1", "+OK");
         client.check("DEBUG POPULATE 1000", "+OK");
-        let limit = used_memory(&mut client) + 200_000;
+        let limit = client.info_number("used_memory") + 200_000;
         client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
         // In one pipeline, the writes come long before the hash is freed.
         client.send_raw(format!(
@@ -228,7 +223,7 @@ fn under_an_lrm_policy_only_a_change_keeps_a_key() {
     client.check("SETBIT b 0 1", ":0");
     assert!(client.call("OBJECT IDLETIME a").int() >= 1000);
     assert!(client.call("OBJECT IDLETIME b").int() < 1000);
-    let used_bytes: usize = client.info_field("used_memory").parse().unwrap();
+    let used_bytes = client.info_number("used_memory");
     client.check(&format!("CONFIG SET maxmemory {}", used_bytes - 1_000_000), "+OK");
     wait_until("a key is evicted", || client.call("DBSIZE").int() == 2);
     client.check("EXISTS a", ":0");

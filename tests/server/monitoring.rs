@@ -123,16 +123,15 @@ fn histograms_count_the_calls_made_while_latency_is_tracked() {
 #[test]
 fn info_follows_the_allocator_and_the_time_over_the_limit() {
     let mut client = Server::start().client();
-    let figure = |client: &mut Client, name| client.info_field(name).parse::<u64>().unwrap();
-    let before = figure(&mut client, "allocator_active");
+    let before = client.info_number("allocator_active");
     client.check("SETRANGE big 19999999 x", ":20000000");
-    assert!(figure(&mut client, "allocator_active") > before + 19_000_000);
+    assert!(client.info_number("allocator_active") > before + 19_000_000);
 
     client.check("CONFIG SET maxmemory 1", "+OK");
-    wait_until("time passes", || figure(&mut client, "current_eviction_exceeded_time") > 0);
+    wait_until("time passes", || client.info_number("current_eviction_exceeded_time") > 0);
     client.check("CONFIG SET maxmemory 0", "+OK");
-    wait_until("it has ended", || figure(&mut client, "current_eviction_exceeded_time") == 0);
-    assert!(figure(&mut client, "total_eviction_exceeded_time") > 0);
+    wait_until("it has ended", || client.info_number("current_eviction_exceeded_time") == 0);
+    assert!(client.info_number("total_eviction_exceeded_time") > 0);
 }
 
 #[test]

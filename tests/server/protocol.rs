@@ -69,13 +69,10 @@ fn malformed_input_closes_that_connection_only_after_the_replies_before_it() {
 #[test]
 fn an_announced_length_takes_no_memory() {
     let (mut liar, mut observer) = Server::start().two_clients();
-    let used = |observer: &mut crate::harness::Client| {
-        observer.info_field("used_memory").parse::<i64>().unwrap()
-    };
-    let before = used(&mut observer);
+    let before = observer.info_number("used_memory");
     liar.send_raw("*2000000000\r\n$500000000\r\nabc");
     wait_until("the bytes are read", || observer.call("CLIENT LIST").text().contains("qbuf=3 "));
-    assert!(used(&mut observer) - before < 1 << 20);
+    assert!(observer.info_number("used_memory") < before + (1 << 20));
 }
 
 #[test]

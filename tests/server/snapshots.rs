@@ -1,15 +1,14 @@
 //! The dump file: when it is written, what happens when that fails, and how it is loaded.
 
+use std::fs;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs};
 
 use rustix::process::Signal;
-use tempfile::TempDir;
 
 use crate::harness::wire::encode_command;
-use crate::harness::{Client, Frame, Server, wait_until};
+use crate::harness::{Client, Frame, Server, peer_program, wait_for_save, wait_until};
 use crate::volumes::Volume;
 
 const SAVE_POINT: [&str; 2] = ["--save", "3600 1"];
@@ -25,10 +24,6 @@ fn dump_of(server: &Server) -> PathBuf {
 /// What a server that starts from this one's dump answers.
 fn ask_dump(server: &Server, command: &str) -> Frame {
     start_in(server.dir(), &[]).client().call(command)
-}
-
-fn wait_for_save(client: &mut Client) {
-    wait_until("the save ends", || client.info_field("rdb_bgsave_in_progress") == "0");
 }
 
 fn temporary_files(server: &Server) -> usize {
@@ -138,11 +133,11 @@ fn a_cancelled_save_lets_go_of_all_that_it_held() {
     client.check("BGSAVE", "+Background saving started");
     write_randomly(&mut client, &mut fastrand::Rng::with_seed(2), 2000);
     client.check("DEL long list:0 hash:0", ":3");
-    assert!(client.info_field("current_cow_size").parse::<usize>().unwrap() > 1_000_000);
+    assert!(client.info_number("current_cow_size") > 1_000_000);
     client.check("FLUSHALL ASYNC", "+OK");
     assert_eq!(temporary_files(&server), 0);
     wait_until("nothing is exempt", || client.info_field("mem_not_counted_for_evict") == "0");
-    assert!(client.info_field("used_memory").parse::<usize>().unwrap() < 2_000_000);
+    assert!(client.info_number("used_memory") < 2_000_000);
 }
 
 #[test]
@@ -285,9 +280,8 @@ fn writers_wait_for_a_stalled_disk_while_readers_go_on() {
     const KEYS: usize = 12_000;
     let server = Server::start_with(&["--rdb-key-save-delay", "1000000000"]);
     let (mut writer, mut reader) = server.two_clients();
-    let number = |client: &mut Client, field| client.info_field(field).parse::<usize>().unwrap();
     reader.check(&format!("DEBUG POPULATE {KEYS} key 4000"), "+OK");
-    let used_bytes = number(&mut reader, "used_memory");
+    let used_bytes = reader.info_number("used_memory");
     reader.check("BGSAVE", "+Background saving started");
     let mut writes = Vec::new();
     for key in (0..KEYS).map(|index| format!("key:{index}")) {
@@ -296,13 +290,13 @@ fn writers_wait_for_a_stalled_disk_while_readers_go_on() {
     writer.send_raw(writes);
     let mut changes = 0;
     wait_until("the copies reach their limit, and the writes stop", || {
-        changes = number(&mut reader, "rdb_changes_since_last_save");
+        changes = reader.info_number("rdb_changes_since_last_save");
         (0..100).for_each(|_| reader.check("STRLEN key:0", ":4000"));
-        number(&mut reader, "current_cow_size") > 8 << 20
-            && number(&mut reader, "rdb_changes_since_last_save") == changes
+        reader.info_number("current_cow_size") > 8 << 20
+            && reader.info_number("rdb_changes_since_last_save") == changes
     });
     assert!(changes < KEYS + KEYS / 2);
-    assert!(number(&mut reader, "used_memory") < used_bytes + (20 << 20));
+    assert!(reader.info_number("used_memory") < used_bytes + (20 << 20));
     reader.check("CONFIG SET rdb-key-save-delay 0", "+OK");
     reader.check("DEBUG RELOAD", "+OK");
     (0..KEYS).for_each(|_| writer.expect(":4000"));
@@ -336,7 +330,7 @@ fn a_huge_member_evicts_nothing_on_its_way_out() {
         client.check("DEBUG POPULATE 1000", "+OK");
         let words: Vec<_> = add.split(' ').chain([&*huge]).map(str::as_bytes).collect();
         assert!(!client.call_args(&words).is_error());
-        let limit = client.info_field("used_memory").parse::<usize>().unwrap() + 1_000_000;
+        let limit = client.info_number("used_memory") + 1_000_000;
         client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
         client.check("BGSAVE", "+Background saving started");
         wait_for_save(&mut client);
@@ -344,14 +338,8 @@ fn a_huge_member_evicts_nothing_on_its_way_out() {
     }
 }
 
-fn start_peer(program: &Path, dir: &TempDir) -> Server {
-    let args = ["--dir", dir.path().to_str().unwrap(), "--enable-debug-command", "yes"];
-    let args = [&args[..], &["--sanitize-dump-payload", "yes"]].concat();
-    Server::try_start_program(program, &args).expect("the peer should load the dump")
-}
-
 /// Also that the peer's own dump of that data comes back the same.
-fn check_that_peer_loads(program: &Path, volume: &str, version: &str, has_field_expiry: bool) {
+fn check_that_peer_loads(program: &str, volume: &str, version: &str, has_field_expiry: bool) {
     let (dir, mut rng) = (Volume::named(volume).copy(), fastrand::Rng::with_seed(9));
     let mut own = start_in(dir.path(), &["--rdb-version", version]).client();
     // Redis 7.0 digests these scores with other digits.
@@ -362,7 +350,8 @@ fn check_that_peer_loads(program: &Path, volume: &str, version: &str, has_field_
         own.call(&write);
     }
     own.check("SAVE", "+OK");
-    let mut peer = start_peer(program, &dir).client();
+    let flags = ["--dir", dir.path().to_str().unwrap(), "--sanitize-dump-payload", "yes"];
+    let mut peer = Server::start_peer(program, &flags).client();
     let digest = own.call("DEBUG DIGEST");
     assert_eq!(peer.call("DEBUG DIGEST"), digest);
     assert_eq!(peer.call("FUNCTION LIST").items().len(), 1);
@@ -384,14 +373,13 @@ fn check_that_peer_loads(program: &Path, volume: &str, version: &str, has_field_
 #[test]
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn redis_8_loads_what_is_saved() {
-    let program = env::var_os("SPINDLE_REDIS").expect("SPINDLE_REDIS should be set");
-    check_that_peer_loads(Path::new(&program), "redis-8.2", "11", true);
+    check_that_peer_loads(&peer_program("SPINDLE_REDIS"), "redis-8.2", "11", true);
 }
 
 #[test]
 #[ignore = "needs Redis 7.0 as redis-server"]
 fn redis_7_0_loads_rdb_version_10() {
-    check_that_peer_loads(Path::new("redis-server"), "redis-7.2", "10", false);
+    check_that_peer_loads("redis-server", "redis-7.2", "10", false);
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! Sorted sets, packed and ranked.
 
-use crate::aof::DataDir;
-use crate::harness::{Client, Server, WRONG_TYPE, bulks};
+use crate::harness::{Client, DataDir, Server, WRONG_TYPE, bulks};
 
 fn in_both_forms() -> [Client; 2] {
     ["128", "0"].map(|most| Server::start_with(&["--zset-max-listpack-entries", most]).client())

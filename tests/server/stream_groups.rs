@@ -1,8 +1,9 @@
 //! Consumer groups: reading, acknowledging and claiming entries.
 
-use crate::aof::{DataDir, FIRST_INCREMENT, SINGLE_FILE, log};
 use crate::blocking::blocked;
-use crate::harness::{Client, Frame, Server, wait_until};
+use crate::harness::{
+    Client, DataDir, FIRST_INCREMENT, Frame, SINGLE_FILE, Server, log, wait_until,
+};
 use crate::streams::{answer, entries, fill};
 
 /// Five entries, of which `alice` of the group `g` has been handed three.

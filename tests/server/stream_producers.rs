@@ -1,7 +1,8 @@
 //! Idempotent producers: `XADD IDMP`, `XCFGSET` and `XIDMPRECORD`.
 
-use crate::aof::{DataDir, FIRST_INCREMENT, SINGLE_FILE, log, wait_for_rewrite};
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{
+    Client, DataDir, FIRST_INCREMENT, SINGLE_FILE, Server, log, wait_for_rewrite, wait_until,
+};
 
 /// The producers and the messages that `s` remembers, all that it has added, and the duplicates.
 fn counters(client: &mut Client) -> [i64; 4] {

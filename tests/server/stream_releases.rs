@@ -1,8 +1,7 @@
 //! Entries that go to another consumer: `XNACK`, and `XREADGROUP` with `CLAIM`.
 
-use crate::aof::{DataDir, wait_for_rewrite};
 use crate::blocking::blocked;
-use crate::harness::{Client, Frame};
+use crate::harness::{Client, DataDir, Frame, wait_for_rewrite};
 use crate::stream_groups::{pending, server_with_group};
 use crate::streams::fill;
 

@@ -96,10 +96,10 @@ fn lcs_gives_the_text_its_length_or_its_places() {
 fn a_string_of_a_round_size_wastes_no_size_class_and_can_be_edited() {
     let mut client = Server::start().client();
     for len in [1000, 1024, 2048, 4096] {
-        let before: usize = client.info_field("used_memory").parse().unwrap();
+        let before = client.info_number("used_memory");
         client.check(&format!("DEBUG POPULATE 2000 a-key-for-{len} {len}"), "+OK");
         client.check("DEBUG RELOAD", "+OK");
-        let after: usize = client.info_field("used_memory").parse().unwrap();
+        let after = client.info_number("used_memory");
         assert!((after - before) / 2000 < len + 200, "{len}: {before} to {after}");
         let key = format!("a-key-for-{len}:7");
         client.check(&format!("SETRANGE {key} 0 V"), format!(":{len}"));

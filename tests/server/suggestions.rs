@@ -1,6 +1,6 @@
 //! Suggestions. `differential/modules/suggestions.rs` has the replies of Redis's module, and the copies.
 
-use crate::harness::Server;
+use crate::harness::{Server, rewrite};
 
 #[test]
 fn a_suggestion_keeps_its_payload_and_may_sink_to_a_score_of_zero() {
@@ -8,7 +8,7 @@ fn a_suggestion_keeps_its_payload_and_may_sink_to_a_score_of_zero() {
     let mut client = Server::start_with(&flags).client();
     client.check("FT.SUGADD k word 2 PAYLOAD first", ":1");
     client.check("FT.SUGADD k word -2 INCR", ":1");
-    crate::aof::rewrite(&mut client);
+    rewrite(&mut client);
     for reload in ["DEBUG LOADAOF", "DEBUG RELOAD"] {
         client.check(reload, "+OK");
         assert_eq!(

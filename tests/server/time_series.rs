@@ -2,19 +2,9 @@
 //!
 //! `differential/modules/time_series.rs` has far more replies, as the real module gave them.
 
-use crate::aof::{DataDir, rewrite};
 use crate::cluster::Cluster;
-use crate::harness::{Client, Frame, Server, bulks, wait_until};
+use crate::harness::{Client, DataDir, Frame, Server, bulks, rewrite, wait_until};
 use crate::replication::{follow, wait_until_level};
-
-/// Runs commands with `; ` between them, which must not fail.
-#[track_caller]
-fn run(client: &mut Client, commands: &str) {
-    for command in commands.split("; ") {
-        let reply = client.call(command);
-        assert!(!reply.is_error(), "{command}: {reply:?}");
-    }
-}
 
 /// The samples of a range, as `time=value` with spaces between them.
 #[track_caller]
@@ -24,12 +14,6 @@ fn samples(client: &mut Client, command: &str) -> String {
         format!("{}={}", row.items()[0].int(), values.join(","))
     };
     client.call(command).items().iter().map(row).collect::<Vec<_>>().join(" ")
-}
-
-#[track_caller]
-fn check_error(client: &mut Client, command: &str, part: &str) {
-    let error = client.call(command).error();
-    assert!(error.contains(part), "{command}: {error}");
 }
 
 /// The source and the destinations that `TS.INFO` names.
@@ -52,8 +36,7 @@ fn the_recorded_folder_gives_its_replies() {
 #[test]
 fn values_are_printed_as_by_the_module() {
     let (mut client, other) = Server::start().two_clients();
-    run(
-        &mut client,
+    client.run(
         "TS.ADD k 1 0.125; TS.MADD k 2 10 k 3 5e15 k 4 -0 k 5 1.5; TS.INCRBY k inf TIMESTAMP 6",
     );
     client.check("TS.ADD k 7 nan", ":7");
@@ -70,7 +53,7 @@ fn values_are_printed_as_by_the_module() {
 #[test]
 fn a_time_weighted_average_follows_the_line_through_the_samples_that_count() {
     let mut client = Server::start().client();
-    run(&mut client, "TS.ADD k 0 0; TS.MADD k 10 100 k 15 nan k 40 40");
+    client.run("TS.ADD k 0 0; TS.MADD k 10 100 k 15 nan k 40 40");
     let twa =
         |filter| format!("TS.RANGE k - + {filter} AGGREGATION twa 10 BUCKETTIMESTAMP + EMPTY");
     assert_eq!(samples(&mut client, &twa("")), "10=50 20=90 30=70 40=50 50=40");
@@ -80,7 +63,7 @@ fn a_time_weighted_average_follows_the_line_through_the_samples_that_count() {
 #[test]
 fn bad_input_is_refused_and_changes_nothing() {
     let mut client = Server::start().client();
-    run(&mut client, "TS.ADD k 5 1 LABELS a b; TS.ADD k 9223372036854775807 2; SET text x");
+    client.run("TS.ADD k 5 1 LABELS a b; TS.ADD k 9223372036854775807 2; SET text x");
     let digest = client.call("DEBUG DIGEST");
     for (command, part) in [
         ("TS.ADD new 1 1 CHUNK_SIZE 1048584", "CHUNK_SIZE value must be"),
@@ -104,7 +87,7 @@ fn bad_input_is_refused_and_changes_nothing() {
         ("TS.LOADCHUNK k 48 18446744073709551615 9223372036854775808 0 x", "damaged"),
         ("TS.GET text", "ERR WRONGTYPE"),
     ] {
-        check_error(&mut client, command, part);
+        client.check_error(command, part);
     }
     assert_eq!(client.call("DEBUG DIGEST"), digest);
     assert_eq!(samples(&mut client, "TS.RANGE k - + COUNT 2 AGGREGATION sum 1 EMPTY"), "5=1 6=0");
@@ -116,15 +99,15 @@ fn bad_input_is_refused_and_changes_nothing() {
 #[test]
 fn a_reply_ends_at_its_limit() {
     let mut client = Server::start_with(&["--proto-max-bulk-len", "1mb"]).client();
-    run(&mut client, "TS.ADD k 0 1; TS.ADD k 100000 1");
-    check_error(&mut client, "TS.RANGE k - + AGGREGATION sum 1 EMPTY", "proto-max-bulk-len");
+    client.run("TS.ADD k 0 1; TS.ADD k 100000 1");
+    client.check_error("TS.RANGE k - + AGGREGATION sum 1 EMPTY", "proto-max-bulk-len");
     assert_eq!(client.call("TS.RANGE k - + AGGREGATION sum 10 EMPTY").items().len(), 10_001);
 }
 
 #[test]
 fn a_key_may_be_named_like_an_option() {
     let mut client = Server::start().client();
-    run(&mut client, "TS.CREATE labels RETENTION 5; TS.ADD count 1 1");
+    client.run("TS.CREATE labels RETENTION 5; TS.ADD count 1 1");
     assert_eq!(client.call("TS.INFO labels").field("labels"), Some(&Frame::Array(vec![])));
     assert_eq!(samples(&mut client, "TS.RANGE count - +"), "1=1");
 }
@@ -132,7 +115,7 @@ fn a_key_may_be_named_like_an_option() {
 #[test]
 fn a_destination_follows_late_samples_and_deletions() {
     let mut client = Server::start().client();
-    run(&mut client, RULE);
+    client.run(RULE);
     for (command, expected) in [
         ("TS.MADD raw 1 1 raw 2 2 raw 31 4", "0=3 30=4"),
         ("TS.ADD raw 15 8", "0=3 10=8 30=4"),
@@ -142,7 +125,7 @@ fn a_destination_follows_late_samples_and_deletions() {
         ("TS.DEL raw 20 +", "0=17"),
         ("TS.MADD raw 3 1 raw 41 1", "0=18 40=1"),
     ] {
-        run(&mut client, command);
+        client.run(command);
         assert_eq!(samples(&mut client, "TS.RANGE sums - + LATEST"), expected, "{command}");
     }
 }
@@ -163,13 +146,13 @@ fn a_rule_follows_renames_and_ends_with_either_key() {
         ("TS.DELETERULE raw sums", "raw", "sums", ["", ""]),
         ("DEBUG RELOAD", "raw", "sums", [">sums", "<raw"]),
     ] {
-        run(&mut client, &format!("FLUSHALL; SELECT 0; {RULE}; {commands}"));
+        client.run(&format!("FLUSHALL; SELECT 0; {RULE}; {commands}"));
         assert_eq!(
             [source, destination].map(|key| links(&mut client, key)),
             expected,
             "{commands}"
         );
-        run(&mut client, &format!("TS.MADD {source} 1 5 {source} 11 5"));
+        client.run(&format!("TS.MADD {source} 1 5 {source} 11 5"));
         let written = samples(&mut client, &format!("TS.RANGE {destination} - +"));
         assert_eq!(written, if expected[0].is_empty() { "" } else { "0=5" }, "{commands}");
     }
@@ -178,7 +161,7 @@ fn a_rule_follows_renames_and_ends_with_either_key() {
 #[test]
 fn a_dump_has_no_rules() {
     let mut client = Server::start().client();
-    run(&mut client, &format!("{RULE}; TS.ALTER raw LABELS a b; TS.ADD raw 1 1"));
+    client.run(&format!("{RULE}; TS.ALTER raw LABELS a b; TS.ADD raw 1 1"));
     let payload = client.call("DUMP raw");
     for key in [&b"copy"[..], b"raw"] {
         assert_eq!(
@@ -195,14 +178,14 @@ fn a_dump_has_no_rules() {
 fn a_write_to_a_destination_breaks_watches_and_caches() {
     let server = Server::start();
     let ((mut watcher, mut writer), mut cacher) = (server.two_clients(), server.client().resp3());
-    run(&mut writer, &format!("{RULE}; TS.ADD raw 1 1"));
-    run(&mut watcher, "WATCH sums");
-    run(&mut writer, "TS.ADD raw 2 1");
+    writer.run(&format!("{RULE}; TS.ADD raw 1 1"));
+    watcher.run("WATCH sums");
+    writer.run("TS.ADD raw 2 1");
     watcher.check_transaction(["PING"], "*1\r\n+PONG");
     for command in ["TS.ADD raw 11 1", "TS.ADD raw 3 1", "TS.DEL raw 1 1"] {
-        run(&mut watcher, "WATCH sums");
-        run(&mut cacher, "CLIENT TRACKING ON; TS.GET sums");
-        run(&mut writer, command);
+        watcher.run("WATCH sums");
+        cacher.run("CLIENT TRACKING ON; TS.GET sums");
+        writer.run(command);
         watcher.check_transaction(["PING"], "*-1");
         cacher.expect(">2\r\n$10\r\ninvalidate\r\n*1\r\n$4\r\nsums");
     }
@@ -224,7 +207,7 @@ fn notifications_are_the_modules() {
         ("TS.ALTER a", "ts.alter a"),
         ("TS.DELETERULE a b", "ts.deleterule:src a, ts.deleterule:dest b"),
     ] {
-        run(&mut writer, &format!("{command}; PUBLISH done done"));
+        writer.run(&format!("{command}; PUBLISH done done"));
         let messages = std::iter::repeat_with(|| listener.read().texts())
             .map_while(|it| Some(format!("{} {}", it[2].strip_prefix("__keyevent@0__:")?, it[3])));
         assert_eq!(messages.collect::<Vec<_>>().join(", "), expected);
@@ -234,15 +217,9 @@ fn notifications_are_the_modules() {
 #[test]
 fn users_reach_only_their_keys() {
     let (mut admin, mut user) = Server::start().two_clients();
-    run(
-        &mut admin,
-        &format!("{RULE}; TS.ADD seen 1 1 LABELS a b c d; TS.ADD secret 1 1 LABELS a b"),
-    );
-    run(&mut admin, "ACL SETUSER user on nopass +@timeseries ~raw %R~seen %W~secret");
-    run(
-        &mut user,
-        "AUTH user any; TS.QUERYINDEX c=d; TS.MGET FILTER c=d; TS.MRANGE - + FILTER c=d",
-    );
+    admin.run(&format!("{RULE}; TS.ADD seen 1 1 LABELS a b c d; TS.ADD secret 1 1 LABELS a b"));
+    admin.run("ACL SETUSER user on nopass +@timeseries ~raw %R~seen %W~secret");
+    user.run("AUTH user any; TS.QUERYINDEX c=d; TS.MGET FILTER c=d; TS.MRANGE - + FILTER c=d");
     for command in [
         "TS.QUERYINDEX a=b",
         "TS.MGET FILTER a=b",
@@ -257,10 +234,10 @@ fn users_reach_only_their_keys() {
         "TS.ADD raw 1 1",
         "TS.DEL raw - +",
     ] {
-        check_error(&mut user, command, "NOPERM");
+        user.check_error(command, "NOPERM");
     }
-    run(&mut admin, "ACL SETUSER user %W~sums");
-    run(&mut user, "TS.ADD raw 1 1; TS.ADD raw 11 1");
+    admin.run("ACL SETUSER user %W~sums");
+    user.run("TS.ADD raw 1 1; TS.ADD raw 11 1");
     assert_eq!(samples(&mut admin, "TS.RANGE sums - +"), "0=1");
 }
 
@@ -268,8 +245,8 @@ fn users_reach_only_their_keys() {
 fn the_index_follows_every_way_in_which_a_key_changes() {
     let (master, replica) = (Server::start(), Server::start());
     let (mut client, mut reader) = (master.client(), replica.client());
-    run(&mut client, "TS.CREATE first LABELS a b");
-    run(&mut reader, "TS.CREATE own LABELS a b");
+    client.run("TS.CREATE first LABELS a b");
+    reader.run("TS.CREATE own LABELS a b");
     follow(&replica, &master);
     for (commands, expected) in [
         ("TS.CREATE bare", "first"),
@@ -283,7 +260,7 @@ fn the_index_follows_every_way_in_which_a_key_changes() {
         ("FLUSHDB ASYNC; TS.CREATE last LABELS a b", "last"),
         ("EXPIRE last 9999; CONFIG SET maxmemory-policy volatile-lru maxmemory 1", ""),
     ] {
-        run(&mut client, commands);
+        client.run(commands);
         for client in [&mut client, &mut reader] {
             wait_until(commands, || client.call("TS.QUERYINDEX a=b").texts().join(" ") == expected);
         }
@@ -297,10 +274,9 @@ const DIRECTIVES: &str = "CONFIG SET ts-retention-policy 99999999999999 ts-dupli
 #[test]
 fn directives_set_up_the_series_that_a_sample_creates() {
     let mut client = Server::start().client();
-    run(
-        &mut client,
-        &format!("{DIRECTIVES}; TS.CREATE bare; TS.ADD k 1 1 LABELS a b; TS.MADD k 1 2 k 11 1"),
-    );
+    client.run(&format!(
+        "{DIRECTIVES}; TS.CREATE bare; TS.ADD k 1 1 LABELS a b; TS.MADD k 1 2 k 11 1"
+    ));
     assert_eq!(links(&mut client, "bare"), "");
     assert_eq!(links(&mut client, "k"), ">k_MAX_10>k_TWA_1000_3");
     assert_eq!(samples(&mut client, "TS.RANGE k_MAX_10 - +"), "0=3");
@@ -312,12 +288,8 @@ fn directives_set_up_the_series_that_a_sample_creates() {
         "CONFIG GET ts-compaction-policy",
         bulks("ts-compaction-policy max:10m:0d;twa:1s:2d:3m"),
     );
-    check_error(
-        &mut client,
-        "CONFIG SET ts-compaction-policy max:0s:1s",
-        "Invalid compaction policy",
-    );
-    check_error(&mut client, "CONFIG SET ts-chunk-size-bytes 50", "multiple of 8");
+    client.check_error("CONFIG SET ts-compaction-policy max:0s:1s", "Invalid compaction policy");
+    client.check_error("CONFIG SET ts-chunk-size-bytes 50", "multiple of 8");
 }
 
 #[test]
@@ -329,21 +301,17 @@ fn writes_replay_the_same_under_other_directives_and_at_another_time() {
         let mut client = master.client();
         follow(&replica, &master);
         wait_until_level(&replica, &master);
-        run(&mut client, DIRECTIVES);
+        client.run(DIRECTIVES);
         // It has more chunks than one `RESTORE` is given.
-        (0..400).for_each(|step| {
-            run(&mut client, &format!("TS.ADD long {} {}", step * 7, step * 13 % 101))
-        });
+        (0..400)
+            .for_each(|step| client.run(&format!("TS.ADD long {} {}", step * 7, step * 13 % 101)));
         rewrite(&mut client);
-        run(
-            &mut client,
+        client.run(
             "TS.ADD long 5000 1; TS.ADD long 7 1; TS.CREATE bare; TS.ADD now * 1; TS.INCRBY n 2",
         );
-        run(
-            &mut client,
-            "TS.MADD now * 2 bare * 1 none 1 1; TS.DECRBY n 1 TIMESTAMP *; DEBUG SLEEP 0.01",
-        );
-        run(&mut client, "TS.ADD long_MAX_10 0 5; TS.MADD long_MAX_10 0 5 bare 1 1");
+        client
+            .run("TS.MADD now * 2 bare * 1 none 1 1; TS.DECRBY n 1 TIMESTAMP *; DEBUG SLEEP 0.01");
+        client.run("TS.ADD long_MAX_10 0 5; TS.MADD long_MAX_10 0 5 bare 1 1");
         let digest = client.call("DEBUG DIGEST");
         wait_until_level(&replica, &master);
         assert_eq!(replica.client().call("DEBUG DIGEST"), digest);
@@ -356,19 +324,19 @@ fn writes_replay_the_same_under_other_directives_and_at_another_time() {
 fn a_cluster_answers_by_labels_only_while_one_shard_has_all_slots() {
     let cluster = Cluster::start(2, 0, &[]);
     let (mut first, mut second) = (cluster[0].client(), cluster[1].client());
-    run(&mut first, "TS.CREATE {bar}raw LABELS a b; TS.CREATE {bar}sums");
-    run(&mut first, "TS.CREATERULE {bar}raw {bar}sums AGGREGATION sum 10; TS.ADD {bar}raw 1 5");
-    check_error(&mut first, "TS.CREATERULE {bar}raw b AGGREGATION sum 10", "CROSSSLOT");
+    first.run("TS.CREATE {bar}raw LABELS a b; TS.CREATE {bar}sums");
+    first.run("TS.CREATERULE {bar}raw {bar}sums AGGREGATION sum 10; TS.ADD {bar}raw 1 5");
+    first.check_error("TS.CREATERULE {bar}raw b AGGREGATION sum 10", "CROSSSLOT");
     for command in ["TS.QUERYINDEX a=b", "TS.MGET FILTER a=b", "TS.MRANGE - + FILTER a=b"] {
-        check_error(&mut second, command, "cluster of several shards");
+        second.check_error(command, "cluster of several shards");
     }
-    run(&mut first, "CONFIG SET ts-compaction-policy max:1s:0; TS.ADD {bar}tagged 1 1");
-    check_error(&mut first, "TS.ADD bar 1 1", "hash tag");
+    first.run("CONFIG SET ts-compaction-policy max:1s:0; TS.ADD {bar}tagged 1 1");
+    first.check_error("TS.ADD bar 1 1", "hash tag");
 
-    run(&mut second, "CLUSTER MIGRATION IMPORT 0 8191");
+    second.run("CLUSTER MIGRATION IMPORT 0 8191");
     wait_until("one node has all slots", || !second.call("TS.QUERYINDEX a=b").is_error());
     second.check("TS.QUERYINDEX a=b", "*1\r\n$8\r\n{bar}raw");
-    run(&mut second, "TS.ADD {bar}raw 11 1");
+    second.run("TS.ADD {bar}raw 11 1");
     assert_eq!(samples(&mut second, "TS.RANGE {bar}sums - +"), "0=5");
 }
 

@@ -7,7 +7,6 @@ use std::process::Command;
 
 use crate::harness::{Client, Server, wait_until};
 use crate::replication::{follow, wait_until_level};
-use crate::search::run;
 
 const FLAGS: [&str; 4] = ["--enable-debug-command", "yes", "--repl-diskless-sync-delay", "0"];
 
@@ -27,22 +26,16 @@ fn fill(client: &mut Client, name: &str) {
             redis.call('ZADD', key .. 'zset', i / 7, i) redis.call('HSET', key .. 'hash', i, i) \
             redis.call('XADD', key .. 'stream', '*', 'n', i) redis.call('PFADD', key .. 'hll', i) end";
         let key = format!("{name}{size}");
-        run(
-            client,
-            &format!(
+        client.run(&format!(
                 "EVAL \"{script}\" 0 {name} {size}; EXPIRE {key}list 9999; HEXPIRE {key}hash 9999 FIELDS 1 2"
             ),
         );
-        run(
-            client,
-            &format!(
+        client.run(&format!(
                 "XGROUP CREATE {key}stream g 0; XREADGROUP GROUP g c COUNT 2 STREAMS {key}stream >; SPOP {key}set"
             ),
         );
     }
-    run(
-        client,
-        &format!(
+    client.run(&format!(
             "FUNCTION LOAD \"#!lua name={name}\nredis.register_function('{name}', function() return 1 end)\""
         ),
     );

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::aof::{DataDir, rewrite};
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, DataDir, Frame, Server, rewrite};
 use crate::volumes::check_recorded_replies;
 
 fn vector(rng: &mut Rng) -> String {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame, Server, rewrite};
 
 pub const VOLUMES: [Volume; 9] = [
     Volume { name: "redis-6.2", expected: "plain" },
@@ -178,7 +178,7 @@ fn each_aof_loads_whole_and_again_after_a_rewrite_in_either_form() {
             volume.check(&server);
             assert!(!server.log().contains("has failed"));
             server.client().check(&format!("CONFIG SET aof-use-rdb-preamble {preamble}"), "+OK");
-            crate::aof::rewrite(&mut server.client());
+            rewrite(&mut server.client());
         }
     }
 }

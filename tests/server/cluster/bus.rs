@@ -31,8 +31,7 @@ fn a_message_reaches_each_node_once_and_a_sharded_one_its_shard() {
         }
         client.expect(bulks("message all last"));
     }
-    let clients_bytes: usize =
-        cluster[1].client().info_field("total_net_input_bytes").parse().unwrap();
+    let clients_bytes = cluster[1].client().info_number("total_net_input_bytes");
     assert!(clients_bytes < large.len());
     assert!(!cluster[1].client().call("CLUSTER INFO").text().contains("publishshard"));
 }

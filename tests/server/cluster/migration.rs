@@ -343,7 +343,7 @@ fn a_slot_that_comes_back_by_hand_does_not_bring_back_its_old_keys() {
 fn a_target_without_room_ends_the_move_and_the_source_keeps_all() {
     let cluster = Cluster::start(2, 0, &[]);
     cluster[0].ok("DEBUG POPULATE 2000 {bar} 10000");
-    let used: usize = cluster[1].client().info_field("used_memory").parse().unwrap();
+    let used = cluster[1].client().info_number("used_memory");
     cluster[1].ok(&format!("CONFIG SET maxmemory {}", used + 5_000_000));
     let task = Task::import(&cluster[1], "5061 5061");
     task.reaches("failed");

@@ -1,18 +1,17 @@
 //! The bus and `nodes.conf` beside real servers.
 
-use std::env;
 use std::path::PathBuf;
 
 use tempfile::TempDir;
 
 use super::bus::tls_flags;
 use super::{Cluster, Member, Ports};
-use crate::harness::{bulks, wait_until};
+use crate::harness::{bulks, peer_program, wait_until};
 use crate::tls::pki::{Identity, as_ca};
 
 /// Debian's Redis 7.0, Redis 8.8 and Valkey 9.1.
 pub fn programs() -> [PathBuf; 3] {
-    let named = |variable| env::var(variable).expect(variable).into();
+    let named = |variable| peer_program(variable).into();
     ["redis-server".into(), named("SPINDLE_REDIS"), named("SPINDLE_VALKEY")]
 }
 

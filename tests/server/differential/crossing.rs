@@ -6,9 +6,8 @@ use std::collections::BTreeMap;
 use super::contents::{DELIVERIES, NOT_LOGGED, assert_same, describe, run_batch};
 use super::generator::Generator;
 use super::leeway::excuse_negative_lag;
-use super::{REDIS, data_commands, number_from_env};
-use crate::aof::{DataDir, wait_for_rewrite};
-use crate::harness::{Frame, Server};
+use super::{REDIS, data_commands};
+use crate::harness::{DataDir, Frame, Server, number_from_env, wait_for_rewrite};
 
 const ROUNDS: usize = 8;
 const BATCHES_PER_ROUND: usize = 10;

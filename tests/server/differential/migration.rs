@@ -1,15 +1,12 @@
 //! A live migration under generated writes: a real server replicates into Spindle, Spindle is promoted,
 //! and Redis 8.8 replicates from it. The data must be the same after each step.
 
-use std::env;
-use std::path::Path;
-
 use super::contents::{DELIVERIES, NOT_LOGGED, describe, run_batch};
 use super::crossing::assert_crossed;
+use super::data_commands;
 use super::generator::Generator;
-use super::{data_commands, number_from_env};
-use crate::harness::{Client, Server, wait_until};
-use crate::replication::wait_until_level;
+use crate::harness::{Client, Server, number_from_env, peer_program, wait_until};
+use crate::replication::{AT_ONCE, wait_until_level};
 
 const BATCHES_PER_STEP: usize = 40;
 /// Redis does not tell its replicas of every consumer that has no entry, nor that an entry was read again.
@@ -30,20 +27,11 @@ const LIBRARY: &str = "#!lua name=jobs\n\
     redis.register_function('push', function(keys) return redis.call('LPUSH', keys[1], redis.call('TIME')[2]) end)";
 const SCRIPT: &str = "redis.call('SADD', KEYS[1], 1, 2, 3) return redis.call('SET', KEYS[2], redis.call('SPOP', KEYS[1]))";
 
-fn start_peer(program: &str) -> Server {
-    let args = ["--enable-debug-command", "yes", "--repl-diskless-sync-delay", "0"];
-    Server::try_start_program(Path::new(program), &args).expect("the peer should start")
-}
-
-fn program_in(variable: &str) -> String {
-    env::var(variable).unwrap_or_else(|_| panic!("set {variable}, or use `.ci/run peers`"))
-}
-
 #[test]
 #[ignore = "needs Redis 7.0 on the PATH, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_redis_7_0() {
     migrate_from(
-        start_peer("redis-server"),
+        Server::start_peer("redis-server", &AT_ONCE),
         &[&["HPEXPIRETIME"], NEWER_STREAM_FIELDS, READ_COUNTS].concat(),
     );
 }
@@ -51,14 +39,14 @@ fn from_redis_7_0() {
 #[test]
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn from_redis_8_8() {
-    migrate_from(start_peer(&program_in("SPINDLE_REDIS")), &[]);
+    migrate_from(Server::start_peer(&peer_program("SPINDLE_REDIS"), &AT_ONCE), &[]);
 }
 
 #[test]
 #[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY, and Redis 8.8 in SPINDLE_REDIS"]
 fn from_valkey_9_1() {
     migrate_from(
-        start_peer(&program_in("SPINDLE_VALKEY")),
+        Server::start_peer(&peer_program("SPINDLE_VALKEY"), &AT_ONCE),
         &[NEWER_STREAM_FIELDS, READ_COUNTS].concat(),
     );
 }
@@ -66,7 +54,8 @@ fn from_valkey_9_1() {
 #[test]
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn redis_does_not_count_a_replica_that_has_diverged() {
-    let (redis, spindle) = (start_peer(&program_in("SPINDLE_REDIS")), Server::start());
+    let (redis, spindle) =
+        (Server::start_peer(&peer_program("SPINDLE_REDIS"), &AT_ONCE), Server::start());
     let (mut writer, follow) = (redis.client(), format!("REPLICAOF 127.0.0.1 {}", redis.port()));
     writer.check("CONFIG SET min-replicas-to-write 1 min-replicas-max-lag 1000", "+OK");
     spindle.client().check(&follow, "+OK");
@@ -90,7 +79,12 @@ fn migrate_from(old: Server, unknown_questions: &[&str]) {
 
     replicate_under_load(&spindle, &old, &mut generator, unknown_questions);
     spindle.client().check("REPLICAOF NO ONE", "+OK");
-    replicate_under_load(&start_peer(&program_in("SPINDLE_REDIS")), &spindle, &mut generator, &[]);
+    replicate_under_load(
+        &Server::start_peer(&peer_program("SPINDLE_REDIS"), &AT_ONCE),
+        &spindle,
+        &mut generator,
+        &[],
+    );
 }
 
 /// The first writes reach the replica in the snapshot, and the others in the stream.

@@ -24,9 +24,8 @@ mod surface;
 mod values;
 
 use std::env;
-use std::path::Path;
 
-use crate::harness::Server;
+use crate::harness::{Server, number_from_env, peer_program};
 use catalog::Command;
 use generator::Generator;
 use known::Difference;
@@ -63,10 +62,7 @@ const VALKEY: Peer = Peer {
 
 impl Peer {
     fn start(&self, args: &[&str]) -> Server {
-        let Some(program) = env::var_os(self.variable) else {
-            panic!("set {} to the server's binary, or use `.ci/run peers`", self.variable);
-        };
-        Server::try_start_program(Path::new(&program), args).expect("the peer should start")
+        Server::start_peer(&peer_program(self.variable), args)
     }
 }
 
@@ -116,10 +112,4 @@ fn data_commands() -> Vec<Command> {
 
 fn command_count() -> u64 {
     number_from_env("SPINDLE_DIFFERENTIAL_COMMANDS", 100_000)
-}
-
-pub fn number_from_env(name: &str, default: u64) -> u64 {
-    env::var(name).map_or(default, |text| {
-        text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number, not `{text}`"))
-    })
 }

@@ -5,9 +5,8 @@
 use super::contents::{BATCH_LEN, NOT_LOGGED, describe, run_batch};
 use super::crossing::assert_crossed;
 use super::generator::Generator;
-use super::{REDIS, data_commands, number_from_env};
-use crate::aof::{DataDir, wait_for_rewrite};
-use crate::harness::Server;
+use super::{REDIS, data_commands};
+use crate::harness::{DataDir, Server, number_from_env, wait_for_rewrite};
 
 const BATCHES_PER_ROUND: u64 = 10;
 /// No command sets these.

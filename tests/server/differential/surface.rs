@@ -2,11 +2,10 @@
 //! `INFO`. Each gap named here has its reason in `docs/compatibility.md`, and one that closes fails the test too.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::env;
 use std::os::unix::fs::symlink;
 use std::path::Path;
 
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame, Server, peer_program};
 
 /// Each thing by name, with what the servers say about it.
 type Surface = BTreeMap<String, String>;
@@ -95,7 +94,7 @@ fn compare(describe: fn(&mut Client) -> Surface, gaps: Gaps) {
             &mut Server::try_start_program(program, &[]).expect("the server should start").client(),
         )
     };
-    let real = |variable| surface_of(env::var(variable).expect("use `.ci/run peers`").as_ref());
+    let real = |variable| surface_of(peer_program(variable).as_ref());
     // Under this name Spindle has all that it has under any.
     let folder = tempfile::tempdir().unwrap();
     let link = folder.path().join("valkey-server");

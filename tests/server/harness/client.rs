@@ -33,6 +33,22 @@ impl Client {
         self.expect_as(command, expected.as_ref());
     }
 
+    /// Sends a command and expects an error that contains `part`.
+    #[track_caller]
+    pub fn check_error(&mut self, command: &str, part: &str) {
+        let error = self.call(command).error();
+        assert!(error.contains(part), "{command:.200}: {error}");
+    }
+
+    /// Runs commands with `; ` between them, which must not fail.
+    #[track_caller]
+    pub fn run(&mut self, commands: &str) {
+        for command in commands.split("; ") {
+            let reply = self.call(command);
+            assert!(!reply.is_error(), "{command:.200}: {reply:?}");
+        }
+    }
+
     /// Queues the commands after `MULTI`, and expects these bytes from `EXEC`.
     #[track_caller]
     pub fn check_transaction<'a>(
@@ -73,6 +89,14 @@ impl Client {
         let value = info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
         let Some(value) = value else { panic!("INFO has no field {name}:\n{info}") };
         value.to_owned()
+    }
+
+    /// The value of a field of `INFO everything` that is a count or a size.
+    #[track_caller]
+    pub fn info_number(&mut self, name: &str) -> usize {
+        let value = self.info_field(name);
+        let Ok(number) = value.parse() else { panic!("{name} is no count or size: {value}") };
+        number
     }
 
     #[track_caller]

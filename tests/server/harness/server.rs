@@ -64,7 +64,14 @@ impl Server {
         Self { process: Arc::new(process.expect("the server should start")) }
     }
 
-    /// Starts another server, such as a real Redis.
+    /// Starts a real Redis or Valkey, which takes `DEBUG` as the tests' Spindles do.
+    #[track_caller]
+    pub fn start_peer(program: &str, args: &[&str]) -> Self {
+        let args = [args, &["--enable-debug-command", "yes"]].concat();
+        Self::try_start_program(Path::new(program), &args).expect("the peer should start")
+    }
+
+    /// Starts any server, without the flags that `start` and `start_peer` add.
     pub fn try_start_program(program: &Path, args: &[&str]) -> Result<Self, StartFailure> {
         Ok(Self { process: Arc::new(Process::start(program, args)?) })
     }

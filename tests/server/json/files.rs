@@ -1,8 +1,7 @@
 //! Documents in dumps, payloads and the append-only file.
 
 use super::{array_of, check, check_text, record, set};
-use crate::aof::{DataDir, log, rewrite};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, DataDir, Server, log, rewrite};
 use crate::volumes::check_recorded_replies;
 
 /// The code of a module's value, and the id of `ReJSON-RL` without its last byte, which is the version.

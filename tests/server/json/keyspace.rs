@@ -1,7 +1,7 @@
 //! A document among the other keys: notifications, watches, access rules, scripts and memory.
 
 use super::{array_of, check, check_text, record, set, words};
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Server, wait_until};
 
 #[test]
 fn each_write_announces_itself_by_its_name() {
@@ -101,10 +101,6 @@ fn its_rows_are_those_of_a_module() {
     );
 }
 
-fn used_bytes(client: &mut Client) -> usize {
-    client.info_field("used_memory").parse().unwrap()
-}
-
 #[test]
 fn documents_take_little_more_than_their_text() {
     let client = &mut Server::start().client();
@@ -115,7 +111,7 @@ fn documents_take_little_more_than_their_text() {
         vec![array_of((0..5000).map(record))],
         vec![format!("{{{}}}", members.collect::<Vec<_>>().join(","))],
     ] {
-        let (before, mut reported) = (used_bytes(client), 0);
+        let (before, mut reported) = (client.info_number("used_memory"), 0);
         for (number, document) in documents.iter().enumerate() {
             set(client, &format!("doc:{number}"), document);
             reported += client.call(&format!("MEMORY USAGE doc:{number}")).int() as usize;
@@ -123,7 +119,7 @@ fn documents_take_little_more_than_their_text() {
         let text_bytes: usize = documents.iter().map(String::len).sum();
         assert!(reported < text_bytes * 13 / 10, "{reported} for {text_bytes}");
         wait_until("the buffers have shrunk", || {
-            used_bytes(client).abs_diff(before + reported) < reported / 6
+            client.info_number("used_memory").abs_diff(before + reported) < reported / 6
         });
         client.check("FLUSHALL SYNC", "+OK");
     }

@@ -2,16 +2,12 @@
 
 mod excesses;
 
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Server, wait_until};
 
 fn capped_server() -> Server {
     let server = Server::start();
     excesses::cap_memory(server.pid());
     server
-}
-
-fn used_bytes(client: &mut Client) -> usize {
-    client.info_field("used_memory").parse().unwrap()
 }
 
 #[test]
@@ -87,11 +83,11 @@ fn clients_that_never_read_share_the_value_that_they_have_asked_for() {
     let server = capped_server();
     let mut bystander = server.client();
     bystander.check("SETRANGE large 9999999 x", ":10000000");
-    let before = used_bytes(&mut bystander);
+    let before = bystander.info_number("used_memory");
     let mut deaf: Vec<_> = (0..20).map(|_| server.client()).collect();
     deaf.iter_mut().for_each(|client| client.send_raw("GET large\r\n".repeat(10) + "INCR n\r\n"));
     wait_until("all requests have run", || bystander.call("INCRBY n 0").int() == 20);
-    assert!(used_bytes(&mut bystander) < before + (4 << 20));
+    assert!(bystander.info_number("used_memory") < before + (4 << 20));
 }
 
 #[test]
@@ -99,7 +95,7 @@ fn clients_that_vanish_within_a_command_leave_nothing_behind() {
     let server = capped_server();
     let mut bystander = server.client();
     bystander.check("PING", "+PONG");
-    let before = used_bytes(&mut bystander);
+    let before = bystander.info_number("used_memory");
     let half_a_value =
         "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$500000000\r\n".to_owned() + &"x".repeat(100_000);
     let starts = ["", "WATCH k\r\nMULTI\r\nSET k v\r\n", "SUBSCRIBE c\r\n", "BLPOP list 0\r\n"];
@@ -109,7 +105,7 @@ fn clients_that_vanish_within_a_command_leave_nothing_behind() {
     wait_until("they are gone, with their memory", || {
         bystander.info_field("total_connections_received") == "101"
             && bystander.info_field("connected_clients") == "1"
-            && used_bytes(&mut bystander) < before + (2 << 20)
+            && bystander.info_number("used_memory") < before + (2 << 20)
     });
     bystander.check("DBSIZE", ":0");
     bystander.check("PUBLISH c hello", ":0");

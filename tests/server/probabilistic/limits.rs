@@ -1,14 +1,10 @@
 //! No short request makes a sketch take much memory or time.
 
-use super::{numbers, succeed};
+use super::numbers;
 use crate::harness::{Client, Server};
 
-fn used_bytes(client: &mut Client) -> usize {
-    client.info_field("used_memory").parse().unwrap()
-}
-
 fn limit_to(client: &mut Client, room_bytes: usize) -> usize {
-    let limit_bytes = used_bytes(client) + room_bytes;
+    let limit_bytes = client.info_number("used_memory") + room_bytes;
     client.check(&format!("CONFIG SET maxmemory {limit_bytes}"), "+OK");
     limit_bytes
 }
@@ -57,7 +53,7 @@ fn nothing_is_reserved_or_written_past_maxmemory() {
     let added =
         (0..1000).take_while(|item| !client.call(&format!("BF.ADD bloom {item}")).is_error());
     assert!((10..100).contains(&added.count()));
-    assert!(used_bytes(&mut client) < limit_bytes + (64 << 10));
+    assert!(client.info_number("used_memory") < limit_bytes + (64 << 10));
 }
 
 #[test]
@@ -66,8 +62,8 @@ fn a_full_cache_evicts_other_keys_for_a_filter() {
     client.check("DEBUG POPULATE 2000 key 4000", "+OK");
     limit_to(&mut client, 0);
     client.check("BF.RESERVE bloom 0.01 2000000", "+OK");
-    (0..200).for_each(|item| succeed(&mut client, &format!("BF.ADD bloom {item}")));
-    assert!(client.info_field("evicted_keys").parse::<u32>().unwrap() > 100);
+    (0..200).for_each(|item| client.run(&format!("BF.ADD bloom {item}")));
+    assert!(client.info_number("evicted_keys") > 100);
 }
 
 #[test]
@@ -81,7 +77,7 @@ fn a_header_or_a_payload_takes_no_memory_for_zeros() {
     client.call_args(&[b"RESTORE", b"copy", b"0", payload.bytes()]);
     client.check("BF.EXISTS copy a", ":1");
     client.check("BF.CARD blank", ":1");
-    assert!(client.info_field("used_memory_peak").parse::<usize>().unwrap() < 20 << 20);
+    assert!(client.info_number("used_memory_peak") < 20 << 20);
 }
 
 #[test]
@@ -108,11 +104,10 @@ fn a_copy_takes_its_memory_at_once() {
     client.check("CMS.INITBYDIM first 4000 500", "+OK");
     client.call("CMS.INCRBY first a 1");
     let (before, size) =
-        (client.info_field("used_memory"), client.call("MEMORY USAGE first").int());
+        (client.info_number("used_memory"), client.call("MEMORY USAGE first").int() as usize);
     client.check("COPY first second", ":1");
-    let [before, after] =
-        [before, client.info_field("used_memory")].map(|it| it.parse::<i64>().unwrap());
-    assert!(size > 4 << 20 && after - before > size * 9 / 10, "{size}, {before}, {after}");
+    let after = client.info_number("used_memory");
+    assert!(size > 4 << 20 && after > before + size * 9 / 10, "{size}, {before}, {after}");
 }
 
 #[test]

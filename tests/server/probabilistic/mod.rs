@@ -6,8 +6,6 @@ mod limits;
 mod persistence;
 mod replies;
 
-use crate::harness::Client;
-
 struct Sketch {
     key: &'static str,
     kind: &'static str,
@@ -42,12 +40,6 @@ const SKETCHES: [Sketch; 5] = [
         add: "TDIGEST.ADD digest", event: "tdigest.add", read: "TDIGEST.QUANTILE digest 0 0.5 1",
     },
 ];
-
-#[track_caller]
-fn succeed(client: &mut Client, command: &str) {
-    let reply = client.call(command);
-    assert!(!reply.is_error(), "{command:.60}: {reply:?}");
-}
 
 fn numbers(range: std::ops::Range<u32>) -> String {
     range.map(|number| format!(" {number}")).collect()

@@ -1,8 +1,7 @@
 //! Sketches in files and on replicas, from Spindle, Redis and Valkey.
 
-use super::{SKETCHES, numbers, succeed};
-use crate::aof::{DataDir, log, rewrite};
-use crate::harness::{Client, Server};
+use super::{SKETCHES, numbers};
+use crate::harness::{Client, DataDir, Server, log, rewrite};
 use crate::replication::{follow, wait_until_level};
 use crate::volumes::check_recorded_replies;
 
@@ -18,10 +17,10 @@ fn write(client: &mut Client, round: u32) {
     let starts = SKETCHES.iter().map(|it| it.add).chain(own.iter().map(String::as_str));
     starts
         .chain(["TOPK.ADD crowded", "TOPK.INCRBY crowded"])
-        .for_each(|it| succeed(client, &format!("{it}{items}")));
-    succeed(client, &format!("BF.RESERVE reserved:{round} 0.1 10"));
-    succeed(client, &format!("CF.DEL cuckoo:{round} {}", round * 100));
-    succeed(client, &format!("CF.COMPACT cuckoo:{round}"));
+        .for_each(|it| client.run(&format!("{it}{items}")));
+    client.run(&format!("BF.RESERVE reserved:{round} 0.1 10"));
+    client.run(&format!("CF.DEL cuckoo:{round} {}", round * 100));
+    client.run(&format!("CF.COMPACT cuckoo:{round}"));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Replies that differ from the module's on purpose, and those that depend on directives.
 
-use super::{numbers, succeed};
+use super::numbers;
 use crate::harness::{Server, bulks};
 
 #[test]
@@ -68,7 +68,7 @@ fn directives_shape_the_filters_that_an_addition_creates() {
     let layer = "bytes:8 bits:64 hashes:3 hashwidth:64 capacity:7 size:1 ratio:0.25";
     assert_eq!(client.call("BF.DEBUG b").texts(), ["size:1", layer]);
     client.check("BF.RESERVE other 0.1 10 EXPANSION 2", "-Nonscaling filters cannot expand");
-    succeed(&mut client, &format!("CF.INSERT c ITEMS{}", numbers(0..10)));
+    client.run(&format!("CF.INSERT c ITEMS{}", numbers(0..10)));
     client.check("CF.ADD c more", "-Maximum expansions reached");
     for (setting, cause) in [
         ("bf-error-rate 1", "Value for `bf-error-rate` must be in the range (0.000000, 1.000000)"),

@@ -6,10 +6,10 @@ use std::net::TcpListener;
 use tempfile::TempDir;
 
 use super::{
-    EMPTY_SNAPSHOT, assert_same_data, follow, pair, replica_after, start, stream_of, syncs,
-    wait_for, wait_until_level,
+    EMPTY_SNAPSHOT, assert_same_data, follow, pair, replica_after, start, syncs, wait_for,
+    wait_until_level,
 };
-use crate::harness::{Server, wait_until};
+use crate::harness::{Server, log, wait_until};
 
 fn diverge(replica: &Server, master: &Server) {
     master.client().check("DEBUG REPLICATE NEWER secret", "+OK");
@@ -120,8 +120,8 @@ fn it_leaves_a_master_that_cannot_be_told_and_then_asks_for_a_full_sync() {
     };
     let mut client = replica.client();
     client.check(&follow, "+OK");
-    let unknown = stream_of(&["SET before 1", "NEWER", "SET after 1", "REPLCONF GETACK *"]);
-    let broken = [&stream_of(&["SET before 1"])[..], b"*1\r\n!\r\n"].concat();
+    let unknown = log(&["SET before 1", "NEWER", "SET after 1", "REPLCONF GETACK *"]).into_bytes();
+    let broken = [log(&["SET before 1"]).as_bytes(), b"*1\r\n!\r\n"].concat();
     for (stream, delay) in [(unknown, "in 10 seconds"), (broken, "in 20 seconds")] {
         let (mut link, id) = accept();
         assert_eq!(id, "?");

@@ -6,11 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use tempfile::TempDir;
 
 use super::{AT_ONCE, accept_replica, assert_same_data, follow, start, syncs, wait_for};
-use crate::harness::{Client, Frame, Server, wait_until};
-
-fn number(client: &mut Client, field: &str) -> usize {
-    client.info_field(field).parse().unwrap()
-}
+use crate::harness::{Frame, Server, wait_until};
 
 /// A stream without entries, whose group has released one that is not pending.
 const RELEASED: &[u8] = b"\x1b\x01s\0\0\0\0\0\0\0\0\0\x01\x01g\0\0\0\0\0\x010123456789abcdef";
@@ -57,10 +53,10 @@ fn a_replica_never_holds_the_old_data_and_the_new_at_once() {
         let fill = format!("EVAL \"for i = 1, 8000 do redis.call({add}) end\" 0");
         [&master, &replica].iter().for_each(|server| server.client().check(&fill, "$-1"));
     }
-    let before = number(&mut replica.client(), "used_memory_peak");
+    let before = replica.client().info_number("used_memory_peak");
     follow(&replica, &master);
     assert!(replica.log().contains("Checking the snapshot"));
-    let peak = number(&mut replica.client(), "used_memory_peak");
+    let peak = replica.client().info_number("used_memory_peak");
     assert!(peak < before + (10 << 20), "from {before} to {peak} bytes");
     assert_same_data(&replica, &master);
 }
@@ -169,13 +165,13 @@ fn without_a_folder_a_stalled_replica_costs_little_memory_and_cannot_stop_writes
     let master = start_without_folders(&["--hz", "500"]);
     let mut client = master.client();
     fill(&master);
-    let before = number(&mut client, "used_memory");
+    let before = client.info_number("used_memory");
     let _link = stall(&master);
-    wait_until("the relay is full", || number(&mut client, "used_memory") > before + (8 << 20));
+    wait_until("the relay is full", || client.info_number("used_memory") > before + (8 << 20));
     let latecomer = start(&[]);
     latecomer.client().check(&format!("REPLICAOF 127.0.0.1 {}", master.port()), "+OK");
     wait_for(&mut client, "connected_slaves", "2");
-    assert!(number(&mut client, "used_memory_peak") < before + (16 << 20));
+    assert!(client.info_number("used_memory_peak") < before + (16 << 20));
     assert_eq!(client.info_field("rdb_bgsave_in_progress"), "1");
 
     (0..2000).for_each(|key| client.check(&format!("SETRANGE key:{key} 0 x"), ":20000"));

@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use tempfile::TempDir;
 
 use super::{assert_same_data, follow, pair, play_master, start, wait_for, wait_until_level};
-use crate::harness::{Server, wait_until};
+use crate::harness::{MANIFEST, Server, wait_until};
 
 /// Leaves a replica with `repl-diskless-load` in the middle of a load, until the link is dropped.
 fn begin_endless_load(replica: &Server) -> TcpStream {
@@ -64,7 +64,7 @@ fn an_aof_that_is_turned_on_during_a_load_starts_even_if_that_fails() {
     let link = begin_endless_load(&replica);
     replica.client().check("CONFIG SET appendonly yes", "+OK");
     drop(link);
-    wait_until("there is an AOF", || replica.dir().join(crate::aof::MANIFEST).exists());
+    wait_until("there is an AOF", || replica.dir().join(MANIFEST).exists());
 }
 
 #[test]
@@ -117,7 +117,7 @@ fn a_replica_counts_its_attempts_and_its_time_without_a_link() {
     master.client().check("CONFIG SET repl-diskless-sync-delay 0", "+OK");
     follow(&replica, &master);
     let mut client = replica.client();
-    let mut count = |field| client.info_field(field).parse::<u64>().unwrap();
+    let mut count = |field| client.info_number(field);
     assert_eq!([count("master_total_sync_attempts"), count("total_disconnect_time_sec")], [1, 0]);
     master.client().check("CLIENT KILL TYPE replica", ":1");
     wait_until("it has tried again", || count("master_total_sync_attempts") == 2);

@@ -12,14 +12,10 @@ use rustix::process::Signal;
 use super::{
     assert_same_data, follow, pair, play_master, start, syncs, wait_for, wait_until_level,
 };
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Server, wait_until};
 
 /// For the 48 MB of a burst. A ration of half a megabyte would need three times as many.
-const MOST_TURNS: u64 = 30;
-
-fn number(client: &mut Client, field: &str) -> u64 {
-    client.info_field(field).parse().unwrap()
-}
+const MOST_TURNS: usize = 30;
 
 fn write_burst(master: &Server) {
     let script = "for i = 1, 480 do redis.call('SET', i, string.rep('x', 100000)) end";
@@ -36,9 +32,9 @@ fn assert_takes_few_turns(slow: &Server, work: impl FnOnce()) {
     let request = format!("DEBUG SLEEP 0.1\r\n{}", format!("{}\n", " ".repeat(1023)).repeat(64));
     let sender = thread::spawn(move || while sleeper.write_all(request.as_bytes()).is_ok() {});
     wait_until("the turns are long", || admin.call("INFO commandstats").text().contains("debug"));
-    let before = number(&mut admin, "eventloop_cycles");
+    let before = admin.info_number("eventloop_cycles");
     work();
-    let turns = number(&mut admin, "eventloop_cycles") - before;
+    let turns = admin.info_number("eventloop_cycles") - before;
     admin.check(&format!("CLIENT KILL ADDR {address}"), ":1");
     sender.join().unwrap();
     assert!(turns <= MOST_TURNS, "it took {turns} turns");
@@ -110,7 +106,7 @@ fn overwritten_keys_take_the_room_of_those_that_were_loaded() {
     let (mut writer, mut reader) = (master.client(), replica.client());
     writer.check("DEBUG POPULATE 20000 key 5000", "+OK");
     follow(&replica, &master);
-    let before = number(&mut reader, "allocator_active");
+    let before = reader.info_number("allocator_active");
     // Every other key, so that no page of the loaded ones becomes free.
     for first in (0..20_000).step_by(1000) {
         let set = "redis.call('SET', 'key:' .. i, string.rep('y', 5000))";
@@ -118,6 +114,6 @@ fn overwritten_keys_take_the_room_of_those_that_were_loaded() {
         writer.check(&format!("EVAL \"{script}\" 0"), "$-1");
         writer.check("WAIT 1 0", ":1");
     }
-    let after = number(&mut reader, "allocator_active");
+    let after = reader.info_number("allocator_active");
     assert!(after < before + before / 8, "from {before} to {after} bytes");
 }

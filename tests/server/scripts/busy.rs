@@ -3,9 +3,8 @@
 use rustix::process::Signal;
 
 use super::load_library;
-use crate::aof::{DataDir, FIRST_INCREMENT, log};
 use crate::harness::wire::encode_command;
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Client, DataDir, FIRST_INCREMENT, Server, log, wait_until};
 
 const IMPATIENT: [&str; 2] = ["--busy-reply-threshold", "1"];
 const ENDLESS: &str = "while true do end";

@@ -1,10 +1,7 @@
 //! `cjson`, `cmsgpack`, `struct`, `bit` and `math.random`.
 
-use std::env;
-use std::path::Path;
-
 use super::{check_fails, eval};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, Server, peer_program};
 
 /// An expression, and its values with spaces between them. Bytes beyond printable ASCII are in hex.
 const CASES: &[(&str, &str)] = &[
@@ -109,8 +106,7 @@ fn no_scrap_upsets_a_parser() {
 #[test]
 #[ignore = "needs a real Redis in SPINDLE_REDIS"]
 fn a_real_redis_agrees() {
-    let program = env::var("SPINDLE_REDIS").expect("SPINDLE_REDIS is set");
-    let mut redis = Server::try_start_program(Path::new(&program), &[]).unwrap().client();
+    let mut redis = Server::start_peer(&peer_program("SPINDLE_REDIS"), &[]).client();
     check_cases(&mut redis);
     let (theirs, ours) = (eval(&mut redis, SCRAPS), eval(&mut Server::start().client(), SCRAPS));
     for (theirs, ours) in theirs.items().iter().zip(ours.items()) {

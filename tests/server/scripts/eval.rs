@@ -1,8 +1,7 @@
 //! `EVAL`: conversions, errors, flags, the cache, and what is logged.
 
 use super::{check, check_fails, eval};
-use crate::aof::{DataDir, FIRST_INCREMENT, SINGLE_FILE, log};
-use crate::harness::Server;
+use crate::harness::{DataDir, FIRST_INCREMENT, SINGLE_FILE, Server, log};
 
 #[test]
 fn results_are_converted_for_each_protocol() {

@@ -1,8 +1,7 @@
 //! Libraries: loading, saving, and keeping those that do not compile.
 
 use super::load_library;
-use crate::aof::{DataDir, SINGLE_FILE, log, rewrite};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, DataDir, SINGLE_FILE, Server, log, rewrite};
 
 fn add(client: &mut Client, library: &str, function: &str, result: u32) {
     let code = format!("redis.register_function('{function}', function() return {result} end)");

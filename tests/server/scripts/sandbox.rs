@@ -125,7 +125,7 @@ fn neither_garbage_nor_the_collectors_settings_outlast_a_script() {
         local all = {} for i = 1, 1e5 do all[i] = 'string ' .. i end
         return redis.call('info', 'memory'):match('used_memory:(%d+)')";
     let during: usize = eval(&mut client, script).text().parse().unwrap();
-    let after: usize = client.info_field("used_memory").parse().unwrap();
+    let after = client.info_number("used_memory");
     assert!(during > after + 4_000_000, "{during} and then {after}");
     check(&mut client, "return collectgarbage('setpause', 200)", ":200");
 }

@@ -1,9 +1,7 @@
 //! Indexing the keys that were there before, and the memory that an index takes.
 
-use super::{keys_found, run, search};
-use crate::aof::rewrite;
-use crate::harness::wire::encode_command;
-use crate::harness::{Client, Frame, Server, wait_until};
+use super::{keys_found, search};
+use crate::harness::{Client, DataDir, Frame, SINGLE_FILE, Server, log, rewrite, wait_until};
 
 fn fill(client: &mut Client, count: usize) {
     let script =
@@ -15,10 +13,6 @@ fn info(client: &mut Client, name: &str) -> Frame {
     client.call("FT.INFO i").field(name).unwrap().clone()
 }
 
-fn used_bytes(client: &mut Client) -> usize {
-    client.info_field("used_memory").parse().unwrap()
-}
-
 #[test]
 fn a_query_waits_until_its_index_is_built_while_others_are_served() {
     let (mut asker, mut other) = Server::start_with(&["--search-timeout", "0"]).two_clients();
@@ -28,7 +22,7 @@ fn a_query_waits_until_its_index_is_built_while_others_are_served() {
     let early = asker.read();
     assert_eq!(early.field("indexing"), Some(&Frame::Int(1)));
     assert!(early.field("percent_indexed").unwrap().text().parse::<f64>().unwrap() < 1.0);
-    run(&mut other, "HSET doc:1 t \"all new\"");
+    other.run("HSET doc:1 t \"all new\"");
     asker.expect("*1\r\n:10000");
     assert_eq!(info(&mut other, "percent_indexed").text(), "1");
     assert_eq!(keys_found(&mut other, "i", "new | w1 | w2", ""), "doc:1 doc:2");
@@ -63,47 +57,46 @@ fn a_pause_does_not_hold_a_query_that_waits_for_its_index() {
 #[test]
 fn an_index_counts_towards_maxmemory_and_gives_its_memory_back() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
-    let empty_bytes = used_bytes(&mut client);
+    let empty_bytes = client.info_number("used_memory");
     fill(&mut client, 10_000);
-    let limit_bytes = used_bytes(&mut client) + 500_000;
-    run(
-        &mut client,
-        &format!("CONFIG SET maxmemory {limit_bytes}; FT.CREATE i SCHEMA t TEXT n NUMERIC"),
-    );
+    let limit_bytes = client.info_number("used_memory") + 500_000;
+    client.run(&format!("CONFIG SET maxmemory {limit_bytes}; FT.CREATE i SCHEMA t TEXT n NUMERIC"));
     assert!(search(&mut client, "i", "*", "").error().starts_with("OOM"));
-    assert!(used_bytes(&mut client) < limit_bytes + 300_000);
+    assert!(client.info_number("used_memory") < limit_bytes + 300_000);
 
-    run(&mut client, "CONFIG SET maxmemory 0");
+    client.run("CONFIG SET maxmemory 0");
     client.check("FT.SEARCH i * LIMIT 0 0", "*1\r\n:10000");
-    let index_bytes = used_bytes(&mut client) - (limit_bytes - 500_000);
+    let index_bytes = client.info_number("used_memory") - (limit_bytes - 500_000);
     let reported_bytes =
         info(&mut client, "total_index_memory_sz_mb").text().parse::<f64>().unwrap() * 1048576.0;
     assert!(
         (0.7..1.3).contains(&(reported_bytes / index_bytes as f64)),
         "{reported_bytes} of {index_bytes}"
     );
-    run(&mut client, "EVAL \"for i = 2, 10000 do redis.call('DEL', 'doc:' .. i) end\" 0");
-    wait_until("the memory is back", || used_bytes(&mut client) < empty_bytes + index_bytes / 5);
+    client.run("EVAL \"for i = 2, 10000 do redis.call('DEL', 'doc:' .. i) end\" 0");
+    wait_until("the memory is back", || {
+        client.info_number("used_memory") < empty_bytes + index_bytes / 5
+    });
 }
 
 #[test]
 fn an_index_does_not_outgrow_maxmemory_during_a_pause() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
     fill(&mut client, 10_000);
-    let limit_bytes = used_bytes(&mut client) + 500_000;
+    let limit_bytes = client.info_number("used_memory") + 500_000;
     client.send_raw(format!(
         "CONFIG SET maxmemory {limit_bytes}\r\nFT.CREATE i SCHEMA t TEXT n NUMERIC\r\n\
          CLIENT PAUSE 600000 WRITE\r\n"
     ));
     client.expect("+OK\r\n+OK\r\n+OK");
     assert!(search(&mut client, "i", "*", "").error().starts_with("OOM"));
-    assert!(used_bytes(&mut client) < limit_bytes + 300_000);
+    assert!(client.info_number("used_memory") < limit_bytes + 300_000);
 }
 
 #[test]
 fn cursors_and_fields_expire_while_memory_is_full() {
     let mut client = Server::start().client();
-    run(&mut client, "DEBUG SET-ACTIVE-EXPIRE 0; FT.CREATE i SCHEMA t TEXT n NUMERIC");
+    client.run("DEBUG SET-ACTIVE-EXPIRE 0; FT.CREATE i SCHEMA t TEXT n NUMERIC");
     fill(&mut client, 3);
     client.send_raw(
         "HPEXPIRE doc:1 50 FIELDS 1 t\r\nFT.AGGREGATE i * WITHCURSOR COUNT 1 MAXIDLE 100\r\n\
@@ -127,7 +120,7 @@ fn dropping_an_index_with_its_keys_deletes_even_those_that_it_had_not_reached() 
     );
     client.expect(":1\r\n+OK\r\n+OK");
     client.check("DBSIZE", ":1");
-    run(&mut client, "DEBUG LOADAOF");
+    client.run("DEBUG LOADAOF");
     client.check("DBSIZE", ":1");
     client.check("FT._LIST", "*0");
 }
@@ -136,28 +129,26 @@ fn dropping_an_index_with_its_keys_deletes_even_those_that_it_had_not_reached() 
 fn an_index_under_the_name_of_an_alias_outlasts_a_rewrite() {
     let mut client =
         Server::start_with(&["--appendonly", "yes", "--aof-use-rdb-preamble", "no"]).client();
-    run(
-        &mut client,
-        "FT.CREATE old SCHEMA t TEXT; FT.ALIASADD name old; FT.CREATE name SCHEMA u TEXT; HSET a t red",
+    client.run("FT.CREATE old SCHEMA t TEXT; FT.ALIASADD name old; FT.CREATE name SCHEMA u TEXT; HSET a t red",
     );
     rewrite(&mut client);
-    run(&mut client, "DEBUG LOADAOF");
+    client.run("DEBUG LOADAOF");
     assert_eq!(keys_found(&mut client, "name", "red", ""), "");
-    run(&mut client, "FT.DROPINDEX name");
+    client.run("FT.DROPINDEX name");
     assert_eq!(keys_found(&mut client, "name", "red", ""), "a");
 }
 
 #[test]
 fn a_logged_index_that_cannot_be_built_is_named_and_the_keys_load() {
-    let (dir, mut log) = (tempfile::TempDir::new().unwrap(), Vec::new());
-    let commands = "_FT._CREATEIFNX news LANGUAGE chinese SCHEMA t TEXT; _FT._ALIASADDIFNX alias news; \
-        FT.SYNUPDATE news 1 a b; _FT._ALTERIFNX news SCHEMA ADD u TAG; HSET a t red";
-    commands
-        .split("; ")
-        .for_each(|it| encode_command(&it.split(' ').collect::<Vec<_>>(), &mut log));
-    std::fs::write(dir.path().join("appendonly.aof"), log).unwrap();
-    let server =
-        Server::start_with(&["--dir", dir.path().to_str().unwrap(), "--appendonly", "yes"]);
+    let commands = log(&[
+        "_FT._CREATEIFNX news LANGUAGE chinese SCHEMA t TEXT",
+        "_FT._ALIASADDIFNX alias news",
+        "FT.SYNUPDATE news 1 a b",
+        "_FT._ALTERIFNX news SCHEMA ADD u TAG",
+        "HSET a t red",
+    ]);
+    let dir = DataDir::with(SINGLE_FILE, commands);
+    let server = dir.start(&[]);
     server.client().check("HGET a t", "$3\r\nred");
     assert!(server.log().contains("news' is passed over: SEARCH_TYPE_UNSUP"), "{}", server.log());
 }

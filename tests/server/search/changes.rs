@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
+use super::keys_found;
 use super::model::{check_queries, create_indexes, field_name, write};
-use super::{keys_found, run};
 use crate::cluster::Cluster;
 use crate::harness::{Client, Frame, Server, wait_until};
 use crate::replication::{follow, wait_until_level};
@@ -33,14 +33,13 @@ fn change(client: &mut Client, rng: &mut Rng) -> String {
         28 => "DEBUG RELOAD".into(),
         29 => "DEBUG LOADAOF".into(),
         30 if rng.u8(..3) == 0 => {
-            run(client, rng.choice(["FLUSHALL", "FLUSHDB ASYNC"]).unwrap());
+            client.run(rng.choice(["FLUSHALL", "FLUSHDB ASYNC"]).unwrap());
             client.check("FT._LIST", "*0");
             create_indexes(client, "");
             return "a flush".into();
         }
         31 => {
-            let limit_bytes =
-                client.info_field("used_memory").parse::<usize>().unwrap() - rng.usize(..100_000);
+            let limit_bytes = client.info_number("used_memory") - rng.usize(..100_000);
             format!("CONFIG SET maxmemory {limit_bytes}; PING; CONFIG SET maxmemory 0")
         }
         32..35 => {
@@ -55,9 +54,9 @@ fn change(client: &mut Client, rng: &mut Rng) -> String {
             return "a script".into();
         }
         40..42 => {
-            run(client, "MULTI");
+            client.run("MULTI");
             (0..40).for_each(|number| _ = call(client, &write(rng, &format!("doc:{number}"))));
-            run(client, "EXEC");
+            client.run("EXEC");
             return "a transaction".into();
         }
         _ => {
@@ -105,12 +104,10 @@ fn a_replica_hides_the_keys_and_fields_that_its_master_has_not_yet_expired() {
         (Server::start_with(&["--repl-diskless-sync-delay", "0"]), Server::start());
     let mut client = master.client();
     follow(&replica, &master);
-    run(&mut client, "DEBUG SET-ACTIVE-EXPIRE 0; FT.CREATE i SCHEMA t TEXT u TEXT");
-    run(&mut client, "HSET a t red; HSET b t red u blue; HSET c x y; HSET d t red");
-    run(
-        &mut client,
-        "PEXPIRE a 30; HPEXPIRE b 30 FIELDS 1 t; HPEXPIRE c 30 FIELDS 1 x; DEBUG SLEEP 0.04",
-    );
+    client.run("DEBUG SET-ACTIVE-EXPIRE 0; FT.CREATE i SCHEMA t TEXT u TEXT");
+    client.run("HSET a t red; HSET b t red u blue; HSET c x y; HSET d t red");
+    client
+        .run("PEXPIRE a 30; HPEXPIRE b 30 FIELDS 1 t; HPEXPIRE c 30 FIELDS 1 x; DEBUG SLEEP 0.04");
     wait_until_level(&replica, &master);
     for mut client in [replica.client(), client] {
         client.check("DBSIZE", ":4");
@@ -126,20 +123,20 @@ fn a_cluster_answers_only_while_one_shard_has_all_slots() {
     let (mut first, mut second) = (cluster[0].client(), cluster[1].client());
     let is_refused = |client: &mut Client, command| matches!(client.call(command), error @ Frame::Error(_) if error.error().contains("several shards"));
     assert!(is_refused(&mut second, "FT.CREATE i SCHEMA t TEXT"));
-    run(&mut second, "CLUSTER MIGRATION IMPORT 0 8191");
+    second.run("CLUSTER MIGRATION IMPORT 0 8191");
     wait_until("one node has all slots", || !second.call("FT.CREATE i SCHEMA t TEXT").is_error());
     create_indexes(&mut second, "{bar}");
     (0..200).for_each(|number| {
         _ = call(&mut second, &write(&mut rng, &format!("{{bar}}doc:{}", number % 50)))
     });
 
-    run(&mut first, "CLUSTER MIGRATION IMPORT 0 8191");
+    first.run("CLUSTER MIGRATION IMPORT 0 8191");
     wait_until("the keys have moved", || first.call("EXISTS {bar}doc:none") == Frame::Int(0));
     assert!(is_refused(&mut second, "FT.SEARCH hashes *"));
     (0..100).for_each(|number| {
         _ = call(&mut first, &write(&mut rng, &format!("{{bar}}doc:{}", number + 40)))
     });
-    (0..10).for_each(|number| run(&mut first, &format!("DEL {{bar}}doc:{number}")));
+    (0..10).for_each(|number| first.run(&format!("DEL {{bar}}doc:{number}")));
 
     wait_until("the slots can move back", || {
         !second.call("CLUSTER MIGRATION IMPORT 0 8191").is_error()

@@ -1,15 +1,12 @@
 //! What a query may cost, and which keys it may show.
 
-use super::{keys_found, run, search};
+use super::{keys_found, search};
 use crate::harness::{Client, Frame, Server};
 
 fn indexed_words() -> Client {
     let mut client = Server::start().client();
-    run(&mut client, "FT.CREATE i SCHEMA t TEXT g TAG");
-    run(
-        &mut client,
-        "EVAL \"for i = 1, 1000 do redis.call('HSET', i, 't', 'all word' .. i) end\" 0",
-    );
+    client.run("FT.CREATE i SCHEMA t TEXT g TAG");
+    client.run("EVAL \"for i = 1, 1000 do redis.call('HSET', i, 't', 'all word' .. i) end\" 0");
     client
 }
 
@@ -42,7 +39,7 @@ fn a_query_beyond_a_limit_is_refused() {
 #[test]
 fn a_definition_beyond_a_limit_is_refused() {
     let mut client = Server::start().client();
-    run(&mut client, "FT.CREATE i SCHEMA t TEXT");
+    client.run("FT.CREATE i SCHEMA t TEXT");
     let graph = |option| format!("FT.CREATE j SCHEMA v VECTOR HNSW 2 {option}");
     for (line, cause) in [
         (format!("FT.CREATE j PREFIX 1025 {} SCHEMA t TAG", numbered("p#", 1025)), "1024 prefixes"),
@@ -57,7 +54,7 @@ fn a_definition_beyond_a_limit_is_refused() {
         assert!(error.contains(cause), "{error}");
     }
     let script = "for i = 2, 10000 do redis.call('FT.CREATE', i, 'SCHEMA', 't', 'TAG') end";
-    run(&mut client, &format!("EVAL \"{script}\" 0"));
+    client.run(&format!("EVAL \"{script}\" 0"));
     assert!(client.call("FT.CREATE j SCHEMA t TAG").error().contains("10000 indexes"));
 }
 
@@ -65,7 +62,7 @@ fn a_definition_beyond_a_limit_is_refused() {
 fn a_query_has_few_shapes_and_ranges_of_vectors() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
     let schema = "s GEOSHAPE FLAT v VECTOR FLAT 6 TYPE UINT8 DIM 1 DISTANCE_METRIC L2";
-    run(&mut client, &format!("FT.CREATE i SCHEMA {schema}"));
+    client.run(&format!("FT.CREATE i SCHEMA {schema}"));
     for (part, value) in [("@s:[WITHIN $p] ", "POINT(1 1)"), ("@v:[VECTOR_RANGE 1 $p] ", "x")] {
         let line = format!("FT.SEARCH i \"{}\" PARAMS 2 p \"{value}\" DIALECT 2", part.repeat(65));
         assert!(client.call(&line).error().contains("limited to 64"));
@@ -77,10 +74,10 @@ fn a_part_of_an_answer_is_given_only_if_that_is_asked_for() {
     let mut client = indexed_words().resp3();
     let slow = "*ord* ".repeat(1000);
     assert!(search(&mut client, "i", &slow, "TIMEOUT 1").error().starts_with("SEARCH_TIMEOUT"));
-    run(&mut client, "CONFIG SET search-max-prefix-expansions 5");
+    client.run("CONFIG SET search-max-prefix-expansions 5");
     assert!(search(&mut client, "i", "wo*", "").error().contains("more than 5 terms"));
 
-    run(&mut client, "CONFIG SET search-on-timeout return");
+    client.run("CONFIG SET search-on-timeout return");
     let reply = search(&mut client, "i", "wo*", "");
     assert_eq!(reply.field("total_results").unwrap().int(), 5);
     assert_eq!(
@@ -94,10 +91,7 @@ fn a_part_of_an_answer_is_given_only_if_that_is_asked_for() {
 #[test]
 fn a_parameter_is_one_value_whatever_it_holds() {
     let mut client = Server::start().client();
-    run(
-        &mut client,
-        "FT.CREATE i SCHEMA t TEXT g TAG; HSET a t red g x; HSET b t blue g x}|@t:red",
-    );
+    client.run("FT.CREATE i SCHEMA t TEXT g TAG; HSET a t red g x; HSET b t blue g x}|@t:red");
     assert_eq!(keys_found(&mut client, "i", "@g:{$p}", "PARAMS 2 p x}|@t:red"), "b");
     for value in ["red|blue", "*", "re*", "-red"] {
         assert_eq!(keys_found(&mut client, "i", "$p", &format!("PARAMS 2 p {value}")), "");
@@ -107,15 +101,12 @@ fn a_parameter_is_one_value_whatever_it_holds() {
 #[test]
 fn a_user_reaches_an_index_only_with_the_right_to_all_of_its_keys() {
     let (mut admin, mut user) = Server::start().two_clients();
-    run(
-        &mut admin,
-        "FT.CREATE own PREFIX 1 app:doc: SCHEMA t TAG; FT.CREATE wide PREFIX 2 app: sys: SCHEMA t TAG",
+    admin.run("FT.CREATE own PREFIX 1 app:doc: SCHEMA t TAG; FT.CREATE wide PREFIX 2 app: sys: SCHEMA t TAG",
     );
-    run(
-        &mut admin,
+    admin.run(
         "FT.ALIASADD alias wide; HSET app:doc:1 t x; ACL SETUSER u on nopass +@all %R~app:* ~sys:?",
     );
-    run(&mut user, "AUTH u any");
+    user.run("AUTH u any");
     assert_eq!(keys_found(&mut user, "own", "*", ""), "app:doc:1");
     assert_eq!(user.call("FT._LIST").texts(), ["own"]);
     let refused = "FT.SEARCH wide *; FT.SEARCH alias *; FT.INFO wide; FT.TAGVALS wide t; FT.EXPLAIN wide x; \
@@ -124,15 +115,15 @@ fn a_user_reaches_an_index_only_with_the_right_to_all_of_its_keys() {
     for command in refused.split("; ") {
         assert!(user.call(command).error().starts_with("NOPERM"), "{command}");
     }
-    run(&mut admin, "ACL SETUSER u resetdbs db=1");
-    run(&mut user, "SELECT 1");
+    admin.run("ACL SETUSER u resetdbs db=1");
+    user.run("SELECT 1");
     assert!(user.call("FT.SEARCH own *").error().starts_with("NOPERM"));
 }
 
 #[test]
 fn a_result_cannot_be_many_times_the_size_of_its_key() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
-    run(&mut client, &format!("FT.CREATE i SCHEMA t TEXT; HSET a t {}", "b,".repeat(50_000)));
+    client.run(&format!("FT.CREATE i SCHEMA t TEXT; HSET a t {}", "b,".repeat(50_000)));
     let (tag, names) =
         ("x".repeat(256), (0..300).map(|it| format!("t AS n{it} ")).collect::<String>());
     for options in [format!("HIGHLIGHT TAGS {tag} {tag}"), format!("RETURN 900 {names}")] {
@@ -152,19 +143,16 @@ fn a_result_cannot_be_many_times_the_size_of_its_key() {
 fn a_path_that_costs_too_much_is_a_failure_and_not_an_absent_field() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
     let path = "$[?(@==$..none)]";
-    run(
-        &mut client,
-        &format!(
-            "JSON.SET k $ [{}0]; FT.CREATE plain ON JSON SCHEMA $[0] AS n NUMERIC",
-            "0,".repeat(4000)
-        ),
-    );
+    client.run(&format!(
+        "JSON.SET k $ [{}0]; FT.CREATE plain ON JSON SCHEMA $[0] AS n NUMERIC",
+        "0,".repeat(4000)
+    ));
     assert!(
         search(&mut client, "plain", "*", &format!("RETURN 1 {path}"))
             .error()
             .contains("too many steps")
     );
-    run(&mut client, &format!("FT.CREATE i ON JSON SCHEMA {path} AS n NUMERIC INDEXMISSING"));
+    client.run(&format!("FT.CREATE i ON JSON SCHEMA {path} AS n NUMERIC INDEXMISSING"));
     assert_eq!(keys_found(&mut client, "i", "ismissing(@n)", ""), "");
     assert_eq!(client.call("FT.INFO i").field("hash_indexing_failures").unwrap().int(), 1);
 }
@@ -172,8 +160,8 @@ fn a_path_that_costs_too_much_is_a_failure_and_not_an_absent_field() {
 #[test]
 fn cursors_cannot_push_the_keys_out() {
     let mut client = indexed_words();
-    let limit_bytes = 2 * client.info_field("used_memory").parse::<usize>().unwrap();
-    run(&mut client, &format!("CONFIG SET maxmemory {limit_bytes} maxmemory-policy allkeys-lru"));
+    let limit_bytes = 2 * client.info_number("used_memory");
+    client.run(&format!("CONFIG SET maxmemory {limit_bytes} maxmemory-policy allkeys-lru"));
     let open = "FT.AGGREGATE i * SORTBY 1 @t MAX 9999 WITHCURSOR COUNT 1 TIMEOUT 0";
     let refusal = (0..100).map(|_| client.call(open)).find(Frame::is_error).expect("a refusal");
     assert!(refusal.error().contains("Cursors may hold at most"), "{refusal:?}");
@@ -183,7 +171,7 @@ fn cursors_cannot_push_the_keys_out() {
 #[test]
 fn a_repeated_pattern_cannot_multiply_a_long_term() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
-    run(&mut client, &format!("FT.CREATE i SCHEMA t TEXT; HSET a t {}", "ab".repeat(50_000)));
+    client.run(&format!("FT.CREATE i SCHEMA t TEXT; HSET a t {}", "ab".repeat(50_000)));
     let query = "ab* ".repeat(1000);
     for line in [
         format!("FT.SEARCH i \"{query}\" WITHSCORES EXPLAINSCORE"),
@@ -199,8 +187,8 @@ fn a_repeated_pattern_cannot_multiply_a_long_term() {
 fn aliases_cannot_multiply_a_field_of_a_hash() {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
     let aliases = numbered("t AS f# TAG", 1000);
-    run(&mut client, &format!("FT.CREATE i SCHEMA {aliases}; HSET short t x"));
-    run(&mut client, &format!("HSET long t {}", "x".repeat(100_000)));
+    client.run(&format!("FT.CREATE i SCHEMA {aliases}; HSET short t x"));
+    client.run(&format!("HSET long t {}", "x".repeat(100_000)));
     assert_eq!(keys_found(&mut client, "i", "*", ""), "short");
     assert_eq!(client.call("FT.INFO i").field("hash_indexing_failures").unwrap().int(), 1);
 }
@@ -208,7 +196,7 @@ fn aliases_cannot_multiply_a_field_of_a_hash() {
 #[test]
 fn a_long_name_cannot_be_multiplied_by_its_words() {
     let (mut client, name) = (Server::start().client(), "n".repeat(100_000));
-    run(&mut client, &format!("FT.CREATE {name} SCHEMA t TEXT"));
+    client.run(&format!("FT.CREATE {name} SCHEMA t TEXT"));
     let (words, fields) = (numbered("w#", 1000), numbered("f# TAG", 1000));
     for line in [
         format!("FT.SYNUPDATE {name} {name} {words}"),
@@ -230,7 +218,7 @@ fn a_long_pattern_or_list_of_fields_is_not_read_again_for_each_word() {
         keys_found(&mut client, "i", &format!("*{}*", "x".repeat(4 << 20)), "TIMEOUT 0"),
         ""
     );
-    run(&mut client, &format!("HSET wide t rare {}", numbered("f# x", 50_000)));
+    client.run(&format!("HSET wide t rare {}", numbered("f# x", 50_000)));
     let options = format!("TIMEOUT 0 HIGHLIGHT FIELDS 50000 {}", "t ".repeat(50_000));
     assert_eq!(search(&mut client, "i", "rare", &options).items()[0].int(), 1);
 }
@@ -238,7 +226,7 @@ fn a_long_pattern_or_list_of_fields_is_not_read_again_for_each_word() {
 #[test]
 fn a_query_without_a_timeout_is_still_bounded_in_memory() {
     let mut client = indexed_words();
-    run(&mut client, &format!("HSET long t \"{}\"", "echo ".repeat(100_000)));
+    client.run(&format!("HSET long t \"{}\"", "echo ".repeat(100_000)));
     let phrase = format!("\"{}\"", "echo ".repeat(100_000));
     assert!(search(&mut client, "i", &phrase, "TIMEOUT 0").error().ends_with("too much memory"));
 

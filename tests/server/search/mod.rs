@@ -11,15 +11,6 @@ mod settings;
 
 use crate::harness::{Client, Frame};
 
-/// Runs commands with `; ` between them, which must not fail.
-#[track_caller]
-pub fn run(client: &mut Client, commands: &str) {
-    for command in commands.split("; ") {
-        let reply = client.call(command);
-        assert!(!reply.is_error(), "{command}: {reply:?}");
-    }
-}
-
 /// `FT.SEARCH` in dialect 2. The options are words with spaces between them.
 pub fn search(client: &mut Client, index: &str, query: &str, options: &str) -> Frame {
     let words =

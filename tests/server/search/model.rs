@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::{keys_found, run};
+use super::keys_found;
 use crate::harness::{Client, Frame};
 
 const WORDS: [&str; 7] = ["red", "rose", "blue", "bird", "green", "grass", "sky"];
@@ -18,10 +18,9 @@ pub fn create_indexes(client: &mut Client, tag: &str) {
             FIELDS.iter().zip(kinds).map(|(name, kind)| format!("{root}{name} AS {name} {kind}"));
         let schema = fields.collect::<Vec<_>>().join(" ");
         let vector = format!("{root}v AS v VECTOR HNSW 6 TYPE UINT8 DIM 2 DISTANCE_METRIC L2");
-        run(
-            client,
-            &format!("FT.CREATE {name} ON {key_type} PREFIX 1 {tag}doc: SCHEMA {schema} {vector}"),
-        );
+        client.run(&format!(
+            "FT.CREATE {name} ON {key_type} PREFIX 1 {tag}doc: SCHEMA {schema} {vector}"
+        ));
     }
 }
 

@@ -1,12 +1,11 @@
 //! The query language, and the options of `FT.SEARCH`. The scores are those that Redis 8.8 gives.
 
-use super::{keys_found, run, search};
+use super::{keys_found, search};
 use crate::harness::{Client, Frame, Server};
 
 fn shop() -> Client {
     let mut client = Server::start_with(&["--search-timeout", "0"]).client();
-    run(
-        &mut client,
+    client.run(
         "FT.CREATE i SCHEMA t TEXT WEIGHT 2 SORTABLE b TEXT NOSTEM g TAG INDEXEMPTY n NUMERIC \
          v VECTOR FLAT 6 TYPE UINT8 DIM 1 DISTANCE_METRIC L2; \
          HSET a t \"Running dogs run\" b \"the quick fox\" g \"A,b c\" n 1.50 v a; \
@@ -89,8 +88,7 @@ fn results_are_sorted_paged_and_cut_down() {
 #[test]
 fn a_path_into_json_may_have_many_values() {
     let mut client = Server::start().client();
-    run(
-        &mut client,
+    client.run(
         "FT.CREATE i ON JSON FILTER @n>0 SCHEMA $.t AS t TEXT $.g[*] AS g TAG $..n AS n NUMERIC",
     );
     for (key, json) in [
@@ -118,10 +116,7 @@ fn a_path_into_json_may_have_many_values() {
 #[test]
 fn a_distance_that_is_no_number_comes_last() {
     let mut client = Server::start().client();
-    run(
-        &mut client,
-        "FT.CREATE i SCHEMA v VECTOR FLAT 6 TYPE FLOAT32 DIM 2 DISTANCE_METRIC COSINE",
-    );
+    client.run("FT.CREATE i SCHEMA v VECTOR FLAT 6 TYPE FLOAT32 DIM 2 DISTANCE_METRIC COSINE");
     let blob = |vector: [f32; 2]| vector.map(f32::to_le_bytes).concat();
     for (key, vector) in [(b"a", [f32::INFINITY, 1.0]), (b"b", [1.0, 1.0]), (b"c", [1.0, 0.0])] {
         client.call_args(&[b"HSET", key, b"v", &blob(vector)]);
@@ -136,9 +131,7 @@ fn a_distance_that_is_no_number_comes_last() {
 #[test]
 fn a_phonetic_field_finds_words_that_sound_alike() {
     let mut client = Server::start().client();
-    run(
-        &mut client,
-        "FT.CREATE i SCHEMA t TEXT PHONETIC dm:en u TEXT; HSET a t John,Smith u john; HSET b t Jon,Schmidt; DEBUG RELOAD",
+    client.run("FT.CREATE i SCHEMA t TEXT PHONETIC dm:en u TEXT; HSET a t John,Smith u john; HSET b t Jon,Schmidt; DEBUG RELOAD",
     );
     for (query, keys) in [
         ("jon", "a b"),

@@ -2,8 +2,7 @@
 
 use std::fs;
 
-use crate::aof::{DataDir, rewrite};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, DataDir, Server, rewrite, wait_for_save};
 use crate::replication::{follow, wait_until_level};
 use crate::volumes::check_recorded_replies;
 
@@ -94,9 +93,7 @@ fn a_snapshot_has_the_definitions_of_its_moment() {
     define(&mut client);
     client.send_raw("BGSAVE\r\nFT.DROPINDEX notes\r\nFT.DICTDEL names anna\r\n");
     (0..3).for_each(|_| assert!(!client.read().is_error()));
-    crate::harness::wait_until("the save ends", || {
-        client.info_field("rdb_bgsave_in_progress") == "0"
-    });
+    wait_for_save(&mut client);
     client.check("DEBUG RELOAD NOSAVE", "+OK");
     describe(&mut client);
 }

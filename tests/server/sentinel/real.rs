@@ -1,12 +1,11 @@
 //! Spindle's Sentinel beside those of Redis and Valkey.
 
 use std::collections::BTreeSet;
-use std::env;
 
 use rustix::process::Signal;
 
 use super::{ConfigFile, QUICK, master_and_replica, monitor, wait_until_whole};
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame, Server, peer_program};
 
 const OWN: &str = env!("CARGO_BIN_EXE_spindle-server");
 
@@ -32,10 +31,6 @@ const REQUESTS: &str = "ROLE, PING, PUBLISH a b, PUBLISH __sentinel__:hello x, G
     SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 PORT 3 aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa, \
     SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 PORT 2 bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb, \
     SENTINEL RESET ma*, SENTINEL REMOVE main, SENTINEL MASTERS";
-
-fn real(variable: &str) -> String {
-    env::var(variable).expect("use `.ci/run peers`")
-}
 
 fn start(program: &str, file: &ConfigFile) -> Client {
     let mut sentinel = Server::start_program_until(
@@ -64,7 +59,7 @@ fn steady(member: &Frame) -> Vec<String> {
 fn replies_are_those_of_redis() {
     let master = Server::start();
     for protocol in ["HELLO 2", "HELLO 3"] {
-        let [ours, theirs] = [OWN, &real("SPINDLE_REDIS")].map(|program| {
+        let [ours, theirs] = [OWN, &peer_program("SPINDLE_REDIS")].map(|program| {
             let file = ConfigFile::new(&monitor(master.port(), 1));
             let mut sentinel = start(program, &file);
             assert_eq!(sentinel.call(protocol).field("mode").unwrap().text(), "sentinel");
@@ -81,7 +76,7 @@ fn replies_are_those_of_redis() {
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS and Valkey 9.1 in SPINDLE_VALKEY"]
 fn the_commands_are_those_of_both() {
     let [ours, redis, valkey] =
-        [OWN, &real("SPINDLE_REDIS"), &real("SPINDLE_VALKEY")].map(|program| {
+        [OWN, &peer_program("SPINDLE_REDIS"), &peer_program("SPINDLE_VALKEY")].map(|program| {
             BTreeSet::from_iter(start(program, &ConfigFile::new("")).call("COMMAND LIST").texts())
         });
     assert_eq!(Vec::from_iter(ours.symmetric_difference(&(&redis | &valkey))), [""; 0]);
@@ -92,7 +87,7 @@ fn the_commands_are_those_of_both() {
 fn members_are_described_as_by_redis() {
     let [master, _replica] = master_and_replica(&[]);
     let files = [(); 2].map(|()| ConfigFile::new(&monitor(master.port(), 2)));
-    let sentinels = [start(OWN, &files[0]), start(&real("SPINDLE_REDIS"), &files[1])];
+    let sentinels = [start(OWN, &files[0]), start(&peer_program("SPINDLE_REDIS"), &files[1])];
     let [ours, theirs] = sentinels.map(|mut sentinel| {
         wait_until_whole(&mut sentinel, 1);
         let lists = ["MASTERS", "REPLICAS main", "SENTINELS main"];
@@ -104,7 +99,7 @@ fn members_are_described_as_by_redis() {
 #[test]
 #[ignore = "needs Redis 8.8 in SPINDLE_REDIS"]
 fn the_events_of_a_failover_are_those_of_redis() {
-    let [ours, theirs] = [OWN, &real("SPINDLE_REDIS")].map(|program| {
+    let [ours, theirs] = [OWN, &peer_program("SPINDLE_REDIS")].map(|program| {
         let [master, replica] = master_and_replica(&[]);
         let file =
             ConfigFile::new(&(monitor(master.port(), 1) + "sentinel myid " + &"a".repeat(40)));
@@ -145,7 +140,8 @@ fn a_file_with_every_directive_passes_through_each_kind() {
     );
     let lines: BTreeSet<_> = lines.split(',').map(|line| format!("sentinel {line}\n")).collect();
     let file = ConfigFile::new(&lines.iter().cloned().collect::<String>());
-    for program in [OWN, &real("SPINDLE_REDIS"), OWN, &real("SPINDLE_VALKEY"), OWN] {
+    for program in [OWN, &peer_program("SPINDLE_REDIS"), OWN, &peer_program("SPINDLE_VALKEY"), OWN]
+    {
         start(program, &file).check("SENTINEL FLUSHCONFIG", "+OK");
     }
     let text = file.text();

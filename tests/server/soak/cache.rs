@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Actor, MIB, WRITERS, bytes};
+use super::{Actor, MIB, WRITERS};
 use crate::deployment::Deployment;
 use crate::harness::{Frame, wait_until};
 
@@ -59,7 +59,7 @@ impl Actor for Cache {
         let total = "local sum = 0 for _, key in ipairs(redis.call('KEYS', '*')) do \
             sum = sum + redis.call('STRLEN', key) end return sum";
         let cached_bytes = client.call(&format!("EVAL \"{total}\" 1 {tag}")).int() as usize;
-        let other_bytes = bytes(&mut client, "used_memory").saturating_sub(cached_bytes);
+        let other_bytes = client.info_number("used_memory").saturating_sub(cached_bytes);
         client.check(
             &format!(
                 "CONFIG SET maxmemory {}",

@@ -26,8 +26,7 @@ use self::exchanges::{News, Queues};
 use self::searcher::Searcher;
 use self::writer::Writer;
 use crate::deployment::{Deployment, Node, Role, Shard};
-use crate::differential::number_from_env;
-use crate::harness::{Client, Server, wait_until};
+use crate::harness::{Client, Server, number_from_env, wait_until};
 
 const WRITERS: usize = 4;
 const MIN_ROUNDS: u32 = 3;
@@ -60,7 +59,7 @@ impl Footprint {
             let clients = client.call("CLIENT LIST TYPE normal").text();
             clients.lines().filter(|line| !line.contains("name=sentinel-")).count() == 1
         });
-        let mut excess = |field| bytes(&mut client, field).saturating_sub(data_bytes);
+        let mut excess = |field| client.info_number(field).saturating_sub(data_bytes);
         Self {
             data_bytes,
             used_bytes: excess("used_memory"),
@@ -98,7 +97,7 @@ fn soak(role: Role) {
     let length = Duration::from_secs(number_from_env("SPINDLE_SOAK_SECS", 3));
     let rounds = (length.div_duration_f64(LONGEST_ROUND).ceil() as u32).max(MIN_ROUNDS);
     let mut deployment = Deployment::start(role, CONFIG, &|_| Vec::new());
-    let empty_bytes = bytes(&mut deployment.shards[0].master.client(), "used_memory");
+    let empty_bytes = deployment.shards[0].master.client().info_number("used_memory");
     let mut actors: Vec<Box<dyn Actor>> = vec![
         Box::new(Queues::default()),
         Box::new(News::default()),
@@ -150,14 +149,10 @@ fn soak(role: Role) {
         println!("{role:?}: {:?}", tallies.map(|field| (field, client.info_field(field))));
         client.check("FLUSHALL SYNC", "+OK");
         wait_until("the memory is back", || {
-            bytes(&mut client, "used_memory") <= empty_bytes + 6 * MIB
+            client.info_number("used_memory") <= empty_bytes + 6 * MIB
         });
     }
     deployment.nodes().for_each(Node::kill);
-}
-
-fn bytes(client: &mut Client, field: &str) -> usize {
-    client.info_field(field).parse().unwrap()
 }
 
 /// Returns the number of replies.
@@ -214,7 +209,7 @@ fn compare_copies(shard: &Shard, role: Role) -> usize {
         let reloaded =
             Server::try_start_program(Path::new(&program), &flags).expect("the files should load");
         assert_eq!(digest(reloaded.client()), expected, "the files, with appendonly {uses_aof}");
-        bytes(&mut reloaded.client(), "used_memory")
+        reloaded.client().info_number("used_memory")
     };
     reload("no").min(reload("yes"))
 }

@@ -5,7 +5,6 @@ use fastrand::Rng;
 use super::Actor;
 use crate::deployment::Deployment;
 use crate::search::model::{check_queries, create_indexes, field_name, write};
-use crate::search::run;
 
 const DOCUMENTS: usize = 150;
 const WRITES: usize = 50;
@@ -23,7 +22,7 @@ impl Actor for Searcher {
     fn act(&mut self, deployment: &Deployment, rng: &mut Rng) -> usize {
         let mut client = deployment.client("any", 0);
         if rng.u8(..50) == 0 {
-            run(&mut client, "FT.DROPINDEX hashes; FT.DROPINDEX documents");
+            client.run("FT.DROPINDEX hashes; FT.DROPINDEX documents");
             create_indexes(&mut client, "");
         }
         for _ in 0..WRITES {

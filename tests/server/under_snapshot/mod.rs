@@ -37,10 +37,6 @@ struct Run {
 }
 
 impl Run {
-    fn number(&mut self, field: &str) -> i64 {
-        self.client.info_field(field).parse().unwrap()
-    }
-
     /// The memory beside what replicas are owed, and the memory that counts towards `maxmemory`.
     fn memory(&mut self) -> (i64, i64) {
         let info = self.client.call("INFO memory").text();
@@ -71,13 +67,13 @@ impl Run {
     }
 
     /// Returns how many keys it took to give up a quarter of those that may be evicted.
-    fn evict(&mut self, evictable_bytes: i64) -> i64 {
+    fn evict(&mut self, evictable_bytes: i64) -> usize {
         let limit = self.memory().1 - evictable_bytes / 4;
         self.client.check(&format!("CONFIG SET maxmemory {limit}"), "+OK");
         wait_until("there is room", || self.memory().1 <= limit + MIB / 8);
         // The slack is for the backlog and the clients' buffers, which do count.
         self.client.check(&format!("CONFIG SET maxmemory {}", limit + 2 * MIB), "+OK");
-        self.number("evicted_keys")
+        self.client.info_number("evicted_keys")
     }
 }
 
@@ -154,10 +150,7 @@ fn check(job: Job, has_limit: bool) {
     wait_until("the snapshot has begun", || server.log().contains(" started"));
 
     let evicted = if has_limit { run.evict(set_bytes) } else { 0 };
-    assert!(
-        !has_limit || (1..values::keys().count() as i64 * 3 / 4).contains(&evicted),
-        "{evicted}"
-    );
+    assert!(!has_limit || (1..values::keys().count() * 3 / 4).contains(&evicted), "{evicted}");
     for change in CHANGES {
         run.apply(change, change.database(), values::keys());
     }
@@ -183,9 +176,11 @@ fn check(job: Job, has_limit: bool) {
         }
         !run.is_running()
     });
-    assert_eq!(run.number("evicted_keys"), evicted);
+    assert_eq!(run.client.info_number("evicted_keys"), evicted);
     if job != Job::FullSync {
-        wait_until("nothing is exempt", || run.number("mem_not_counted_for_evict") < MIB / 16);
+        wait_until("nothing is exempt", || {
+            run.client.info_number("mem_not_counted_for_evict") < MIB as usize / 16
+        });
     } else {
         fs::write(server.dir().join("dump.rdb"), receive_snapshot(link)).unwrap();
     }

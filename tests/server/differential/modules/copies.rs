@@ -3,8 +3,7 @@
 use fastrand::Rng;
 
 use super::{Family, seeded_rng};
-use crate::aof::{DataDir, rewrite};
-use crate::harness::{Client, Server};
+use crate::harness::{Client, DataDir, Server, rewrite};
 use crate::replication::{follow, wait_until_level};
 
 const BATCHES_PER_STEP: usize = 4;

@@ -18,12 +18,12 @@ use std::ops::ControlFlow;
 
 use fastrand::Rng;
 
+use super::REDIS;
 use super::report::Report;
 use super::request::{Request, Role};
 use super::session::read_replies;
-use super::{REDIS, number_from_env};
 use crate::harness::wire::encode_command;
-use crate::harness::{Client, Frame, Server};
+use crate::harness::{Client, Frame, Server, number_from_env};
 
 const BATCH_LEN: usize = 100;
 const BATCHES_PER_ROUND: usize = 10;
@@ -116,7 +116,7 @@ impl Family {
     }
 
     fn start_redis(&self, args: &[&str]) -> Server {
-        let own = ["--enable-debug-command", "yes", "--repl-diskless-sync-delay", "0"];
+        let own = ["--repl-diskless-sync-delay", "0"];
         if self.variable == BUILT_IN {
             return REDIS.start(&[args, &own].concat());
         }

@@ -1,4 +1,4 @@
-use super::{check, check_refused, outline, shop};
+use super::{check, outline, shop};
 use crate::harness::{Client, Server, wait_until};
 
 /// The rows and the cursor's id.
@@ -15,7 +15,7 @@ fn a_cursor_gives_every_row_once() {
     assert_eq!(rows, "[g a,b]");
     assert_eq!(read(client, &format!("FT.CURSOR READ i {id}")), ("[g b]".into(), id));
     assert_eq!(read(client, &format!("FT.CURSOR READ i {id} COUNT 9")), ("[g c][g c]".into(), 0));
-    check_refused(client, &format!("FT.CURSOR READ i {id}"), "Cursor not found");
+    client.check_error(&format!("FT.CURSOR READ i {id}"), "Cursor not found");
 }
 
 #[test]
@@ -42,12 +42,12 @@ fn a_cursor_belongs_to_its_index_and_obeys_the_rules_of_its_reader() {
     client.check("ACL SETUSER stranger on nopass +@all ~o:*", "+OK");
     stranger.check("AUTH stranger x", "+OK");
     let (_, id) = read(client, "FT.AGGREGATE i * LOAD * WITHCURSOR COUNT 1");
-    check_refused(stranger, &format!("FT.CURSOR READ i {id}"), "NOPERM");
-    check_refused(stranger, &format!("FT.CURSOR READ other {id}"), "Cursor not found");
-    check_refused(stranger, &format!("FT.CURSOR DEL other {id}"), "Cursor does not exist");
+    stranger.check_error(&format!("FT.CURSOR READ i {id}"), "NOPERM");
+    stranger.check_error(&format!("FT.CURSOR READ other {id}"), "Cursor not found");
+    stranger.check_error(&format!("FT.CURSOR DEL other {id}"), "Cursor does not exist");
     client.check("FT.DROPINDEX i", "+OK");
     client.check("FT.CREATE i PREFIX 1 o: SCHEMA n NUMERIC", "+OK");
-    check_refused(stranger, &format!("FT.CURSOR READ i {id}"), "Cursor not found");
+    stranger.check_error(&format!("FT.CURSOR READ i {id}"), "Cursor not found");
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn cursors_are_few_and_end_when_idle() {
     let client = &mut shop(&Server::start_with(&["--search-index-cursor-limit", "1"]));
     let line = "FT.AGGREGATE i * WITHCURSOR COUNT 1";
     let (_, id) = read(client, line);
-    check_refused(client, line, "INDEX_CURSOR_LIMIT of 1");
+    client.check_error(line, "INDEX_CURSOR_LIMIT of 1");
     client.check(&format!("FT.CURSOR DEL i {id}"), "+OK");
     read(client, &format!("{line} MAXIDLE 20"));
     wait_until("the cursor has expired", || {

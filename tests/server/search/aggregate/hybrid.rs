@@ -1,4 +1,4 @@
-use super::{check_refused, outline, shop};
+use super::{outline, shop};
 use crate::harness::Server;
 
 #[track_caller]
@@ -81,6 +81,6 @@ fn bad_requests_are_refused() {
         (r#""*=>[KNN 1 @v $v]" VSIM @v $v"#, "Vector expressions are not allowed"),
         ("red VSIM @v $v WITHCURSOR", "does not support"),
     ] {
-        check_refused(client, &format!("FT.HYBRID i SEARCH {line} PARAMS 2 v ad"), error);
+        client.check_error(&format!("FT.HYBRID i SEARCH {line} PARAMS 2 v ad"), error);
     }
 }

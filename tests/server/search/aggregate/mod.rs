@@ -42,9 +42,3 @@ fn outline(frame: &Frame) -> String {
 fn check(client: &mut Client, line: &str, expected: &str) {
     assert_eq!(outline(&client.call(line)), expected, "{line}");
 }
-
-#[track_caller]
-fn check_refused(client: &mut Client, line: &str, part: &str) {
-    let error = client.call(line).error();
-    assert!(error.contains(part), "{line:.200}: {error}");
-}

@@ -1,4 +1,4 @@
-use super::{check_refused, outline, shop};
+use super::{outline, shop};
 use crate::harness::{Frame, Server};
 
 /// The type of each, and the rows that it gave.
@@ -38,6 +38,6 @@ fn searches_and_hybrids_are_profiled_in_resp3() {
     let profile = reply.field("Profile").unwrap();
     assert_eq!(processors(shard(profile).field("VSIM").unwrap()), ["Index 1"]);
     assert_eq!(processors(profile.field("Coordinator").unwrap())[0], "Hybrid Merger 3");
-    check_refused(client, "FT.PROFILE i AGGREGATE QUERY * WITHCURSOR", "does not support cursor");
-    check_refused(client, "FT.PROFILE i SEARCH red NOCONTENT", "The QUERY keyword is expected");
+    client.check_error("FT.PROFILE i AGGREGATE QUERY * WITHCURSOR", "does not support cursor");
+    client.check_error("FT.PROFILE i SEARCH red NOCONTENT", "The QUERY keyword is expected");
 }

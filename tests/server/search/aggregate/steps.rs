@@ -1,4 +1,4 @@
-use super::{check, check_refused, outline, shop};
+use super::{check, outline, shop};
 use crate::harness::Server;
 
 #[track_caller]
@@ -142,6 +142,6 @@ fn bad_steps_are_refused() {
         ("LIMIT 0 99999999999", "LIMIT exceeds maximum"),
         ("HURRY", "Unknown argument `HURRY`"),
     ] {
-        check_refused(client, &format!("FT.AGGREGATE i * {steps}"), error);
+        client.check_error(&format!("FT.AGGREGATE i * {steps}"), error);
     }
 }
