@@ -4,10 +4,9 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use super::options::{ForFields, Shown};
-use super::results::Results;
+use super::results::{Results, justified_bytes, too_large};
 use crate::resp::{Error, Reply};
 use crate::types::json::lookup;
-use crate::types::search::errors::Code;
 use crate::types::search::expression::Value;
 use crate::types::search::highlight::Matches;
 use crate::types::search::index::DocId;
@@ -18,17 +17,8 @@ use crate::types::search::source::{Found, Source};
 /// `RETURN` can name a large field any number of times, and tags can be longer than the words in them. So one result may
 /// take this much, and some times the memory of its key.
 const BASE_RESULT_BYTES: usize = 16 << 20;
-const RESULT_BYTES_PER_BYTE: usize = 8;
 
 type Content<'a> = Vec<(Cow<'a, [u8]>, Found<'a>)>;
-
-pub(super) fn justified_bytes(source: Option<&Source>) -> usize {
-    RESULT_BYTES_PER_BYTE * source.map_or(0, Source::memory_bytes)
-}
-
-pub(super) fn too_large() -> Error {
-    Code::Limit.says("The reply is too large")
-}
 
 fn printed(number: f64) -> Found<'static> {
     Found::Text(Cow::Owned(Value::Number(number).to_text().into_owned()))

@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use super::content::{justified_bytes, too_large};
 use super::options::{Search, Shown};
 use crate::base::number::FloatText;
 use crate::keyspace::Keyspace;
@@ -16,12 +15,23 @@ use crate::types::search::expression::Value;
 use crate::types::search::index::{DocId, SearchIndex};
 use crate::types::search::query::{Answer, Distances};
 use crate::types::search::schema::FieldId;
+use crate::types::search::source::Source;
 use crate::types::search::text::shown_term;
 
-/// What all results together may take beyond the share that the size of each one's key justifies.
+/// What all results together may take beyond their [`justified_bytes`].
 const BASE_REPLY_BYTES: usize = 128 << 20;
 /// Smaller results are not counted, since their number is limited.
 const SMALL_RESULT_BYTES: usize = 1024;
+const RESULT_BYTES_PER_BYTE: usize = 8;
+
+/// What a result may take in any case: some times the memory of its key.
+pub(super) fn justified_bytes(source: Option<&Source>) -> usize {
+    RESULT_BYTES_PER_BYTE * source.map_or(0, Source::memory_bytes)
+}
+
+pub(super) fn too_large() -> Error {
+    Code::Limit.says("The reply is too large")
+}
 
 pub struct Results<'a> {
     pub search: &'a Search<'a>,
