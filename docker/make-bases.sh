@@ -10,6 +10,7 @@ usage: docker/make-bases.sh BASE...
 
   trixie     $DEBIAN_IMAGE, by debootstrap, which needs root or sudo
   bookworm   likewise spindle-base-bookworm, on which the tests run Redis 7.0
+  arm64      likewise $DEBIAN_IMAGE-arm64. On another processor it needs Debian's qemu-user-static
   rust       $RUST_IMAGE: the first, a C compiler, and this machine's Rust and trusted certificates
 TEXT
 }
@@ -22,10 +23,12 @@ exists() {
     [[ -n $(docker images --quiet "$1") ]]
 }
 
+# usage: make_debian SUITE [ARCHITECTURE]
 make_debian() {
-    if exists "spindle-base-$1"; then return; fi
-    local root=$scratch/$1
-    as_root debootstrap --variant=minbase "$1" "$root" >"$scratch/log" || {
+    local name=spindle-base-$1${2:+-$2}
+    if exists "$name"; then return; fi
+    local root=$scratch/$name
+    as_root debootstrap --variant=minbase ${2:+"--arch=$2"} "$1" "$root" >"$scratch/log" || {
         tail "$scratch/log" >&2
         exit 1
     }
@@ -34,7 +37,7 @@ make_debian() {
         --exclude=./usr/share/{man,info,locale}/\* --exclude=./{dev,var/cache/apt,var/lib/apt/lists}/\* \
         --exclude=./etc/{hostname,resolv.conf} --exclude=./var/log/bootstrap.log . >"$scratch/debian.tar"
     docker import --change 'ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin' \
-        "$scratch/debian.tar" "spindle-base-$1"
+        "$scratch/debian.tar" "$name"
 }
 
 make_rust() {
@@ -60,6 +63,7 @@ trap 'as_root rm -rf --one-file-system "$scratch"' EXIT
 for base; do
     case $base in
     trixie | bookworm) make_debian "$base" ;;
+    arm64) make_debian trixie arm64 ;;
     rust) make_rust ;;
     -h | --help) usage ;;
     *)
