@@ -48,7 +48,6 @@ fn bytes_per_key(
 ) -> Result<f64, Refusal> {
     let Stage { server, .. } = &Stage::new(contender, setting)?;
     shape.fill(server, items_each * options.keys, options.value_bytes)?;
-    // The slots' tables have all grown at about the same time, and the pages that they left are given back slowly.
     thread::sleep(RELEASE_TIME);
     Ok(server.pss_bytes()? as f64 / options.keys as f64)
 }

@@ -1,7 +1,7 @@
 //! The shapes of data that a server is filled with.
 //!
 //! A template is the words of a command. `{n}` stands for a number of 12 digits, `{score}` for a
-//! random one, and `{value}` for a value of the chosen size.
+//! random one, and `{value}` for random letters of the chosen size.
 
 use std::mem;
 
@@ -12,6 +12,9 @@ use crate::wire::encode_command;
 
 /// Small, so that the server's buffers do not count as its data.
 const BATCH_BYTES: usize = 16 * 1024;
+
+/// Values are cut from so many random letters, which is far more than a compressor looks back over.
+const LETTERS_BYTES: usize = 1 << 20;
 
 pub const SMALL_COLLECTION_ITEMS: u64 = 10;
 
@@ -84,19 +87,29 @@ pub fn key(number: u64) -> String {
     format!("key:{number:012}")
 }
 
+/// A rank from 1 to below `len`, whose probability is proportional to 1/rank.
+pub fn zipf(len: usize, rng: &mut Rng) -> usize {
+    (len as f64).powf(rng.f64()) as usize
+}
+
 pub struct Expander {
-    value: String,
+    letters: String,
+    value_bytes: usize,
     rng: Rng,
 }
 
 impl Expander {
     pub fn new(value_bytes: u32) -> Self {
-        Self { value: "x".repeat(value_bytes as usize), rng: Rng::with_seed(1) }
+        let (mut rng, value_bytes) = (Rng::with_seed(1), value_bytes as usize);
+        let letters = (0..LETTERS_BYTES + value_bytes).map(|_| rng.alphabetic()).collect();
+        Self { letters, value_bytes, rng }
     }
 
     pub fn expand(&mut self, template: &str, number: u64) -> Vec<String> {
         let words = template.split(' ').map(|word| match (word, word.strip_suffix("{n}")) {
-            ("{value}", _) => self.value.clone(),
+            ("{value}", _) => {
+                self.letters[self.rng.usize(..LETTERS_BYTES)..][..self.value_bytes].to_owned()
+            }
             ("{score}", _) => self.rng.u32(..1_000_000).to_string(),
             (_, Some(prefix)) => format!("{prefix}{number:012}"),
             _ => word.to_owned(),
@@ -107,7 +120,7 @@ impl Expander {
     /// Leaves the numbers for `redis-benchmark` to draw.
     pub fn expand_for_load(&self, template: &str) -> Vec<String> {
         let words = template.split(' ').map(|word| match word {
-            "{value}" => self.value.clone(),
+            "{value}" => self.letters[..self.value_bytes].to_owned(),
             _ => word.replace("{score}", "{n}").replace("{n}", "__rand_int__"),
         });
         words.collect()

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::dataset::{key, zipf};
 use crate::options::{Contender, Options};
 use crate::server::{Refusal, Server, read_success};
 use crate::table::{Better, Table};
@@ -59,8 +60,8 @@ fn run(contender: &Contender, policy: &str, options: &Options) -> Result<Outcome
         ("x".repeat(4 * options.value_bytes as usize), options.keys * REQUESTS_PER_KEY / BATCH);
     let mut hits = 0;
     for batch in 0..batches {
-        let ranks = (0..BATCH).map(|_| (options.keys as f64).powf(rng.f64()) as u64);
-        let keys: Vec<_> = ranks.map(crate::dataset::key).collect();
+        let ranks = (0..BATCH).map(|_| zipf(options.keys as usize, &mut rng) as u64);
+        let keys: Vec<_> = ranks.map(key).collect();
         let (mut reads, mut writes, mut misses) = (Vec::new(), Vec::new(), 0);
         keys.iter().for_each(|key| encode_command(&["GET", key], &mut reads));
         connection.write(&reads)?;

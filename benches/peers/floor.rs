@@ -19,7 +19,7 @@ pub fn contender() -> Contender {
     }
 }
 
-/// It takes each `*` for a request, and its answers for too small to fill a socket.
+/// Counts each `*` as one request, and assumes that the replies never fill a socket.
 pub fn serve(port: u16) -> io::Result<()> {
     let mut listener = TcpListener::bind(SocketAddr::from((Ipv4Addr::LOCALHOST, port)))?;
     let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(1024));

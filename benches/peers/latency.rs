@@ -93,7 +93,12 @@ fn expiry(server: &Server, options: &Options) -> Result<Vec<Duration>, Refusal> 
     )?;
     let lead = deadline.duration_since(SystemTime::now());
     thread::sleep(lead.map_err(|_| Refusal("the deadline came before all keys had it".into()))?);
-    probe(server, options, WINDOW)
+    let waits = probe(server, options, WINDOW)?;
+    // A server that left the keys alone would have the best waits.
+    match info_number(&mut server.connect()?, "stats", "expired_keys:")? {
+        expired if 2 * expired >= options.keys => Ok(waits),
+        expired => Err(Refusal(format!("only {expired} keys have expired in the window"))),
+    }
 }
 
 fn eviction(server: &Server, options: &Options) -> Result<Vec<Duration>, Refusal> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::dataset::{self, SMALL_COLLECTION_ITEMS, STRINGS, Shape};
 use crate::options::{Contender, Options};
 use crate::server::{Refusal, Server, call};
-use crate::table::{Better, Table, interleave};
+use crate::table::{Better, Series, Table, interleave};
 
 /// A few runs of the cron, which frees the buffers of the connection that brought the data.
 pub const SETTLING_TIME: Duration = Duration::from_millis(250);
@@ -49,23 +49,27 @@ pub fn compare(options: &Options) {
     let mut table =
         Table::of_contenders("Memory, in bytes for each, from one round", Better::Lower, options);
     // The machine's noise does not reach these figures, so further rounds would only repeat them.
-    let mut row = |name: &str, measure: &dyn Fn(&Contender) -> Result<f64, Refusal>| {
-        if options.selects(name) {
-            table.print_row(
-                name,
-                &interleave(1, options.contenders.iter().map(Ok), |own| measure(own)),
-            );
-        }
-    };
-    for (name, case) in CASES {
-        row(name, &|contender| {
-            let server = Server::start(contender)?;
-            let (before, items) = (server.pss_bytes()?, case(&server, options)?);
-            thread::sleep(SETTLING_TIME);
-            Ok(server.pss_bytes()?.saturating_sub(before) as f64 / items as f64)
-        });
+    for &(name, case) in CASES.iter().filter(|(name, _)| options.selects(name)) {
+        table.print_row(name, &bytes_per_item(case, options));
     }
-    row("memory/idle-connection", &bytes_per_connection);
+    if options.selects("memory/idle-connection") {
+        let row = interleave(1, options.contenders.iter().map(Ok), |own| bytes_per_connection(own));
+        table.print_row("memory/idle-connection", &row);
+    }
+}
+
+/// All servers are filled first, so that they can wait together.
+fn bytes_per_item(case: Case, options: &Options) -> Vec<Series> {
+    let servers: Vec<_> = options.contenders.iter().map(Server::start).collect();
+    let fill = |server: Result<Server, Refusal>| {
+        let server = server?;
+        Ok((server.pss_bytes()?, case(&server, options)?, server))
+    };
+    let filled: Vec<Result<_, Refusal>> = servers.into_iter().map(fill).collect();
+    thread::sleep(RELEASE_TIME);
+    interleave(1, filled, |(before, items, server)| {
+        Ok(server.pss_bytes()?.saturating_sub(*before) as f64 / *items as f64)
+    })
 }
 
 fn fill(shape: Shape, items_each: u64, server: &Server, options: &Options) -> Result<u64, Refusal> {
@@ -76,7 +80,6 @@ fn fill(shape: Shape, items_each: u64, server: &Server, options: &Options) -> Re
 fn delete_most(server: &Server, options: &Options) -> Result<u64, Refusal> {
     fill(STRINGS, 1, server, options)?;
     for_nine_in_ten(server, options, &["DEL"])?;
-    thread::sleep(RELEASE_TIME);
     Ok(options.keys / 10)
 }
 
@@ -84,7 +87,6 @@ fn delete_most(server: &Server, options: &Options) -> Result<u64, Refusal> {
 fn shift_sizes(server: &Server, options: &Options) -> Result<u64, Refusal> {
     fill(STRINGS, 1, server, options)?;
     for_nine_in_ten(server, options, &["MSET", &"x".repeat(4 * options.value_bytes as usize)])?;
-    thread::sleep(RELEASE_TIME);
     Ok(options.keys)
 }
 

@@ -19,7 +19,7 @@ const SET_MEMBERS: u64 = 20_000;
 const SLOW_READ: &str = "SINTERCARD 2 first second";
 
 const BITMAP: Shape = Shape::new("APPEND bitmap", "{value}", 1);
-/// The load generator's numbers begin with zeros, which only a script takes for an offset.
+/// `SETBIT` refuses the zero-padded numbers of `redis-benchmark`, so a script converts them.
 const SET_A_BIT: &str = "EVAL return(redis.call('SETBIT','bitmap',ARGV[1]*8,0)) 0 {n}";
 
 const LAG_TIME: Duration = Duration::from_secs(3);

@@ -38,8 +38,13 @@ impl Options {
         }
     }
 
+    /// A filter can also be the name of one of the measure's rows.
     pub fn selects(&self, measure: &str) -> bool {
-        self.filters.is_empty() || self.filters.iter().any(|filter| measure.contains(filter))
+        let names_a_row = |filter: &str| {
+            filter.strip_prefix(measure).is_some_and(|it| it.starts_with(['/', ':']))
+        };
+        self.filters.is_empty()
+            || self.filters.iter().any(|filter| measure.contains(filter) || names_a_row(filter))
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use crate::dataset::key;
+use crate::dataset::{key, zipf};
 use crate::memory::SETTLING_TIME;
 use crate::options::{Contender, Options};
 use crate::server::{Core, Refusal, Server, call, contenders_with, read_success};
@@ -55,11 +55,6 @@ fn rare_word(rng: &mut Rng) -> String {
 
 fn tag(rng: &mut Rng) -> String {
     format!("@kind:{{{}}}", word(rng.usize(5..100)))
-}
-
-/// A rank below `len`, about as likely as one over it.
-fn zipf(len: usize, rng: &mut Rng) -> usize {
-    (len as f64).powf(rng.f64()) as usize
 }
 
 struct Indexed {

@@ -8,7 +8,7 @@ use crate::load::Load;
 use crate::options::{Contender, Options};
 use crate::server::{Refusal, Server, call, info_number};
 use crate::table::{Better, Series, Table, interleave};
-use crate::wire::Frame;
+use crate::wire::{Connection, Frame};
 
 /// How often memory is read. That takes a lock in the kernel, so stalls are measured in other rounds.
 const SAMPLE_EVERY: Duration = Duration::from_millis(100);
@@ -76,7 +76,17 @@ fn during_save(
         sample()?;
         thread::sleep(every);
     }
-    Ok(())
+    check_saved(&mut connection)
+}
+
+/// A save that has failed would pass for a quick one.
+fn check_saved(connection: &mut Connection) -> Result<(), Refusal> {
+    let is_saved = says(&call(connection, &["INFO", "persistence"])?, "rdb_last_bgsave_status:ok");
+    is_saved.then_some(()).ok_or_else(|| Refusal("the save has failed".into()))
+}
+
+fn says(info: &Frame, line: &str) -> bool {
+    matches!(info, Frame::Bulk(text) if String::from_utf8_lossy(text).contains(line))
 }
 
 pub fn seconds_to_save(server: &Server) -> Result<f64, Refusal> {
@@ -115,9 +125,9 @@ pub fn longest_wait_ms(server: &Server, with_save: bool) -> Result<f64, Refusal>
     }
     loop {
         timed(&["SET", "probe", "1"])?;
-        let is_saving = matches!(timed(&["INFO", "persistence"])?, Frame::Bulk(info) if String::from_utf8_lossy(&info).contains("rdb_bgsave_in_progress:1"));
+        let is_saving = says(&timed(&["INFO", "persistence"])?, "rdb_bgsave_in_progress:1");
         if !is_saving && (with_save || Instant::now() >= calm_until) {
-            return Ok(1e3 * longest.as_secs_f64());
+            return check_saved(&mut connection).map(|()| 1e3 * longest.as_secs_f64());
         }
         thread::sleep(PROBE_EVERY);
     }

@@ -143,7 +143,7 @@ fn workload_named(name: &str) -> &'static Workload {
 
 /// No packaged peer has these types.
 pub fn compare_types(options: &Options) {
-    let title = "The newer types beside Spindle's HSET, in thousands of requests per CPU-second";
+    let title = "JSON, a filter and time series beside Spindle's HSET, in thousands of requests per CPU-second";
     let mut table =
         Table::new(title, Better::Higher, vec!["It".into(), "HSET".into()], "over HSET");
     for (workload, divisor) in TYPE_WORKLOADS.iter().filter(|(it, _)| options.selects(it.0)) {

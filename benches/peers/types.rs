@@ -20,7 +20,8 @@ const PLAIN_SAMPLE_BYTES: f64 = 16.0;
 type Case = fn(&Server, &Options) -> Result<(u64, f64), Refusal>;
 
 pub fn compare_memory(options: &Options) {
-    let (title, columns) = ("Memory of the newer types, in bytes for each", ["Spindle", "Plain"]);
+    let (title, columns) =
+        ("Memory of JSON and time series, in bytes for each", ["Spindle", "Plain"]);
     let mut table = Table::new(title, Better::Lower, columns.map(Into::into).into(), "over plain");
     let cases: [(_, Case); 2] = [("types/document", documents), ("types/sample", samples)];
     for (name, fill) in cases.into_iter().filter(|(name, _)| options.selects(name)) {
