@@ -25,10 +25,11 @@ fn content(reply: &[u8]) -> &[u8] {
     divide(&reply[..reply.len() - 2], b"\r\n").1
 }
 
-fn check_copies(instance: &mut Instance) {
+/// Returns the replies of `JSON.GET` for the document, and for a copy that was made from that text.
+fn check_copies(instance: &mut Instance) -> [Vec<u8>; 2] {
     let text = call(instance, &[b"JSON.GET", b"doc"]);
     if text == b"$-1\r\n" {
-        return;
+        return [text.clone(), text];
     }
     let payload = call(instance, &[b"DUMP", b"doc"]);
     assert_eq!(
@@ -37,16 +38,32 @@ fn check_copies(instance: &mut Instance) {
     );
     assert_eq!(call(instance, &[b"JSON.GET", b"copy"]), text);
     assert_eq!(call(instance, &[b"JSON.SET", b"copy", b"$", content(&text)]), b"+OK\r\n");
-    assert_eq!(call(instance, &[b"JSON.GET", b"copy"]), text);
+    [text, call(instance, &[b"JSON.GET", b"copy"])]
+}
+
+fn check_exact_copies(instance: &mut Instance) {
+    let [text, copy] = check_copies(instance);
+    assert_eq!(copy, text);
+}
+
+/// Text makes doubles of narrow floats, and the two switch to an exponent at different sizes.
+fn check_copies_with_narrow_floats(instance: &mut Instance) {
+    let words = |reply: &[u8]| -> Vec<_> {
+        let text = String::from_utf8_lossy(content(reply)).into_owned();
+        let word = |word: &str| word.parse().map(f64::to_bits).map_err(|_| word.to_owned());
+        text.split(['[', ',', ']']).map(word).collect()
+    };
+    let [text, copy] = check_copies(instance);
+    assert_eq!(words(&copy), words(&text));
 }
 
 fn run_text(input: &[u8]) {
     let scratch = Scratch::new();
     let instance = &mut Instance::new(&scratch);
-    for options in [&[][..], &[&b"FPHA"[..], b"FP16"]] {
-        call(instance, &[&[b"JSON.SET", &b"doc"[..], b"$", input], options].concat());
-        check_copies(instance);
-    }
+    call(instance, &[b"JSON.SET", b"doc", b"$", input]);
+    check_exact_copies(instance);
+    call(instance, &[b"JSON.SET", b"doc", b"$", input, b"FPHA", b"FP16"]);
+    check_copies_with_narrow_floats(instance);
 }
 
 /// A path, and perhaps the document that it is tried on.
@@ -72,7 +89,7 @@ fn run_path(input: &[u8]) {
         if call(instance, &words).starts_with(b"-") {
             assert_eq!(call(instance, &[b"JSON.GET", b"doc"]), before);
         }
-        check_copies(instance);
+        check_exact_copies(instance);
     }
 }
 
@@ -88,7 +105,7 @@ fn run_payload(input: &[u8]) {
     // A checksum of 0 stands for none.
     payload.extend([body, &[END, 9, 0], &[0; 8]].concat());
     call(instance, &[b"RESTORE", b"doc", b"0", &payload]);
-    check_copies(instance);
+    check_copies_with_narrow_floats(instance);
 }
 
 fn large_text() -> String {
@@ -124,5 +141,7 @@ fn payloads() -> Vec<Vec<u8>> {
         b"\x02\x05\x03[1]\x02\x00".into(),
         [b"\x03", DOCUMENT.as_bytes()].concat(),
         b"\x04\xa2\x61a\xd8\x54\x44\x66\x2e\x00\x3c\x61b\x84\xf6\x38\x63\xf9\x3e\x00\xd8\x48\x42\xff\x01".into(),
+        // A single-precision float that a double would print with an exponent.
+        b"\x04\xd8\x55\x44\xe1\x2e\x04\xb7".into(),
     ]
 }

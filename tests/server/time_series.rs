@@ -352,3 +352,11 @@ fn a_chunk_is_not_believed_about_its_size_or_its_time() {
     assert_eq!(client.call("TS.REVRANGE copy - +").items().len(), 30);
     assert!(client.call(&format!("TS.LOADCHUNK series 48 1 {} 0 \"\"", u64::MAX)).is_error());
 }
+
+#[test]
+fn a_bucket_ends_no_later_than_the_last_possible_time() {
+    let mut client = Server::start().client();
+    client.run(&format!("TS.ADD series {} 1", i64::MAX));
+    let range = "TS.RANGE series - + AGGREGATION sum 1000 BUCKETTIMESTAMP end";
+    assert_eq!(samples(&mut client, range), format!("{}=1", i64::MAX));
+}

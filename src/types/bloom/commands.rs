@@ -134,7 +134,7 @@ fn add_all(
         reply.boolean(is_new);
         return Ok(is_new.into());
     }
-    allowance.check_work(items.len(), filter.steps_per_item())?;
+    allowance.check_work(items.len(), filter.steps_per_addition(items.len()))?;
     let (start, mut answered, mut added) = (reply.mark(), 0, 0);
     for item in items.iter() {
         answered += 1;

@@ -78,18 +78,34 @@ impl Bloom {
         Ok(true)
     }
 
-    /// The most memory that adding so many items can take.
-    pub(super) fn growth_bytes(&self, mut items: usize) -> usize {
-        let (mut bytes, mut layer, mut planned) = (0, self.newest(), None);
+    /// Visits the newest layer and those that so many new items would add, each with the number that it would take.
+    fn plan(&self, mut items: usize, mut visit: impl FnMut(&Layer, usize)) {
+        let (mut layer, mut planned) = (self.newest(), None);
         loop {
             let taken = items.min(layer.room() as usize);
-            bytes += layer.bytes.growth_bytes(taken * layer.shape.hashes as usize);
+            visit(layer, taken);
             items -= taken;
             match (items > 0).then(|| self.layer_after(layer)) {
                 Some(Ok(next)) => layer = planned.insert(next),
-                _ => return bytes,
+                _ => return,
             }
         }
+    }
+
+    /// The most memory that adding so many items can take.
+    pub(super) fn growth_bytes(&self, items: usize) -> usize {
+        let mut bytes = 0;
+        self.plan(items, |layer, taken| {
+            bytes += layer.bytes.growth_bytes(taken * layer.shape.hashes as usize)
+        });
+        bytes
+    }
+
+    /// The most bits that are looked at for one of so many added items.
+    pub(super) fn steps_per_addition(&self, items: usize) -> usize {
+        let mut steps = self.steps_per_item() - self.newest().shape.hashes as usize;
+        self.plan(items, |layer, _| steps += layer.shape.hashes as usize);
+        steps
     }
 
     /// The size of all layers' bits, allocated or not.

@@ -169,7 +169,9 @@ impl<'a> Batch<'a> {
         if filter.tables.len() as u64 >= max_tables && !allowance.is_replayed() {
             return Err(Error::new("Maximum expansions reached"));
         }
-        allowance.check_work(items.len(), filter.steps_per_addition())?;
+        let (first_steps, steps_per_table) =
+            (filter.steps_per_addition(), filter.steps_per_table());
+        allowance.check_work(items.len(), first_steps)?;
         allowance.take_memory(|| filter.growth_bytes(items.len()))?;
         if matches!(how, Adding::Insert | Adding::InsertIfNew) {
             reply.array(items.len());
@@ -179,7 +181,9 @@ impl<'a> Batch<'a> {
             let hashed = HashedItem::of(item);
             let may_add = |table: &Table| {
                 new_tables += 1;
+                let steps = first_steps + new_tables * steps_per_table;
                 (new_tables <= MAX_NEW_TABLES || allowance.is_replayed())
+                    && allowance.check_work(items.len(), steps).is_ok()
                     && allowance
                         .take_memory(|| table.slots.growth_bytes(items.len() - index))
                         .is_ok()

@@ -123,7 +123,11 @@ impl Cuckoo {
     }
 
     pub(super) fn steps_per_lookup(&self) -> usize {
-        2 * self.tables.len() * self.shape.bucket_size as usize
+        self.tables.len() * self.steps_per_table()
+    }
+
+    pub(super) fn steps_per_table(&self) -> usize {
+        2 * self.shape.bucket_size as usize
     }
 
     pub(super) fn steps_per_addition(&self) -> usize {

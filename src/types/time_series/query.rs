@@ -223,7 +223,7 @@ impl<'a> BucketRows<'a> {
         let is_reported =
             self.aggregation.reports_empty || self.accumulators.iter().any(|it| it.has_samples);
         is_reported.then(|| Row {
-            at_ms: bucket.from_ms.saturating_add(self.aggregation.offset_ms),
+            at_ms: bucket.from_ms.saturating_add(self.aggregation.offset_ms).min(i64::MAX as u64),
             values: self.accumulators.iter().map(value).collect(),
         })
     }

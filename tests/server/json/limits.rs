@@ -93,4 +93,6 @@ fn a_string_grows_no_longer_than_a_word_may_be() {
     set(client, "doc", &text);
     let error = "-ERR string exceeds maximum allowed size (proto-max-bulk-len)";
     check(client, &format!("JSON.STRAPPEND doc {text}"), error);
+    set(client, "doc", r#"[""]"#);
+    check(client, &format!("JSON.STRAPPEND doc $[0,0] {text}"), error);
 }

@@ -85,6 +85,7 @@ fn a_command_that_would_take_very_long_is_refused() {
     let mut client = Server::start().client();
     for (create, start) in [
         ("CMS.INITBYDIM counts 1 65536", "CMS.QUERY counts"),
+        ("BF.RESERVE bloom 0.01 1 EXPANSION 1", "BF.MADD bloom"),
         ("TOPK.RESERVE top 100000", "TOPK.ADD top"),
         ("CF.RESERVE cuckoo 600 BUCKETSIZE 255 MAXITERATIONS 65535", "CF.INSERT cuckoo ITEMS"),
     ] {
@@ -96,6 +97,19 @@ fn a_command_that_would_take_very_long_is_refused() {
     let replies = client.call(&format!("CF.INSERT tiny ITEMS{}", " same".repeat(2100)));
     assert_eq!(replies.items()[2099].error(), "ERR Insufficient memory");
     assert_eq!(client.call("CF.INFO tiny").field("Number of filters").unwrap().int(), 1025);
+}
+
+#[test]
+fn the_layers_and_tables_that_a_command_adds_count_as_its_work() {
+    let mut client = Server::start().client();
+    let insert = format!("BF.INSERT bloom CAPACITY 1 EXPANSION 1 ITEMS{}", numbers(0..5000));
+    assert!(client.call(&insert).error().contains("too much work"));
+    client.check("EXISTS bloom", ":0");
+
+    // So many items leave room for the work of one more table.
+    client.check("CF.RESERVE cuckoo 2 BUCKETSIZE 1 MAXITERATIONS 65535", "+OK");
+    client.call(&format!("CF.INSERTNX cuckoo ITEMS{}{}", numbers(0..10), " 0".repeat(16_373)));
+    assert_eq!(client.call("CF.INFO cuckoo").field("Number of filters").unwrap().int(), 2);
 }
 
 #[test]

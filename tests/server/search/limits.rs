@@ -235,3 +235,27 @@ fn a_query_without_a_timeout_is_still_bounded_in_memory() {
     let reply = search(&mut client, "i", "all", &format!("{aliased} LIMIT 0 1000"));
     assert!(reply.error().ends_with("The reply is too large"));
 }
+
+#[test]
+fn synonyms_and_lists_of_fields_count_towards_the_timeout() {
+    let mut client = Server::start().client();
+    client.run(&format!("FT.CREATE i SCHEMA {} t TEXT", numbered("n# NUMERIC", 1000)));
+    client.run("EVAL \"for i = 1, 20000 do redis.call('FT.SYNUPDATE', 'i', i, 'fox') end\" 0");
+    let names = "t ".repeat(100_000);
+    for (query, options) in [
+        ("fox ".repeat(100), String::new()),
+        ("*".into(), format!("INFIELDS 100000 {names}")),
+        ("*".into(), format!("HIGHLIGHT FIELDS 100000 {names}")),
+    ] {
+        let reply = search(&mut client, "i", &query, &format!("TIMEOUT 1 {options}"));
+        assert!(reply.error().starts_with("SEARCH_TIMEOUT"), "{options:.20}");
+    }
+}
+
+#[test]
+fn a_high_weight_is_no_work() {
+    let mut client = Server::start().client();
+    client.run("FT.CREATE i SCHEMA t TEXT WEIGHT 1000000");
+    client.run(&format!("HSET doc t \"{}\"", "red fox ".repeat(150)));
+    assert_eq!(keys_found(&mut client, "i", "\"red fox\"", "TIMEOUT 60000"), "doc");
+}

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{check_export, export, parse_target, require_own_replicas};
+use crate::base::number::parse_u64;
 use crate::base::slot_set::SlotSet;
 use crate::commands::cluster::{NO_CLUSTER, require_cluster};
 use crate::commands::prelude::*;
@@ -31,7 +32,7 @@ pub fn sync_slots(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         return Ok(Done);
     } else if args.take_token(verb::COMMIT) {
         let window = Duration::from_millis(args.int_within(0..=i64::MAX)? as u64);
-        let epoch = args.int_within(0..=i64::MAX)? as u64;
+        let epoch = parse_u64(args.bytes()?).ok_or(errors::NOT_AN_INTEGER)?;
         let outcome = ctx.node.migrate(ctx.db, |it, cx| it.commit(cx, client, window, epoch));
         outcome.flatten().ok_or(NO_IMPORT)?;
     } else if !args.take_token(verb::PING) {

@@ -170,7 +170,13 @@ fn strappend(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let text = value.value().string().ok_or(EXPECTED_STRING)?;
     allowance.reserve(text.len(), 1, targets.count())?;
     let len_at = |place| document.at(place).string().map_or(0, <[u8]>::len);
-    if targets.places().any(|place| len_at(place) + text.len() > max_bytes) {
+    // A path can match one place several times.
+    let mut places: Vec<_> = targets.places().collect();
+    places.sort_unstable();
+    if places
+        .chunk_by(PartialEq::eq)
+        .any(|same| len_at(same[0]) + same.len() * text.len() > max_bytes)
+    {
         return Err(errors::STRING_TOO_LONG);
     }
     let lens = targets.map(|place| {

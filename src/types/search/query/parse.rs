@@ -25,7 +25,7 @@ pub(super) struct Parser<'a> {
     pub request: &'a Request<'a>,
     /// Those in which words are now looked for.
     pub fields: TextFields,
-    budget: &'a Budget,
+    pub budget: &'a Budget,
     nesting: usize,
     parts: usize,
 }
@@ -42,10 +42,15 @@ impl Query {
                 Code::Limit.says(format_args!("A query is limited to {MAX_QUERY_BYTES} bytes"))
             );
         }
-        let fields = request.in_fields.map_or_else(TextFields::default, |names| {
-            TextFields::default()
-                .narrowed(names.iter().filter_map(|name| Some(definition.field_named(name)?.0)))
-        });
+        let mut fields = TextFields::default();
+        if let Some(names) = request.in_fields {
+            let mut named = Vec::new();
+            for name in names.iter() {
+                budget.spend(definition.fields.len())?;
+                named.extend(definition.field_named(name).map(|(id, _)| id));
+            }
+            fields = fields.narrowed(named.into_iter());
+        }
         let lexer = Lexer::new(text, request.dialect);
         let mut query =
             Parser { lexer, definition, request, fields, budget, nesting: 0, parts: 0 }.query()?;

@@ -54,11 +54,12 @@ impl<'a> Positions<'a> {
     }
 
     pub fn read(&mut self, doc: DocId) -> Result<(), Exhausted> {
-        let all = self.index.text().occurrences(doc);
+        let mut count = 0;
+        let all = self.index.text().occurrences(doc).inspect(|_| count += 1);
         self.occurrences.clear();
         self.occurrences.extend(all.filter(|it| self.terms.binary_search(&it.term).is_ok()));
         self.occurrences.sort_unstable_by_key(|it| (it.term, it.position));
-        self.budget.spend(16 + self.index.text().length(doc) as usize)
+        self.budget.spend(16 + count)
     }
 
     /// `None` if the document lacks its words. A part that is not about words has no position.

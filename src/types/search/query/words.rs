@@ -99,7 +99,7 @@ impl<'a> Parser<'a> {
                 forms.push(Term { text, fields });
             }
         }
-        for synonym in self.definition.synonyms.of(word) {
+        for synonym in self.definition.synonyms.of(word, self.budget)? {
             self.count(synonym.len())?;
             forms.push(Term { text: synonym.into(), fields: self.fields.clone() });
         }

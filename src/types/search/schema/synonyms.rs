@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::types::search::budget::{Budget, Exhausted};
 use crate::types::search::text::lowercase;
 
 type Name = Box<[u8]>;
@@ -22,10 +23,14 @@ impl Synonyms {
     }
 
     /// The other words of the groups that this one is in.
-    pub fn of(&self, word: &[u8]) -> BTreeSet<&[u8]> {
-        let groups = self.groups_by_word.get(word).into_iter().flatten();
-        let words = groups.flat_map(|group| &self.words_by_group[group]);
-        words.map(|other| &**other).filter(|&other| other != word).collect()
+    pub fn of(&self, word: &[u8], budget: &Budget) -> Result<BTreeSet<&[u8]>, Exhausted> {
+        let mut others = BTreeSet::new();
+        for group in self.groups_by_word.get(word).into_iter().flatten() {
+            let words = &self.words_by_group[group];
+            budget.spend(16 * words.len())?;
+            others.extend(words.iter().map(|other| &**other).filter(|&other| other != word));
+        }
+        Ok(others)
     }
 
     /// Each word with its groups.

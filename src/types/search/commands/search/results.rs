@@ -132,9 +132,9 @@ impl<'a> Results<'a> {
             .map(|(name, is_descending)| find(name).map(|it| (it, is_descending)))
             .transpose()?;
         let tagged = search.tags.iter().flat_map(|it| it.names());
-        let mut marked = tagged.chain(search.summaries.iter().flat_map(|it| it.names()));
-        if let Some(name) = marked.find(|name| find(name).is_err()) {
-            return Err(no_such_property(name));
+        for name in tagged.chain(search.summaries.iter().flat_map(|it| it.names())) {
+            budget.spend(index.definition().fields.len())?;
+            find(name).map_err(|_| no_such_property(name))?;
         }
         Ok(Self { search, index, answer, db, budget, sort_by })
     }
