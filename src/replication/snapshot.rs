@@ -25,6 +25,8 @@ pub struct Snapshot {
     pub offset: u64,
     /// Of its format.
     pub version: u8,
+    /// Whether its search indexes, if it has any, are in the form for readers with modules.
+    pub is_for_modules: Option<bool>,
     /// A spool or a relay is there while the snapshot grows, and the dump file once it is whole.
     pub source: OnceCell<Source>,
     is_saved: Cell<bool>,
@@ -36,6 +38,7 @@ impl Snapshot {
         Self {
             offset,
             version,
+            is_for_modules: None,
             source: OnceCell::new(),
             is_saved: Cell::new(false),
             file_bytes: Cell::new(None),

@@ -293,3 +293,12 @@ fn a_new_dir_that_cannot_take_the_aof_changes_no_setting() {
     client.check("SET key 1", "+OK");
     client.check("WAITAOF 1 0 0", "*2\r\n:1\r\n:0");
 }
+
+#[test]
+fn a_key_that_expires_in_a_reload_is_deleted_in_the_log_too() {
+    let dir = DataDir::new();
+    let mut client = dir.start(&[]).client();
+    client.run("DEBUG SET-ACTIVE-EXPIRE 0; RPUSH list old; PEXPIRE list 20; DEBUG SLEEP 0.05");
+    client.run("DEBUG RELOAD; RPUSH list new; DEBUG LOADAOF");
+    client.check("LRANGE list 0 -1", bulks("new"));
+}

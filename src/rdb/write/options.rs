@@ -10,6 +10,7 @@ use crate::base::slot_set::SlotSet;
 use crate::config::{Config, delay_per_key};
 use crate::keyspace::Keyspace;
 use crate::rdb::audience::Audience;
+use crate::rdb::auxiliary;
 use crate::rdb::format::Position;
 
 #[derive(Clone)]
@@ -92,5 +93,11 @@ impl SaveOptions {
             Err(unfit) if unfit.is_guarded() => Ok(unfit.fallback()),
             Err(unfit) => Err(io::Error::other(unfit.to_string())),
         }
+    }
+
+    /// Whether auxiliary data is written as that of a module. `None` if there is none, so that it makes no difference.
+    pub fn writes_module_data(&self, keyspace: &Keyspace) -> Option<bool> {
+        let has_any = auxiliary::kinds().iter().any(|kind| (kind.version_for)(keyspace).is_some());
+        has_any.then(|| self.audience.has_modules())
     }
 }

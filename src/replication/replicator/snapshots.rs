@@ -79,7 +79,7 @@ impl Replicator<'_> {
     }
 
     /// One that is under way serves latecomers too, since the backlog is kept from its offset. Those who
-    /// cannot read its format wait for the next.
+    /// cannot read its format wait for the next, as does a backup, which would miss the writes since that offset.
     fn serve_waiting(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
         for index in 0..self.replication.replicas.len() {
             let replica = &self.replication.replicas[index];
@@ -90,7 +90,8 @@ impl Replicator<'_> {
                 self.select_anew(keyspace);
             }
         }
-        if self.replication.snapshot.is_none() && self.is_snapshot_due(keyspace) {
+        let is_new = self.replication.snapshot.is_none() && self.is_snapshot_due(keyspace);
+        if is_new {
             self.refuse_unfit_replicas(keyspace);
             self.start_snapshot(keyspace)?;
         }
@@ -98,12 +99,15 @@ impl Replicator<'_> {
             let replica = &self.replication.replicas[index];
             let can_read = |snapshot: &Snapshot| {
                 let options = self.options_for(replica);
-                options.audience.reads(snapshot.version)
-                    || options.version_for(keyspace).is_ok_and(|own| own == snapshot.version)
+                let reads_version = options.audience.reads(snapshot.version)
+                    || options.version_for(keyspace).is_ok_and(|own| own == snapshot.version);
+                reads_version
+                    && snapshot.is_for_modules.is_none_or(|it| it == options.audience.has_modules())
             };
             if let Some((snapshot, _)) = &self.replication.snapshot
                 && snapshot.relay().is_none_or(Relay::has_its_start)
                 && is_waiting(replica)
+                && (is_new || !replica.announced.wants_no_stream)
                 && can_read(snapshot)
             {
                 self.start_over(index, Rc::clone(snapshot));
@@ -159,12 +163,16 @@ impl Replicator<'_> {
         };
         let audience = first.announced.audience(self.config);
         let mut options = self.save_options(keyspace);
-        let version_of_dump = options.version_for(keyspace).ok();
+        let form_of_dump =
+            (options.version_for(keyspace).ok(), options.writes_module_data(keyspace));
         options.audience = audience;
-        let snapshot =
+        let mut snapshot =
             Snapshot::at(self.replication.history.offset(), options.version_for(keyspace)?);
+        snapshot.is_for_modules = options.writes_module_data(keyspace);
         // The dump file stays in the format that was chosen for it.
-        if self.config.repl_diskless_sync || version_of_dump != Some(snapshot.version) {
+        if self.config.repl_diskless_sync
+            || form_of_dump != (Some(snapshot.version), snapshot.is_for_modules)
+        {
             options = options.to_spool(self.add_spool(&snapshot, RELAY_BYTES)?);
         }
         let target = match snapshot.source.get() {

@@ -1,6 +1,6 @@
 //! Full syncs that meet a snapshot that does not load, or a disk that takes nothing.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 
 use tempfile::TempDir;
@@ -100,6 +100,38 @@ fn a_sync_sends_its_own_dump_file_when_dbfilename_has_changed_meanwhile() {
     let replica = begin_sync(&master);
     master.client().check("CONFIG SET dbfilename other.rdb", "+OK");
     assert_same_data(&replica, &master);
+}
+
+/// Fetches a snapshot as a client that announces itself with these options of `REPLCONF`.
+fn fetch_snapshot(master: &Server, options: &str) -> String {
+    let mut link = BufReader::new(TcpStream::connect(("127.0.0.1", master.port())).unwrap());
+    let mut ask = |request: String| {
+        link.get_mut().write_all(request.as_bytes()).unwrap();
+        (&mut link).lines().map(Result::unwrap).find(|line| !line.is_empty()).unwrap()
+    };
+    assert_eq!(ask(format!("REPLCONF {options}\r\n")), "+OK");
+    let mut bytes = vec![0; ask("SYNC\r\n".into())[1..].parse().unwrap()];
+    link.read_exact(&mut bytes).unwrap();
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+#[test]
+fn a_backup_during_a_sync_has_the_writes_since_that_began() {
+    let master = start_with_slow_disk_sync();
+    let _replica = begin_sync(&master);
+    master.client().check("SET precious 1", "+OK");
+    assert!(fetch_snapshot(&master, "rdb-only 1").contains("precious"));
+}
+
+#[test]
+fn each_replica_and_the_dump_file_get_the_indexes_in_their_own_form() {
+    const FOR_SPINDLE_ALONE: &str = "spindle-module-data";
+    let master = start_with_slow_disk_sync();
+    master.client().check("FT.CREATE i SCHEMA t TEXT", "+OK");
+    let _replica = begin_sync(&master);
+    assert!(fetch_snapshot(&master, "version 9.1.0").contains(FOR_SPINDLE_ALONE));
+    let dump = std::fs::read(master.dir().join("dump.rdb")).unwrap();
+    assert!(!String::from_utf8_lossy(&dump).contains(FOR_SPINDLE_ALONE));
 }
 
 /// Its folder is gone, which stops even root from writing to it.
