@@ -53,6 +53,11 @@ impl Audience {
         Self { version: config.rdb_version, newer, valkey }
     }
 
+    /// A replica that is Spindle reads all of Redis's formats, whatever the files are written for.
+    pub fn of_spindle() -> Self {
+        Self { version: LAST_SHARED_VERSION, newer: Some(Dialect::Redis), valkey: None }
+    }
+
     /// A server that has told its name and the first two numbers of its version.
     pub fn of_server(is_valkey: bool, release: (u32, u32)) -> Self {
         let (version, newer) = match release {

@@ -11,6 +11,6 @@ mod write;
 
 pub use self::audience::{Audience, Unfit};
 pub use self::dumps::Dumps;
-pub use self::format::Position;
+pub use self::format::{Position, VERSION_OF_VALKEY};
 pub use self::read::{Cause, LoadError, Loader, Tally};
 pub use self::write::{Pace, SaveOptions, Saver};

@@ -1,6 +1,8 @@
 //! Which stream of writes has made the data, and how far into it the server is.
 
-use super::Backlog;
+use std::collections::BTreeMap;
+
+use super::{Backlog, Need};
 use crate::base::ids::ReplicationId;
 
 pub struct History {
@@ -11,11 +13,14 @@ pub struct History {
     offset: u64,
     /// Without one, the stream is not kept, and no other server knows the id.
     backlog: Option<Backlog>,
+    /// For each need, the length of the stream before the last write that had it.
+    needs: BTreeMap<Need, u64>,
 }
 
 impl Default for History {
     fn default() -> Self {
-        Self { id: ReplicationId::random(), parent: None, offset: 0, backlog: None }
+        let (id, needs) = (ReplicationId::random(), BTreeMap::new());
+        Self { id, parent: None, offset: 0, backlog: None, needs }
     }
 }
 
@@ -24,7 +29,7 @@ impl History {
 
     /// For data that a snapshot of that stream has brought.
     pub fn joining(id: ReplicationId, offset: u64) -> Self {
-        Self { id, parent: None, offset, backlog: Some(Backlog::starting_at(offset)) }
+        Self { id, offset, backlog: Some(Backlog::starting_at(offset)), ..Self::default() }
     }
 
     pub fn offset(&self) -> u64 {
@@ -72,6 +77,15 @@ impl History {
             let offset = self.offset.saturating_sub(size_bytes as u64);
             backlog.forget_before(offset.min(needed_offset.unwrap_or(offset)));
         }
+    }
+
+    pub fn note_need(&mut self, need: Need, offset: u64) {
+        self.needs.insert(need, offset);
+    }
+
+    /// Those of the writes that a server with `offset` bytes of the stream lacks.
+    pub fn needs_after(&self, offset: u64) -> impl Iterator<Item = Need> {
+        self.needs.iter().filter(move |&(_, &at)| at >= offset).map(|(&need, _)| need)
     }
 
     /// Whether a server that has `offset` bytes of the stream `id` can be sent the rest, or why not.

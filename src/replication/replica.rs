@@ -4,13 +4,13 @@ use std::io;
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::History;
 use super::snapshot::{Delivery, Snapshot};
+use super::{History, Need};
 use crate::base::clock::Reading;
 use crate::base::ids::ConnId;
 use crate::config::{Config, HostAndPort};
 use crate::keyspace::Keyspace;
-use crate::rdb::{Audience, Unfit};
+use crate::rdb::{Audience, Unfit, VERSION_OF_VALKEY};
 use crate::resp::Reply;
 
 /// A replica's output is topped up to this. The rest waits in the backlog or with the snapshot.
@@ -38,7 +38,22 @@ impl Announcement {
     pub fn audience(&self, config: &Config) -> Audience {
         match self.valkey {
             None if self.wants_no_stream => Audience::of_files(config),
+            None if self.is_spindle => Audience::of_spindle(),
             valkey => Audience::of_replica(config, valkey),
+        }
+    }
+
+    /// Whether it is known not to meet a need. Redis names no version, so it is trusted with all that is Redis's.
+    pub fn cannot_meet(&self, need: Need, config: &Config) -> bool {
+        let audience = self.audience(config);
+        match (need, self.valkey) {
+            _ if self.is_spindle || self.wants_no_stream => false,
+            (Need::Feature(feature), Some(_)) => {
+                audience.version_for(Some(feature)).is_err_and(|unfit| unfit.is_guarded())
+            }
+            (Need::Feature(_), None) => false,
+            (Need::Payload(version), Some(_)) => !audience.reads(version),
+            (Need::Payload(version), None) => version == VERSION_OF_VALKEY,
         }
     }
 

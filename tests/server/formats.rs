@@ -140,6 +140,61 @@ fn a_valkey_replica_and_data_that_it_cannot_hold_exclude_each_other() {
     client.check("ARSET a 0 v", "-ERR a replica that is Valkey 9 cannot hold arrays");
 }
 
+/// Asks for a sync as Valkey 9 does, and returns the connection with the first line of the answer.
+fn sync_as_valkey(master: &Server, id: &str, offset: &str) -> (Client, String) {
+    let mut replica = master.client();
+    replica.check("REPLCONF version 9.1.0", "+OK");
+    let answer = replica.call(&format!("PSYNC {id} {offset}")).text();
+    (replica, answer)
+}
+
+#[test]
+fn a_replica_that_has_missed_a_write_which_it_cannot_apply_syncs_in_full() {
+    let (master, other) = (Server::start_with(&AT_ONCE), Server::start());
+    follow(&other, &master);
+    let mut client = master.client();
+    run(&mut client, "HSETEX timed EX 1000 FIELDS 1 f v");
+    let payload = client.call("DUMP timed");
+    let mut answer_after = |write: &dyn Fn(&mut Client)| {
+        run(&mut client, "SET before 1");
+        let (id, offset) =
+            (client.info_field("master_replid"), client.info_number("master_repl_offset"));
+        write(&mut client);
+        let (_, answer) = sync_as_valkey(&master, &id, &(offset + 1).to_string());
+        wait_until("it has gone", || client.info_number("connected_slaves") == 1);
+        answer
+    };
+    assert!(answer_after(&|client| run(client, "ARSET a 0 v, DEL a")).starts_with("FULLRESYNC"));
+    assert!(answer_after(&|client| run(client, "SET plain 1")).starts_with("CONTINUE"));
+    let restore =
+        |client: &mut Client| _ = client.call_args(&[b"RESTORE", b"copy", b"0", payload.bytes()]);
+    assert!(answer_after(&restore).starts_with("FULLRESYNC"));
+}
+
+#[test]
+fn a_replica_passes_on_no_write_to_one_that_cannot_apply_it() {
+    let (head, middle) = (Server::start_with(&AT_ONCE), Server::start_with(&AT_ONCE));
+    follow(&middle, &head);
+    let _last = sync_as_valkey(&middle, "?", "-1");
+    for (write, replicas) in [("SET plain 1", 1), ("ARSET a 0 v", 0)] {
+        run(&mut head.client(), write);
+        wait_until_level(&middle, &head);
+        assert_eq!(middle.client().info_number("connected_slaves"), replicas, "{write}");
+    }
+}
+
+#[test]
+fn a_replica_for_which_nothing_can_be_written_keeps_no_other_from_syncing() {
+    let master = Server::start_with(&["--rdb-version", "10", "--repl-diskless-sync-delay", "1"]);
+    let (mut client, mut old) = master.two_clients();
+    run(&mut client, "HSETEX h EX 1000 FIELDS 1 f v");
+    old.check("REPLCONF capa eof", "+OK");
+    old.send("PSYNC ? -1");
+    assert!(sync_as_valkey(&master, "?", "-1").1.starts_with("FULLRESYNC"));
+    assert!(master.log().contains("rdb-version 10 cannot hold hash fields that expire"));
+    follow(&Server::start(), &master);
+}
+
 #[test]
 #[ignore = "needs Valkey 9.1 in SPINDLE_VALKEY"]
 fn valkey_loads_its_dialect() {

@@ -84,6 +84,19 @@ fn the_size_after_a_streams_value_is_padded_only_for_old_servers() {
 }
 
 #[test]
+fn a_stream_from_an_old_server_is_logged_in_the_newer_form() {
+    let mut old = Server::start_with(&["--rdb-version", "10"]).client();
+    old.check(&format!("XADD k 1-1 f {}", "x".repeat(16_378)), "$3\r\n1-1");
+    let server = Server::start_with(&["--appendonly", "yes", "--rdbcompression", "no"]);
+    assert_eq!(
+        restore(&mut server.client(), "k", "0", old.call("DUMP k").bytes(), "REPLACE").text(),
+        "OK"
+    );
+    let log = std::fs::read(server.dir().join("appendonlydir/appendonly.aof.1.incr.aof")).unwrap();
+    assert!(log.windows(4).any(|bytes| bytes == b"xx\x7f\xff"));
+}
+
+#[test]
 fn a_damaged_payload_changes_nothing() {
     let mut client = Server::start().client();
     client.check("SADD k a b", ":2");

@@ -133,11 +133,11 @@ impl<'a> Addition<'a> {
 
 fn xadd(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let (key, now, has_run_before) = (args.key()?, ctx.db.now(), ctx.has_run_before());
-    let config = &ctx.node.config;
-    let addition = Addition::parse(&mut args, config, has_run_before)?;
+    let addition = Addition::parse(&mut args, &ctx.node.config, has_run_before)?;
     if addition.sender.is_some() {
         ctx.admit_feature(Feature::Producers)?;
     }
+    let config = &ctx.node.config;
     if !addition.may_create && ctx.db.find(key).is_none() {
         ctx.reply.null();
         return Ok(Done);

@@ -8,6 +8,7 @@ use crate::base::clock::UnixMs;
 use crate::collections::record::Payload;
 use crate::keyspace::{Feature, Saved};
 use crate::rdb::{Cause, payload};
+use crate::replication::Need;
 
 pub fn commands() -> Vec<Command> {
     let restorer = |name, since, summary| {
@@ -101,8 +102,12 @@ fn restore(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     {
         ctx.admit_feature(feature)?;
     }
-    if ctx.db.restore(key, value, saved) && ctx.db.journal.is_kept() {
-        replay::log_restore(ctx, key, encoded, options, is_ttl_absolute);
-    }
+    let logged_version = (ctx.db.restore(key, value, saved) && ctx.db.journal.is_kept())
+        .then(|| replay::log_restore(ctx, key, encoded, options, is_ttl_absolute))
+        .flatten();
+    // A master's command is passed on as it came.
+    let sent_version =
+        if ctx.is_replayed() { payload::version_of(encoded) } else { logged_version };
+    sent_version.into_iter().for_each(|version| ctx.note_need(Need::Payload(version)));
     ctx.ok()
 }

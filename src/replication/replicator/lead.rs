@@ -14,7 +14,7 @@ use crate::clients::{Role, Session};
 use crate::config::{Config, OutputLimit};
 use crate::keyspace::Keyspace;
 use crate::net::{Conn, Owner};
-use crate::replication::{History, Replica, ReplicaPhase, Replication};
+use crate::replication::{History, Need, Replica, ReplicaPhase, Replication};
 use crate::resp::Reply;
 
 const PING: &[u8] = b"*1\r\n$4\r\nping\r\n";
@@ -50,7 +50,15 @@ impl Replicator<'_> {
         info!("Replica {name} asks for synchronization");
         if let SyncRequest::Partial(known) = request {
             let known = known.ok_or(History::UNKNOWN_ID);
-            match known.and_then(|(id, offset)| history.can_continue(id, offset).map(|()| offset)) {
+            let start = known.and_then(|(id, offset)| {
+                history.can_continue(id, offset)?;
+                let is_beyond = |need| replica.announced.cannot_meet(need, self.config);
+                match history.needs_after(offset).any(is_beyond) {
+                    true => Err("it cannot apply a write that it has missed"),
+                    false => Ok(offset),
+                }
+            });
+            match start {
                 Ok(offset) => {
                     let len = history.offset() - offset;
                     info!(
@@ -102,6 +110,18 @@ impl Replicator<'_> {
         self.feed_backlog(keyspace);
         if !self.replication.is_replica() && !self.replication.replicas.is_empty() {
             self.replication.history.append(GET_ACK);
+        }
+    }
+
+    /// For a write that is about to join the stream. A replica that could not apply it has to sync in full, now or when
+    /// it returns.
+    pub fn note_need(&mut self, need: Need, keyspace: &Keyspace) {
+        let offset = self.replication.stream_offset(keyspace);
+        self.replication.history.note_need(need, offset);
+        let is_unfit = |replica: &mut Replica| replica.announced.cannot_meet(need, self.config);
+        for replica in self.replication.replicas.extract_if(.., is_unfit) {
+            warn!("Disconnecting replica {}, as it cannot apply a write", replica.name());
+            self.net.update(replica.conn, Conn::close);
         }
     }
 

@@ -122,10 +122,12 @@ impl Replicator<'_> {
         options
     }
 
-    /// The data may have changed since they asked.
+    /// The data may have changed since they asked. One for which no snapshot can be written must not fail the others.
     fn refuse_unfit_replicas(&mut self, keyspace: &Keyspace) {
         for replica in mem::take(&mut self.replication.replicas) {
-            match replica.announced.check_data(keyspace, self.config) {
+            let checked = replica.announced.check_data(keyspace, self.config);
+            let writable = self.options_for(&replica).version_for(keyspace);
+            match checked.map_err(|it| it.to_string()).and(writable.map_err(|it| it.to_string())) {
                 Err(unfit) if is_waiting(&replica) => {
                     warn!("SYNC refused for replica {}: {unfit}", replica.name());
                     self.turn_away(&replica, &format!("Can't SYNC, since {unfit}"));
