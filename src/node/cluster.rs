@@ -4,6 +4,7 @@ use tracing::warn;
 
 use super::{Node, Shutdown};
 use crate::base::slot::Slot;
+use crate::base::slot_set::SlotSet;
 use crate::clients::Session;
 use crate::clients::pause::Purpose;
 use crate::clients::pubsub::Topic;
@@ -129,6 +130,19 @@ impl Node {
         count
     }
 
+    /// A tool that knows of one database ends a move key by key while the others still have keys. Such slots leave `lost`.
+    fn spare_unmoved_keys(&mut self, lost: &mut SlotSet, keyspace: &mut Keyspace) {
+        let cluster = self.cluster.as_ref().filter(|_| keyspace.database_count() > 1);
+        let Some(topology) = cluster.map(|cluster| cluster.topology()) else { return };
+        let is_unfinished =
+            |&slot: &Slot| topology.migrating_to(slot).is_some() && keyspace.keys_in_slot(slot) > 0;
+        let unfinished: SlotSet = lost.iter().filter(is_unfinished).collect();
+        unfinished.iter().for_each(|slot| _ = lost.remove(slot));
+        if !unfinished.is_empty() {
+            self.steer(keyspace, |machine| machine.account_for_keys(&unfinished));
+        }
+    }
+
     fn carry_out(&mut self, action: Action, keyspace: &mut Keyspace) {
         match action {
             Action::Follow(master) => {
@@ -146,7 +160,8 @@ impl Node {
             {
                 self.migrations.note_lost(&slots)
             }
-            Action::DeleteKeys(slots) => {
+            Action::DeleteKeys(mut slots) => {
+                self.spare_unmoved_keys(&mut slots, keyspace);
                 _ = self.migrate(keyspace, |it, cx| it.discard(cx, &slots))
             }
             Action::DeleteAllKeys => {

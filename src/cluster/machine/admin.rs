@@ -171,7 +171,8 @@ impl Machine {
     /// Takes slots from their owners, with an epoch that beats theirs. This node must be a master.
     pub fn take_over(&mut self, slots: &SlotSet) {
         if self.add_slots(slots).is_ok() {
-            self.bump_epoch();
+            // Even if its epoch is the greatest: only a new one corrects a replica that has missed this claim.
+            self.take_new_epoch();
         }
     }
 
@@ -247,7 +248,7 @@ impl Machine {
         Ok(())
     }
 
-    /// Comes after the load at start, with the slots that have keys. None of them is deleted.
+    /// For slots whose keys are to stay whoever owns them, such as those that have keys after the load at start.
     pub fn account_for_keys(&mut self, slots: &SlotSet) {
         if !self.topology.myself().is_master() {
             return;

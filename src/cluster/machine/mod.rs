@@ -109,6 +109,8 @@ pub struct Machine {
     has_found_master: bool,
     /// When the data was last known to be that of the shard's master.
     in_sync_at: Option<Reading>,
+    /// The offset counts the writes of another shard, or of this node as a master, and so must not rank it.
+    is_offset_foreign: bool,
     election: Option<election::Election>,
     /// Why this replica does not take over, as was last logged.
     obstacle: Option<&'static str>,
@@ -156,6 +158,7 @@ impl Machine {
             followed: None,
             has_found_master: true,
             in_sync_at: None,
+            is_offset_foreign: false,
             election: None,
             obstacle: None,
             manual: None,
@@ -209,9 +212,13 @@ impl Machine {
             self.recover_from_stall();
         }
         self.in_sync_at = data.master_heard_at.or(self.in_sync_at).filter(|_| !data.is_loading);
+        self.is_offset_foreign &= data.master_heard_at.is_none();
+        if self.is_offset_foreign {
+            self.data.offset = 0;
+        }
         let declines = self.settings.declines_failover || data.has_diverged;
         let myself = &mut self.topology[MYSELF];
-        myself.offset = data.offset;
+        myself.offset = self.data.offset;
         self.must_announce |= mem::replace(&mut myself.declines_failover, declines) != declines;
     }
 

@@ -60,8 +60,9 @@ impl Machine {
     }
 
     pub(super) fn become_replica_of(&mut self, master: Place) {
-        if !self.is_same_shard(MYSELF, master) {
-            self.in_sync_at = None;
+        if !self.is_same_shard(MYSELF, master) || self.topology.myself().is_master() {
+            (self.in_sync_at, self.is_offset_foreign, self.topology[MYSELF].offset) =
+                (None, true, 0);
         }
         self.data.master_heard_at = None;
         self.topology.transfers.clear();
@@ -76,7 +77,7 @@ impl Machine {
     pub(super) fn become_master(&mut self) {
         self.note_master(MYSELF);
         (self.followed, self.in_sync_at, self.election) = (None, None, None);
-        self.data.master_heard_at = None;
+        (self.data.master_heard_at, self.is_offset_foreign) = (None, false);
         self.down_until = self.time.now;
         self.actions.push(Action::Promote);
         self.end_manual_failover();

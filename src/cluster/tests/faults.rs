@@ -1,6 +1,7 @@
 //! Crashes, stalls, partitions and a bad network.
 
 use super::{Lab, TIMEOUT_MS};
+use crate::base::slot::Slot;
 use crate::cluster::Takeover;
 use crate::simulation::Conditions;
 
@@ -109,6 +110,23 @@ fn a_replica_that_has_not_seen_its_master_since_its_start_does_not_take_over() {
     assert!(lab.master_of(3).is_some() && !lab.view(1).is_ok());
     lab.command(3, |machine| machine.fail_over(Takeover::Forced)).unwrap();
     lab.converge();
+}
+
+#[test]
+fn a_replica_that_has_missed_a_move_of_slots_takes_those_over_too() {
+    let mut lab = Lab::of(1, 3, 6);
+    lab.command(1, |machine| machine.bump_epoch());
+    lab.converge();
+    lab.crash(4);
+    let slot = Slot::new(0).unwrap();
+    lab.command(1, |machine| machine.take_over(&[slot].into_iter().collect()));
+    lab.simulation.run_for(TIMEOUT_MS);
+    lab.crash(1);
+    lab.restart(4);
+    lab.simulation.run_for(3 * TIMEOUT_MS);
+    lab.command(4, |machine| machine.fail_over(Takeover::Forced)).unwrap();
+    lab.simulation.run_for(3 * TIMEOUT_MS);
+    assert_eq!(lab.view(0).owner(slot).map(|owner| owner.id), Some(lab.id(4)));
 }
 
 #[test]

@@ -119,7 +119,14 @@ impl Group {
             candidates.filter(|(_, it)| is_fresh(it) && suits(it) && self.is_eligible(it, cx));
         let best = candidates.min_by_key(|(_, Server { info, .. })| {
             // One that calls itself a master may be an old one that has come back empty.
-            (info.role == Role::Master, info.priority, Reverse(info.offset), &info.run_id)
+            let is_foreign = info.is_foreign_to(&self.master.info);
+            (
+                info.role == Role::Master,
+                is_foreign,
+                info.priority,
+                Reverse(info.offset),
+                &info.run_id,
+            )
         });
         let best = best.map(|(index, _)| index);
         // One that has just lost its connections, as after another Sentinel's order, is about to be back.

@@ -31,6 +31,8 @@ pub struct Info {
     /// Negative if it has never had a link.
     pub link_down_ms: i64,
     pub priority: u64,
+    /// The stream that the offset counts in. Empty if it is not known.
+    pub replication_id: String,
     pub offset: u64,
     pub is_announced: bool,
     /// Whether a `FAILOVER` command is at work; `None` if the server is too old to have one.
@@ -48,10 +50,18 @@ impl Info {
             is_link_up: false,
             link_down_ms: 0,
             priority: DEFAULT_PRIORITY,
+            replication_id: String::new(),
             offset: 0,
             is_announced: true,
             is_handing_over: None,
         }
+    }
+
+    /// Whether it has yet to sync with this master, as a demoted one has, so that its offset counts other writes.
+    pub fn is_foreign_to(&self, master: &Self) -> bool {
+        self.link_down_ms < 0
+            && !master.replication_id.is_empty()
+            && self.replication_id != master.replication_id
     }
 
     /// Reads the next reply. A master does not show its priority, so that is remembered.
@@ -64,6 +74,7 @@ impl Info {
                 "run_id" if is_id(value.as_bytes()) => info.run_id = value.into(),
                 "role" if value == "master" => info.role = Role::Master,
                 "role" if value == "slave" => info.role = Role::Replica,
+                "master_replid" if is_id(value.as_bytes()) => info.replication_id = value.into(),
                 "master_host" => host = value,
                 "master_port" => port = value,
                 "master_link_status" => info.is_link_up = value == "up",

@@ -166,3 +166,18 @@ fn a_real_replica_loses_the_keys_that_leave_its_spindle_master_and_is_sent_none_
         assert!(!cluster[2].log().contains("CRITICAL"));
     }
 }
+
+#[test]
+fn keys_that_a_move_has_left_in_another_database_are_kept() {
+    let cluster = Cluster::start(2, 0, &["--cluster-databases", "2"]);
+    let (source, target) = (&cluster[0], &cluster[1]);
+    let mut client = source.client();
+    client.run("SELECT 1; SET {bar}left 1");
+    open_slot(5061, source, target);
+    target.ok(&format!("CLUSTER SETSLOT 5061 NODE {}", target.id));
+    wait_until("the slot is marked", || source.line_of(&source.id).join(" ").contains("[5061-<-"));
+    client.run(&format!("MIGRATE 127.0.0.1 {} {{bar}}left 1 30000", target.port()));
+    let mut client = target.client();
+    client.run("SELECT 1");
+    client.check("GET {bar}left", "$1\r\n1");
+}

@@ -171,3 +171,21 @@ fn a_config_with_which_no_node_starts_is_not_written() {
     assert!(client.call("CONFIG REWRITE").error().ends_with("needs a port other than 0"));
     assert_eq!(fs::read_to_string(file.path()).unwrap(), "");
 }
+
+#[test]
+fn a_replica_that_changes_shards_has_no_offset_until_it_has_synced() {
+    let cluster = Cluster::start(2, 1, &[]);
+    let offset_of_replica = || {
+        let shards = cluster[2].client().call("CLUSTER SHARDS");
+        let mut nodes =
+            shards.items().iter().flat_map(|shard| shard.field("nodes").unwrap().items());
+        let own = nodes.find(|node| node.field("id").unwrap().text() == cluster[2].id).unwrap();
+        own.field("replication-offset").unwrap().int()
+    };
+    cluster[0].ok("SET bar 1");
+    wait_until("it has the write", || offset_of_replica() > 0);
+    cluster[1].ok("CONFIG SET repl-diskless-sync-delay 1000");
+    cluster[2].ok(&format!("CLUSTER REPLICATE {}", cluster[1].id));
+    wait_until("it has asked to sync", || cluster[1].client().info_number("connected_slaves") == 1);
+    assert_eq!(offset_of_replica(), 0);
+}

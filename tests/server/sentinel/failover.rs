@@ -8,6 +8,7 @@ use super::{
     ConfigFile, QUICK, master_and_replica, monitor, wait_until_master_is, wait_until_whole,
 };
 use crate::harness::{Client, Frame, Server, wait_until};
+use crate::replication::wait_until_level;
 
 /// What `docs/sentinel.md` grants a Sentinel's user on the servers.
 fn documented_rights() -> &'static str {
@@ -118,4 +119,30 @@ fn a_renamed_command_is_sent_under_its_new_name() {
     wait_until_master_is(replica.port(), &mut sentinel);
     wait_until_whole(&mut sentinel, 0);
     assert_eq!(ask(&master, &["ROLE"]).items()[2].int(), i64::from(replica.port()));
+}
+
+#[test]
+fn a_former_master_that_has_not_synced_is_not_promoted_for_its_offset() {
+    let [master, replica] = master_and_replica(&[]);
+    master.client().check("SET precious 1", "+OK");
+    wait_until_level(&replica, &master);
+    master.client().check("CONFIG SET repl-diskless-sync-delay 1000", "+OK");
+    let [former, its_replica] = master_and_replica(&[]);
+    wait_until_level(&its_replica, &former);
+    former.client().run(&format!(
+        "SETRANGE a 0 {}; REPLICAOF 127.0.0.1 {}",
+        "x".repeat(60_000),
+        master.port()
+    ));
+    let file = ConfigFile::new(&monitor(master.port(), 1));
+    let mut sentinel = file.start().client();
+    sentinel.check(QUICK, "+OK");
+    wait_until("the Sentinel knows both", || {
+        let replicas = sentinel.call("SENTINEL REPLICAS main");
+        let has_reported = |it: &&Frame| !it.field("runid").unwrap().text().is_empty();
+        replicas.items().iter().filter(has_reported).count() == 2
+    });
+    master.signal(Signal::KILL);
+    sentinel.check("SENTINEL SET main down-after-milliseconds 1000", "+OK");
+    wait_until_master_is(replica.port(), &mut sentinel);
 }
