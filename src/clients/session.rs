@@ -73,6 +73,8 @@ pub struct Session {
     pub database: usize,
     pub account: Rc<Account>,
     pub is_authenticated: bool,
+    /// It has logged out, and may still be owed the replies from before.
+    pub was_authenticated: bool,
     /// Its certificate may name its user, and the handshake has not ended.
     pub awaits_certificate: bool,
     pub reply_mode: ReplyMode,
@@ -126,6 +128,7 @@ impl Session {
             database: 0,
             account: Account::exempt(),
             is_authenticated: true,
+            was_authenticated: false,
             awaits_certificate: false,
             reply_mode: ReplyMode::On,
             transaction: None,
@@ -182,7 +185,7 @@ impl Session {
         match self.subscriptions.is_empty() {
             // A replica's limit counts the backlog too, and is enforced where that is sent.
             _ if self.role != Role::Client => OutputLimit::default(),
-            _ if self.needs_auth() => OUTPUT_LIMIT_BEFORE_AUTH,
+            _ if self.needs_auth() && !self.was_authenticated => OUTPUT_LIMIT_BEFORE_AUTH,
             true => config.client_output_buffer_limit.normal,
             false => config.client_output_buffer_limit.pubsub,
         }

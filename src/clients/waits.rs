@@ -68,6 +68,14 @@ impl Clients {
         self.flushing.contains_key(&id)
     }
 
+    /// Whether it waits only for the server's own work, such as a flush or an index. Redis would not have blocked it,
+    /// so it is answered even if it has closed its side of the connection.
+    pub fn awaits_work(&self, id: ConnId) -> bool {
+        let wait = self.blocking.waiter(id).map(|waiter| &waiter.wait);
+        self.awaits_flush(id)
+            || wait.is_some_and(|wait| wait.keys.is_empty() && wait.retry_at.is_some())
+    }
+
     /// The clients that wait for a flush, each with whether that has ended.
     pub fn flushes(&self) -> impl Iterator<Item = (ConnId, bool)> {
         self.flushing.iter().map(|(&id, token)| (id, token.strong_count() == 0))

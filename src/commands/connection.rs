@@ -156,8 +156,12 @@ fn reset(ctx: &mut Ctx, _: Args) -> CommandResult {
     ctx.node.choose_what_to_observe();
     let session = &mut *ctx.session;
     ctx.node.clients.pubsub_mut().forget(session.conn, &mut session.subscriptions);
+    session.was_authenticated |= !session.needs_auth();
     session.log_out(&ctx.node.acl);
-    (session.database, session.reply_mode, session.notes_usage) = (0, ReplyMode::On, true);
+    (session.database, session.notes_usage) = (0, true);
+    if session.reply_mode == ReplyMode::Off {
+        session.reply_mode = ReplyMode::On;
+    }
     (session.may_be_evicted, session.expects_debugger) = (true, false);
     (session.reads_from_replica, session.is_import_source) = (false, false);
     session.name.clear();

@@ -29,7 +29,7 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
         Some(command) => admission::admit(ctx, command, Way::Request).map(|()| command),
         None => Err(admission::unknown_command(ctx)),
     };
-    let (start, mut is_blocked) = (ctx.reply.mark(), false);
+    let (start, mut is_blocked, mut has_run) = (ctx.reply.mark(), false, false);
     let pause = ctx.node.clients.pauses().kind();
     match verdict {
         Err(error) => refuse(ctx, command, error),
@@ -44,6 +44,7 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
                 ctx.reply.status("QUEUED");
             }
             _ => {
+                has_run = true;
                 if let Some(wait) = call(ctx, command) {
                     let Session { conn, database, .. } = *ctx.session;
                     ctx.node.clients.blocking_mut().block(conn, command.id, database, *wait);
@@ -64,7 +65,7 @@ pub fn process(ctx: &mut Ctx, id: Option<CommandId>) -> Processed {
     }
     if !is_blocked
         && ctx.session.reply_mode.mutes_reply()
-        && !command.is_some_and(|command| command.spec.flags.contains(Flags::REPLIES_BY_MESSAGE))
+        && !command.is_some_and(|it| has_run && it.spec.flags.contains(Flags::REPLIES_BY_MESSAGE))
     {
         ctx.reply.truncate(start);
     }

@@ -247,6 +247,10 @@ fn run_client(
         }
         requests.pop_front();
         answered += 1;
+        // The command may have lifted the limit, as `AUTH` does. A stricter one can wait for the end of the batch.
+        if conn.reply.limit_bytes > 0 {
+            conn.set_output_limit(session.output_limit(&node.config));
+        }
         if session.is_leaving {
             conn.close_after_reply();
         }
@@ -259,7 +263,7 @@ fn run_client(
     node.stats.pipelines.note(answered);
     if progress != Progress::Interrupted {
         conn.requests.compact();
-        if conn.has_ended() && progress != Progress::Held && !node.clients.awaits_flush(id) {
+        if conn.has_ended() && progress != Progress::Held && !node.clients.awaits_work(id) {
             conn.close_after_reply();
         }
         if has_broken_input_limit(&client, &node.config) {

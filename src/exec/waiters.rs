@@ -27,15 +27,25 @@ pub fn serve_ready_keys(state: &mut State) {
                 state.node.clients.blocking().next_to_serve(database, key, kind, served)
         {
             served = ticket;
-            retry(state, id);
+            retry_unless_paused(state, id);
         }
+    }
+}
+
+fn retry_unless_paused(state: &mut State, id: ConnId) {
+    let clients = &mut state.node.clients;
+    let is_write = |it: &Waiter| commands::get(it.command).spec.flags.contains(Flags::WRITE);
+    match clients.pauses().kind().is_some() && clients.blocking().waiter(id).is_some_and(is_write) {
+        true => clients.blocking_mut().set_retry(id, Some(Instant::now() + PAUSE_POLL)),
+        false => retry(state, id),
     }
 }
 
 /// Runs a waiter's command again. If it still cannot answer, it keeps its place and its timeout.
 fn retry(State { keyspace, node }: &mut State, id: ConnId) {
     // A client that has gone takes no element, but it may still be reading its earlier replies.
-    if node.net.get(id).is_none_or(|conn| conn.has_hung_up() || !conn.is_open()) {
+    let has_keys = node.clients.blocking().waiter(id).is_some_and(|it| !it.wait.keys.is_empty());
+    if node.net.get(id).is_none_or(|conn| (has_keys && conn.has_hung_up()) || !conn.is_open()) {
         node.clients.blocking_mut().unblock(id);
         node.net.update(id, Conn::close_after_reply);
         return;
@@ -81,15 +91,9 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
 pub fn time_out_waiters(state: &mut State, now: Instant) {
     let is_due = |&(at, _): &(Instant, ConnId)| at <= now;
     while let Some((_, id)) = state.node.clients.blocking().next_retry().filter(is_due) {
-        let clients = &state.node.clients;
-        let is_write = |it: &Waiter| commands::get(it.command).spec.flags.contains(Flags::WRITE);
-        let is_paused = clients.pauses().kind().is_some()
-            && clients.blocking().waiter(id).is_some_and(is_write);
-        state.node.clients.blocking_mut().set_retry(id, is_paused.then(|| now + PAUSE_POLL));
-        if !is_paused {
-            retry(state, id);
-            serve_ready_keys(state);
-        }
+        state.node.clients.blocking_mut().set_retry(id, None);
+        retry_unless_paused(state, id);
+        serve_ready_keys(state);
     }
     while let Some((_, id)) = state.node.clients.blocking().next_timeout().filter(is_due) {
         state.node.cancel_wait(id, None);

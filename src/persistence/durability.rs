@@ -82,11 +82,14 @@ impl Persistence {
         self.writers.clear();
     }
 
-    /// Keeps back the replies that have been made so far until the writes of this turn are logged.
+    /// Keeps back what writers and subscribers have been told so far, until the writes of this turn are logged.
     pub fn withhold_unlogged_replies(&mut self, sessions: &Sessions, net: &mut Net) {
         if self.aof.is_logging() {
             for id in sessions.conns() {
-                if net.get(id).is_some_and(|conn| !conn.reply.is_empty()) {
+                let is_subscriber = sessions.get(id).is_some_and(|it| !it.subscriptions.is_empty());
+                if net.get(id).is_some_and(|conn| !conn.reply.is_empty())
+                    && (is_subscriber || self.writers.contains(&id))
+                {
                     net.withhold_output(id);
                     self.withheld.insert(id, self.turn);
                 }

@@ -147,3 +147,39 @@ fn a_name_cannot_forge_a_line_of_client_list() {
     let error = "-ERR Client names cannot contain spaces, newlines or special characters.";
     Server::start().client().check("CLIENT SETNAME a\nid=1", error);
 }
+
+#[test]
+fn a_pipeline_has_the_output_limit_of_whoever_it_logs_in_as() {
+    let server = Server::start_with(&["--requirepass", "p"]);
+    let (mut admin, big) = (server.client(), "x".repeat(2 << 20));
+    admin.run(&format!("AUTH p; SET big {big}; SET small {}", &big[..1000]));
+    for (get, count) in [("GET big\r\n", 1), ("GET small\r\n", 1100)] {
+        let mut client = server.client();
+        client.send_raw(format!("AUTH p\r\n{}RESET\r\n", get.repeat(count)));
+        client.expect("+OK");
+        (0..count).for_each(|_| assert!(client.read().bytes().starts_with(b"xxx")));
+        client.expect("+RESET");
+    }
+}
+
+#[test]
+fn a_subscription_that_is_refused_or_queued_is_muted_like_any_command() {
+    let mut client = Server::start().client();
+    for muted in ["SUBSCRIBE", "RESET"] {
+        client.send_raw(format!("CLIENT REPLY SKIP\r\n{muted}\r\nPING\r\n"));
+        client.expect("+PONG");
+    }
+    client.send_raw("CLIENT REPLY OFF\r\nMULTI\r\nSUBSCRIBE c\r\nDISCARD\r\nCLIENT REPLY ON\r\n");
+    client.expect("+OK");
+}
+
+#[test]
+fn a_blocked_write_waits_for_the_end_of_a_pause() {
+    let (mut mover, mut admin) = Server::start().two_clients();
+    mover.send("BLMOVE from to LEFT LEFT 0");
+    wait_until("it is blocked", || admin.info_number("blocked_clients") == 1);
+    admin.run("MULTI; LPUSH from x; CLIENT PAUSE 600000 WRITE; EXEC");
+    admin.check("EXISTS to", ":0");
+    admin.check("CLIENT UNPAUSE", "+OK");
+    mover.expect("$1\r\nx");
+}

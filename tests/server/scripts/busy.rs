@@ -144,3 +144,18 @@ fn sigterm_with_nosave_waits_for_no_script() {
     assert!(server.wait_for_exit().success());
     runner.expect_closed();
 }
+
+#[test]
+fn a_reader_in_the_turn_of_a_busy_script_does_not_wait_for_the_aof() {
+    let server = Server::start_with(&["--appendonly", "yes", "--busy-reply-threshold", "20"]);
+    let (mut reader, mut runner) = server.two_clients();
+    [&mut reader, &mut runner].into_iter().for_each(|client| client.check("PING", "+PONG"));
+    // Both requests are read in one turn.
+    server.signal(Signal::STOP);
+    reader.send("PING");
+    runner.send("EVAL \"while true do end\" 0");
+    server.signal(Signal::CONT);
+    reader.read();
+    wait_until_busy(&mut reader);
+    reader.check("SCRIPT KILL", "+OK");
+}

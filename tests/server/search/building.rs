@@ -1,5 +1,8 @@
 //! Indexing the keys that were there before, and the memory that an index takes.
 
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpStream};
+
 use super::{keys_found, search};
 use crate::harness::{Client, DataDir, Frame, SINGLE_FILE, Server, log, rewrite, wait_until};
 
@@ -42,6 +45,20 @@ fn a_waiting_query_that_is_unblocked_has_timed_out() {
     asker.expect("+OK");
     other.check(&format!("CLIENT UNBLOCK {id}"), ":1");
     assert!(asker.read().error().contains("while the index was being built"));
+}
+
+#[test]
+fn a_waiting_query_is_answered_after_its_client_has_stopped_sending() {
+    let server = Server::start_with(&["--search-timeout", "0"]);
+    fill(&mut server.client(), 10_000);
+    let (mut socket, mut replies) =
+        (TcpStream::connect(("127.0.0.1", server.port())).unwrap(), String::new());
+    socket
+        .write_all(b"FT.CREATE i SCHEMA t TEXT\r\nFT.SEARCH i all LIMIT 0 0\r\nSET after 1\r\n")
+        .unwrap();
+    socket.shutdown(Shutdown::Write).unwrap();
+    socket.read_to_string(&mut replies).unwrap();
+    assert_eq!(replies, "+OK\r\n*1\r\n:10000\r\n+OK\r\n");
 }
 
 #[test]
