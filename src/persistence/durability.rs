@@ -7,7 +7,7 @@ use tracing::warn;
 use super::Persistence;
 use crate::base::ids::{ConnId, Milestone};
 use crate::clients::{Session, Sessions};
-use crate::config::Config;
+use crate::config::{AppendFsync, Config};
 use crate::keyspace::Keyspace;
 use crate::net::Net;
 
@@ -82,13 +82,22 @@ impl Persistence {
         self.writers.clear();
     }
 
-    /// Keeps back what writers and subscribers have been told so far, until the writes of this turn are logged.
-    pub fn withhold_unlogged_replies(&mut self, sessions: &Sessions, net: &mut Net) {
+    /// Keeps back what writers and subscribers have been told so far, until the writes of this turn are logged. Under
+    /// `appendfsync always`, nor may a reader learn of a write before then.
+    pub fn withhold_unlogged_replies(
+        &mut self,
+        sessions: &Sessions,
+        net: &mut Net,
+        config: &Config,
+    ) {
         if self.aof.is_logging() {
+            // The client whose script is running is absent, and nobody has seen its writes.
+            let holds_readers = config.appendfsync == AppendFsync::Always
+                && self.writers.iter().any(|&id| net.get(id).is_some());
             for id in sessions.conns() {
                 let is_subscriber = sessions.get(id).is_some_and(|it| !it.subscriptions.is_empty());
                 if net.get(id).is_some_and(|conn| !conn.reply.is_empty())
-                    && (is_subscriber || self.writers.contains(&id))
+                    && (holds_readers || is_subscriber || self.writers.contains(&id))
                 {
                     net.withhold_output(id);
                     self.withheld.insert(id, self.turn);

@@ -1,6 +1,8 @@
 //! Which format is written for whom, and what is refused because it could not be.
 
 use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::path::Path;
 
 use crate::harness::{Client, Server, peer_program, rewrite, wait_until};
@@ -141,11 +143,14 @@ fn a_valkey_replica_and_data_that_it_cannot_hold_exclude_each_other() {
 }
 
 /// Asks for a sync as Valkey 9 does, and returns the connection with the first line of the answer.
-fn sync_as_valkey(master: &Server, id: &str, offset: &str) -> (Client, String) {
-    let mut replica = master.client();
-    replica.check("REPLCONF version 9.1.0", "+OK");
-    let answer = replica.call(&format!("PSYNC {id} {offset}")).text();
-    (replica, answer)
+fn sync_as_valkey(master: &Server, id: &str, offset: &str) -> (TcpStream, String) {
+    let mut link = TcpStream::connect(("127.0.0.1", master.port())).unwrap();
+    link.write_all(format!("REPLCONF version 9.1.0\r\nPSYNC {id} {offset}\r\n").as_bytes())
+        .unwrap();
+    // Empty lines keep a waiting replica alive.
+    let mut lines = BufReader::new(&link).lines().map(Result::unwrap).filter(|it| !it.is_empty());
+    let answer = lines.nth(1).unwrap().trim_start_matches('+').to_owned();
+    (link, answer)
 }
 
 #[test]
@@ -160,7 +165,7 @@ fn a_replica_that_has_missed_a_write_which_it_cannot_apply_syncs_in_full() {
         let (id, offset) =
             (client.info_field("master_replid"), client.info_number("master_repl_offset"));
         write(&mut client);
-        let (_, answer) = sync_as_valkey(&master, &id, &(offset + 1).to_string());
+        let answer = sync_as_valkey(&master, &id, &(offset + 1).to_string()).1;
         wait_until("it has gone", || client.info_number("connected_slaves") == 1);
         answer
     };
@@ -169,6 +174,17 @@ fn a_replica_that_has_missed_a_write_which_it_cannot_apply_syncs_in_full() {
     let restore =
         |client: &mut Client| _ = client.call_args(&[b"RESTORE", b"copy", b"0", payload.bytes()]);
     assert!(answer_after(&restore).starts_with("FULLRESYNC"));
+}
+
+#[test]
+fn a_latecomer_joins_no_snapshot_after_which_came_a_write_that_it_cannot_apply() {
+    let master = Server::start_with(&[&AT_ONCE[..], &["--rdb-key-save-delay", "100000"]].concat());
+    let (mut client, mut first) = master.two_clients();
+    run(&mut client, "DEBUG POPULATE 10");
+    let early = first.call("PSYNC ? -1").text();
+    run(&mut client, "ARSET a 0 v, DEL a");
+    let (_, late) = sync_as_valkey(&master, "?", "-1");
+    assert!(late.starts_with("FULLRESYNC") && late != early, "{late}");
 }
 
 #[test]

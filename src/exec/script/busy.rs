@@ -77,7 +77,11 @@ impl Run<'_, '_> {
             self.script.name.escape_ascii()
         );
         self.phase = Phase::Slow;
-        node.persistence.withhold_unlogged_replies(node.clients.sessions(), &mut node.net);
+        node.persistence.withhold_unlogged_replies(
+            node.clients.sessions(),
+            &mut node.net,
+            &node.config,
+        );
         let clients: Vec<_> = node.clients.sessions().conns().collect();
         clients.iter().for_each(|&id| node.net.revisit_if_absent(id));
         clients

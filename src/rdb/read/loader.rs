@@ -261,8 +261,10 @@ impl<R: BufRead> Loader<R> {
         } else if !self.keeps_expired && saved.deadline.is_some_and(|at| at < keyspace.now()) {
             self.tally.keys_expired += 1;
             // A replica that takes up the stream still has the key, and after `DEBUG RELOAD` so has the AOF.
-            keyspace.journal.aof.add(self.database, &[b"DEL", key.bytes]);
-            keyspace.journal.replicas.add(self.database, &[b"DEL", key.bytes]);
+            if keyspace.peek_in(self.database, key).is_none() {
+                keyspace.journal.aof.add(self.database, &[b"DEL", key.bytes]);
+                keyspace.journal.replicas.add(self.database, &[b"DEL", key.bytes]);
+            }
         } else {
             let is_new = keyspace.in_database(self.database, |db| db.load(key, payload, saved));
             ensure(is_new || self.replaces_keys, "the key occurs twice")?;

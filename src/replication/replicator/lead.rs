@@ -118,7 +118,10 @@ impl Replicator<'_> {
     pub fn note_need(&mut self, need: Need, keyspace: &Keyspace) {
         let offset = self.replication.stream_offset(keyspace);
         self.replication.history.note_need(need, offset);
-        let is_unfit = |replica: &mut Replica| replica.announced.cannot_meet(need, self.config);
+        let is_unfit = |replica: &mut Replica| {
+            !matches!(replica.phase, ReplicaPhase::AwaitingSnapshot)
+                && replica.announced.cannot_meet(need, self.config)
+        };
         for replica in self.replication.replicas.extract_if(.., is_unfit) {
             warn!("Disconnecting replica {}, as it cannot apply a write", replica.name());
             self.net.update(replica.conn, Conn::close);

@@ -79,7 +79,7 @@ impl Replicator<'_> {
     }
 
     /// One that is under way serves latecomers too, since the backlog is kept from its offset. Those who
-    /// cannot read its format wait for the next, as does a backup, which would miss the writes since that offset.
+    /// cannot read it or that backlog wait for the next, as does a backup, which would miss the writes since that offset.
     fn serve_waiting(&mut self, keyspace: &mut Keyspace) -> io::Result<()> {
         for index in 0..self.replication.replicas.len() {
             let replica = &self.replication.replicas[index];
@@ -101,7 +101,9 @@ impl Replicator<'_> {
                 let options = self.options_for(replica);
                 let reads_version = options.audience.reads(snapshot.version)
                     || options.version_for(keyspace).is_ok_and(|own| own == snapshot.version);
+                let mut needs = self.replication.history.needs_after(snapshot.offset);
                 reads_version
+                    && (is_new || !needs.any(|it| replica.announced.cannot_meet(it, self.config)))
                     && snapshot.is_for_modules.is_none_or(|it| it == options.audience.has_modules())
             };
             if let Some((snapshot, _)) = &self.replication.snapshot

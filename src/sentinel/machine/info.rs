@@ -32,7 +32,12 @@ pub struct Info {
     pub link_down_ms: i64,
     pub priority: u64,
     /// The stream that the offset counts in. Empty if it is not known.
-    pub replication_id: String,
+    replication_id: String,
+    /// The stream from which that one has branched, and the offset of its own first byte.
+    parent_id: String,
+    branch_offset: u64,
+    /// The replicas that still have this stream hold what a restart has lost.
+    id_before_restart: Option<String>,
     pub offset: u64,
     pub is_announced: bool,
     /// Whether a `FAILOVER` command is at work; `None` if the server is too old to have one.
@@ -51,17 +56,23 @@ impl Info {
             link_down_ms: 0,
             priority: DEFAULT_PRIORITY,
             replication_id: String::new(),
+            parent_id: String::new(),
+            branch_offset: 0,
+            id_before_restart: None,
             offset: 0,
             is_announced: true,
             is_handing_over: None,
         }
     }
 
-    /// Whether it has yet to sync with this master, as a demoted one has, so that its offset counts other writes.
+    /// Whether its offset counts writes that this master never had, as that of a demoted one does until it has synced.
     pub fn is_foreign_to(&self, master: &Self) -> bool {
-        self.link_down_ms < 0
-            && !master.replication_id.is_empty()
-            && self.replication_id != master.replication_id
+        let id = &self.replication_id;
+        let is_related = *id == master.replication_id
+            || (*id == master.parent_id && self.offset < master.branch_offset)
+            || master.id_before_restart.as_ref() == Some(id);
+        let is_known = master.role == Role::Master && !master.replication_id.is_empty();
+        is_known && !self.is_link_up && !is_related
     }
 
     /// Reads the next reply. A master does not show its priority, so that is remembered.
@@ -75,6 +86,8 @@ impl Info {
                 "role" if value == "master" => info.role = Role::Master,
                 "role" if value == "slave" => info.role = Role::Replica,
                 "master_replid" if is_id(value.as_bytes()) => info.replication_id = value.into(),
+                "master_replid2" if is_id(value.as_bytes()) => info.parent_id = value.into(),
+                "second_repl_offset" => info.branch_offset = number(value),
                 "master_host" => host = value,
                 "master_port" => port = value,
                 "master_link_status" => info.is_link_up = value == "up",
@@ -91,6 +104,11 @@ impl Info {
                 _ => {}
             }
         }
+        let has_restarted = !self.run_id.is_empty() && self.run_id != info.run_id;
+        info.id_before_restart = match has_restarted {
+            true => Some(self.replication_id.clone()),
+            false => self.id_before_restart.clone(),
+        };
         info.master = parse_address(host.as_bytes(), port.as_bytes());
         info
     }
@@ -111,4 +129,31 @@ fn parse_replica(line: &str) -> Option<Address> {
     // A connection that only fetches a snapshot, or some slots, is no replica to promote.
     let is_replica = field("type=").is_none_or(|kind| kind != b"rdb-channel");
     parse_address(field("ip=")?, field("port=")?).filter(|address| is_replica && address.port != 0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_replica_is_foreign_if_it_has_writes_that_its_master_never_had() {
+        let [own, parent, other, new] = ["a", "b", "c", "d"].map(|digit| digit.repeat(40));
+        let text = format!(
+            "run_id:{own}\nrole:master\nmaster_replid:{own}\nmaster_replid2:{parent}\nsecond_repl_offset:101"
+        );
+        let master = Info::assumed(Role::Master).followed_by(text.as_bytes());
+        let restarted = master.followed_by(format!("run_id:{new}\nmaster_replid:{new}").as_bytes());
+        for (id, offset, master, is_foreign) in [
+            (&own, 500, &master, false),
+            (&parent, 100, &master, false),
+            (&parent, 101, &master, true),
+            (&other, 1, &master, true),
+            (&own, 500, &restarted, false),
+            (&other, 1, &Info::assumed(Role::Master), false),
+        ] {
+            let text = format!("master_replid:{id}\nslave_repl_offset:{offset}");
+            let replica = Info::assumed(Role::Replica).followed_by(text.as_bytes());
+            assert_eq!(replica.is_foreign_to(master), is_foreign, "{text}");
+        }
+    }
 }
