@@ -4,6 +4,7 @@ use super::prelude::*;
 use crate::cluster;
 use crate::config::{Config, RewriteError, SetError, SlotStats};
 use crate::monitoring::stats::Stats;
+use crate::net::Tls;
 use crate::rdb::Audience;
 
 pub fn commands() -> Vec<Command> {
@@ -70,6 +71,10 @@ fn set(ctx: &mut Ctx, args: Args) -> CommandResult {
         }
         return Err(format!("ERR {refusal}").into());
     }
+    // It comes last, since the passwords that it replaces could not be put back.
+    if ctx.node.config.requirepass != old.requirepass {
+        ctx.node.acl.require_password(&ctx.node.config.requirepass);
+    }
     ctx.ok()
 }
 
@@ -135,6 +140,12 @@ fn check_start(config: &Config) -> Result<(), String> {
     if config.cluster_enabled {
         cluster::check(config)?;
     }
+    // A relative path leads elsewhere once `dir` has changed.
+    if let Some(path) = config.aclfile.as_ref().filter(|path| path.is_relative() && !path.exists())
+    {
+        return Err(format!("The aclfile {} is not in dir", path.display()));
+    }
+    Tls::load_at_start(config).map_err(|error| error.to_string())?;
     Ok(())
 }
 

@@ -6,6 +6,9 @@ use crate::base::glob;
 use crate::config::Module;
 use crate::spec::{Argument, Begin, Find, Flags, KeyFlags, Shape, Spec};
 
+/// Those in a request that is asked about, such as a `MIGRATE`.
+const PASSWORDS: Secrets = Secrets::After(&[("AUTH", 2), ("AUTH2", 2)]);
+
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
     vec![
@@ -29,16 +32,18 @@ pub fn commands() -> Vec<Command> {
                     "[FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]",
                     "Lists the names of commands.",
                 ),
-                row("getkeys", -3, |ctx, args| keys(ctx, args, false)).doc(
+                row("getkeys", -3, |ctx, args| keys(ctx, args, false)).secrets(PASSWORDS).doc(
                     "2.8.13",
                     "command [arg...]",
                     "Picks the keys out of a request.",
                 ),
-                row("getkeysandflags", -3, |ctx, args| keys(ctx, args, true)).doc(
-                    "7.0.0",
-                    "command [arg...]",
-                    "Picks the keys out of a request, with what it does to them.",
-                ),
+                row("getkeysandflags", -3, |ctx, args| keys(ctx, args, true))
+                    .secrets(PASSWORDS)
+                    .doc(
+                        "7.0.0",
+                        "command [arg...]",
+                        "Picks the keys out of a request, with what it does to them.",
+                    ),
             ]),
     ]
 }

@@ -80,6 +80,16 @@ impl Config {
         let join = |lines: &[Vec<u8>]| -> Vec<u8> {
             lines.iter().flat_map(|line| line.iter().chain(ending)).copied().collect()
         };
+        // Only now does it show what includes and the arguments of modules bring.
+        if on_disk.is_none()
+            && let Ok(mended) = self.read_again(path, &join(&lines))
+        {
+            for directive in DIRECTIVES.iter().filter(|directive| !directive.is_file_only) {
+                if directive.show(&mended) != directive.show(self) {
+                    put(&mut lines, directive, &directive.show(self));
+                }
+            }
+        }
         lines.retain(|line| declared_user(line).is_none_or(|user| self.users.contains(&user)));
         let kept = self.read_again(path, &join(&lines)).map_err(RewriteError::Invalid)?.users;
         if let Some(stale) = kept.iter().find(|user| !self.users.contains(user)) {

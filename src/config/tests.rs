@@ -321,6 +321,16 @@ fn a_rewrite_overrides_includes() {
 }
 
 #[test]
+fn a_rewrite_overrides_includes_in_a_file_that_no_longer_loads() {
+    let home = Home::with_config("include more.conf\ndir old\n");
+    home.write("more.conf", "hz 2");
+    home.write("old/file", "");
+    let config = set(&home.load().unwrap(), &[("hz", "10"), ("dir", "/")]).unwrap();
+    fs::remove_dir_all(home.path("old")).unwrap();
+    home.rewrite(&config);
+}
+
+#[test]
 fn a_promoted_replica_rewrites_its_file_as_redis_can_read_it() {
     for (before, after) in [
         ("slaveof host 1\nhz 5\n", "hz 5\n"),

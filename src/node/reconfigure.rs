@@ -29,9 +29,6 @@ impl Node {
                 tracing::warn!("Could not go back to the settings from before: {error}");
             }
         } else {
-            if self.config.requirepass != old.requirepass {
-                self.acl.require_password(&self.config.requirepass);
-            }
             if (&self.config.dir, &self.config.dbfilename) != (&old.dir, &old.dbfilename) {
                 self.with_replicator(|replicator| replicator.record_divergence_anew());
             }

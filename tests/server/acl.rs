@@ -453,3 +453,34 @@ fn an_error_calls_a_renamed_command_by_its_original_name() {
     client.check("put k 0 v", "-ERR invalid expire time in 'setex' command");
     client.check("join 0 k", "-ERR at least 1 input key is needed for 'zunion' command");
 }
+
+#[test]
+fn a_rule_about_the_first_argument_of_a_modules_command_works_or_is_refused() {
+    let (mut admin, mut user) = admin_and_user(&Server::start(), "~* +vcard|open +ft.add|x");
+    user.check("VCARD open", ":0");
+    user.check_error("VCARD other", "NOPERM");
+    admin.check_error("ACL SETUSER u -ft.search|secret", "Unknown command");
+}
+
+#[test]
+fn a_config_set_that_fails_leaves_the_passwords_alone() {
+    let server = Server::start_with(&["--user default on >secret ~* &* +@all"]);
+    fs::write(server.dir().join("appendonlydir"), "").unwrap();
+    let mut admin = server.client();
+    admin.check("AUTH secret", "+OK");
+    admin.check_error("CONFIG SET requirepass new appendonly yes", "Unable to turn on AOF");
+    server.client().check_error("GET k", "NOAUTH");
+    server.client().check("AUTH secret", "+OK");
+}
+
+#[test]
+fn no_config_is_written_whose_aclfile_has_been_left_behind() {
+    let (home, other) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let file = home.path().join("redis.conf");
+    fs::write(home.path().join("users.acl"), "").unwrap();
+    fs::write(&file, "enable-protected-configs yes\naclfile users.acl").unwrap();
+    let flags = [file.to_str().unwrap(), "--dir", home.path().to_str().unwrap()];
+    let mut admin = Server::start_with(&flags).client();
+    admin.run(&format!("CONFIG REWRITE; CONFIG SET dir {}", other.path().display()));
+    admin.check_error("CONFIG REWRITE", "aclfile users.acl is not in dir");
+}

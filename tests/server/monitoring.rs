@@ -58,15 +58,17 @@ fn no_secret_reaches_a_monitor_or_the_slow_log() {
         "HELLO 9 SETNAME open auth hush hush".into(),
         format!("{migrate} AUTH hush COPY"),
         format!("{migrate} NONSENSE AUTH2 hush hush"),
+        format!("COMMAND GETKEYS {migrate} AUTH2 hush hush"),
         "ACL SETUSER hush hush".into(),
+        "ACL DRYRUN default AUTH hush".into(),
         "CONFIG SET hz 10 MasterAuth hush requirepass hush".to_owned(),
     ];
     for (number, request) in requests.iter().enumerate() {
         client.call(request);
         let redacted = request.replace("hush", "(redacted)");
         assert_eq!(slow_commands(&mut client)[0], redacted);
-        // Monitors are not shown the last two, which are for administrators.
-        if number < 5 {
+        // Monitors are not shown the last three, which are for administrators.
+        if number < 6 {
             assert_eq!(next_line(&mut monitor).replace('"', ""), format!("[0 client] {redacted}"));
         }
     }

@@ -75,6 +75,11 @@ impl Ctx<'_> {
         })
     }
 
+    /// For a command that reaches into a database which the client has not selected.
+    pub fn may_run_in(&self, database: usize) -> bool {
+        self.is_permitted_in(database, |attempt| self.session.account.user().check(attempt).is_ok())
+    }
+
     /// Asks `allows` about the running command, unless no rule binds it.
     #[inline]
     fn is_permitted_in(&self, database: usize, allows: impl FnOnce(Attempt) -> bool) -> bool {

@@ -45,7 +45,7 @@ pub fn commands() -> Vec<Command> {
                 "username...",
                 "Deletes users, and closes their connections.",
             ),
-            admin("dryrun", -4, dryrun).doc(
+            admin("dryrun", -4, dryrun).secrets(Secrets::From(4)).doc(
                 "7.0.0",
                 "username command [arg...]",
                 "Tells whether a user may run a request.",

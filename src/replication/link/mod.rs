@@ -164,7 +164,9 @@ impl Link {
             }
             Question::Ping => return Err(about("Error reply to PING from master", line)),
             Question::Auth if !is_ok => {
-                return Err(about("Unable to AUTH to MASTER", line));
+                // A master that has renamed the command repeats the password.
+                let end = memchr::memmem::find(line, b", with args").unwrap_or(line.len());
+                return Err(about("Unable to AUTH to MASTER", &line[..end]));
             }
             Question::Divergence => {
                 self.can_report_divergence = is_ok;

@@ -117,7 +117,9 @@ fn a_user_reaches_an_index_only_with_the_right_to_all_of_its_keys() {
     }
     admin.run("ACL SETUSER u resetdbs db=1");
     user.run("SELECT 1");
-    assert!(user.call("FT.SEARCH own *").error().starts_with("NOPERM"));
+    for command in ["FT.SEARCH own *", "FT.DICTADD words a", "FT.DICTDUMP words"] {
+        assert!(user.call(command).error().starts_with("NOPERM"), "{command}");
+    }
 }
 
 #[test]

@@ -37,11 +37,18 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
+fn check_database(ctx: &Ctx) -> Result<(), Error> {
+    const NOT_PERMITTED: Error =
+        Error::new("NOPERM Dictionaries belong to database 0, which the user may not access");
+    ctx.may_run_in(INDEXED_DATABASE).then_some(()).ok_or(NOT_PERMITTED)
+}
+
 fn change_dictionary(
     ctx: &mut Ctx,
     mut args: Args,
     change: fn(&mut Dictionaries, &[u8], &[u8]) -> bool,
 ) -> CommandResult {
+    check_database(ctx)?;
     let name = args.bytes()?;
     if !ctx.has_run_before() {
         check_repeats(name, args.len())?;
@@ -58,6 +65,7 @@ fn change_dictionary(
 }
 
 fn list_dictionary(ctx: &mut Ctx, mut args: Args) -> CommandResult {
+    check_database(ctx)?;
     let name = args.bytes()?;
     let words = ctx.db.defined_index::<Dictionaries>().and_then(|all| all.get(name));
     ctx.reply.set(words.map_or(0, |words| words.len()));
