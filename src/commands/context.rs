@@ -3,7 +3,6 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use crate::base::{alloc, exempt};
 use crate::clients::blocking::Wait;
 use crate::clients::{Role, Session, Transaction};
 use crate::config::EvictionPolicy;
@@ -112,9 +111,8 @@ impl Ctx<'_> {
         /// Any command may pass the limit by a little.
         const LEEWAY_BYTES: usize = 16 * 1024;
         let limit_bytes = self.node.config.maxmemory_bytes;
-        let used_bytes = || alloc::used_bytes().saturating_sub(exempt::total_bytes());
         (limit_bytes > 0 && !self.has_run_before())
-            .then(|| limit_bytes.saturating_sub(used_bytes()).max(LEEWAY_BYTES))
+            .then(|| limit_bytes.saturating_sub(self.node.counted_bytes(self.db)).max(LEEWAY_BYTES))
     }
 
     /// The largest value that `maxmemory` can hold, once the policy has evicted what it may.

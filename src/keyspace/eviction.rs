@@ -66,6 +66,8 @@ impl Keyspace {
             let may_be_slow = KeyView(record.view()).value().is_some();
             self.stats.evicted_keys += 1;
             self.propagate_deletion(record, Change::Written, Some(EVICTED), self.freeing.evicted);
+            // Most of a key's memory may be in an index.
+            self.update_indexes();
             if (may_be_slow || self.stats.evicted_keys.is_multiple_of(16))
                 && Instant::now() >= until
             {

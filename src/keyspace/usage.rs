@@ -7,8 +7,9 @@ use crate::config::{Config, EvictionPolicy};
 
 /// A new key starts above the bottom, so that it has time to prove itself.
 const INITIAL_FREQUENCY: u8 = 5;
+const DAY_SECS: u32 = 86_400;
 /// A day short of what 24 bits hold.
-const MAX_IDLE_SECS: u32 = 0xFF_FFFF - 86_400;
+const MAX_SAVED_IDLE_SECS: u32 = 0xFF_FFFF - DAY_SECS;
 
 /// Either the second of the last use, or a logarithmic count and the minute of the last use. Both times wrap.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,11 +38,11 @@ impl Usage {
         Self([frequency, low, high])
     }
 
-    /// A use up to a day after `now`, which a snapshot can meet, counts as just now.
-    fn idle_secs(self, now: Reading) -> u32 {
+    /// A use up to `lead_secs` after `now` counts as just now.
+    fn idle_secs(self, now: Reading, lead_secs: u32) -> u32 {
         let Self([low, middle, high]) = self;
         let secs = second(now).wrapping_sub(u32::from_le_bytes([low, middle, high, 0])) & 0xFF_FFFF;
-        if secs > MAX_IDLE_SECS { 0 } else { secs }
+        if secs > 0xFF_FFFF - lead_secs { 0 } else { secs }
     }
 
     fn frequency(self, decay_mins: u32, now: Reading) -> u8 {
@@ -89,7 +90,7 @@ impl UsagePolicy {
     ) -> Usage {
         match (self, idle_secs, frequency) {
             (Self::Recency | Self::Modification, Some(secs), _) => {
-                Usage::at(second(now).wrapping_sub(secs.min(MAX_IDLE_SECS.into()) as u32))
+                Usage::at(second(now).wrapping_sub(secs.min(MAX_SAVED_IDLE_SECS.into()) as u32))
             }
             (Self::Frequency { .. }, _, Some(frequency)) => Usage::counted(frequency, now),
             _ => self.of_new_key(now),
@@ -118,13 +119,25 @@ pub enum Used {
 
 /// Reads the use of keys by the policy and the time at which it was made.
 #[derive(Clone, Copy)]
-pub struct UsageReader(UsagePolicy, Reading);
+pub struct UsageReader {
+    policy: UsagePolicy,
+    now: Reading,
+    /// How much later than `now` a key may have been used.
+    lead_secs: u32,
+}
 
 impl UsageReader {
+    /// For a snapshot, which meets keys that have been used since it began.
+    pub fn lasting(self) -> Self {
+        Self { lead_secs: DAY_SECS, ..self }
+    }
+
     pub(super) fn read(self, usage: Usage) -> Used {
-        let Self(policy, now) = self;
+        let Self { policy, now, lead_secs } = self;
         match policy {
-            UsagePolicy::Recency | UsagePolicy::Modification => Used::SecsAgo(usage.idle_secs(now)),
+            UsagePolicy::Recency | UsagePolicy::Modification => {
+                Used::SecsAgo(usage.idle_secs(now, lead_secs))
+            }
             UsagePolicy::Frequency { decay_mins, .. } => {
                 Used::Times(usage.frequency(decay_mins, now))
             }
@@ -150,6 +163,6 @@ impl Keyspace {
     }
 
     pub fn usage_reader(&self) -> UsageReader {
-        UsageReader(self.usage, self.reading)
+        UsageReader { policy: self.usage, now: self.reading, lead_secs: 1 }
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::Node;
-use crate::base::{alloc, exempt};
+use crate::base::alloc;
 use crate::clients::pause::{Kind, Pause, Purpose};
 use crate::keyspace::Keyspace;
 
@@ -39,13 +39,19 @@ impl Node {
     }
 
     /// Whether `maxmemory` is passed while a pause forbids eviction. What a pause does not stop must then not grow.
-    pub fn is_full_in_pause(&self) -> bool {
+    pub fn is_full_in_pause(&self, keyspace: &Keyspace) -> bool {
         let limit_bytes = self.config.maxmemory_bytes;
         let ignores_limit = self.replication.is_replica() && self.config.replica_ignore_maxmemory;
         self.clients.pauses().kind().is_some()
             && limit_bytes > 0
             && !ignores_limit
-            && alloc::used_bytes().saturating_sub(exempt::total_bytes()) > limit_bytes
+            && self.counted_bytes(keyspace) > limit_bytes
+    }
+
+    /// The memory that counts towards `maxmemory`.
+    pub fn counted_bytes(&self, keyspace: &Keyspace) -> usize {
+        let (_, owed_bytes) = self.replication.memory_bytes(&self.net, &self.config);
+        alloc::used_bytes().saturating_sub(keyspace.bytes_exempt_from_limit() + owed_bytes)
     }
 
     /// Removing an expired key is a write, which a pause forbids and a replica leaves to its master.

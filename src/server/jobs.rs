@@ -148,7 +148,9 @@ impl Job for Indexing {
     fn step(&mut self, state: &mut State, until: Instant) {
         state.keyspace.in_database(INDEXED_DATABASE, Keyspace::update_indexes);
         if state.keyspace.has_index_behind() {
-            if exec::evict(state) != Room::Exhausted && !state.node.is_full_in_pause() {
+            if exec::evict(state) != Room::Exhausted
+                && !state.node.is_full_in_pause(&state.keyspace)
+            {
                 state.keyspace.catch_up_indexes(until);
             } else if !state.keyspace.drop_expired_from_indexes(until) {
                 self.resumes_at = Instant::now() + MEMORY_POLL;

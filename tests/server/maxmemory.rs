@@ -228,3 +228,14 @@ fn under_an_lrm_policy_only_a_change_keeps_a_key() {
     wait_until("a key is evicted", || client.call("DBSIZE").int() == 2);
     client.check("EXISTS a", ":0");
 }
+
+#[test]
+fn the_oldest_key_that_can_be_restored_goes_on_ageing() {
+    let mut client = Server::start().client();
+    client.check("SET k v", "+OK");
+    let payload = client.call("DUMP k");
+    client.call_args(&[b"RESTORE", b"old", b"0", payload.bytes(), b"IDLETIME", b"99999999"]);
+    let idle_secs = client.call("OBJECT IDLETIME old").int();
+    assert!(idle_secs > 16_000_000);
+    wait_until("it is older", || client.call("OBJECT IDLETIME old").int() > idle_secs);
+}

@@ -39,7 +39,10 @@ impl Saver {
             if let Err(unfit) = options.audience.version_for(keyspace.newest_feature()) {
                 tracing::warn!("Saving in Redis's RDB format {version}, since {unfit}");
             }
-            Form::Rdb { version, usage: options.notes_usage.then(|| keyspace.usage_reader()) }
+            Form::Rdb {
+                version,
+                usage: options.notes_usage.then(|| keyspace.usage_reader().lasting()),
+            }
         };
         let thread = WritingThread::spawn(options, form)?;
         let sink = KeySink::new(thread.queue.clone(), form, keyspace, options);

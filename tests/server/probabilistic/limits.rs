@@ -58,8 +58,10 @@ fn nothing_is_reserved_or_written_past_maxmemory() {
 
 #[test]
 fn a_full_cache_evicts_other_keys_for_a_filter() {
-    let mut client = Server::start_with(&["--maxmemory-policy", "allkeys-lru"]).client();
-    client.check("DEBUG POPULATE 2000 key 4000", "+OK");
+    // The filter has no deadline, so it is not evicted itself.
+    let mut client = Server::start_with(&["--maxmemory-policy", "volatile-lru"]).client();
+    let value = "x".repeat(4000);
+    (0..2000).for_each(|key| client.check(&format!("SET {key} {value} EX 1000"), "+OK"));
     limit_to(&mut client, 0);
     client.check("BF.RESERVE bloom 0.01 2000000", "+OK");
     (0..200).for_each(|item| client.run(&format!("BF.ADD bloom {item}")));
@@ -133,4 +135,15 @@ fn a_compaction_that_would_take_long_is_refused_or_left_out() {
     assert!(client.call("CF.COMPACT wide").error().contains("too much work"));
     (0..300).for_each(|item| client.check(&format!("CF.DEL wide {item}"), ":1"));
     assert_eq!(client.call("CF.INFO wide").items()[5].int(), 2);
+}
+
+#[test]
+fn what_a_slow_replica_is_owed_leaves_room_for_a_sketch() {
+    let server = Server::start_with(&["--maxmemory", "10mb", "--repl-diskless-sync-delay", "0"]);
+    let (mut client, mut stalled) = server.two_clients();
+    assert!(stalled.call("PSYNC ? -1").text().starts_with("FULLRESYNC"));
+    let set = format!("SET a {}", "x".repeat(100_000));
+    (0..300).for_each(|_| client.check(&set, "+OK"));
+    assert!(client.info_number("used_memory") > 10 << 20);
+    client.check("BF.RESERVE filter 0.01 100000", "+OK");
 }

@@ -169,3 +169,18 @@ fn a_logged_index_that_cannot_be_built_is_named_and_the_keys_load() {
     server.client().check("HGET a t", "$3\r\nred");
     assert!(server.log().contains("news' is passed over: SEARCH_TYPE_UNSUP"), "{}", server.log());
 }
+
+#[test]
+fn eviction_counts_what_each_key_frees_in_the_index() {
+    let mut client = Server::start_with(&["--maxmemory-policy", "allkeys-random"]).client();
+    client.run("FT.CREATE i SCHEMA t TEXT");
+    for key in 0..24 {
+        let words: String = (0..2000).map(|word| format!("k{key}w{word} ")).collect();
+        client.run(&format!("HSET {key} t \"{words}\""));
+    }
+    client.run("FT.SEARCH i none");
+    let limit_bytes = client.info_number("used_memory") - 200_000;
+    client.run(&format!("CONFIG SET maxmemory {limit_bytes}"));
+    wait_until("it is within the limit", || client.info_number("used_memory") <= limit_bytes);
+    assert!(client.call("DBSIZE").int() >= 20);
+}

@@ -83,7 +83,7 @@ fn lags(db: &Keyspace, name: &[u8]) -> bool {
 /// A client waits, and holds up nobody. A transaction or a script cannot, and does the work within its timeout.
 fn catch_up(ctx: &mut Ctx, name: &[u8], request: &Request) -> Result<Option<Wait>, Error> {
     let is_full = (ctx.node.upkeep.is_out_of_memory(&ctx.node.config)
-        || ctx.node.is_full_in_pause())
+        || ctx.node.is_full_in_pause(ctx.db))
         && !ctx.has_run_before();
     if is_full && index(ctx.db, name)?.scan_progress().is_some() {
         return Err(OUT_OF_MEMORY);

@@ -49,7 +49,7 @@ impl Query {
                 budget.spend(definition.fields.len())?;
                 named.extend(definition.field_named(name).map(|(id, _)| id));
             }
-            fields = fields.narrowed(named.into_iter());
+            fields = fields.narrowed(named);
         }
         let lexer = Lexer::new(text, request.dialect);
         let mut query =
