@@ -28,7 +28,9 @@ impl PartFile {
         let mut source = BufReader::with_capacity(BUFFER_BYTES, File::open(path)?);
         let size_bytes = source.get_ref().metadata()?.len();
         let start = source.fill_buf()?;
-        let stage = if start.starts_with(b"REDIS") || start.starts_with(b"VALKEY") {
+        // A snapshot that has lost all its bytes must not pass for a file without commands.
+        let is_emptied = start.is_empty() && path.to_string_lossy().ends_with(".base.rdb");
+        let stage = if start.starts_with(b"REDIS") || start.starts_with(b"VALKEY") || is_emptied {
             let loader = Loader::new(source, size_bytes, config, true);
             Stage::Preamble(Box::new(loader.map_err(Flaw::InPreamble)?))
         } else {

@@ -42,10 +42,11 @@ impl Replay {
     /// `None` if there is no AOF.
     pub fn open(config: &Config) -> io::Result<Option<Self>> {
         let folder = Folder::named_by(config).with_manifest()?;
+        folder.check_for_orphans()?;
         let single_file = folder.single_file();
         let paths = single_file.clone().map_or_else(|| folder.paths().collect(), |path| vec![path]);
         if paths.is_empty() {
-            return folder.check_for_orphans().map(|()| None);
+            return Ok(None);
         }
         let size = |path: &PathBuf| {
             fs::metadata(path).map(|file| file.len()).map_err(|error| {
@@ -178,7 +179,14 @@ pub(super) fn misplaced(what: &str, place: &str) -> String {
 /// A damaged length looks just like a cut-off tail, so what is cut off is kept.
 fn cut_off_tail(path: &Path, sound_bytes: u64, why: &str) -> io::Result<()> {
     let name = path.file_name().unwrap_or_default().display();
-    let copy = path.with_file_name(format!("cut-off-at-{sound_bytes}-{name}"));
+    let mut copy = path.with_file_name(format!("cut-off-at-{sound_bytes}-{name}"));
+    // An earlier cut may have been at the same place.
+    for number in 2.. {
+        if !copy.exists() {
+            break;
+        }
+        copy.set_file_name(format!("cut-off-at-{sound_bytes}-{name}.{number}"));
+    }
     warn!(
         "The append only file {} {why}, it is truncated at offset {sound_bytes}, and the rest is kept in {}",
         path.display(),
@@ -187,7 +195,8 @@ fn cut_off_tail(path: &Path, sound_bytes: u64, why: &str) -> io::Result<()> {
     let mut file = File::open(path)?;
     file.seek(SeekFrom::Start(sound_bytes))?;
     // A full disk is a likely reason for the tail, and must not prevent the start.
-    if let Err(error) = File::create(&copy).and_then(|mut copy| io::copy(&mut file, &mut copy)) {
+    let write = |mut copy: File| io::copy(&mut file, &mut copy).and_then(|_| copy.sync_all());
+    if let Err(error) = File::create(&copy).and_then(write) {
         warn!("Could not write {}: {error}", copy.display());
     }
     truncate(path, sound_bytes)

@@ -302,3 +302,33 @@ fn a_key_that_expires_in_a_reload_is_deleted_in_the_log_too() {
     client.run("DEBUG RELOAD; RPUSH list new; DEBUG LOADAOF");
     client.check("LRANGE list 0 -1", bulks("new"));
 }
+
+#[test]
+fn an_old_single_file_does_not_hide_parts_without_a_manifest() {
+    let dir = DataDir::new();
+    dir.start(&[]).client().check("SET new 1", "+OK");
+    fs::remove_file(dir.path(MANIFEST)).unwrap();
+    fs::write(dir.path(SINGLE_FILE), log(&["SET old 1"])).unwrap();
+    dir.check_refused(&[], &[MANIFEST, "is missing"]);
+}
+
+#[test]
+fn an_emptied_base_stops_the_start() {
+    let (dir, base) = (DataDir::new(), "appendonlydir/appendonly.aof.1.base.rdb");
+    dir.start(&[]).client().check("SET a 1", "+OK");
+    assert!(dir.read(base).starts_with("REDIS"));
+    fs::write(dir.path(base), "").unwrap();
+    dir.check_refused(&[], &[base]);
+}
+
+#[test]
+fn a_second_cut_at_one_offset_keeps_the_tail_of_the_first() {
+    let dir = DataDir::new();
+    dir.start(&[]).client().check("PING", "+PONG");
+    for tail in ["*3\r\n$3\r\nSET", "*2"] {
+        fs::write(dir.path(FIRST_INCREMENT), tail).unwrap();
+        dir.start(&[]).client().check("PING", "+PONG");
+    }
+    let copy = "appendonlydir/cut-off-at-0-appendonly.aof.1.incr.aof";
+    assert_eq!([dir.read(copy), dir.read(&format!("{copy}.2"))], ["*3\r\n$3\r\nSET", "*2"]);
+}
