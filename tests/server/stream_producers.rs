@@ -188,3 +188,12 @@ fn damaged_producers_and_releases_are_refused() {
         assert!(!restore(&[pending], producers), "{damage}");
     }
 }
+
+#[test]
+fn an_xnack_that_releases_nothing_leaves_the_retention_to_the_config() {
+    let mut client = Server::start().client();
+    client.run(
+        "XGROUP CREATE s g 0 MKSTREAM; XNACK s g FAIL IDS 1 9-9; CONFIG SET stream-idmp-maxsize 1",
+    );
+    assert_eq!(client.call("XINFO STREAM s").field("idmp-maxsize").unwrap().int(), 1);
+}

@@ -84,6 +84,15 @@ fn xnack(ctx: &mut Ctx, mut args: Args) -> CommandResult {
     let stream = ctx.db.write::<Stream>(key)?.filter(|stream| stream.group(name).is_some());
     let mut stream = stream.ok_or_else(|| missing_group(key, name, ""))?;
     let Release { ids, recount, is_forced } = Release::parse(args)?;
+    // Getting ready to release settles the stream's retention, which a command that is not logged must not do.
+    let is_releasable = |&id: &Id| {
+        stream.group(name).is_some_and(|group| group.pending().get(id).is_some())
+            || (is_forced && stream.entries().get(id).is_some())
+    };
+    if !ids.iter().any(is_releasable) {
+        ctx.reply.int(0);
+        return Ok(Done);
+    }
     let (group, entries) = stream
         .group_for_release(name, Retention::of(&ctx.node.config))
         .ok_or(errors::NO_SUCH_KEY)?;
@@ -98,9 +107,7 @@ fn xnack(ctx: &mut Ctx, mut args: Args) -> CommandResult {
         released += 1;
     }
     stream.changed_unwatched(released, None);
-    if released > 0 {
-        stream.wake_waiters();
-    }
+    stream.wake_waiters();
     ctx.reply.int(released);
     Ok(Done)
 }
