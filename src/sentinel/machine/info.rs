@@ -36,8 +36,8 @@ pub struct Info {
     /// The stream from which that one has branched, and the offset of its own first byte.
     parent_id: String,
     branch_offset: u64,
-    /// The replicas that still have this stream hold what a restart has lost.
-    id_before_restart: Option<String>,
+    /// At any time since it has been watched.
+    has_restarted: bool,
     pub offset: u64,
     pub is_announced: bool,
     /// Whether a `FAILOVER` command is at work; `None` if the server is too old to have one.
@@ -58,7 +58,7 @@ impl Info {
             replication_id: String::new(),
             parent_id: String::new(),
             branch_offset: 0,
-            id_before_restart: None,
+            has_restarted: false,
             offset: 0,
             is_announced: true,
             is_handing_over: None,
@@ -69,10 +69,10 @@ impl Info {
     pub fn is_foreign_to(&self, master: &Self) -> bool {
         let id = &self.replication_id;
         let is_related = *id == master.replication_id
-            || (*id == master.parent_id && self.offset < master.branch_offset)
-            || master.id_before_restart.as_ref() == Some(id);
+            || (*id == master.parent_id && self.offset < master.branch_offset);
         let is_known = master.role == Role::Master && !master.replication_id.is_empty();
-        is_known && !self.is_link_up && !is_related
+        // After a restart, it is the replicas with such writes that hold what the master has lost.
+        is_known && !master.has_restarted && !is_related
     }
 
     /// Reads the next reply. A master does not show its priority, so that is remembered.
@@ -104,11 +104,8 @@ impl Info {
                 _ => {}
             }
         }
-        let has_restarted = !self.run_id.is_empty() && self.run_id != info.run_id;
-        info.id_before_restart = match has_restarted {
-            true => Some(self.replication_id.clone()),
-            false => self.id_before_restart.clone(),
-        };
+        info.has_restarted =
+            self.has_restarted || (!self.run_id.is_empty() && self.run_id != info.run_id);
         info.master = parse_address(host.as_bytes(), port.as_bytes());
         info
     }
@@ -149,6 +146,7 @@ mod tests {
             (&parent, 101, &master, true),
             (&other, 1, &master, true),
             (&own, 500, &restarted, false),
+            (&other, 1, &restarted, false),
             (&other, 1, &Info::assumed(Role::Master), false),
         ] {
             let text = format!("master_replid:{id}\nslave_repl_offset:{offset}");
