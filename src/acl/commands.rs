@@ -36,11 +36,13 @@ impl Commands {
     pub fn apply(&mut self, rule: &[u8], catalog: &Catalog) -> Result<(), Fault> {
         let (is_allowed, name) = (rule.starts_with(b"+"), &rule[1..]);
         let command = &name[..memchr::memchr(b'|', name).unwrap_or(name.len())];
+        let is_lacking =
+            || catalog.find(command).is_none() || !catalog.subcommands_of(command).is_empty();
         if let Some(ids) = name.strip_prefix(b"@").and_then(|it| catalog.in_category(it)) {
             self.set(&ids, is_allowed, catalog);
         } else if let Some(id) = catalog.find(name) {
             self.set(&[vec![id], catalog.subcommands_of(name)].concat(), is_allowed, catalog);
-        } else if is_of_module(name) && is_one_word(name) && catalog.find(command).is_none() {
+        } else if is_of_module(name) && is_one_word(name) && is_lacking() {
             // It is about a command that Spindle lacks, and is only remembered.
         } else if is_allowed {
             let allowance = parse_first_argument(name, catalog)?;

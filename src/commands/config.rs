@@ -4,7 +4,6 @@ use super::prelude::*;
 use crate::cluster;
 use crate::config::{Config, RewriteError, SetError, SlotStats};
 use crate::monitoring::stats::Stats;
-use crate::net::Tls;
 use crate::rdb::Audience;
 
 pub fn commands() -> Vec<Command> {
@@ -141,11 +140,12 @@ fn check_start(config: &Config) -> Result<(), String> {
         cluster::check(config)?;
     }
     // A relative path leads elsewhere once `dir` has changed.
-    if let Some(path) = config.aclfile.as_ref().filter(|path| path.is_relative() && !path.exists())
-    {
-        return Err(format!("The aclfile {} is not in dir", path.display()));
+    let tls_files = [&config.tls_cert_file, &config.tls_key_file, &config.tls_ca_cert_file];
+    let uses_tls = config.tls_port != 0 || config.tls_replication || config.tls_cluster;
+    let needed = tls_files.into_iter().filter(|_| uses_tls).chain([&config.aclfile]);
+    if let Some(path) = needed.flatten().find(|path| path.is_relative() && !path.exists()) {
+        return Err(format!("{} is not in dir", path.display()));
     }
-    Tls::load_at_start(config).map_err(|error| error.to_string())?;
     Ok(())
 }
 

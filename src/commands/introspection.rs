@@ -6,9 +6,6 @@ use crate::base::glob;
 use crate::config::Module;
 use crate::spec::{Argument, Begin, Find, Flags, KeyFlags, Shape, Spec};
 
-/// Those in a request that is asked about, such as a `MIGRATE`.
-const PASSWORDS: Secrets = Secrets::After(&[("AUTH", 2), ("AUTH2", 2)]);
-
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
     vec![
@@ -32,13 +29,11 @@ pub fn commands() -> Vec<Command> {
                     "[FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]",
                     "Lists the names of commands.",
                 ),
-                row("getkeys", -3, |ctx, args| keys(ctx, args, false)).secrets(PASSWORDS).doc(
-                    "2.8.13",
-                    "command [arg...]",
-                    "Picks the keys out of a request.",
-                ),
+                row("getkeys", -3, |ctx, args| keys(ctx, args, false))
+                    .secrets(Secrets::From(3))
+                    .doc("2.8.13", "command [arg...]", "Picks the keys out of a request."),
                 row("getkeysandflags", -3, |ctx, args| keys(ctx, args, true))
-                    .secrets(PASSWORDS)
+                    .secrets(Secrets::From(3))
                     .doc(
                         "7.0.0",
                         "command [arg...]",

@@ -456,7 +456,8 @@ fn an_error_calls_a_renamed_command_by_its_original_name() {
 
 #[test]
 fn a_rule_about_the_first_argument_of_a_modules_command_works_or_is_refused() {
-    let (mut admin, mut user) = admin_and_user(&Server::start(), "~* +vcard|open +ft.add|x");
+    let (mut admin, mut user) =
+        admin_and_user(&Server::start(), "~* +vcard|open +ft.add|x -ft.cursor|profile");
     user.check("VCARD open", ":0");
     user.check_error("VCARD other", "NOPERM");
     admin.check_error("ACL SETUSER u -ft.search|secret", "Unknown command");
@@ -482,5 +483,5 @@ fn no_config_is_written_whose_aclfile_has_been_left_behind() {
     let flags = [file.to_str().unwrap(), "--dir", home.path().to_str().unwrap()];
     let mut admin = Server::start_with(&flags).client();
     admin.run(&format!("CONFIG REWRITE; CONFIG SET dir {}", other.path().display()));
-    admin.check_error("CONFIG REWRITE", "aclfile users.acl is not in dir");
+    admin.check_error("CONFIG REWRITE", "users.acl is not in dir");
 }

@@ -58,7 +58,7 @@ fn no_secret_reaches_a_monitor_or_the_slow_log() {
         "HELLO 9 SETNAME open auth hush hush".into(),
         format!("{migrate} AUTH hush COPY"),
         format!("{migrate} NONSENSE AUTH2 hush hush"),
-        format!("COMMAND GETKEYS {migrate} AUTH2 hush hush"),
+        "COMMAND GETKEYS AUTH hush".into(),
         "ACL SETUSER hush hush".into(),
         "ACL DRYRUN default AUTH hush".into(),
         "CONFIG SET hz 10 MasterAuth hush requirepass hush".to_owned(),
