@@ -4,8 +4,8 @@ use std::fs;
 
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
-/// Far less than any of the requests announces or asks for.
-const SPARE_BYTES: u64 = 256 << 20;
+/// Less than any of the requests announces or asks for. A JSON reply that grows to its limit takes about 240 MiB of it.
+const SPARE_BYTES: u64 = 384 << 20;
 /// A 32-bit length in a payload.
 const HUGE: &str = r"\x80\x7f\xff\xff\xff";
 
