@@ -1,9 +1,12 @@
 //! `CONFIG`: the settings of the running server.
 
+use std::path::Path;
+
 use super::prelude::*;
 use crate::cluster;
 use crate::config::{Config, RewriteError, SetError, SlotStats};
 use crate::monitoring::stats::Stats;
+use crate::net::Tls;
 use crate::rdb::Audience;
 
 pub fn commands() -> Vec<Command> {
@@ -139,12 +142,20 @@ fn check_start(config: &Config) -> Result<(), String> {
     if config.cluster_enabled {
         cluster::check(config)?;
     }
-    // A relative path leads elsewhere once `dir` has changed.
-    let tls_files = [&config.tls_cert_file, &config.tls_key_file, &config.tls_ca_cert_file];
-    let uses_tls = config.tls_port != 0 || config.tls_replication || config.tls_cluster;
-    let needed = tls_files.into_iter().filter(|_| uses_tls).chain([&config.aclfile]);
-    if let Some(path) = needed.flatten().find(|path| path.is_relative() && !path.exists()) {
+    check_relative_paths(config)
+}
+
+/// A relative path leads elsewhere once `dir` has changed.
+fn check_relative_paths(config: &Config) -> Result<(), String> {
+    let is_lost = |path: &Path| path.is_relative() && !config.dir.join(path).exists();
+    // The start creates these files, but not their folders.
+    let folders = config.logfile.iter().chain(&config.unixsocket).filter_map(|path| path.parent());
+    if let Some(path) = folders.chain(config.aclfile.as_deref()).find(|path| is_lost(path)) {
         return Err(format!("{} is not in dir", path.display()));
+    }
+    // Which of these the start needs depends on the other TLS directives.
+    if config.tls_paths().any(|path| is_lost(path)) {
+        Tls::load(config)?;
     }
     Ok(())
 }

@@ -98,6 +98,19 @@ impl Config {
         has_tcp || self.unixsocket.is_some()
     }
 
+    /// The files of certificates and keys that are named, and the folder of CAs.
+    pub fn tls_paths(&self) -> impl Iterator<Item = &PathBuf> {
+        let paths = [
+            &self.tls_cert_file,
+            &self.tls_key_file,
+            &self.tls_client_cert_file,
+            &self.tls_client_key_file,
+            &self.tls_ca_cert_file,
+            &self.tls_ca_cert_dir,
+        ];
+        paths.into_iter().flatten()
+    }
+
     /// The port at which other servers reach this one for replication, unless another is announced.
     pub fn replication_port(&self) -> u16 {
         if self.tls_replication && self.tls_port != 0 { self.tls_port } else { self.port }

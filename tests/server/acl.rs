@@ -473,15 +473,3 @@ fn a_config_set_that_fails_leaves_the_passwords_alone() {
     server.client().check_error("GET k", "NOAUTH");
     server.client().check("AUTH secret", "+OK");
 }
-
-#[test]
-fn no_config_is_written_whose_aclfile_has_been_left_behind() {
-    let (home, other) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    let file = home.path().join("redis.conf");
-    fs::write(home.path().join("users.acl"), "").unwrap();
-    fs::write(&file, "enable-protected-configs yes\naclfile users.acl").unwrap();
-    let flags = [file.to_str().unwrap(), "--dir", home.path().to_str().unwrap()];
-    let mut admin = Server::start_with(&flags).client();
-    admin.run(&format!("CONFIG REWRITE; CONFIG SET dir {}", other.path().display()));
-    admin.check_error("CONFIG REWRITE", "users.acl is not in dir");
-}

@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use crate::harness::{Server, peer_program};
+use crate::tls::pki::{Identity, as_ca};
 
 struct Verdict {
     is_valid: bool,
@@ -125,5 +126,32 @@ fn a_config_in_which_a_real_server_has_written_every_directive_starts() {
         real.client().check("DEBUG CONFIG-REWRITE-FORCE-ALL", "+OK");
         assert!(fs::read_to_string(path).unwrap().lines().count() > 150);
         Server::start_with(&[path]).client().check("AUTH app pw", "+OK");
+    }
+}
+
+#[test]
+fn no_config_is_written_whose_files_have_been_left_behind() {
+    let tls = "tls-replication yes\ntls-ca-cert-dir folder";
+    let cases = [
+        ("aclfile users.acl", Some("users.acl is not in dir")),
+        ("unixsocket folder/socket", Some("folder is not in dir")),
+        ("unixsocket socket", None),
+        (tls, Some("CA directory: folder")),
+        ("tls-ca-cert-dir folder", None),
+    ];
+    for (lines, refusal) in cases {
+        let (home, other) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let (file, folder) = (home.path().join("redis.conf"), home.path().join("folder"));
+        fs::create_dir(&folder).unwrap();
+        fs::write(folder.join("01234567.0"), Identity::new("ca", None, as_ca).chain_pem()).unwrap();
+        fs::write(home.path().join("users.acl"), "").unwrap();
+        fs::write(&file, format!("enable-protected-configs yes\n{lines}")).unwrap();
+        let flags = [file.to_str().unwrap(), "--dir", home.path().to_str().unwrap()];
+        let mut admin = Server::start_with(&flags).client();
+        admin.run(&format!("CONFIG REWRITE; CONFIG SET dir {}", other.path().display()));
+        match refusal {
+            Some(cause) => admin.check_error("CONFIG REWRITE", cause),
+            None => admin.check("CONFIG REWRITE", "+OK"),
+        }
     }
 }

@@ -30,14 +30,6 @@ impl FileWatch {
 }
 
 fn stamps(config: &Config) -> Vec<Stamp> {
-    let paths = [
-        &config.tls_cert_file,
-        &config.tls_key_file,
-        &config.tls_client_cert_file,
-        &config.tls_client_key_file,
-        &config.tls_ca_cert_file,
-        &config.tls_ca_cert_dir,
-    ];
-    let files = paths.into_iter().flatten().map(|path| fs::metadata(path).ok());
+    let files = config.tls_paths().map(|path| fs::metadata(path).ok());
     files.map(|file| file.map(|it| (it.ino(), it.len(), it.ctime(), it.ctime_nsec()))).collect()
 }
