@@ -52,7 +52,7 @@ impl Replay {
             fs::metadata(path).map(|file| file.len()).map_err(|error| {
                 io::Error::other(format!(
                     "The append only file {} is listed in the manifest, but cannot be opened: {error}. \
-                     Restore it from a backup.",
+                     Restore it from a backup; or take its line out of the manifest, to start without its data.",
                     path.display()
                 ))
             })

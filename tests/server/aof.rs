@@ -136,6 +136,25 @@ fn a_missing_part_or_manifest_stops_the_start() {
 }
 
 #[test]
+fn the_advice_for_a_lost_part_starts_the_server_with_the_other() {
+    for (lost, kept) in [("base", "*1\r\n$5\r\nlater"), ("incr", "*1\r\n$7\r\nearlier")] {
+        let dir = DataDir::new();
+        let mut client = dir.start(&[]).client();
+        client.run("SET earlier 1");
+        rewrite(&mut client);
+        client.run("SET later 1");
+        drop(client);
+        let manifest = dir.read(MANIFEST);
+        let line = manifest.split_inclusive('\n').find(|line| line.contains(lost)).unwrap();
+        let name = line.split(' ').nth(1).unwrap();
+        fs::remove_file(dir.path("appendonlydir").join(name)).unwrap();
+        dir.check_refused(&[], &[name, "take its line out of the manifest"]);
+        fs::write(dir.path(MANIFEST), manifest.replace(line, "")).unwrap();
+        dir.start(&[]).client().check("KEYS *", kept);
+    }
+}
+
+#[test]
 fn the_aof_starts_from_a_dump_and_its_replay_leaves_the_dump_alone() {
     let dir = DataDir::new();
     let mut client = dir.start(&["--appendonly", "no"]).client();
