@@ -140,6 +140,15 @@ impl Blocking {
         }
     }
 
+    /// Has those who wait for a later try get one at once, in their order for each key.
+    pub fn bring_retries_forward(&mut self) {
+        let waiters = self.retries.iter().filter_map(|&(_, client)| self.waiter(client));
+        let keys = waiters.flat_map(|it| it.wait.keys.iter().map(|key| (it.database, key.clone())));
+        for (database, key) in keys.collect::<Vec<_>>() {
+            self.key_changed(database, Key::new(&key));
+        }
+    }
+
     pub fn database_replaced(&mut self, database: usize) {
         let keys = self.queues.in_database(database);
         self.ready.extend(keys.map(|(key, _)| (database, key.into())));

@@ -82,6 +82,10 @@ impl Clients {
     }
 
     pub fn end_pause(&mut self, purpose: Purpose) {
+        // Only this pause can begin between a write and the turn of those who were blocked on its key.
+        if purpose == Purpose::Client {
+            self.blocking.bring_retries_forward();
+        }
         self.resumed.extend(self.pauses.end(purpose));
     }
 

@@ -89,6 +89,8 @@ fn retry(State { keyspace, node }: &mut State, id: ConnId) {
 
 /// Runs the commands whose time for another try has come, and then ends the waits that have run out.
 pub fn time_out_waiters(state: &mut State, now: Instant) {
+    // A pause may just have run out.
+    serve_ready_keys(state);
     let is_due = |&(at, _): &(Instant, ConnId)| at <= now;
     while let Some((_, id)) = state.node.clients.blocking().next_retry().filter(is_due) {
         state.node.clients.blocking_mut().set_retry(id, None);

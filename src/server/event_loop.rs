@@ -65,8 +65,8 @@ impl EventLoop {
             }
             self.state.node.set_sentinel_time();
             self.state.node.accept_clients();
-            exec::time_out_waiters(&mut self.state, now);
             self.state.node.end_due_pauses(&mut self.state.keyspace, now);
+            exec::time_out_waiters(&mut self.state, now);
             self.cron.run_if_due(&mut self.state, now);
             self.before_sleep();
             self.scheduler.run(&mut self.state);

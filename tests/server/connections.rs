@@ -183,3 +183,18 @@ fn a_blocked_write_waits_for_the_end_of_a_pause() {
     admin.check("CLIENT UNPAUSE", "+OK");
     mover.expect("$1\r\nx");
 }
+
+#[test]
+fn a_blocked_write_keeps_its_turn_before_those_that_a_pause_has_held() {
+    for (pause_ms, end) in [(600_000, "CLIENT UNPAUSE"), (125, "PING")] {
+        let server = Server::start();
+        let ((mut first, mut late), mut admin) = (server.two_clients(), server.client());
+        first.send("BLPOP list 0");
+        wait_until("it is blocked", || admin.info_number("blocked_clients") == 1);
+        admin.run(&format!("MULTI; RPUSH list a b; CLIENT PAUSE {pause_ms} WRITE; EXEC"));
+        late.send("LPOP list");
+        admin.run(end);
+        late.expect("$1\r\nb");
+        first.expect("*2\r\n$4\r\nlist\r\n$1\r\na");
+    }
+}
