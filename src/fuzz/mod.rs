@@ -59,8 +59,20 @@ pub struct Target {
 
 #[cfg(fuzzing)]
 impl Target {
+    /// Waits for the threads that the input has started. The leak detector takes the values of an ending one for lost.
     pub fn run(&self, input: &[u8]) {
+        use std::os::unix::fs::MetadataExt;
+        use std::time::{Duration, Instant};
+
+        // The folder has one link for each thread, beside the usual two.
+        let links = || std::fs::metadata("/proc/self/task").map_or(0, |folder| folder.nlink());
+        let before = links();
         (self.run)(input);
+        // A server that outlives its input keeps its threads.
+        let deadline = Instant::now() + Duration::from_secs(10);
+        while links() > before && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_micros(100));
+        }
     }
 
     /// Adds the seeds to the folder that `SPINDLE_FUZZ_CORPUS` names, if it is set.
